@@ -1,0 +1,59 @@
+"""Divided differences of the exponential, accurate in value and gradient where nodes meet."""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array
+
+# Below this gap between nodes the quotient cancels, and the series takes over. At the gap itself
+# the series is exact to rounding and the quotient has lost three digits.
+SERIES_GAP = 0.04
+_TERMS = 8
+
+
+def first_series(y: Array) -> Array:
+    """exp[0, -y] = (1 - e^-y) / y, for 0 <= y <= SERIES_GAP."""
+    total = jnp.zeros_like(y)
+    for k in reversed(range(_TERMS)):
+        total = 1 / math.factorial(k + 1) - y * total
+    return total
+
+
+def second_series(near: Array, far: Array) -> Array:
+    """exp[0, -near, -far], for 0 <= near <= far <= SERIES_GAP."""
+    # Horner's rule run twice is synthetic division of the series of exp[0, -y] by (y - far).
+    quotient = total = jnp.zeros_like(far)
+    for k in reversed(range(_TERMS - 1)):
+        quotient = 1 / math.factorial(k + 2) - far * quotient
+        total = quotient - near * total
+    return total
+
+
+def first(y: Array) -> Array:
+    """exp[0, -y] for any y >= 0."""
+    close = y < SERIES_GAP
+    apart = jnp.where(close, 1.0, y)
+    return jnp.where(close, first_series(jnp.where(close, y, 0.0)), (1 - jnp.exp(-apart)) / apart)
+
+
+def second(near: Array, far: Array) -> Array:
+    """exp[0, -near, -far] for any 0 <= near <= far."""
+    close = far < SERIES_GAP
+    quotient = (first(near) - jnp.exp(-near) * first(far - near)) / jnp.where(close, 1.0, far)
+    series = second_series(jnp.where(close, near, 0.0), jnp.where(close, far, 0.0))
+    return jnp.where(close, series, quotient)
+
+
+def ordered(a: Array, b: Array) -> tuple[Array, Array]:
+    """The smaller and the larger. At a tie each keeps its own derivative, as ``minimum``'s don't."""
+    swap = b < a
+    return jnp.where(swap, b, a), jnp.where(swap, a, b)
+
+
+def ascending(values: list[Array]) -> list[Array]:
+    """Sort a short list of arrays elementwise, with comparisons that fuse into one loop."""
+    values = list(values)
+    for end in range(1, len(values)):
+        for i in reversed(range(end)):
+            values[i], values[i + 1] = ordered(values[i], values[i + 1])
+    return values

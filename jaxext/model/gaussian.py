@@ -1,0 +1,125 @@
+"""The coregionalised Gaussian field, with missing cells integrated out.
+
+The pd x pd covariance is never factored: undoing the p x p mixing leaves p independent fields, each
+with a d x d matrix. With precision Q and z set to 0 at a day's missing cells M, the observed cells
+have the quadratic form z'Qz - (Qz)_M' inv(Q_MM) (Qz)_M and the log determinant of the full
+covariance plus that of Q_MM.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.linalg import solve_triangular
+
+from jaxext.model.observations import Gaps, Observations
+from jaxext.model.params import Params, latent_correlation, mixing
+
+# Up to this size, eliminating in step over all days beats one LAPACK call per day.
+_SMALL = 16
+
+
+class Precision(NamedTuple):
+    """All that the Gaussian density needs of the parameters."""
+
+    unmix: Array  # (p, p), the inverse of L
+    spatial: Array  # (p, d, d), the inverse correlation of each independent field
+    gaps: tuple[Array, ...]  # inv(Q_MM) (m, m, k) for each group of incomplete days
+    log_determinant: Array  # (n,) of the covariance of each day's observed cells
+
+
+def _eliminate(matrices: Array) -> tuple[Array, Array]:
+    """Gauss-Jordan inversion of positive definite matrices (m, m, k), which needs no pivoting."""
+    index = jnp.arange(len(matrices))
+
+    def sweep(j: int, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        a, log_determinant = carry
+        pivot = a[j, j]
+        here = (index == j)[:, None]
+        row = jnp.where(here, -1.0, a[j])
+        kept = jnp.where(here[:, None] | here[None], 0.0, a)
+        return kept - row[:, None] * (row / pivot)[None], log_determinant + jnp.log(pivot)
+
+    swept, log_determinant = jax.lax.fori_loop(
+        0, len(matrices), sweep, (matrices, jnp.zeros_like(matrices[0, 0]))
+    )
+    return -swept, log_determinant
+
+
+@jax.custom_jvp
+def invert(matrices: Array) -> tuple[Array, Array]:
+    """Inverses and log determinants of positive definite matrices (k, m, m); NaN for others."""
+    if matrices.shape[-1] <= _SMALL:
+        inverse, log_determinant = _eliminate(jnp.moveaxis(matrices, 0, -1))
+        return jnp.moveaxis(inverse, -1, 0), log_determinant
+    root = jnp.linalg.cholesky(matrices, symmetrize_input=False)
+    whiten = solve_triangular(
+        root, jnp.broadcast_to(jnp.eye(root.shape[-1]), root.shape), lower=True
+    )
+    return whiten.mT @ whiten, 2 * jnp.log(jnp.diagonal(root, axis1=-2, axis2=-1)).sum(axis=-1)
+
+
+@invert.defjvp
+def _invert_jvp(
+    primals: tuple[Array], tangents: tuple[Array]
+) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    inverse, log_determinant = invert(*primals)
+    (change,) = tangents
+    return (inverse, log_determinant), (
+        -inverse @ change @ inverse,
+        jnp.sum(inverse * change, axis=(-2, -1)),
+    )
+
+
+def mix(matrix: Array, fields: Array) -> Array:
+    """matrix (p, p) times fields (p, d, n), written as sums that fuse with their neighbours."""
+    return sum((matrix[:, j, None, None] * fields[j] for j in range(len(fields))), jnp.zeros(()))
+
+
+def full_precision(unmix: Array, spatial: Array) -> Array:
+    """Q (pd, pd), cells numbered field * d + site."""
+    blocks = jnp.einsum("ki,kj,kab->iajb", unmix, unmix, spatial)
+    return blocks.reshape(len(unmix) * spatial.shape[-1], -1)
+
+
+def _gap_blocks(q: Array, gaps: Gaps) -> Array:
+    """Q_MM (k, m, m), padded with the identity."""
+    cells, real = gaps.cells.T, gaps.real.T
+    block = q.at[cells[:, :, None], cells[:, None]].get(mode="promise_in_bounds")
+    return jnp.where(real[:, :, None] & real[:, None], block, jnp.eye(cells.shape[1]))
+
+
+def precision(params: Params, data: Observations) -> Precision:
+    """Factor the covariance."""
+    p, d, n = data.scores.shape
+    root = mixing(params)
+    unmix = solve_triangular(root, jnp.eye(p), lower=True)
+    offsets = data.positions[:, None] - data.positions[None]
+    spatial, determinants = invert(latent_correlation(params, offsets))
+    log_determinant = jnp.full(n, determinants.sum() + 2 * d * jnp.log(jnp.diagonal(root)).sum())
+    inverses = []
+    for gaps in data.gaps:
+        inverse, extra = invert(_gap_blocks(full_precision(unmix, spatial), gaps))
+        inverses.append(inverse)
+        log_determinant = log_determinant.at[gaps.days].add(extra, mode="drop")
+    return Precision(unmix, spatial, tuple(inverses), log_determinant)
+
+
+def sum_by_day(values: Array) -> Array:
+    """Sum over all but the last axis, as a product: on a CPU, XLA's own reduction is far slower."""
+    rows = values.reshape(-1, values.shape[-1])
+    return jnp.ones(len(rows)) @ rows
+
+
+def quadratic_form(z: Array, q: Precision, data: Observations) -> Array:
+    """z' inv(covariance) z over each day's observed cells, for z (p, d, n) that is 0 elsewhere."""
+    independent = jax.lax.optimization_barrier(mix(q.unmix, z))
+    solved = q.spatial @ independent
+    total = sum_by_day(independent * solved)
+    for gaps, inverse in zip(data.gaps, q.gaps, strict=True):
+        pull = mix(q.unmix.T, solved).reshape(-1, z.shape[-1])
+        pull = jnp.where(gaps.real, pull.at[gaps.cells, gaps.days].get(mode="clip"), 0.0).T
+        explained = jnp.sum(pull[:, :, None] * inverse * pull[:, None], axis=(1, 2))
+        total = total.at[gaps.days].add(-explained, mode="drop")
+    return total

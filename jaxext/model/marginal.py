@@ -1,0 +1,144 @@
+"""The distribution of X = T + W at one site of one field.
+
+X is a sum of three exponentials, with scales (1, a, u), minus three more, with scales (1, b, l).
+Run both sums as clocks: when the lower one has finished, the upper one is in one of its three
+phases (or has finished, and X < 0). So on each side of 0, X is a mixture of sums of exponentials.
+This is the paper's closed form, rearranged so that every term is positive and nothing cancels
+where two scales meet.
+
+Every function broadcasts over all of its arguments.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxext.model import divided
+from jaxext.model.params import Betas
+
+# Stands in for a scale of 0. It is far below rounding, and keeps 1 / scale finite.
+_ZERO_SCALE = 1e-40
+_BISECTIONS = 60
+
+
+class Side(NamedTuple):
+    """One side of 0: its three scales, ascending, and the chance of being in each phase."""
+
+    scales: list[Array]
+    phases: list[Array]
+
+
+def sides(beta: Betas) -> tuple[Side, Side]:
+    """The upper and the lower side."""
+    shared = jnp.stack([beta.shared_upper, beta.shared_lower]) + _ZERO_SCALE
+    own = jnp.stack([beta.own_upper, beta.own_lower]) + _ZERO_SCALE
+    scales = jnp.stack(divided.ascending([shared, own, jnp.ones_like(own)]))
+    # The other side's clock runs longest phase first: two scales of 0 then all but never race.
+    rivals = scales[::-1, ::-1]
+    survives = scales / (scales + rivals[:, None])
+    expires = rivals[:, None] / (scales + rivals[:, None])
+    phases = [jnp.ones_like(own), jnp.zeros_like(own), jnp.zeros_like(own)]
+    for rival in range(3):
+        arriving = jnp.zeros_like(own)
+        for k in range(3):
+            present = phases[k] + arriving
+            phases[k], arriving = present * survives[rival, k], present * expires[rival, k]
+    upper, lower = (Side([s[i] for s in scales], [p[i] for p in phases]) for i in range(2))
+    return upper, lower
+
+
+def choose(condition: Array, a: Side, b: Side) -> Side:
+    """``a`` where the condition holds, and ``b`` elsewhere."""
+    return jax.tree.map(lambda u, v: jnp.where(condition, u, v), a, b)
+
+
+def _delay(x: Array, short: Array, long: Array) -> Array:
+    """Density of Exp(short) + Exp(long) at x, over that of Exp(long)."""
+    gap = x * ((long - short) / (long * short))
+    close = gap < divided.SERIES_GAP
+    series = x / short * divided.first_series(jnp.where(close, gap, 0.0))
+    return jnp.where(
+        close, series, (1 - jnp.exp(-gap)) * long / jnp.where(close, 1.0, long - short)
+    )
+
+
+def tail(distance: Array, side: Side) -> tuple[Array, Array]:
+    """Log probability beyond, and log density at, a distance >= 0 from 0 on one side."""
+    (short, middle, long), (first, second, third) = side
+    near = distance * ((long - middle) / (long * middle))
+    far = distance * ((long - short) / (long * short))
+    two = _delay(distance, middle, long)
+    close = far < divided.SERIES_GAP
+    series = divided.second_series(jnp.where(close, near, 0.0), jnp.where(close, far, 0.0))
+    three = jnp.where(
+        close,
+        (distance / short) * (distance / middle) * series,
+        (two - jnp.exp(-near) * (short / middle) * _delay(distance, short, middle))
+        * (long / jnp.where(close, 1.0, long - short)),
+    )
+    mass = first + second + third + ((first + second) * middle * two + first * short * three) / long
+    density = (third + second * two + first * three) / long
+    return jnp.log(mass) - distance / long, jnp.log(density) - distance / long
+
+
+@jax.jit
+def logs(x: Array, beta: Betas) -> tuple[Array, Array, Array]:
+    """Log distribution function, log survival function and log density."""
+    above, infinite = x >= 0, jnp.isinf(x)
+    distance = jnp.where(infinite, 0.0, jnp.where(above, x, -x))
+    beyond, density = tail(distance, choose(above, *sides(beta)))
+    beyond, density = jnp.where(infinite, -jnp.inf, beyond), jnp.where(infinite, -jnp.inf, density)
+    within = jnp.log1p(-jnp.exp(beyond))
+    return jnp.where(above, within, beyond), jnp.where(above, beyond, within), density
+
+
+def locate(log_below: Array, log_above: Array, beta: Betas) -> tuple[Array, Side, Array]:
+    """For a probability given as both its logs: the sign of its quantile, its side, its target."""
+    upper, lower = sides(beta)
+    above = log_above <= jnp.log(sum(upper.phases))
+    target = jnp.where(above, log_above, log_below)
+    return jnp.where(above, 1.0, -1.0), choose(above, upper, lower), target
+
+
+def bisect(target: Array, side: Side, steps: int) -> Array:
+    """The distance at which the log tail probability falls to ``target``, by bisection."""
+    # The tail lies between mass * exp(-x / long) and the Chernoff bound 8 mass * exp(-x / 2 long).
+    drop = jnp.maximum(jnp.log(sum(side.phases)) - target, 0.0)
+    long = side.scales[-1]
+
+    def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+        low, width = bracket
+        middle = low + width / 2
+        return jnp.where(tail(middle, side)[0] > target, middle, low), width / 2
+
+    low, width = jax.lax.fori_loop(0, steps, halve, (long * drop, long * (drop + 4.2)))
+    return low + width / 2
+
+
+@jax.custom_jvp
+def _inverse(u: Array, beta: Betas) -> Array:
+    inside = (u > 0) & (u < 1)
+    safe = jnp.where(inside, u, 0.5)
+    sign, side, target = locate(jnp.log(safe), jnp.log1p(-safe), beta)
+    edge = jnp.where(u == 0, -jnp.inf, jnp.where(u == 1, jnp.inf, jnp.nan))
+    return jnp.where(inside, sign * bisect(target, side, _BISECTIONS), edge)
+
+
+@_inverse.defjvp
+def _inverse_jvp(
+    primals: tuple[Array, Betas], tangents: tuple[Array, Betas]
+) -> tuple[Array, Array]:
+    """dx = (du - dF) / f: differentiating the bisection itself would give 0."""
+    (u, beta), (u_dot, beta_dot) = primals, tangents
+    x = _inverse(u, beta)
+    (log_below, log_above, log_density), (below_dot, above_dot, _) = jax.jvp(
+        lambda b: logs(x, b), (beta,), (beta_dot,)
+    )
+    above = x >= 0
+    ratio = jnp.exp(jnp.where(above, log_above, log_below) - log_density)
+    return x, u_dot * jnp.exp(-log_density) + ratio * jnp.where(above, above_dot, -below_dot)
+
+
+inverse = jax.jit(_inverse)

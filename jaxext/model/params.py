@@ -1,0 +1,220 @@
+"""The model's parameters, their ranges, and the quantities that follow directly from them."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxext.errors import InputError
+from jaxext.model.covariance import FAMILIES, Correlation, distance, powered_exponential
+
+
+class Kind(NamedTuple):
+    """What a parameter varies over ("field", "pair" or nothing), and its range."""
+
+    dimension: str | None
+    low: float
+    high: float
+    includes_low: bool = True
+
+    def holds(self, value: np.ndarray | float) -> bool:
+        above = value >= self.low if self.includes_low else value > self.low
+        return bool(np.all(above & (value <= self.high) & np.isfinite(value)))
+
+    def __str__(self) -> str:
+        if math.isinf(self.low):
+            return "finite"
+        start = f"at least {self.low:g}" if self.includes_low else f"above {self.low:g}"
+        return start if math.isinf(self.high) else f"{start} and at most {self.high:g}"
+
+
+KINDS = {
+    "alpha": Kind("field", 0, math.inf, includes_low=False),
+    "gamma": Kind("field", 0, 1),
+    "delta_upper": Kind(None, 0, 1),
+    "delta_lower": Kind(None, 0, 1),
+    "lengthscale": Kind("field", 0, math.inf, includes_low=False),
+    "rho": Kind("pair", -1, 1),
+    "nugget": Kind("field", 0, 1),
+    "power": Kind("field", 0, 2, includes_low=False),
+    "stretch_east": Kind(None, -math.inf, math.inf),
+    "stretch_northeast": Kind(None, -math.inf, math.inf),
+}
+
+
+def shape_of(name: str, num_fields: int) -> tuple[int, ...]:
+    """The shape of a parameter in a model of ``num_fields`` fields."""
+    shapes = {"field": (num_fields,), "pair": (math.comb(num_fields, 2),), None: ()}
+    return shapes[KINDS[name].dimension]
+
+
+def pair_names(fields: Sequence[str]) -> list[str]:
+    """The labels of ``rho``, in its order: (1, 2), (1, 3), ..., (2, 3), ..."""
+    return [f"{a}:{b}" for a, b in itertools.combinations(fields, 2)]
+
+
+def labels(name: str, fields: Sequence[str]) -> list[str]:
+    """One label for each scalar of a parameter, such as ``alpha[tmax]``."""
+    dimension = KINDS[name].dimension
+    if dimension is None or (dimension == "pair" and len(fields) == 2):
+        return [name]
+    return [f"{name}[{x}]" for x in (fields if dimension == "field" else pair_names(fields))]
+
+
+@jax.tree_util.register_pytree_node_class
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Params:
+    """The parameters of a model of p fields; a JAX pytree.
+
+    Args:
+        alpha: (p,) weight of the common factors against the spatial field.
+        gamma: (p,) share of that weight that goes to the upper tail.
+        delta_upper: share of the upper factor that is common to all fields.
+        delta_lower: the same for the lower factor.
+        lengthscale: (p,) range of each latent Gaussian field, in the coordinates' unit.
+        rho: (p (p - 1) / 2,) correlations between fields, pairs ordered (1, 2), (1, 3), ...
+        nugget: (p,) share of each latent field's variance that is white noise.
+        power: (p,) exponent of the powered exponential family.
+        stretch_east: anisotropy; positive for a longer range east-west than north-south.
+        stretch_northeast: the same for northeast-southwest against northwest-southeast.
+        covariance: a family's name, or a function of distance over lengthscale.
+
+    A single number stands for all fields, or all pairs.
+    """
+
+    alpha: Any
+    gamma: Any
+    delta_upper: Any
+    delta_lower: Any
+    lengthscale: Any
+    rho: Any = 0.0
+    nugget: Any = None
+    power: Any = None
+    stretch_east: Any = None
+    stretch_northeast: Any = None
+    covariance: str | Correlation = "exponential"
+
+    def __post_init__(self) -> None:
+        given = self.to_dict()
+        traced = any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(given))
+        xp = jnp if traced else np
+        arrays = {name: xp.asarray(value, dtype=float) for name, value in given.items()}
+        num_fields = max(x.size for name, x in arrays.items() if KINDS[name].dimension == "field")
+        for name, value in arrays.items():
+            shape = shape_of(name, num_fields)
+            if value.shape not in (shape, ()):
+                raise InputError(
+                    f"With {num_fields} fields, {name} needs {math.prod(shape)} value(s), "
+                    f"but it has shape {value.shape}."
+                )
+            if not traced and not KINDS[name].holds(np.asarray(value)):
+                raise InputError(f"{name} must be {KINDS[name]}, but it is {value}.")
+            object.__setattr__(self, name, xp.broadcast_to(value, shape))
+        if (family(self.covariance) is powered_exponential) != (self.power is not None):
+            raise InputError("power goes with covariance='powered_exponential': give both or none.")
+        if (self.stretch_east is None) != (self.stretch_northeast is None):
+            raise InputError("stretch_east and stretch_northeast go together: give both or none.")
+        if not traced:
+            matrix = np.eye(num_fields)
+            matrix[np.triu_indices(num_fields, 1)] = self.rho
+            if np.linalg.eigvalsh(matrix, "U")[0] < -1e-12:
+                raise InputError(f"rho = {self.rho} does not form a valid correlation matrix.")
+
+    @property
+    def num_fields(self) -> int:
+        """p, the number of fields."""
+        return self.alpha.shape[-1]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The parameters that are present, by name."""
+        return {name: getattr(self, name) for name in KINDS if getattr(self, name) is not None}
+
+    def tree_flatten(self) -> tuple[list[Any], str | Correlation]:
+        return [getattr(self, name) for name in KINDS], self.covariance
+
+    @classmethod
+    def tree_unflatten(cls, covariance: str | Correlation, leaves: Sequence[Any]) -> "Params":
+        # Gradients and batches have the same structure but other ranges and shapes: no checks.
+        params = object.__new__(cls)
+        params.__dict__.update(zip(KINDS, leaves, strict=True), covariance=covariance)
+        return params
+
+
+def unchecked(values: Mapping[str, Any], covariance: str | Correlation) -> Params:
+    """Parameters from arrays that are known to be valid, and may have leading batch axes."""
+    return Params.tree_unflatten(covariance, [values.get(name) for name in KINDS])
+
+
+def family(covariance: str | Correlation) -> Correlation:
+    """The correlation function that a name stands for."""
+    if callable(covariance):
+        return covariance
+    if covariance not in FAMILIES:
+        raise InputError(f"Unknown covariance {covariance!r}: choose from {', '.join(FAMILIES)}.")
+    return FAMILIES[covariance]
+
+
+class Betas(NamedTuple):
+    """The paper's four betas: T = shared_upper R0U + own_upper RU - shared_lower R0L - own_lower RL."""
+
+    shared_upper: Array
+    own_upper: Array
+    shared_lower: Array
+    own_lower: Array
+
+
+def betas(alpha: Array, gamma: Array, delta_upper: Array, delta_lower: Array) -> Betas:
+    """The scales of the four exponential factors."""
+    upper, lower = alpha * gamma, alpha * (1 - gamma)
+    return Betas(
+        upper * delta_upper,
+        upper * (1 - delta_upper),
+        lower * delta_lower,
+        lower * (1 - delta_lower),
+    )
+
+
+def field_betas(params: Params) -> Betas:
+    """The betas of every field, each (p,)."""
+    return betas(params.alpha, params.gamma, params.delta_upper, params.delta_lower)
+
+
+def mixing(params: Params) -> Array:
+    """The (p, p) lower triangular L whose L L' is the correlation matrix between fields.
+
+    Written out because LAPACK refuses the singular matrices, such as rho = -1, that one may
+    simulate from. The diagonal has a 0 where rho is not positive definite.
+    """
+    p = params.num_fields
+    pair = {ij: k for k, ij in enumerate(itertools.combinations(range(p), 2))}
+    rows: list[list[Array]] = []
+    for i in range(p):
+        row: list[Array] = []
+        for j, earlier in enumerate(rows):
+            rest = params.rho[pair[j, i]] - sum(a * b for a, b in zip(row, earlier, strict=False))
+            row.append(rest / jnp.where(earlier[j] > 0, earlier[j], jnp.inf))
+        rows.append([*row, jnp.sqrt(jnp.maximum(1.0 - sum(a * a for a in row), 0.0))])
+    return jnp.array([row + [0.0] * (p - len(row)) for row in rows])
+
+
+def latent_correlation(params: Params, offset: Array) -> Array:
+    """(p, ...) correlation of each independent Gaussian field at offsets (..., 2 or 3)."""
+    h = distance(offset, params.stretch_east, params.stretch_northeast)
+    per_field = (slice(None),) + (None,) * h.ndim
+    shape = () if params.power is None else (params.power[per_field],)
+    smooth = family(params.covariance)(h / params.lengthscale[per_field], *shape)
+    if params.nugget is None:
+        return smooth
+    return jnp.where(h > 0, (1 - params.nugget[per_field]) * smooth, 1.0)
+
+
+def cross_correlation(params: Params, offset: Array) -> Array:
+    """(p, p, ...) correlation between the mixed Gaussian fields at offsets (..., 2 or 3)."""
+    root = mixing(params)
+    return jnp.einsum("ik,jk,k...->ij...", root, root, latent_correlation(params, offset))
