@@ -1,0 +1,49 @@
+"""Writing files so that a failure never damages what was there."""
+
+import os
+import uuid
+from pathlib import Path
+
+from jaxext.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def _beside(path: Path) -> Path:
+    return path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.partial")
+
+
+def check_writable(path: PathLike) -> None:
+    """Refuse an output path now, rather than after the work is done."""
+    target = Path(path).resolve()
+    try:
+        if target.exists() and not target.is_file():
+            raise InputError(f"Cannot write {path}: it is not a plain file. Name a file.")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise InputError(f"Cannot write {path}: it is read-only. Choose another path.")
+        trial = _beside(target)
+        trial.touch()
+        trial.unlink()
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from error
+
+
+def write_atomically(path: PathLike, content: bytes | memoryview) -> None:
+    """Write beside the target, flush to disk, then rename."""
+    check_writable(path)
+    target = Path(path).resolve()
+    partial = _beside(target)
+    try:
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            partial.chmod(target.stat().st_mode)
+        partial.replace(target)
+    except OSError as error:
+        raise OSError(
+            error.errno, f"{error.strerror}; nothing there was changed", str(path)
+        ) from error
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""The samplers and optimisers, and the loop that drives them."""

@@ -1,0 +1,152 @@
+"""The loop that drives chains in short pieces, until they have converged."""
+
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from jaxext.inference import diagnostics, paper, starts, tuning, warmup
+from jaxext.inference.checkpoint import Arrays
+from jaxext.inference.compilation import Chains, Problem
+from jaxext.inference.workers import Workers
+from jaxext.model.priors import Prior
+
+# About how long a piece runs before progress is shown and the checkpoint is written.
+_PIECE_SECONDS = 1.5
+
+
+class Sampler(NamedTuple):
+    """A sampler, with its default warm-up, its cap on iterations, and when it is first judged."""
+
+    start: Callable[[Problem, Workers, int, int], Chains]
+    advance: Callable[[Problem, Chains, int, int, int], tuple[Chains, Chains]]
+    num_warmup: int
+    cap: int
+    first_check: int
+
+
+SAMPLERS = {
+    "collapsed": Sampler(starts.start_collapsed, warmup.advance, 200, 10_000, 250),
+    "paper": Sampler(starts.start_paper, paper.advance, 10_000, 50_000, 5_000),
+}
+
+
+class Schedule(NamedTuple):
+    """How long to run. With ``num_samples`` None, until convergence or the sampler's cap."""
+
+    sampler: str
+    num_chains: int
+    num_warmup: int
+    num_samples: int | None
+    thinning: int
+    seed: int
+
+
+class Run(NamedTuple):
+    """Chains after ``iteration`` iterations, and the draws kept so far (chains, draws, ...)."""
+
+    chains: Chains
+    trace: Chains
+    iteration: int
+    interrupted: bool = False
+
+    @property
+    def num_draws(self) -> int:
+        return self.trace["theta"].shape[1] if self.trace else 0
+
+    def to_arrays(self) -> Arrays:
+        arrays = {f"chains.{name}": x for name, x in self.chains.items()}
+        arrays |= {f"trace.{name}": x for name, x in self.trace.items()}
+        return arrays | {"iteration": np.asarray(self.iteration)}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "Run":
+        chains, trace = (
+            {k.removeprefix(prefix): x for k, x in arrays.items() if k.startswith(prefix)}
+            for prefix in ("chains.", "trace.")
+        )
+        return cls(chains, trace, int(arrays["iteration"]))
+
+
+_scalars = jax.jit(jax.vmap(lambda prior, theta: prior.scalars(theta)[0], in_axes=(None, 0)))
+
+
+def constrain_all(prior: Prior, theta: np.ndarray) -> np.ndarray:
+    """All scalars (..., m) at draws of theta (..., k), in blocks of one size, which compile once."""
+    rows = theta.reshape(-1, theta.shape[-1])
+    blocks = np.resize(rows, (-(-len(rows) // 1024), 1024, rows.shape[1]))
+    with jax.enable_x64(True):
+        values = np.concatenate([_scalars(prior, block) for block in blocks])
+    return values[: len(rows)].reshape(*theta.shape[:-1], -1)
+
+
+def _checks(schedule: Schedule) -> list[int]:
+    """The numbers of draws at which a run may stop."""
+    if schedule.num_samples is not None:
+        return [schedule.num_samples]
+    sampler = SAMPLERS[schedule.sampler]
+    counts, cap = (
+        [max(sampler.first_check // schedule.thinning, 50)],
+        sampler.cap // schedule.thinning,
+    )
+    while counts[-1] < cap:
+        counts.append(min(counts[-1] + max(50, counts[-1] // 8), cap))
+    return counts
+
+
+def _may_stop(run: Run, prior: Prior) -> bool:
+    draws = constrain_all(prior, run.trace["theta"])[..., np.asarray(prior.free)]
+    diagnosis = diagnostics.diagnose(draws)
+    hopeless = diagnosis.apart.any() or diagnosis.frozen.any()
+    return diagnosis.converged or (hopeless and run.num_draws >= 1000)
+
+
+def _advance(problem: Problem, run: Run, stop: int, schedule: Schedule, workers: Workers) -> Run:
+    batches = starts.split(run.chains, workers.vectorise)
+    arguments = [(batch, run.iteration, stop, schedule.num_warmup) for batch in batches]
+    results = workers.map(SAMPLERS[schedule.sampler].advance, problem, arguments)
+    chains, trace = (starts.merge(part) for part in zip(*results, strict=True))
+    made = np.arange(run.iteration, stop) + 1 - schedule.num_warmup
+    kept = {name: x[:, (made > 0) & (made % schedule.thinning == 0)] for name, x in trace.items()}
+    return Run(chains, tuning.join([run.trace, kept] if run.trace else [kept]), stop)
+
+
+def sample(problem: Problem, schedule: Schedule, workers: Workers, run: Run | None = None) -> Run:
+    """Run chains from the start, from the checkpoint, or on from ``run``.
+
+    Ctrl-C ends the run early, if there are draws to keep.
+    """
+    if saved := workers.checkpoint.load("chains"):
+        run = Run.from_arrays(saved)
+    elif run is None:
+        chains = SAMPLERS[schedule.sampler].start(
+            problem, workers, schedule.seed, schedule.num_chains
+        )
+        run = Run(chains, {}, 0)
+    piece = 2
+    try:
+        for count in _checks(schedule):
+            end = schedule.num_warmup + count * schedule.thinning
+            while run.iteration < end:
+                began, first = time.monotonic(), run.iteration
+                run = _advance(problem, run, min(first + piece, end), schedule, workers)
+                workers.checkpoint.save("chains", run.to_arrays())
+                rate = (run.iteration - first) / (time.monotonic() - began)
+                piece = int(np.clip(rate * _PIECE_SECONDS, 1, 4 * piece))
+                if run.iteration <= schedule.num_warmup:
+                    workers.report("warm-up", run.iteration, schedule.num_warmup)
+                else:
+                    workers.report("sampling", run.num_draws, count)
+            if (
+                run.num_draws == count
+                and schedule.num_samples is None
+                and _may_stop(run, problem.prior)
+            ):
+                break
+    except KeyboardInterrupt:
+        if not run.num_draws:
+            raise
+        return run._replace(interrupted=True)
+    return run

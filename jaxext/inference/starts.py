@@ -1,0 +1,145 @@
+"""Where chains start: at scattered points, or around the best modes that climbing finds."""
+
+import functools
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+
+from jaxext.errors import InputError
+from jaxext.inference import climb, paper, tuning
+from jaxext.inference.compilation import Chains, Problem
+from jaxext.inference.workers import Workers
+from jaxext.model import integrated
+from jaxext.model.params import latent_correlation
+
+# Distances between values of theta: climbs closer than the first found the same mode.
+_SAME_MODE, _SCATTER, _JITTER = 0.7, 0.7, 0.1
+# A mode this far below the best, in log density, holds no mass worth a chain.
+_NEGLIGIBLE = 10.0
+_EXTRA_CLIMBS = 8
+_MAX_CONDITION = 1e11
+ILL_CONDITIONED = (
+    "The spatial correlation matrix is numerically singular: some sites are too close together for "
+    "a covariance this smooth. Add a nugget (--nugget), or use a rougher covariance."
+)
+
+
+def generator(seed: int, *purpose: int) -> np.random.Generator:
+    """Random numbers of their own for each purpose, all decided by the one seed."""
+    return np.random.default_rng([seed, *purpose])
+
+
+def _keys(rng: np.random.Generator, count: int) -> np.ndarray:
+    return rng.integers(2**32, size=(count, 2), dtype=np.uint32)
+
+
+def split(chains: Chains, together: bool) -> list[Chains]:
+    """One batch of all chains, or one batch for each."""
+    rows = range(len(chains["theta"]))
+    return [chains] if together else [{k: x[i : i + 1] for k, x in chains.items()} for i in rows]
+
+
+def merge(batches: Sequence[Chains]) -> Chains:
+    """Batches of chains as one."""
+    return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+
+
+def scatter(problem: Problem, rng: np.random.Generator, count: int) -> np.ndarray:
+    """Dispersed values of theta (count, k) that the prior allows."""
+    for spread in (_SCATTER, 2.0):
+        theta = spread * rng.normal(size=(200 * count, problem.prior.size))
+        if problem.prior.num_fields > 2:
+            # Most scattered correlations do not form a matrix; shrunken ones do.
+            pairs = np.char.startswith(
+                problem.prior.labels(["_"] * problem.prior.num_fields), "rho"
+            )
+            theta[:, pairs] *= spread / 2
+            with jax.enable_x64(True):
+                theta = theta[np.isfinite(climb.log_priors(problem.prior, theta))]
+        if len(theta) >= count:
+            return theta[:count]
+    raise InputError("The fixed values or priors of rho leave no valid correlation matrix.")
+
+
+@jax.jit
+def _correlations(problem: Problem, theta: np.ndarray) -> jax.Array:
+    positions = problem.data.positions
+    return latent_correlation(problem.prior.constrain(theta), positions[:, None] - positions[None])
+
+
+def well_conditioned(problem: Problem, theta: np.ndarray) -> bool:
+    """Whether the spatial correlation matrices at theta can be inverted to useful accuracy."""
+    with jax.enable_x64(True):
+        matrices = np.asarray(_correlations(problem, theta))
+    if not np.isfinite(matrices).all():
+        raise InputError("The covariance function gave a value that is not finite.")
+    values = np.linalg.eigvalsh(matrices)
+    return bool(np.all(values[:, 0] * _MAX_CONDITION > values[:, -1]))
+
+
+@jax.jit
+def _height(problem: Problem, theta: np.ndarray) -> jax.Array:
+    days, _ = integrated.by_day(problem.prior.constrain(theta), problem.data)
+    return days.sum() + problem.prior.log_density(theta)
+
+
+def height(problem: Problem, theta: np.ndarray) -> Chains:
+    """The integrated log posterior at theta."""
+    return {"height": np.nan_to_num(np.asarray(_height(problem, theta)), nan=-np.inf)}
+
+
+def _climbs(
+    problem: Problem, workers: Workers, stage: str, rng: np.random.Generator, count: int
+) -> Chains:
+    chains = tuning.new_chains(problem, _keys(rng, count), scatter(problem, rng, count))
+    batches = [(batch,) for batch in split(chains, workers.vectorise)]
+    return merge(workers.resumable_map(stage, climb.climb, problem, batches))
+
+
+def find_modes(problem: Problem, workers: Workers, seed: int, count: int) -> Chains:
+    """Climb from scattered points, and keep the climbs that end near the top, best first."""
+    ends = _climbs(problem, workers, "finding modes", generator(seed, 0), count)
+    if ends["interweave"].any():
+        # Sharp edges come with many local modes.
+        more = _climbs(problem, workers, "finding more modes", generator(seed, 1), _EXTRA_CLIMBS)
+        ends = merge([ends, more])
+    usable = np.array([well_conditioned(problem, theta) for theta in ends["theta"]])
+    if not usable.any():
+        raise InputError(ILL_CONDITIONED)
+    order = np.flatnonzero(usable)
+    if np.ptp(ends["theta"][order], axis=0).max() > _SAME_MODE:
+        found = workers.resumable_map(
+            "comparing modes", height, problem, [(t,) for t in ends["theta"]]
+        )
+        heights = np.where(usable, [result["height"] for result in found], -np.inf)
+        order = np.argsort(-heights, kind="stable")
+        order = order[heights[order] >= heights.max() - _NEGLIGIBLE]
+        order = _distinct_first(order, ends["theta"])
+    return {name: x[order] for name, x in ends.items()}
+
+
+def _distinct_first(order: np.ndarray, theta: np.ndarray) -> np.ndarray:
+    """Put one climb from each mode ahead of the repeats, so that every mode gets a chain."""
+    gaps = np.abs(theta[order, None] - theta[order]).max(axis=-1)
+    repeats = np.tril(gaps <= _SAME_MODE, -1).any(axis=1)
+    return order[np.argsort(repeats, kind="stable")]
+
+
+def start_collapsed(problem: Problem, workers: Workers, seed: int, num_chains: int) -> Chains:
+    """Chains dispersed around the modes that matter."""
+    modes, rng = find_modes(problem, workers, seed, max(num_chains, 4)), generator(seed, 2)
+    chains = {name: x[np.arange(num_chains) % len(x)] for name, x in modes.items()}
+    jitter = _JITTER * rng.normal(size=chains["theta"].shape)
+    with jax.enable_x64(True):
+        theta = climb.stay_inside(problem, chains["theta"], jitter)
+    return chains | {"key": _keys(rng, num_chains), "theta": theta}
+
+
+def start_paper(problem: Problem, workers: Workers, seed: int, num_chains: int) -> Chains:
+    """Chains at scattered points."""
+    rng = generator(seed, 0)
+    theta = scatter(problem, rng, num_chains)
+    if not all(map(functools.partial(well_conditioned, problem), theta)):
+        raise InputError(ILL_CONDITIONED)
+    return paper.new_chains(problem, _keys(rng, num_chains), theta)

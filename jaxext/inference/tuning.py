@@ -1,0 +1,176 @@
+"""What the collapsed sampler learns in warm-up: its metrics, its carry and its archive.
+
+These functions take a batch of chains as NumPy arrays, and call the compiled sweep to measure.
+"""
+
+import numpy as np
+
+from jaxext.inference import collapsed, level_moves
+from jaxext.inference.collapsed import Plan, Record
+from jaxext.inference.compilation import Chains, Problem
+
+# Past the iterations of any run: the random numbers of work outside the chain proper start here.
+SIDE_ITERATIONS = 2**31
+# An edge of the density of T narrower than this, about a level's own spread, calls for interweaving.
+SHARP_EDGE = 0.2
+_NUDGE = 1e-6
+_SCOUTS, _SCOUT_STEPS = 20, 25
+# How far down, in log density, a new mode may lie and still beat a second landmark in a known one.
+_NOVELTY = 6.0
+
+
+def new_chains(problem: Problem, keys: np.ndarray, theta: np.ndarray) -> Chains:
+    """Untuned chains at ``theta`` (chains, k), with all levels at 0."""
+    (c, k), (p, _, n) = theta.shape, problem.data.scores.shape
+    return {
+        "key": keys,
+        "theta": theta,
+        "interweave": np.zeros(c, bool),
+        "step_size": np.full((c, 2), 0.5),
+        "root": np.zeros((c, 2, k, k)),
+        "level_root": np.tile(0.2 * np.eye(p)[..., None], (c, 1, 1, n)),
+        "archive": np.zeros((c, collapsed.ARCHIVE, p, n)),
+        "landmarks": np.zeros((c, collapsed.LANDMARKS, p, n)),
+        "reference": np.zeros((c, k)),
+        **{name: np.zeros((c, p, n)) for name in ("levels", "centre", "pivot")},
+        **{name: np.zeros((c, k, p, n)) for name in ("shift", "stretch")},
+    }
+
+
+def run(problem: Problem, chains: Chains, plan: Plan) -> tuple[Chains, Chains]:
+    """Follow a plan. Returns the chains and their records by name, each (chains, sweeps, ...)."""
+    state = collapsed.State(*(chains[name] for name in collapsed.State._fields))
+    nudges = np.zeros((collapsed.CHUNK, sum(chains["shift"].shape[1:3])))
+    if plan.nudges is not None:
+        nudges[: plan.count] = plan.nudges
+    changed, record = collapsed.sweeps(problem, state, plan._replace(nudges=nudges))
+    return chains | changed, {
+        name: x[:, : plan.count] for name, x in zip(Record._fields, record, strict=True)
+    }
+
+
+def join(records: list[Chains]) -> Chains:
+    """Records of consecutive runs as one."""
+    return {name: np.concatenate([r[name] for r in records], axis=1) for name in records[0]}
+
+
+def _evaluate(problem: Problem, chains: Chains, step: float) -> Chains:
+    """Records with the levels held: at the state, then one step along each of theta and levels."""
+    plain = chains | {x: np.zeros_like(chains[x]) for x in ("shift", "stretch", "interweave")}
+    size = sum(chains["shift"].shape[1:3])
+    offsets = step * np.eye(size + 1, size, -1)
+    parts = np.split(offsets, range(collapsed.CHUNK, size + 1, collapsed.CHUNK))
+    plans = [Plan(0, len(part), nudges=np.diff(part, axis=0, prepend=0)) for part in parts]
+    return join([run(problem, plain, plan)[1] for plan in plans])
+
+
+def _inverse_root(precision: np.ndarray, floor: float) -> np.ndarray:
+    """The symmetric square root of the inverse, with eigenvalues kept above a floor."""
+    values, vectors = np.linalg.eigh((precision + precision.mT) / 2)
+    return vectors / np.sqrt(np.maximum(np.abs(values), floor))[..., None, :] @ vectors.mT
+
+
+def first_metric(problem: Problem, chains: Chains) -> np.ndarray:
+    """The curvature, from differences of the gradient over steps wide enough to span the kinks."""
+    k, step = chains["theta"].shape[1], 0.02
+    gradient = _evaluate(problem, chains, step)["gradient"]
+    root = _inverse_root(np.nan_to_num(gradient[:, 1 : k + 1] - gradient[:, :1]) / step, 4.0)
+    return np.stack([root, root], axis=1)
+
+
+def learn_metric(root: np.ndarray, window: Chains) -> np.ndarray:
+    """The mean curvature of each kind of sweep, by regressing changes of gradient on jumps."""
+    kinds = window["held_factors"][:, None] == np.arange(2)[:, None]
+    weight = (kinds * window["acceptance"][:, None])[..., None]
+    # In the coordinates that the present metric whitens, a little of that metric is a safe prior.
+    x = np.where(weight > 1e-6, window["jump"][:, None], 0.0) @ np.linalg.inv(root)
+    y = np.where(weight > 1e-6, -window["gradient_change"][:, None], 0.0) @ root
+    prior = 0.1 * np.eye(root.shape[-1])
+    slope = np.linalg.solve((weight * x).mT @ x + prior, (weight * x).mT @ y + prior)
+    learned = root @ _inverse_root(slope, 0.02)
+    return _inverse_root(np.linalg.inv(learned @ learned.mT), 2.0)
+
+
+def probe(problem: Problem, chains: Chains) -> np.ndarray:
+    """Products of each day's derivatives: (chains, n, 1 + 2p, 1 + 2p + k).
+
+    Days are independent, so one evaluation per direction gives the derivative of every day.
+    """
+    k, p = chains["shift"].shape[1:3]
+    record = _evaluate(problem, chains, _NUDGE)
+    change, coordinates = record["days"][:, 1:] - record["days"][:, :1], record["coordinates"]
+    moved = np.einsum("ckk->ck", coordinates[:, 1 : k + 1] - coordinates[:, :1])
+    by_theta, by_level = change[:, :k] / np.maximum(moved, 1e-12)[..., None], change[:, k:] / _NUDGE
+    by_stretch = (chains["levels"] - chains["pivot"]) * by_level + 1
+    row = np.concatenate([np.ones_like(change[:, :1]), by_level, by_stretch, by_theta], axis=1).mT
+    row = np.where(np.isfinite(row), row, 0.0)
+    return row[..., : 1 + 2 * p, None] * row[..., None, :]
+
+
+def learn_carry(probes: np.ndarray) -> Chains:
+    """The carry that leaves the gradient in theta least dependent on the levels.
+
+    With the carry, a day adds g_theta + shift . g_level + stretch . (level g_level + 1) to that
+    gradient, so least squares minimises its variance. E[g_level g_level'] is the mean curvature
+    within a day's modes, which shapes its steps.
+    """
+    count, p = probes[0, 0, 0, 0], probes.shape[2] // 2
+    if count < 4 * p + 4:
+        return {}
+    means, moments = probes[..., :1, 1:] / count, probes[..., 1:, 1:] / count
+    covariance = moments - means[..., : 2 * p].mT * means
+    own, cross = covariance[..., : 2 * p], covariance[..., 2 * p :]
+    # The ridge uses raw moments, so a day that has hardly moved gets hardly any carry.
+    ridge = np.eye(2 * p) * (moments[..., : 2 * p] * 0.5 / count + 1e-3)
+    slopes = -np.linalg.solve(own + ridge, cross).transpose(0, 3, 2, 1)
+    spread = np.linalg.inv(moments[..., :p, :p] + np.eye(p))
+    return {
+        "shift": slopes[:, :, :p].copy(),
+        "stretch": slopes[:, :, p:].copy(),
+        "level_root": np.moveaxis(np.linalg.cholesky(spread), 1, -1).copy(),
+    }
+
+
+def fill_archive(problem: Problem, chains: Chains, refill: int) -> Chains:
+    """Walk the levels for a while, to learn where each day's modes are and what they weigh."""
+    records = []
+    for i in range(0, collapsed.ARCHIVE, collapsed.CHUNK):
+        first = SIDE_ITERATIONS + refill * collapsed.ARCHIVE + i
+        plan = Plan(first, collapsed.CHUNK, walks=2, leaps=2, recalls=int(chains["archive"].any()))
+        chains, record = run(problem, chains, plan)
+        records.append(record)
+    return chains | {"archive": join(records)["base"]}
+
+
+def scout(problem: Problem, chains: Chains, refill: int) -> np.ndarray:
+    """Landmarks in each day's modes, best first, found by walking from scattered starts.
+
+    An unusual day can have modes too far apart for a chain to come upon by itself, and which of
+    them it sits in can move the parameters by a standard deviation.
+    """
+    first = SIDE_ITERATIONS + 2**10 + 2 * (_SCOUTS + 1) * refill
+    levels = chains["levels"]
+    spread = 1 + np.sqrt((levels**2).mean(axis=1, keepdims=True))
+    shape = (_SCOUTS, *levels.shape[1:])
+    noise = [np.random.default_rng([*key, refill]).normal(size=shape) for key in chains["key"]]
+    found, heights = [], []
+    for i, start in enumerate([levels, *(spread * np.stack(noise, axis=1))]):
+        plan = Plan(first + 2 * i, 1, walks=_SCOUT_STEPS)
+        walked, record = run(problem, chains | {"levels": start}, plan)
+        found.append(walked["levels"])
+        heights.append(record["days"][:, 0])
+    if refill:
+        for i in range(collapsed.LANDMARKS):
+            found.append(chains["landmarks"][:, i])
+            heights.append(
+                run(problem, chains | {"levels": found[-1]}, Plan(0, 1))[1]["days"][:, 0]
+            )
+    points, score = np.stack(found), np.nan_to_num(np.stack(heights), nan=-np.inf)
+    landmarks = []
+    for _ in range(collapsed.LANDMARKS):
+        best = score.argmax(axis=0)[None]
+        landmarks.append(np.take_along_axis(points, best[:, :, None], axis=0)[0])
+        width = 2 * level_moves.landmark_width(landmarks[-1], chains["level_root"])
+        score -= _NOVELTY * np.exp(-(((points - landmarks[-1]) / width) ** 2).sum(axis=2) / 2)
+        np.put_along_axis(score, best, -np.inf, axis=0)
+    return np.stack(landmarks, axis=1)

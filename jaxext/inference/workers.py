@@ -1,0 +1,152 @@
+"""Where work runs: on threads of this process, on any executor, and on which devices."""
+
+import contextlib
+import functools
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import scipy.linalg  # noqa: F401  Loads the BLAS that JAX calls, so that it can be limited.
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from threadpoolctl import ThreadpoolController
+
+from jaxext.errors import InputError
+from jaxext.inference.checkpoint import Arrays, Checkpoint
+
+# Told the name of a stage, how much of it is done, and out of how much.
+Report = Callable[[str, int, int], None]
+
+
+def num_cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _SingleThreadedBlas:
+    """BLAS threads spin against the chains' threads. The limit holds while any task runs."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    @functools.cached_property
+    def _controller(self) -> ThreadpoolController:
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
+
+
+_BLAS = _SingleThreadedBlas()
+
+
+def find_devices(device: Any) -> list[Any]:
+    """JAX devices from None, a device, a list of them, or a name: "cpu", "gpu:1", "gpu:all"."""
+    if device is None:
+        return jax.devices()[:1]
+    if not isinstance(device, str):
+        return list(device) if isinstance(device, Sequence) else [device]
+    platform, _, which = device.partition(":")
+    try:
+        present = jax.devices(platform)
+        return present if which == "all" else [present[int(i)] for i in (which or "0").split(",")]
+    except (RuntimeError, ValueError, IndexError) as error:
+        names = ", ".join(f"{d.platform}:{d.id}" for d in jax.devices())
+        raise InputError(
+            f"There is no device {device!r}; JAX sees {names}. A GPU needs the cuda extra."
+        ) from error
+
+
+def _place(arrays: Any, devices: list[Any]) -> Any:
+    mesh = Mesh(np.array(devices), ("days",))
+    where = NamedSharding(mesh, PartitionSpec()) if len(devices) > 1 else devices[0]
+    return jax.device_put(arrays, where)
+
+
+def _task(function: Callable[..., Any], device: Any, shared: Any, arguments: Sequence[Any]) -> Any:
+    with jax.enable_x64(True), _BLAS:
+        return function(_place(shared, find_devices(device)), *arguments)
+
+
+class Workers(NamedTuple):
+    """Runs independent tasks. A task is a pure function, so where it ran does not matter."""
+
+    executor: Executor
+    device: Any
+    checkpoint: Checkpoint
+    report: Report
+
+    @property
+    def vectorise(self) -> bool:
+        """An accelerator runs all chains as one batch. A CPU gives each its own core."""
+        return find_devices(self.device)[0].platform != "cpu"
+
+    def each(
+        self, function: Callable[..., Any], shared: Any, arguments: Sequence[Sequence[Any]]
+    ) -> Iterator[tuple[int, Any]]:
+        """Yield (i, ``function(shared, *arguments[i])``) as the tasks finish."""
+        # As NumPy arrays: another process would round JAX's to float32 while unpickling them.
+        shared = jax.device_get(shared)
+        submit = functools.partial(self.executor.submit, _task, function, self.device, shared)
+        futures = {submit(args): i for i, args in enumerate(arguments)}
+        try:
+            for future in as_completed(futures):
+                yield futures[future], future.result()
+        finally:
+            for future in futures:
+                future.cancel()
+
+    def map(
+        self, function: Callable[..., Any], shared: Any, arguments: Sequence[Sequence[Any]]
+    ) -> list[Any]:
+        """The results of :meth:`each`, in order."""
+        results = dict(self.each(function, shared, arguments))
+        return [results[i] for i in range(len(arguments))]
+
+    def resumable_map(
+        self,
+        stage: str,
+        function: Callable[..., Arrays],
+        shared: Any,
+        arguments: Sequence[Sequence[Any]],
+    ) -> list[Arrays]:
+        """As :meth:`map`, keeping each result in the checkpoint and reporting progress."""
+        names = [f"{stage.replace(' ', '-')}-{i}" for i in range(len(arguments))]
+        done = {i: found for i, name in enumerate(names) if (found := self.checkpoint.load(name))}
+        left = [i for i in range(len(arguments)) if i not in done]
+        self.report(stage, len(done), len(arguments))
+        for j, result in self.each(function, shared, [arguments[i] for i in left]):
+            self.checkpoint.save(names[left[j]], result)
+            done[left[j]] = result
+            self.report(stage, len(done), len(arguments))
+        return [done[i] for i in range(len(arguments))]
+
+
+@contextlib.contextmanager
+def start_workers(
+    executor: Executor | None = None,
+    device: Any = None,
+    checkpoint: Checkpoint | None = None,
+    report: Report = lambda *_: None,
+) -> Iterator[Workers]:
+    """Workers on the given executor, or on one thread per core. Threads end with their process."""
+    devices = find_devices(device)
+    if executor is not None and not isinstance(device, str | None):
+        raise InputError("With an executor, give the device by name, such as 'gpu:0'.")
+    alone = len(devices) > 1 or devices[0].platform != "cpu"
+    with contextlib.ExitStack() as stack:
+        if executor is None:
+            executor = stack.enter_context(ThreadPoolExecutor(1 if alone else num_cores()))
+        yield Workers(executor, device, checkpoint or Checkpoint(), report)
