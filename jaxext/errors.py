@@ -1,5 +1,8 @@
 """The errors and warnings that jaxext raises on purpose."""
 
+import numbers
+from typing import Any
+
 
 class InputError(ValueError):
     """Data or settings that cannot be used. The message names the cause and the way out."""
@@ -9,5 +12,16 @@ class DataWarning(UserWarning):
     """Something in the data that deserves a look, but does not stop the analysis."""
 
 
+class MisfitWarning(UserWarning):
+    """A fit whose tail dependence is further from the data's than sampling noise explains."""
+
+
 class ConvergenceWarning(UserWarning):
     """A fit whose draws should not be trusted yet."""
+
+
+def whole(name: str, value: Any, least: int) -> int:
+    """A setting that must be a whole number."""
+    if not isinstance(value, numbers.Integral) or value < least:
+        raise InputError(f"{name} must be a whole number, at least {least}; got {value!r}.")
+    return int(value)

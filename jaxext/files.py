@@ -4,9 +4,16 @@ import os
 import uuid
 from pathlib import Path
 
+import platformdirs
+
 from jaxext.errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+
+def cache_directory() -> Path:
+    """Where downloads and compiled code are kept: $JAXEXT_CACHE_DIR, or the user's cache folder."""
+    return Path(os.environ.get("JAXEXT_CACHE_DIR") or platformdirs.user_cache_path("jaxext"))
 
 
 def _beside(path: Path) -> Path:

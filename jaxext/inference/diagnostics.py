@@ -1,24 +1,14 @@
 """Whether chains have converged, judged by ArviZ and put in plain words."""
 
-import functools
-import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from jaxext.imports import arviz
+
 MIN_ESS, MAX_RHAT = 400, 1.01
-
-
-@functools.cache
-def arviz() -> Any:
-    """ArviZ, imported on first use, and without the notice of its own refactoring."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        import arviz
-
-    return arviz
 
 
 class Diagnosis(NamedTuple):

@@ -1,7 +1,7 @@
 """Autodiff gradients against finite differences."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -37,23 +37,23 @@ def _compare(slope: float, along: Callable[[float], float], centre: float) -> Co
 
 
 def compare(
-    function: Callable[[Array, Array], Array],
+    function: Callable[..., Array],
     theta: np.ndarray,
     latents: np.ndarray,
     chosen: np.ndarray,
+    *rest: Any,
 ) -> list[Comparison]:
-    """Check the derivative in each entry of theta, then in the chosen entries of ``latents.flat``."""
+    """Check ``function(theta, latents, *rest)`` in each of theta, then in ``latents.flat[chosen]``."""
     point = np.concatenate([theta, latents.ravel()])
 
     @jax.jit
-    def evaluate(x: Array) -> tuple[Array, Array]:
-        return jax.value_and_grad(
-            lambda x: function(x[: len(theta)], x[len(theta) :].reshape(latents.shape))
-        )(x)
+    @jax.value_and_grad
+    def evaluate(x: Array, *rest: Any) -> Array:
+        return function(x[: len(theta)], x[len(theta) :].reshape(latents.shape), *rest)
 
     def along(index: int) -> Callable[[float], float]:
-        return lambda h: float(evaluate(point + h * (np.arange(len(point)) == index))[0])
+        return lambda h: float(evaluate(point + h * (np.arange(len(point)) == index), *rest)[0])
 
-    centre, gradient = jax.device_get(evaluate(point))
+    centre, gradient = jax.device_get(evaluate(point, *rest))
     indices = [*range(len(theta)), *(len(theta) + chosen)]
     return [_compare(float(gradient[i]), along(i), float(centre)) for i in indices]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import jax
 import numpy as np
+from jax.typing import ArrayLike
 
 from jaxext.errors import InputError
 from jaxext.inference import climb, paper, tuning
@@ -30,7 +31,8 @@ def generator(seed: int, *purpose: int) -> np.random.Generator:
     return np.random.default_rng([seed, *purpose])
 
 
-def _keys(rng: np.random.Generator, count: int) -> np.ndarray:
+def keys(rng: np.random.Generator, count: int) -> np.ndarray:
+    """Key data (count, 2) for new chains."""
     return rng.integers(2**32, size=(count, 2), dtype=np.uint32)
 
 
@@ -79,20 +81,23 @@ def well_conditioned(problem: Problem, theta: np.ndarray) -> bool:
 
 
 @jax.jit
-def _height(problem: Problem, theta: np.ndarray) -> jax.Array:
-    days, _ = integrated.by_day(problem.prior.constrain(theta), problem.data)
+def integrated_log_posterior(problem: Problem, theta: ArrayLike) -> jax.Array:
+    """The log posterior of theta, with the factors integrated out."""
+    days = integrated.by_day(problem.prior.constrain(theta), problem.data)
     return days.sum() + problem.prior.log_density(theta)
 
 
 def height(problem: Problem, theta: np.ndarray) -> Chains:
     """The integrated log posterior at theta."""
-    return {"height": np.nan_to_num(np.asarray(_height(problem, theta)), nan=-np.inf)}
+    return {
+        "height": np.nan_to_num(np.asarray(integrated_log_posterior(problem, theta)), nan=-np.inf)
+    }
 
 
 def _climbs(
     problem: Problem, workers: Workers, stage: str, rng: np.random.Generator, count: int
 ) -> Chains:
-    chains = tuning.new_chains(problem, _keys(rng, count), scatter(problem, rng, count))
+    chains = tuning.new_chains(problem, keys(rng, count), scatter(problem, rng, count))
     batches = [(batch,) for batch in split(chains, workers.vectorise)]
     return merge(workers.resumable_map(stage, climb.climb, problem, batches))
 
@@ -133,7 +138,7 @@ def start_collapsed(problem: Problem, workers: Workers, seed: int, num_chains: i
     jitter = _JITTER * rng.normal(size=chains["theta"].shape)
     with jax.enable_x64(True):
         theta = climb.stay_inside(problem, chains["theta"], jitter)
-    return chains | {"key": _keys(rng, num_chains), "theta": theta}
+    return chains | {"key": keys(rng, num_chains), "theta": theta}
 
 
 def start_paper(problem: Problem, workers: Workers, seed: int, num_chains: int) -> Chains:
@@ -142,4 +147,4 @@ def start_paper(problem: Problem, workers: Workers, seed: int, num_chains: int) 
     theta = scatter(problem, rng, num_chains)
     if not all(map(functools.partial(well_conditioned, problem), theta)):
         raise InputError(ILL_CONDITIONED)
-    return paper.new_chains(problem, _keys(rng, num_chains), theta)
+    return paper.new_chains(problem, keys(rng, num_chains), theta)

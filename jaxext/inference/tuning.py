@@ -64,7 +64,7 @@ def _evaluate(problem: Problem, chains: Chains, step: float) -> Chains:
     return join([run(problem, plain, plan)[1] for plan in plans])
 
 
-def _inverse_root(precision: np.ndarray, floor: float) -> np.ndarray:
+def inverse_root(precision: np.ndarray, floor: float) -> np.ndarray:
     """The symmetric square root of the inverse, with eigenvalues kept above a floor."""
     values, vectors = np.linalg.eigh((precision + precision.mT) / 2)
     return vectors / np.sqrt(np.maximum(np.abs(values), floor))[..., None, :] @ vectors.mT
@@ -74,7 +74,7 @@ def first_metric(problem: Problem, chains: Chains) -> np.ndarray:
     """The curvature, from differences of the gradient over steps wide enough to span the kinks."""
     k, step = chains["theta"].shape[1], 0.02
     gradient = _evaluate(problem, chains, step)["gradient"]
-    root = _inverse_root(np.nan_to_num(gradient[:, 1 : k + 1] - gradient[:, :1]) / step, 4.0)
+    root = inverse_root(np.nan_to_num(gradient[:, 1 : k + 1] - gradient[:, :1]) / step, 4.0)
     return np.stack([root, root], axis=1)
 
 
@@ -87,8 +87,8 @@ def learn_metric(root: np.ndarray, window: Chains) -> np.ndarray:
     y = np.where(weight > 1e-6, -window["gradient_change"][:, None], 0.0) @ root
     prior = 0.1 * np.eye(root.shape[-1])
     slope = np.linalg.solve((weight * x).mT @ x + prior, (weight * x).mT @ y + prior)
-    learned = root @ _inverse_root(slope, 0.02)
-    return _inverse_root(np.linalg.inv(learned @ learned.mT), 2.0)
+    learned = root @ inverse_root(slope, 0.02)
+    return inverse_root(np.linalg.inv(learned @ learned.mT), 2.0)
 
 
 def probe(problem: Problem, chains: Chains) -> np.ndarray:

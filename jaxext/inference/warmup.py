@@ -12,7 +12,7 @@ from jaxext.inference.compilation import Chains, Problem
 
 LANGEVIN_STEPS = 4
 # Walks, leaps and recalls in a sweep: before anything is learned, normally, and at sharp edges.
-_FIRST_STEPS, _LEVEL_STEPS, _SHARP_STEPS = (4, 0, 0), (1, 1, 2), (1, 6, 2)
+_FIRST_STEPS, LEVEL_STEPS, _SHARP_STEPS = (4, 0, 0), (1, 1, 2), (1, 6, 2)
 _WINDOW_ENDS = np.array([0.15, 0.4, 0.65, 0.85, 1.0])
 _PROBED_WINDOWS, _SCOUTED_WINDOWS = (1, 2), (0, 2)
 _STRIDE = 3  # sweeps between probes
@@ -63,7 +63,7 @@ def advance(
         if start < num_warmup:
             count = min(_STRIDE - into % _STRIDE, edges[window + 1] - start)
             damping = 3.0 + into // _STRIDE
-        learned = _SHARP_STEPS if chains["interweave"].any() else _LEVEL_STEPS
+        learned = _SHARP_STEPS if chains["interweave"].any() else LEVEL_STEPS
         steps = learned if chains["archive"].any() else _FIRST_STEPS
         plan = collapsed.Plan(start, min(count, stop - start), LANGEVIN_STEPS, *steps, damping)
         chains, record = tuning.run(problem, chains, plan)

@@ -2,54 +2,20 @@
 
 import contextlib
 import functools
-import os
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-import scipy.linalg  # noqa: F401  Loads the BLAS that JAX calls, so that it can be limited.
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
-from threadpoolctl import ThreadpoolController
 
+from jaxext.cores import SINGLE_THREADED_BLAS, num_cores
 from jaxext.errors import InputError
 from jaxext.inference.checkpoint import Arrays, Checkpoint
 
 # Told the name of a stage, how much of it is done, and out of how much.
 Report = Callable[[str, int, int], None]
-
-
-def num_cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-class _SingleThreadedBlas:
-    """BLAS threads spin against the chains' threads. The limit holds while any task runs."""
-
-    def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
-
-    @functools.cached_property
-    def _controller(self) -> ThreadpoolController:
-        return ThreadpoolController()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._users:
-                self._limit = self._controller.limit(limits=1, user_api="blas")
-            self._users += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._limit.restore_original_limits()
-
-
-_BLAS = _SingleThreadedBlas()
 
 
 def find_devices(device: Any) -> list[Any]:
@@ -76,7 +42,7 @@ def _place(arrays: Any, devices: list[Any]) -> Any:
 
 
 def _task(function: Callable[..., Any], device: Any, shared: Any, arguments: Sequence[Any]) -> Any:
-    with jax.enable_x64(True), _BLAS:
+    with jax.enable_x64(True), SINGLE_THREADED_BLAS:
         return function(_place(shared, find_devices(device)), *arguments)
 
 

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.linalg import solve_triangular
+from jax.scipy.special import ndtri
 
 from jaxext.model.observations import Gaps, Observations
 from jaxext.model.params import Params, latent_correlation, mixing
@@ -123,3 +124,10 @@ def quadratic_form(z: Array, q: Precision, data: Observations) -> Array:
         explained = jnp.sum(pull[:, :, None] * inverse * pull[:, None], axis=(1, 2))
         total = total.at[gaps.days].add(-explained, mode="drop")
     return total
+
+
+def copula_log_density(params: Params, data: Observations) -> Array:
+    """The log density (n,) of the plain Gaussian copula, which is the model with no factors."""
+    z = jnp.where(data.observed, ndtri(data.scores), 0.0)
+    q = precision(params, data)
+    return (sum_by_day(z * z) - quadratic_form(z, q, data) - q.log_determinant) / 2

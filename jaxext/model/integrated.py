@@ -6,6 +6,8 @@ importance sampling from each field's own posterior of T_i, which covers the mir
 
 import functools
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +18,7 @@ from scipy.stats import qmc
 
 from jaxext.model import factors, gaussian, laplace, likelihood, marginal
 from jaxext.model.observations import Observations
-from jaxext.model.params import Betas, Params, cross_correlation
+from jaxext.model.params import Betas, Params, cross_correlation, field_betas
 
 LATTICE_POINTS, SAMPLE_POINTS = 256, 4096
 # How far a day's T can lie from the mean of its x.
@@ -45,16 +47,12 @@ def _residuals(x: Array, seen: Array, t: Array) -> tuple[Array, Array]:
     return z, jnp.where(seen[:, None], likelihood.laplace_jacobian(w, z), 0.0).sum(axis=-1)
 
 
-def _on_lattice(z: Array, jacobian: Array, q: Array, log_weight: Array) -> tuple[Array, Array]:
-    """The log integral, and how far from it every second lattice point alone comes."""
+def _on_lattice(z: Array, jacobian: Array, q: Array) -> Array:
+    """The log density of a day's x at every lattice point, less its determinant: one axis per field."""
     p, _, d = z.shape
     blocks = q.reshape(p, d, p, d)
     own = [jacobian[i] - jnp.sum((z[i] @ blocks[i, :, i]) * z[i], axis=-1) / 2 for i in range(p)]
-    table = own[0] if p == 1 else own[0][:, None] + own[1] - z[0] @ blocks[0, :, 1] @ z[1].T
-    top = jax.lax.stop_gradient(jnp.max(table + log_weight))
-    mass = jnp.exp(table + log_weight - top)
-    fine, coarse = mass.sum(), mass[(slice(None, None, 2),) * p].sum() * 2**p
-    return top + jnp.log(fine), coarse / fine - 1
+    return own[0] if p == 1 else own[0][:, None] + own[1] - z[0] @ blocks[0, :, 1] @ z[1].T
 
 
 def _propose(log_mass: Array, points: Array, widths: Array, u: Array) -> tuple[Array, Array]:
@@ -67,50 +65,89 @@ def _propose(log_mass: Array, points: Array, widths: Array, u: Array) -> tuple[A
     return points[cell] + within * widths[cell], jnp.log(mass[cell] / widths[cell])
 
 
-@functools.partial(jax.jit, static_argnames="num_points")
-def by_day(
-    params: Params, data: Observations, num_points: int | None = None
-) -> tuple[Array, Array]:
-    """The log copula density (n,) of each day, and a rough measure of its numerical error (n,)."""
+class _Nodes(NamedTuple):
+    """Values of T (p, m), the widths of their cells, and the log mass (m,) of one day at each."""
+
+    t: Array
+    width: Array
+    log_mass: Array
+
+
+def _quadrature(
+    params: Params, data: Observations, num_points: int | None
+) -> tuple[Array, Callable[[Array], _Nodes]]:
+    """x (p, d, n), and a function from a day's number to its nodes."""
     p, d, n = data.scores.shape
     fixed = likelihood.terms(params, data)
     covariance = cross_correlation(params, data.positions[:, None] - data.positions[None])
     joint = covariance.transpose(0, 2, 1, 3).reshape(1, p * d, p * d)
-    single = covariance[jnp.arange(p), jnp.arange(p)]
-    size = (num_points or LATTICE_POINTS) if p <= 2 else LATTICE_POINTS
-    points, widths = _lattice(params, fixed.centre, size)
-    if p <= 2:
-        grid = jnp.stack(jnp.meshgrid(*points, indexing="ij")).reshape(p, -1)
-        log_weight = factors.log_density(grid, fixed.beta).reshape((size,) * p)
-        log_weight += sum(jnp.meshgrid(*jnp.log(widths), indexing="ij"))
-    else:
-        alone = Betas(*(b[:, None] for b in fixed.beta))
-        log_weight = jax.vmap(factors.log_density)(points[:, None], alone) + jnp.log(widths)
-        power = math.ceil(math.log2(num_points or SAMPLE_POINTS))
-        sobol = qmc.Sobol(p, rng=0).random_base2(power).T
     complete = None if data.gaps else gaussian.invert(joint)
+    points, widths = _lattice(
+        params, fixed.centre, (num_points or LATTICE_POINTS) if p <= 2 else LATTICE_POINTS
+    )
 
-    @jax.checkpoint
-    def integrate(day: tuple[Array, Array, Array]) -> tuple[Array, Array]:
-        x, seen, rotation = day
+    def prepare(day: Array) -> tuple[Array, Array, Array, Array]:
+        x, seen = fixed.x[..., day], jnp.asarray(data.observed)[..., day]
         (q,), (log_determinant,) = complete or _restrict(joint, seen.reshape(1, -1))
+        return x, seen, q, log_determinant
+
+    if p <= 2:
+        grid, cells = (
+            jnp.stack(jnp.meshgrid(*x, indexing="ij")).reshape(p, -1) for x in (points, widths)
+        )
+        log_prior = factors.log_density(grid, fixed.beta) + jnp.log(cells).sum(axis=0)
+
+        def lattice_nodes(day: Array) -> _Nodes:
+            x, seen, q, log_determinant = prepare(day)
+            given = _on_lattice(*_residuals(x, seen, points), q).ravel()
+            return _Nodes(grid, cells, given + log_prior - log_determinant / 2)
+
+        return fixed.x, lattice_nodes
+
+    alone = Betas(*(b[:, None] for b in fixed.beta))
+    log_priors = jax.vmap(factors.log_density)(points[:, None], alone) + jnp.log(widths)
+    sobol = qmc.Sobol(p, rng=0).random_base2(math.ceil(math.log2(num_points or SAMPLE_POINTS))).T
+    # Each day shifts the points differently, so that the errors cancel in the total.
+    shifts = jnp.asarray(np.random.default_rng(0).random((n, p, 1)))
+
+    def sampled_nodes(day: Array) -> _Nodes:
+        x, seen, q, log_determinant = prepare(day)
         z, jacobian = _residuals(x, seen, points)
-        if p <= 2:
-            value, error = _on_lattice(z, jacobian, q, log_weight)
-            return value - log_determinant / 2, error
-        log_mass = log_weight + jacobian - jnp.sum((z @ _restrict(single, seen)[0]) * z, -1) / 2
+        own, _ = _restrict(covariance[jnp.arange(p), jnp.arange(p)], seen)
+        log_mass = log_priors + jacobian - jnp.sum((z @ own) * z, axis=-1) / 2
         held = jax.lax.stop_gradient((log_mass, points, widths))
-        t, log_proposal = jax.vmap(_propose)(*held, (sobol + rotation[:, None]) % 1)
+        t, log_proposal = jax.vmap(_propose)(*held, (sobol + shifts[day]) % 1)
         z, jacobian = _residuals(x, seen, t)
         z = z.transpose(1, 0, 2).reshape(-1, p * d)
-        ratio = (jacobian - log_proposal).sum(axis=0) - jnp.sum((z @ q) * z, axis=-1) / 2
-        ratio += factors.log_density(t, fixed.beta)
-        value = logsumexp(ratio) - math.log(len(ratio))
-        return value - log_determinant / 2, jnp.sqrt(jnp.exp(ratio - value).var() / len(ratio))
+        given = jacobian.sum(axis=0) - (jnp.sum((z @ q) * z, axis=-1) + log_determinant) / 2
+        weight = factors.log_density(t, fixed.beta) - log_proposal.sum(axis=0) - math.log(len(z))
+        return _Nodes(t, jnp.zeros_like(t), given + weight)
 
-    # Each day shifts the points differently, so that the errors cancel in the total.
-    rotations = np.random.default_rng(0).random((n, p))
-    days = (jnp.moveaxis(fixed.x, -1, 0), jnp.moveaxis(data.observed, -1, 0), rotations)
-    value, error = jax.lax.map(integrate, days)
-    log_marginal = marginal.logs(fixed.x, Betas(*(b[:, None, None] for b in fixed.beta)))[2]
-    return value - likelihood.only_observed(log_marginal, data).sum(axis=(0, 1)), error
+    return fixed.x, sampled_nodes
+
+
+@functools.partial(jax.jit, static_argnames="num_points")
+def by_day(params: Params, data: Observations, num_points: int | None = None) -> Array:
+    """The log copula density (n,) of each day."""
+    x, nodes = _quadrature(params, data, num_points)
+    # Recomputing a day's nodes in the backward pass keeps memory from growing with the days.
+    joint = jax.lax.map(
+        jax.checkpoint(lambda day: logsumexp(nodes(day).log_mass)), jnp.arange(x.shape[-1])
+    )
+    log_marginal = marginal.logs(x, Betas(*(b[:, None, None] for b in field_betas(params))))[2]
+    return joint - likelihood.only_observed(log_marginal, data).sum(axis=(0, 1))
+
+
+@functools.partial(jax.jit, static_argnames="count")
+def sample_sums(key: Array, params: Params, data: Observations, count: int) -> tuple[Array, Array]:
+    """Draws (n, p, count) of each day's T given its scores; and x (p, d, n)."""
+    x, nodes = _quadrature(params, data, None)
+
+    def draw(day: Array) -> Array:
+        t, width, log_mass = nodes(day)
+        u = jax.random.uniform(jax.random.fold_in(key, day), (len(t) + 1, count))
+        cumulative = jnp.cumsum(jax.nn.softmax(log_mass))
+        chosen = jnp.searchsorted(cumulative, u[0] * cumulative[-1])
+        return t[:, chosen] + (u[1:] - 0.5) * width[:, chosen]
+
+    return jax.lax.map(draw, jnp.arange(x.shape[-1])), x

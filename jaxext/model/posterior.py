@@ -88,4 +88,4 @@ def integrated_log_likelihood(
         raise InputError(
             f"The data have {len(data.scores)} fields and the parameters {params.num_fields}."
         )
-    return integrated.by_day(params, data, num_points)[0]
+    return integrated.by_day(params, data, num_points)

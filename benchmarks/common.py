@@ -1,0 +1,110 @@
+"""What the studies share: the machine's description, simulated data, and a light-weight fit."""
+
+import importlib.metadata
+import platform
+import resource
+import sys
+import warnings
+from pathlib import Path
+
+import jax
+import numpy as np
+import pandas as pd
+import psutil
+from scipy.special import ndtr
+from scipy.stats import expon, laplace
+
+import jaxext as jx
+from jaxext.cores import num_cores
+from jaxext.fitting import make_schedule, sample_posterior
+from jaxext.inference import climb, runner, starts, tuning
+from jaxext.inference.workers import start_workers
+from jaxext.study import Study
+
+PAPER_SCORES = Path(__file__).parents[1] / "tests" / "reference" / "paper_scores.csv"
+
+
+def quieten() -> None:
+    """Silence the warnings whose content the tables report anyway."""
+    for category in (jx.ConvergenceWarning, jx.DataWarning, jx.MisfitWarning):
+        warnings.simplefilter("ignore", category)
+
+
+def begin() -> None:
+    """Print the versions and the hardware."""
+    quieten()
+    info = Path("/proc/cpuinfo")
+    names = [x for x in info.read_text().splitlines() if "model name" in x] if info.exists() else []
+    chip = names[0].split(": ")[1] if names else platform.processor()
+    versions = ", ".join(
+        f"{p} {importlib.metadata.version(p)}" for p in ("jax", "numpyro", "numpy", "scipy")
+    )
+    print(f"Python {platform.python_version()}, {versions}")
+    memory = psutil.virtual_memory().total / 2**30
+    print(
+        f"{chip}, {num_cores()} cores, {memory:.0f} GiB; device {jax.devices()[0].device_kind}\n",
+        flush=True,
+    )
+
+
+def show(rows: object, digits: int = 3) -> None:
+    """Print a table."""
+    print(pd.DataFrame(rows).round(digits).to_string(), "\n", flush=True)
+
+
+def gigabytes(usage: resource.struct_rusage | None = None) -> float:
+    """The largest resident size of a process; by default, of this one."""
+    peak = (usage or resource.getrusage(resource.RUSAGE_SELF)).ru_maxrss
+    return peak * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+
+def flatten(params: jx.Params) -> np.ndarray:
+    """All scalars, in the order of a fit's summary."""
+    return np.concatenate([np.ravel(x) for x in params.to_dict().values()])
+
+
+def simulate_scores(
+    rng: np.random.Generator,
+    params: jx.Params,
+    positions: np.ndarray,
+    days: int,
+    lag_one: float = 0.0,
+) -> np.ndarray:
+    """Scores (days, sites, fields) whose underlying Gaussians are all autoregressive in time."""
+    p, d = params.num_fields, len(positions)
+    noise = rng.normal(size=(days, p * d + 2 * p + 2))
+    for k in range(1, days):
+        noise[k] = lag_one * noise[k - 1] + np.sqrt(1 - lag_one**2) * noise[k]
+    distances = np.linalg.norm(positions[:, None] - positions, axis=-1)
+    roots = np.linalg.cholesky(np.exp(-distances / params.lengthscale[:, None, None]))
+    correlation = np.eye(p)
+    correlation[np.triu_indices(p, 1)[::-1]] = params.rho
+    z = np.einsum(
+        "ij,jab,njb->nai",
+        np.linalg.cholesky(correlation),
+        roots,
+        noise[:, : p * d].reshape(days, p, d),
+        optimize=True,
+    )
+    r = expon.ppf(ndtr(noise[:, p * d :]))
+    upper = params.delta_upper * r[:, :1] + (1 - params.delta_upper) * r[:, 2::2]
+    lower = params.delta_lower * r[:, 1:2] + (1 - params.delta_lower) * r[:, 3::2]
+    t = params.alpha * (params.gamma * upper - (1 - params.gamma) * lower)
+    x = t[:, None] + laplace.ppf(ndtr(z))
+    return np.asarray(
+        jx.marginal.cdf(x, params.alpha, params.gamma, params.delta_upper, params.delta_lower)
+    )
+
+
+def one_chain(
+    study: Study, seed: int, num_warmup: int, num_samples: int, thinning: int = 1
+) -> jx.Fit:
+    """The default sampler from a single climb, for studies of hundreds of data sets."""
+    problem, rng = study.problem("collapsed"), starts.generator(seed)
+    chain = tuning.new_chains(
+        problem, rng.integers(2**32, size=(1, 2), dtype=np.uint32), starts.scatter(problem, rng, 1)
+    )
+    schedule = make_schedule("collapsed", 1, num_warmup, num_samples, thinning, seed)
+    with start_workers() as workers:
+        (chain,) = workers.map(climb.climb, problem, [(chain,)])
+        return sample_posterior(study, schedule, workers, runner.Run(chain, {}, 0))

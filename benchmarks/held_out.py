@@ -1,0 +1,181 @@
+"""Fits to one year, judged on the others: `python -m benchmarks.held_out FILES [--studies ...]`.
+
+FILES hold a long record of tmax and tmin in degrees Celsius. Fits are to 2020.
+
+methods      chi error and log-likelihood on the other years' complete days, for both methods
+risk         predicted and observed frequencies of joint events
+stations     each station predicted from the rest, beside Gaussian-copula kriging
+covariances  the posterior mode under each covariance, judged as the methods are
+"""
+
+import argparse
+import time
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import ndtr, ndtri
+
+import jaxext as jx
+from benchmarks import common
+from benchmarks.tail_settings import PUBLISHED
+from jaxext.analysis import dependence, events, fields
+from jaxext.analysis.draws import Draws
+from jaxext.data import exceedances
+from jaxext.inference import runner, screening, starts
+from jaxext.inference.workers import start_workers
+from jaxext.selection import gaussian_baseline
+from jaxext.study import Study, prepare
+
+COVARIANCES = [
+    {"covariance": "exponential"},
+    {"covariance": "exponential", "nugget": True},
+    {"covariance": "exponential", "anisotropy": True},
+    {"covariance": "matern32", "nugget": True},
+    {"covariance": "matern52", "nugget": True},
+    {"covariance": "powered_exponential"},
+]
+EVENTS = [
+    (jx.Event(above={"tmax": "q0.9", "tmin": "q0.9"}, share=0.5), None),
+    (jx.Event(above={"tmax": "q0.95", "tmin": "q0.95"}, share=0.5), None),
+    (jx.Event(below={"tmax": "q0.05", "tmin": "q0.05"}, share=0.5), None),
+    (jx.Event(above={"tmax": 33, "tmin": 22}, share=0.5), [7, 8]),
+    (jx.Event(above={"tmax": 35, "tmin": 24}, share=0.5), [7, 8]),
+]
+
+
+def judge(params: jx.Params, rest: Study) -> dict[str, float]:
+    scores, pairs = rest.record.scores, exceedances.pairs(*rest.record.scores.shape[1:])
+    days = jx.model.integrated_log_likelihood(
+        params, jx.model.observe(scores[::4], rest.positions, exact=False)
+    )
+    upper = dependence.pair_chi(params, rest.positions, 0.9)[0, 0]
+    return {
+        "log-likelihood a day": float(np.mean(days)),
+        "chi error": dependence.chi_error(params, rest.positions, scores),
+        "mean upper cross chi": upper[pairs.field_1 != pairs.field_2].mean(),
+    }
+
+
+def methods(fits: dict[str, jx.Fit], rest: Study) -> None:
+    estimates = {name: fit.params for name, fit in fits.items()} | {"published": PUBLISHED}
+    common.show([{"estimate": name} | judge(params, rest) for name, params in estimates.items()])
+    pairs = exceedances.pairs(*rest.record.scores.shape[1:])
+    upper = exceedances.chi(rest.record.scores, 0.9)[0, pairs.field_1 != pairs.field_2]
+    print(f"Held out: {len(rest.record.scores)} days, mean upper cross chi {upper.mean():.3f}\n")
+
+
+def risk(fits: dict[str, jx.Fit], rest: Study) -> None:
+    judged, rows = Draws(PUBLISHED, {}, rest.data, rest.margins), []
+    for event, months in EVENTS:
+        happened = events.observed(
+            events.resolve(event, judged, rest.record.times), rest.record.values, rest.record.scores
+        )
+        happened = happened[rest.data["time"].dt.month.isin(months or range(13))]
+        row = {
+            "event": str(event),
+            "months": months,
+            "days": f"{happened.sum():.0f}/{len(happened)}",
+            "observed": happened.mean(),
+        }
+        for name, fit in fits.items():
+            found = fit.risk(event, months=months)
+            row[name] = "{:.2g} ({:.2g} to {:.2g})".format(found.probability, *found.interval)
+        rows.append(row | {"independent": found.independent})
+    common.show(rows, 5)
+
+
+def krige(
+    params: jx.Params, scores: np.ndarray, positions: np.ndarray, site: int, count: int
+) -> np.ndarray:
+    """Draws (days, count, fields) at one site from the Gaussian copula, given the other sites."""
+    distances = np.linalg.norm(positions[:, None] - positions, axis=-1)
+    first, second = np.exp(-distances / params.lengthscale[:, None, None])
+    (rho,) = params.rho
+    covariance = np.block(
+        [[first, rho * first], [rho * first, rho**2 * first + (1 - rho**2) * second]]
+    )
+    target, rng, draws = [site, len(positions) + site], np.random.default_rng(site), []
+    for z in ndtri(scores.transpose(0, 2, 1).reshape(len(scores), -1)):
+        seen = np.setdiff1d(np.flatnonzero(~np.isnan(z)), target)
+        weights = np.linalg.solve(
+            covariance[np.ix_(seen, seen)], covariance[np.ix_(seen, target)]
+        ).T
+        spread = covariance[np.ix_(target, target)] - weights @ covariance[np.ix_(seen, target)]
+        draws.append(ndtr(rng.multivariate_normal(weights @ z[seen], spread, count)))
+    return np.array(draws)
+
+
+def stations(fits: dict[str, jx.Fit], rest: Study, count: int = 200) -> None:
+    study, rows = fits["posterior"].study, []
+    problem = gaussian_baseline(study).problem("paper")
+    with start_workers() as workers:
+        (plain,) = workers.map(screening.gaussian_copula, problem, [(1, 0)])
+    gaussian = problem.prior.split(runner.constrain_all(problem.prior, plain["mode"]))
+    complete = ~np.isnan(study.record.scores).any(axis=(1, 2))
+    scores, truth = study.record.scores[complete], study.data.isel(time=complete)
+    for j in range(len(study.positions)):
+        others = np.delete(scores, j, axis=1), np.delete(study.positions, j, axis=0)
+        rng = np.random.default_rng(j)
+        drawn = {
+            name: fields.draw_given(rng, fit.params, *others, study.positions[[j]], count)[:, :, 0]
+            for name, fit in fits.items()
+        }
+        for name, u in (
+            drawn | {"Gaussian copula": krige(gaussian, scores, study.positions, j, count)}
+        ).items():
+            here = truth.isel(site=[j])
+            variables = {
+                f: (("time", "site", "draw"), u[:, None, :, i]) for i, f in enumerate(study.fields)
+            }
+            values = study.margins.to_values(xr.Dataset(variables, here.coords))
+            for field in study.fields:
+                x, y = np.sort(values[field].to_numpy()[:, 0]), here[field].to_numpy()
+                low, high = np.quantile(x, [0.05, 0.95], axis=1, method="weibull")
+                spread = x @ (2 * np.arange(count) - count + 1) / (count * (count - 1))
+                crps = np.mean(np.abs(x - y).mean(axis=1) - spread)
+                rows.append((name, field, np.mean((low <= y[:, 0]) & (y[:, 0] <= high)), crps))
+    table = pd.DataFrame(rows, columns=["model", "field", "90% coverage", "CRPS"])
+    common.show(table.groupby(["model", "field"], sort=False).mean())
+
+
+def covariances(year: xr.Dataset, rest: Study) -> None:
+    for model in COVARIANCES:
+        study = prepare(year, missing="drop", **model)
+        problem = study.problem("collapsed")
+        with start_workers() as workers:
+            best = starts.find_modes(problem, workers, 0, 2)["theta"][0]
+        params = problem.prior.split(runner.constrain_all(problem.prior, best))
+        print(
+            model, {name: round(float(x), 3) for name, x in judge(params, rest).items()}, flush=True
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("files", nargs="+")
+    parser.add_argument(
+        "--studies", nargs="+", default=["methods", "risk", "stations", "covariances"]
+    )
+    arguments = parser.parse_args()
+    common.begin()
+    data = jx.read(arguments.files, ["tmax", "tmin"])
+    inside = data["time"].dt.year == 2020
+    year, rest = data.sel(time=inside), prepare(data.sel(time=~inside), missing="drop")
+    fits = {}
+    for study in (
+        study for study in (methods, risk, stations) if study.__name__ in arguments.studies
+    ):
+        for method in () if fits else ("posterior", "tails"):
+            began = time.perf_counter()
+            fits[method] = jx.fit(year, method=method)
+            print(f"{fits[method]} {time.perf_counter() - began:.0f} s\n", flush=True)
+        study(fits, rest)
+    if "covariances" in arguments.studies:
+        covariances(year, rest)
+
+
+if __name__ == "__main__":
+    main()

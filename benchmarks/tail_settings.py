@@ -1,0 +1,78 @@
+"""Choosing the tails method's thresholds and prior weight: `python -m benchmarks.tail_settings FILES`.
+
+Each setting is fitted to single years of a long record and judged on the other years, and fitted to
+simulated years and judged against the truth. The year 2020 is kept out, for `benchmarks.held_out`.
+"""
+
+import argparse
+import itertools
+
+import numpy as np
+import pandas as pd
+
+import jaxext as jx
+from benchmarks import common
+from jaxext.analysis import dependence
+from jaxext.inference import runner, tail_fit
+from jaxext.inference.workers import start_workers
+from jaxext.study import Study, prepare
+
+THRESHOLDS = [(0.8, 0.9, 0.95), (0.7, 0.8, 0.9), (0.6, 0.7, 0.8)]
+SHARPNESS = [3.0, 30.0]
+PUBLISHED = jx.Params(
+    alpha=2,
+    gamma=[0.39, 0.6],
+    delta_upper=0.9,
+    delta_lower=0.9,
+    lengthscale=[888.8, 868.6],
+    rho=0.06,
+)
+
+
+def match(study: Study, thresholds: tuple[float, ...], sharpness: float) -> jx.Params:
+    problem = study.problem("tails")
+    with start_workers() as workers:
+        best = tail_fit.estimate(problem, study.record.scores, thresholds, 0, workers, sharpness)
+    return problem.prior.split(runner.constrain_all(problem.prior, best["theta"]))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("files", nargs="+")
+    common.begin()
+    data = jx.read(parser.parse_args().files, ["tmax", "tmin"])
+    data = data.sel(time=data["time"].dt.year != 2020)
+    rows = []
+    for year in (2011, 2013, 2015, 2017, 2019, 2022):
+        inside = data["time"].dt.year == year
+        study, rest = (
+            prepare(data.sel(time=inside)),
+            prepare(data.sel(time=~inside), missing="drop"),
+        )
+        rng = np.random.default_rng(year)
+        scores = common.simulate_scores(rng, PUBLISHED, study.positions, 365, 0.65)
+        made = prepare(scores, study.data.coords, margins="ranks")
+        truth = dependence.pair_chi(PUBLISHED, study.positions, [0.9, 0.99])
+        for setting in itertools.product(THRESHOLDS, SHARPNESS):
+            real, simulated = match(study, *setting), match(made, *setting)
+            error = dependence.pair_chi(simulated, study.positions, [0.9, 0.99]) - truth
+            held_out = [
+                dependence.chi_error(real, rest.positions, rest.record.scores, u)
+                for u in (0.9, 0.98)
+            ]
+            rows.append(
+                [str(setting[0]), setting[1], *held_out, *np.sqrt((error**2).mean(axis=(0, 2)))]
+            )
+    names = [
+        "thresholds",
+        "sharpness",
+        "held-out 0.9",
+        "held-out 0.98",
+        "simulated 0.9",
+        "simulated 0.99",
+    ]
+    common.show(pd.DataFrame(rows, columns=names).groupby(names[:2]).mean())
+
+
+if __name__ == "__main__":
+    main()

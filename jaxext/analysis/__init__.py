@@ -1,0 +1,1 @@
+"""What a fit says: tail dependence, model comparison, prediction and risk."""

@@ -1,0 +1,59 @@
+"""Per-day integrated log-likelihoods, in the form that ArviZ takes for LOO."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jaxext.analysis.draws import Draws
+from jaxext.analysis.prediction import scores_of
+from jaxext.cores import threads
+from jaxext.errors import whole
+from jaxext.imports import arviz
+from jaxext.model import integrated_log_likelihood, observe
+
+
+def at_estimate(draws: Draws, data: xr.Dataset | None) -> xr.DataArray:
+    """The log copula density of each day, fitted or new, at the point estimate."""
+    scores = draws.scores if data is None else scores_of(draws, data)
+    days = integrated_log_likelihood(draws.estimate, observe(scores, draws.positions, exact=False))
+    return xr.DataArray(
+        np.asarray(days),
+        {"time": (draws.data if data is None else data)["time"].to_numpy()},
+        name="log_likelihood",
+    )
+
+
+def with_log_likelihood(posterior: xr.Dataset, days: np.ndarray, times: np.ndarray) -> xr.DataTree:
+    """Draws, and the log-likelihood (chains x draws, n) at each."""
+    values = days.reshape(posterior.sizes["chain"], posterior.sizes["draw"], -1)
+    coords = {axis: posterior[axis].to_numpy() for axis in ("chain", "draw")} | {"time": times}
+    log_likelihood = xr.Dataset({"scores": (("chain", "draw", "time"), values)}, coords)
+    return xr.DataTree.from_dict({"posterior": posterior, "log_likelihood": log_likelihood})
+
+
+def pointwise(draws: Draws, posterior: xr.Dataset, count: int) -> xr.DataTree:
+    """About ``count`` evenly spaced draws, with each day's log-likelihood."""
+    chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
+    each = min(-(-whole("The number of draws", count, 1) // chains), length)
+    kept = np.arange(each) * length // each
+    data = observe(draws.scores, draws.positions, exact=False)
+    index = (length * np.arange(chains)[:, None] + kept).ravel()
+    first = integrated_log_likelihood(
+        draws.batch(index[0]), data
+    )  # alone, so that it compiles once
+    with threads() as pool:
+        rest = pool.map(
+            lambda i: np.asarray(integrated_log_likelihood(draws.batch(i), data)), index[1:]
+        )
+        return with_log_likelihood(
+            posterior.isel(draw=kept), np.array([first, *rest]), draws.data["time"].to_numpy()
+        )
+
+
+def for_arviz(tree: xr.DataTree) -> Any:
+    """The container that the installed ArviZ uses."""
+    az = arviz()
+    if az.__version__.startswith("0."):
+        return az.InferenceData(**{name: node.to_dataset() for name, node in tree.children.items()})
+    return tree

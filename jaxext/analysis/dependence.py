@@ -1,0 +1,169 @@
+"""Tail dependence in the data and in the model, side by side."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxext.analysis.draws import Draws
+from jaxext.data import exceedances, resampling, sites
+from jaxext.errors import InputError
+from jaxext.model import chi as model
+from jaxext.model.params import Params
+from jaxext.model.tails import TAILS, tail_classes
+
+_RESAMPLES, _BAND_DRAWS, _BAND_POINTS = 200, 100, 2048
+_BAND = (0.025, 0.975)
+MISFIT_THRESHOLDS = (0.8, 0.9)
+# In standard errors; and a difference in chi too small to matter however sure it is.
+_MISFIT_Z, _MISFIT_FLOOR = 2.0, 0.02
+
+
+def check_thresholds(thresholds: Any) -> np.ndarray:
+    """Thresholds as an array, if they are levels of the upper tail."""
+    levels = np.atleast_1d(np.asarray(thresholds, float))
+    if levels.ndim != 1 or not levels.size or not np.all((levels >= 0.5) & (levels < 1)):
+        raise InputError(
+            f"A threshold must be at least 0.5 and below 1, not {thresholds}: 0.9 stands for 0.1 in "
+            "the lower tail."
+        )
+    return levels
+
+
+def model_chi(
+    params: Params, offsets: np.ndarray, thresholds: Any, count: int = model.NUM_POINTS
+) -> np.ndarray:
+    """chi (2 tails, thresholds, p, p, offsets)."""
+    with jax.enable_x64(True):
+        return np.clip(
+            np.asarray(model.chi(params, offsets, check_thresholds(thresholds), count)), 0, 1
+        )
+
+
+def model_band(draws: Draws, offsets: np.ndarray, thresholds: Any) -> np.ndarray:
+    """The estimate's chi, and the ends of its 95% band, stacked in front of the axes of model_chi."""
+    centre = model_chi(draws.estimate, offsets, thresholds)
+    # Fewer points do for the draws, since their error is nearly that of the estimate.
+    error = model_chi(draws.estimate, offsets, thresholds, _BAND_POINTS) - centre
+    each = [
+        model_chi(params, offsets, thresholds, _BAND_POINTS).astype(np.float32)
+        for params in draws.spaced(_BAND_DRAWS)
+    ]
+    return np.stack([centre, *np.clip(np.quantile(each, _BAND, axis=0) - error, 0, 1)])
+
+
+def pair_chi(params: Params, positions: np.ndarray, thresholds: Any) -> np.ndarray:
+    """chi (2 tails, thresholds, pairs of series)."""
+    pairs = exceedances.pairs(len(positions), params.num_fields)
+    offsets, which = pairs.offsets(positions)
+    return model_chi(params, offsets, thresholds)[:, :, pairs.field_1, pairs.field_2, which]
+
+
+def chi_error(
+    params: Params, positions: np.ndarray, scores: np.ndarray, threshold: float = 0.9
+) -> float:
+    """The root mean square of model less empirical chi, over all pairs of series and both tails."""
+    difference = pair_chi(params, positions, threshold)[:, 0] - exceedances.chi(scores, threshold)
+    return float(np.sqrt(np.nanmean(difference**2)))
+
+
+def _empirical_band(scores: np.ndarray, threshold: float, weights: np.ndarray) -> np.ndarray:
+    each = np.sort(
+        [exceedances.chi(scores, threshold, w).astype(np.float32) for w in weights], axis=0
+    )
+    # Sorting puts NaN last, so each pair's band comes from the resamples in which it has a value.
+    ranks = np.round(np.multiply.outer(_BAND, np.maximum((~np.isnan(each)).sum(axis=0) - 1, 0)))
+    return np.stack(
+        [exceedances.chi(scores, threshold), *np.take_along_axis(each, ranks.astype(int), 0)]
+    )
+
+
+def table(draws: Draws, thresholds: float | Sequence[float], seed: int) -> pd.DataFrame:
+    """One row per tail, threshold and pair of series."""
+    levels, scores = check_thresholds(thresholds), draws.scores
+    pairs = exceedances.pairs(*scores.shape[1:])
+    offsets, which = pairs.offsets(draws.positions)
+    fields, names = np.array(draws.fields), draws.data["site"].to_numpy()
+    labels = {
+        "field_1": fields[pairs.field_1],
+        "site_1": names[pairs.site_1],
+        "field_2": fields[pairs.field_2],
+        "site_2": names[pairs.site_2],
+        "distance": np.linalg.norm(offsets, axis=1)[which],
+    }
+    weights = resampling.counts(np.random.default_rng(seed), scores, _RESAMPLES)
+    parts = []
+    for level in levels:
+        bands = {
+            "empirical": _empirical_band(scores, level, weights),
+            "model": model_band(draws, offsets, level)[
+                :, :, 0, pairs.field_1, pairs.field_2, which
+            ],
+        }
+        for t, tail in enumerate(TAILS):
+            part = {"tail": tail, "threshold": level, **labels} | {
+                k: x[0, t] for k, x in bands.items()
+            }
+            for kind, (_, low, high) in bands.items():
+                part |= {f"{kind}_low": low[t], f"{kind}_high": high[t]}
+            for kind, band in bands.items():
+                with np.errstate(divide="ignore"):
+                    eta = np.log1p(-level) / np.log(band[0, t] * (1 - level))
+                part |= {f"{kind}_chibar": 2 * eta - 1, f"{kind}_eta": eta}
+            parts.append(pd.DataFrame(part | {"days": exceedances.common_days(scores)}))
+    result = pd.concat(parts, ignore_index=True)
+    result.attrs["distance_unit"] = sites.distance_unit(draws.data)
+    return result
+
+
+def _standard_error(
+    scores: np.ndarray, threshold: float, i: int, j: int, weights: np.ndarray
+) -> np.ndarray:
+    """Of a field pair's mean chi in each tail, from daily counts, which is far faster than by pairs."""
+    extreme, seen = (
+        exceedances.indicators(scores, threshold).sum(axis=2),
+        (~np.isnan(scores)).sum(axis=1),
+    )
+    same = int(i == j)
+    joint = 2 * extreme[..., i] * (extreme[..., j] - same)
+    single = extreme[..., i] * (seen[:, j] - same) + extreme[..., j] * (seen[:, i] - same)
+    return np.std(joint @ weights.T / np.maximum(single @ weights.T, 1), axis=1)
+
+
+def misfit(draws: Draws) -> pd.DataFrame:
+    """Mean chi over the site pairs of each tail and pair of fields."""
+    scores, rows = draws.scores, []
+    pairs = exceedances.pairs(*scores.shape[1:])
+    fitted = pair_chi(draws.estimate, draws.positions, MISFIT_THRESHOLDS)
+    weights = resampling.counts(np.random.default_rng(0), scores, 5 * _RESAMPLES).astype(float)
+    for k, level in enumerate(MISFIT_THRESHOLDS):
+        empirical = exceedances.chi(scores, level)
+        for i, j in zip(*np.triu_indices(len(draws.fields)), strict=True):
+            se = _standard_error(scores, level, i, j, weights)
+            for t, tail in enumerate(TAILS):
+                chosen = (pairs.field_1 == i) & (pairs.field_2 == j) & ~np.isnan(empirical[t])
+                if chosen.any():
+                    means = empirical[t, chosen].mean(), se[t], fitted[t, k, chosen].mean()
+                    rows.append((tail, level, draws.fields[i], draws.fields[j], *means))
+    found = pd.DataFrame(
+        rows, columns=["tail", "threshold", "field_1", "field_2", "empirical", "se", "model"]
+    )
+    gap = (found["model"] - found["empirical"]).abs()
+    found["misfit"] = (gap > _MISFIT_Z * found["se"]) & (gap > _MISFIT_FLOOR)
+    return found.sort_values("tail", ascending=False, kind="stable", ignore_index=True)
+
+
+def tail_probabilities(draws: Draws) -> pd.DataFrame:
+    """The share of draws in which each field, and each pair, is asymptotically dependent."""
+    share = np.asarray(tail_classes(draws.batch())).mean(axis=0)
+    pairs = sorted(
+        zip(*np.triu_indices(len(draws.fields)), strict=True), key=lambda ij: ij[0] != ij[1]
+    )
+    rows = [
+        (tail, draws.fields[i], draws.fields[j], share[t, i, j])
+        for t, tail in enumerate(TAILS)
+        for i, j in pairs
+    ]
+    return pd.DataFrame(rows, columns=["tail", "field_1", "field_2", "probability_ad"])

@@ -1,0 +1,110 @@
+"""Drawing the fields at many points, freely or given a day's observations."""
+
+import jax
+import numpy as np
+import scipy.linalg
+from jax import Array
+
+from jaxext.errors import InputError
+from jaxext.model import integrated, laplace, observe
+from jaxext.model.params import Params, cross_correlation, latent_correlation, mixing
+from jaxext.model.simulation import JITTER, from_independent_fields, to_uniform
+
+_BLOCK = 500
+
+
+@jax.jit
+def _rows(params: Params, some: Array, every: Array) -> Array:
+    return latent_correlation(params, some[:, None] - every[None])
+
+
+@jax.jit
+def _between(params: Params, some: Array, every: Array) -> Array:
+    """The mixed fields' correlation (p m, p d), cells numbered field by field."""
+    blocks = cross_correlation(params, some[:, None] - every[None]).transpose(0, 2, 1, 3)
+    return blocks.reshape(params.num_fields * len(some), -1)
+
+
+def _independent_fields(
+    rng: np.random.Generator, params: Params, positions: np.ndarray, count: int
+) -> np.ndarray:
+    """(p, m, count). One matrix is filled in blocks and factored in place, since it may be huge."""
+    m = len(positions)
+    matrix, fields = np.empty((m, m)), rng.normal(size=(params.num_fields, m, count))
+    for k, noise in enumerate(fields):
+        for start in range(0, m, _BLOCK):
+            matrix[start : start + _BLOCK] = _rows(
+                params, positions[start : start + _BLOCK], positions
+            )[k]
+        matrix.flat[:: m + 1] += JITTER
+        try:
+            root = scipy.linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+        except np.linalg.LinAlgError as error:
+            raise InputError(
+                "The correlation matrix of these points is not positive definite. Add a nugget."
+            ) from error
+        fields[k] = root @ noise
+    return fields
+
+
+@jax.jit
+def _scores(key: Array, params: Params, fields: Array) -> Array:
+    return to_uniform(from_independent_fields(key, params, fields), params).T
+
+
+def _key(rng: np.random.Generator) -> Array:
+    return jax.random.key(rng.integers(2**62))
+
+
+def draw(rng: np.random.Generator, params: Params, positions: np.ndarray, count: int) -> np.ndarray:
+    """Scores (count, m, p) of independent days."""
+    with jax.enable_x64(True):
+        return np.asarray(
+            _scores(_key(rng), params, _independent_fields(rng, params, positions, count))
+        )
+
+
+@jax.jit
+def _scores_given_sums(params: Params, z: Array, t: Array) -> Array:
+    return to_uniform(t[:, None] + laplace.from_gaussian(z), params).T
+
+
+def draw_given(
+    rng: np.random.Generator,
+    params: Params,
+    scores: np.ndarray,
+    stations: np.ndarray,
+    points: np.ndarray,
+    count: int,
+) -> np.ndarray:
+    """Scores (n, count, m, p) at the points, given each day's scores (n, d, p) at the stations.
+
+    T is drawn from its posterior. That fixes the Gaussian field at the observed cells, and a free
+    draw is then corrected by kriging its error there.
+    """
+    (n, d, p), m = scores.shape, len(points)
+    with jax.enable_x64(True):
+        sums, x = jax.device_get(
+            integrated.sample_sums(_key(rng), params, observe(scores, stations), count)
+        )
+        free = _independent_fields(rng, params, np.vstack([stations, points]), n * count)
+        free = np.tensordot(jax.jit(mixing)(params), free, 1).reshape(p, d + m, n, count)
+        among, across = (
+            np.asarray(_between(params, where, stations)) for where in (stations, points)
+        )
+        result = np.empty((n, count, m, p))
+        for day, t in enumerate(sums):
+            seen = ~np.isnan(scores[day].T).ravel()
+            z = np.asarray(jax.jit(laplace.to_gaussian)(x[:, :, day, None] - t[:, None]))
+            error = (z - free[:, :d, day]).reshape(p * d, count)[seen]
+            correction = across[:, seen] @ np.linalg.solve(among[np.ix_(seen, seen)], error)
+            result[day] = _scores_given_sums(
+                params, free[:, d:, day] + correction.reshape(p, m, count), t
+            )
+    # A point on top of a station takes its observation, without the rounding error of the above.
+    for point, station in np.argwhere(
+        np.isclose(points[:, None], stations, rtol=0, atol=1e-12 * np.ptp(stations)).all(axis=-1)
+    ):
+        observed = scores[:, None, station]
+        result[:, :, point] = np.where(np.isnan(observed), result[:, :, point], observed)
+    return result

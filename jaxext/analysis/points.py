@@ -1,0 +1,85 @@
+"""Where to simulate: at the stations, at new points, or on a regular grid."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jaxext.data import sites
+from jaxext.data.options import MAX_CELLS, Options
+from jaxext.data.reader import read_sites
+from jaxext.errors import InputError
+
+MAX_POINTS = 20_000
+
+
+class Points(NamedTuple):
+    """Coordinates (m, 2), and the axes and labels that lay values at them out as a Dataset."""
+
+    coordinates: np.ndarray
+    sizes: dict[str, int]
+    labels: dict[str, Any]
+
+    def dataset(
+        self, values: np.ndarray, fields: list[str], axis: str, along: np.ndarray
+    ) -> xr.Dataset:
+        """From values (len(along), m, p)."""
+        cube = values.reshape(len(along), *self.sizes.values(), len(fields))
+        variables = {field: ((axis, *self.sizes), cube[..., i]) for i, field in enumerate(fields)}
+        return xr.Dataset(variables, {axis: along, **self.labels})
+
+    def check_size(self, count: int, num_fields: int) -> None:
+        """Refuse more output than memory holds."""
+        if count * len(self.coordinates) * num_fields > MAX_CELLS:
+            raise InputError(
+                f"That is over {MAX_CELLS:,} values, which is the limit. Draw them in parts."
+            )
+
+
+def as_frame(at: Any, axes: tuple[str, str] = ("x", "y")) -> pd.DataFrame:
+    """Sites with coordinates, from a file, a DataFrame, a Dataset, or an array on the given axes."""
+    if isinstance(at, xr.Dataset):
+        return pd.DataFrame({name: at[name] for name in ("site", *sites.axes_of(at))})
+    if isinstance(at, np.ndarray | list | tuple):
+        array = np.asarray(at, float)
+        if array.ndim != 2 or array.shape[1] != 2:
+            raise InputError(f"Points must have shape (points, 2), not {array.shape}.")
+        at = pd.DataFrame(array, columns=list(axes))
+    if isinstance(at, pd.DataFrame) and at.shape[1] == 2 and not any(at.index.names):
+        at = at.assign(site=[f"p{i + 1}" for i in range(len(at))])
+    frame = pd.concat(read_sites(at, Options()), ignore_index=True)
+    sites.check_range(frame.set_index("site"))
+    return frame
+
+
+def _limited(count: int) -> None:
+    if count > MAX_POINTS:
+        raise InputError(f"{count:,} points are more than the limit of {MAX_POINTS:,}. Use fewer.")
+
+
+def choose(stations: pd.DataFrame, at: Any, grid: Any) -> Points:
+    """The points that ``at`` or ``grid`` asks for; with neither, the stations."""
+    axes = sites.axes_of(stations)
+    if at is not None and grid is not None:
+        raise InputError("Give either points (--at) or a grid (--grid), not both.")
+    if grid is None:
+        frame = stations if at is None else as_frame(at, axes)
+        if sites.axes_of(frame) != axes:
+            raise InputError(f"The points must have {' and '.join(axes)}, as the stations do.")
+        _limited(len(frame))
+        labels = {"site": frame["site"].tolist()} | {a: ("site", frame[a].to_numpy()) for a in axes}
+        return Points(sites.coordinates(frame), {"site": len(frame)}, labels)
+    size = np.asarray(grid)
+    if size.shape not in ((), (1,), (2,)) or size.dtype.kind != "i" or size.min() < 2:
+        raise InputError(
+            f"A grid is one whole number or two (columns, rows), each at least 2; got {grid}."
+        )
+    columns, rows = np.broadcast_to(size, 2).tolist()
+    _limited(columns * rows)
+    x, y = (
+        np.linspace(stations[a].min(), stations[a].max(), k)
+        for a, k in zip(axes, (columns, rows), strict=True)
+    )
+    coordinates = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+    return Points(coordinates, {axes[1]: rows, axes[0]: columns}, {axes[0]: x, axes[1]: y})

@@ -1,0 +1,64 @@
+"""The command line. Commands import JAX only when they run, so that help is quick."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from cyclopts import App, CycloptsError, Parameter
+
+from jaxext.cli import analysis, data, fitting, output, simulation
+from jaxext.errors import ConvergenceWarning, DataWarning, InputError, MisfitWarning
+
+app = App(
+    name="jaxext",
+    help="Multivariate spatial extremes: how likely are extremes to strike together?",
+    help_format="plaintext",
+    default_parameter=Parameter(negative=(), show_default=False),
+    result_action="return_value",
+)
+_COMMANDS = (
+    fitting.demo,
+    data.download,
+    data.inspect,
+    fitting.fit,
+    analysis.summary,
+    analysis.report,
+    analysis.chi,
+    analysis.risk,
+    simulation.simulate,
+    simulation.predict,
+    fitting.select,
+    analysis.compare,
+    fitting.adjust,
+    fitting.extend,
+    fitting.check_gradients,
+)
+for _order, _command in enumerate(_COMMANDS):
+    app.command(_command, sort_key=_order)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. Returns 0 when done, 2 for bad input, 3 if not converged, 130 if interrupted."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_: output.warn(str(message))  # type: ignore[assignment]
+        warnings.simplefilter("always", DataWarning)
+        # The summary says these itself.
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        warnings.simplefilter("ignore", MisfitWarning)
+        try:
+            return app(arguments, exit_on_error=False, print_error=False) or 0
+        except (InputError, CycloptsError) as error:
+            output.say(f"error: {error}", error=True)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
+        except OSError as error:
+            output.say(
+                f"error: {error.filename or 'input or output'}: {error.strerror or error}.",
+                error=True,
+            )
+        except KeyboardInterrupt:
+            output.say("Interrupted. With --checkpoint, the same command resumes.", error=True)
+            return 130
+        return 2

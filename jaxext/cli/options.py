@@ -1,0 +1,254 @@
+"""Groups of options that several commands share, and their translation into arguments."""
+
+import contextlib
+import dataclasses
+import os
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+from cyclopts import Group, Parameter
+
+import jaxext as jx
+from jaxext.errors import InputError
+from jaxext.files import cache_directory
+from jaxext.imports import extra
+
+T = TypeVar("T")
+Json = Annotated[bool, Parameter(help="Print JSON, for scripts.")]
+Seed = Annotated[int, Parameter(help="Decides every random number. Default: 0.")]
+Data = Annotated[Path, Parameter(help="Station files or folders. The format is detected.")]
+Saved = Annotated[Path, Parameter(help="A file written by `jaxext fit`.")]
+
+
+def split(text: str | None, option: str, kind: Callable[[str], T]) -> list[T] | None:
+    """A comma-separated list."""
+    try:
+        return None if text is None else [kind(part.strip()) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"{option} takes numbers separated by commas, not {text!r}.") from None
+
+
+def assignments(items: Sequence[str], option: str) -> dict[str, str]:
+    """NAME=VALUE pairs."""
+    pairs = [item.rpartition("=") for item in items]
+    for item, (name, _, value) in zip(items, pairs, strict=True):
+        if not name.strip() or not value.strip():
+            raise InputError(f"{option} takes NAME=VALUE, not {item!r}.")
+    found = {name.strip(): value.strip() for name, _, value in pairs}
+    if len(found) < len(pairs):
+        raise InputError(f"{option} names the same thing twice: {', '.join(items)}.")
+    return found
+
+
+def numbers_by_name(items: Sequence[str], option: str) -> dict[str, Any]:
+    """NAME=VALUE[,VALUE] pairs."""
+    return {name: split(value, option, float) for name, value in assignments(items, option).items()}
+
+
+def use_compilation_cache() -> None:
+    """Keep compiled code between runs, unless the user has set JAX's own cache."""
+    import jax
+
+    if not jax.config.jax_compilation_cache_dir:
+        folder = cache_directory() / "compiled"
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+        if os.access(folder, os.W_OK):
+            jax.config.update("jax_compilation_cache_dir", str(folder))
+            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
+
+
+def load(path: Path) -> "jx.Fit":
+    """A saved fit, with a warning if it has not converged."""
+    from jaxext.cli import output
+
+    use_compilation_cache()
+    fit = jx.load(path)
+    if not fit.converged:
+        output.warn(f"{path} has not converged. {' '.join(fit.problems)}")
+    return fit
+
+
+@Parameter(name="*", group=Group("Reading", sort_key=1))
+@dataclasses.dataclass(frozen=True)
+class Reading:
+    """How to read the data.
+
+    Parameters
+    ----------
+    fields
+        The variables, separated by commas, in the model's order. Default: all that hold numbers.
+    sites
+        A file of site coordinates, where the data have none.
+    start
+        The first time to keep, such as 2020 or 2020-06-15.
+    end
+        The last time to keep.
+    months
+        The months to keep, such as 6,7,8.
+    only_sites
+        The sites to keep, separated by commas.
+    exclude_sites
+        The sites to leave out.
+    site_column
+        The name of the site column, if it is not recognised.
+    time_column
+        The same for the time.
+    lon_column
+        The same for the longitude.
+    lat_column
+        The same for the latitude.
+    x_column
+        The same for a planar x.
+    y_column
+        The same for a planar y.
+    date_format
+        dmy, mdy, ymd, excel, number, or a format such as %d.%m.%Y.
+    decimal
+        The decimal mark, where the numbers do not show it.
+    encoding
+        The encoding of text files, where the guess is wrong.
+    missing_code
+        A further value that means missing. Repeatable.
+    sheet
+        The one sheet of a workbook to read.
+    """
+
+    fields: str | None = None
+    sites: Path | None = None
+    start: str | None = None
+    end: str | None = None
+    months: str | None = None
+    only_sites: str | None = None
+    exclude_sites: str | None = None
+    site_column: str | None = None
+    time_column: str | None = None
+    lon_column: str | None = None
+    lat_column: str | None = None
+    x_column: str | None = None
+    y_column: str | None = None
+    date_format: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    missing_code: Annotated[list[str] | None, Parameter(allow_leading_hyphen=True)] = None
+    sheet: str | None = None
+
+    def read(self, paths: Sequence[Path]) -> Any:
+        if not paths:
+            raise InputError("Name at least one data file.")
+        given = dataclasses.asdict(self)
+        columns = {
+            role: given.pop(f"{role}_column") for role in ("site", "time", "lon", "lat", "x", "y")
+        }
+        given |= {
+            "months": split(self.months, "--months", int),
+            "missing_codes": given.pop("missing_code") or (),
+        }
+        return jx.read(
+            list(paths), columns={role: name for role, name in columns.items() if name}, **given
+        )
+
+
+@Parameter(name="*", group=Group("Model", sort_key=2))
+@dataclasses.dataclass(frozen=True)
+class Model:
+    """What to fit.
+
+    Parameters
+    ----------
+    margins
+        Default: seasonal where dates span most of a year, else ranks.
+    trend
+        Add a linear trend to seasonal margins.
+    missing
+        Use every observed cell (the default), or only complete days.
+    fix
+        NAME=VALUE[,VALUE], such as alpha=2,2 or gamma[tmax]=0.4. Repeatable.
+    covariance
+        Default: exponential.
+    nugget
+        Add a nugget to each latent field.
+    anisotropy
+        Add geometric anisotropy.
+    """
+
+    margins: Literal["seasonal", "ranks", "pooled", "uniform"] | None = None
+    trend: bool = False
+    missing: Literal["integrate", "drop"] = "integrate"
+    fix: list[str] | None = None
+    covariance: Literal["exponential", "matern32", "matern52", "powered_exponential"] = (
+        "exponential"
+    )
+    nugget: bool = False
+    anisotropy: bool = False
+
+    def arguments(self) -> dict[str, Any]:
+        return dataclasses.asdict(self) | {"fix": numbers_by_name(self.fix or (), "--fix")}
+
+
+@Parameter(name="*", group=Group("Sampling", sort_key=3))
+@dataclasses.dataclass(frozen=True)
+class Sampling:
+    """How long to sample.
+
+    Parameters
+    ----------
+    chains
+        Default: 4.
+    warmup
+        Iterations of adaptation per chain. Default: 200, or 10,000 for the paper's sampler.
+    draws
+        Draws per chain, or bootstrap refits. Default: until converged, up to 10,000 (the paper's
+        sampler: 50,000); 200 refits.
+    """
+
+    chains: int = 4
+    warmup: int | None = None
+    draws: int | None = None
+    seed: Seed = 0
+
+    def arguments(self) -> dict[str, Any]:
+        return {
+            "num_chains": self.chains,
+            "num_warmup": self.warmup,
+            "num_samples": self.draws,
+            "seed": self.seed,
+        }
+
+
+@Parameter(name="*", group=Group("Running", sort_key=4))
+@dataclasses.dataclass(frozen=True)
+class Running:
+    """Where to run.
+
+    Parameters
+    ----------
+    checkpoint
+        A directory from which the same command resumes after an interruption.
+    scheduler
+        The address of a Dask scheduler to run on.
+    device
+        cpu, gpu or gpu:1; or gpu:all, to share the days among devices.
+    """
+
+    checkpoint: Path | None = None
+    scheduler: str | None = None
+    device: str | None = None
+
+    @contextlib.contextmanager
+    def arguments(self) -> Iterator[dict[str, Any]]:
+        use_compilation_cache()
+        where: dict[str, Any] = {"checkpoint": self.checkpoint, "device": self.device}
+        if self.scheduler is None:
+            yield where
+            return
+        distributed = extra("distributed", "dask", "--scheduler")
+        try:
+            client = distributed.Client(self.scheduler, timeout=10, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"Cannot reach a Dask scheduler at {self.scheduler}: {error}"
+            ) from error
+        with client:
+            yield where | {"executor": client.get_executor(pure=False)}

@@ -1,0 +1,120 @@
+"""Text, tables, JSON and files out. Names from the data are never read as markup or formulas."""
+
+import json
+import math
+import re
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from jaxext.errors import InputError
+from jaxext.files import check_writable, write_atomically
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def _printable(text: str) -> str:
+    return _CONTROL.sub("?", text)
+
+
+def say(text: str = "", *, error: bool = False) -> None:
+    """One line or paragraph."""
+    stream = sys.stderr if error else sys.stdout
+    encoding = stream.encoding or "utf-8"
+    print(_printable(text).encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+
+
+def warn(text: str) -> None:
+    """A warning, on standard error."""
+    say(f"warning: {text}", error=True)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else ""
+    if isinstance(value, float):
+        return (
+            ""
+            if math.isnan(value)
+            else f"{value:.0f}"
+            if 1000 <= abs(value) < 1e9
+            else f"{value:.4g}"
+        )
+    return "" if value is None else _printable(str(value))
+
+
+def table(rows: Sequence[Mapping[str, Any]], title: str = "") -> None:
+    """Rows as a table, less the columns that are empty. It is never cut to fit the terminal."""
+    names = [name for name in (rows[0] if rows else ()) if any(_cell(row[name]) for row in rows)]
+    shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for name in names:
+        shown.add_column(
+            Text(_printable(name)), justify="left" if isinstance(rows[0][name], str) else "right"
+        )
+    for row in rows:
+        shown.add_row(*(Text(_cell(row[name])) for name in names))
+    say(f"\n{title}" if title else "")
+    Console(width=10_000).print(shown)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(x) for key, x in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(x) for x in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def as_json(content: Any) -> None:
+    """Strict JSON, with null for what is not finite."""
+    print(json.dumps(_plain(content), indent=2, allow_nan=False))
+
+
+def check_output(
+    path: Path, inputs: Sequence[Path | None] = (), endings: Sequence[str] = ()
+) -> None:
+    """Refuse an output that cannot be written, or that would replace an input."""
+    check_writable(path)
+    if path.exists() and any(x is not None and x.exists() and path.samefile(x) for x in inputs):
+        raise InputError(f"--out {path} is one of the inputs. Choose another path.")
+    if endings and path.suffix.lower() not in endings:
+        raise InputError(f"--out must end in {' or '.join(endings)}, but it is {path}.")
+
+
+def _inert(value: Any) -> Any:
+    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+    return (
+        f"'{value}"
+        if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+        else value
+    )
+
+
+def write_csv(frame: Any, path: Path) -> None:
+    """A DataFrame, without its index."""
+    text = {
+        name: column.map(_inert) for name, column in frame.items() if column.dtype.kind in "OUT"
+    }
+    write_atomically(path, frame.assign(**text).rename(columns=_inert).to_csv(index=False).encode())
+    say(f"Wrote {path}.", error=True)
+
+
+def write_dataset(dataset: Any, path: Path) -> None:
+    """A Dataset, as NetCDF or as a long table, by the path's ending."""
+    if path.suffix.lower() == ".csv":
+        frame = dataset.to_dataframe().reset_index()
+        fields = list(dataset.data_vars)
+        write_csv(frame[[*(c for c in frame if c not in fields), *fields]], path)
+        return
+    if slashed := [str(name) for name in dataset.data_vars if "/" in str(name)]:
+        raise InputError(
+            f"NetCDF cannot hold a variable named {slashed[0]}. Write a .csv file instead."
+        )
+    write_atomically(path, dataset.to_netcdf(engine="h5netcdf"))
+    say(f"Wrote {path}.", error=True)

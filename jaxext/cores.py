@@ -1,0 +1,53 @@
+"""Sharing the machine's cores among threads."""
+
+import contextlib
+import functools
+import os
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+import scipy.linalg  # noqa: F401  Loads the BLAS that JAX calls, so that it can be limited.
+from threadpoolctl import ThreadpoolController
+
+
+def num_cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _SingleThreadedBlas:
+    """BLAS threads spin against the chains' threads. The limit holds while any task runs."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    @functools.cached_property
+    def _controller(self) -> ThreadpoolController:
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
+
+
+SINGLE_THREADED_BLAS = _SingleThreadedBlas()
+
+
+@contextlib.contextmanager
+def threads() -> Iterator[ThreadPoolExecutor]:
+    """One thread per core, each with a single-threaded BLAS."""
+    pool = ThreadPoolExecutor(num_cores())
+    try:
+        with SINGLE_THREADED_BLAS:
+            yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,1 @@
+"""Readers, checks, site positions and margins."""

@@ -1,0 +1,158 @@
+"""From series in any order to one Dataset over (time, site)."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jaxext.data import sites
+from jaxext.data.options import MAX_CELLS, Series, some, warn
+from jaxext.errors import InputError
+
+_RESERVED = {"time", "site", "lon", "lat", "x", "y"}
+
+
+class Selection(NamedTuple):
+    """Which part of the data to keep. ``end`` is inclusive: "2020" means to the end of 2020."""
+
+    start: Any = None
+    end: Any = None
+    months: Sequence[int] | None = None
+    only_sites: Sequence[str] | None = None
+    exclude_sites: Sequence[str] | None = None
+
+
+def show_time(time: Any) -> str:
+    """A time for a message."""
+    return (
+        str(pd.Timestamp(time)).removesuffix(" 00:00:00")
+        if isinstance(time, np.datetime64 | pd.Timestamp)
+        else str(time)
+    )
+
+
+def check_months(months: Sequence[int]) -> None:
+    """Refuse month numbers that do not exist."""
+    if not len(months) or not set(months) <= set(range(1, 13)):
+        raise InputError(f"Months are numbers from 1 to 12, not {some(months) or 'nothing'}.")
+
+
+def _in_period(time: pd.Series, selection: Selection) -> pd.Series:
+    dated, keep = time.dtype.kind == "M", pd.Series(True, time.index)
+    try:
+        if selection.start is not None:
+            keep &= time >= (
+                pd.Period(str(selection.start)).start_time if dated else float(selection.start)
+            )
+        if selection.end is not None:
+            keep &= time <= (
+                pd.Period(str(selection.end)).end_time if dated else float(selection.end)
+            )
+    except ValueError as error:
+        example = "2020, 2020-06 or 2020-06-15" if dated else "the data's replicate numbers"
+        raise InputError(f"--start and --end must be like {example}: {error}.") from error
+    if selection.months is not None:
+        check_months(selection.months)
+        if not dated:
+            raise InputError("--months needs dates, but the times are replicate numbers.")
+        keep &= time.dt.month.isin(selection.months)
+    return keep
+
+
+def _select(rows: pd.DataFrame, selection: Selection) -> pd.DataFrame:
+    present = set(rows["site"].unique())
+    if unknown := sorted(
+        {*(selection.only_sites or ()), *(selection.exclude_sites or ())} - present
+    ):
+        raise InputError(
+            f"The data have no site {some(unknown)}. They have: {some(sorted(present))}."
+        )
+    keep = _in_period(rows["time"], selection) & ~rows["site"].isin(selection.exclude_sites or ())
+    if selection.only_sites is not None:
+        keep &= rows["site"].isin(selection.only_sites)
+    if not keep.any():
+        period = f"{show_time(rows['time'].min())} to {show_time(rows['time'].max())}"
+        raise InputError(f"Nothing is left after the selection. The data run from {period}.")
+    return rows[keep]
+
+
+def _by_day(rows: pd.DataFrame) -> pd.DataFrame:
+    """Drop the time of day from daily data, since stations report at different hours."""
+    if rows["time"].dtype.kind != "M":
+        return rows
+    days = rows["time"].dt.floor("D")
+    if (days == rows["time"]).all():
+        return rows
+    stamps = rows.assign(day=days).drop_duplicates(["site", "field", "time"])
+    return (
+        rows if stamps.duplicated(["site", "field", "day"]).mean() > 0.2 else rows.assign(time=days)
+    )
+
+
+def _merge_repeats(rows: pd.DataFrame, series: Sequence[Series]) -> pd.DataFrame:
+    cell = ["field", "site", "time"]
+    rows = rows.dropna(subset="value").drop_duplicates([*cell, "value"])
+    clash = rows[rows.duplicated(cell, keep=False)].sort_values(cell, kind="stable")
+    if len(clash):
+        a, b = clash.iloc[0], clash.iloc[1]
+        raise InputError(
+            f"Site {a['site']} has conflicting values of {series[a['source']].field} at time "
+            f"{show_time(a['time'])}: {a['value']:g} ({series[a['source']].name}, line {a['line']}) and "
+            f"{b['value']:g} ({series[b['source']].name}, line {b['line']}). Keep one of the rows."
+        )
+    return rows
+
+
+def _units(field: str, series: Sequence[Series]) -> dict[str, str]:
+    units = sorted({part.units for part in series if part.field == field} - {""})
+    if len(units) > 1:
+        warn(f"The files give {field} in different units ({some(units)}); none was converted.")
+    return {"units": units[0]} if len(units) == 1 else {}
+
+
+def assemble(
+    series: Sequence[Series],
+    fields: Sequence[str],
+    listed: list[pd.DataFrame],
+    inline: list[pd.DataFrame],
+    selection: Selection,
+) -> xr.Dataset:
+    """The Dataset, with sites and times sorted so that the order of rows does not matter."""
+    if taken := _RESERVED & set(fields):
+        raise InputError(f"A field cannot be named {some(sorted(taken))}. Rename that column.")
+    if len({part.rows["time"].dtype.kind == "M" for part in series}) > 1:
+        raise InputError("Some files have dates and others replicate numbers. Give --date-format.")
+    numbered = [
+        part.rows.assign(field=fields.index(part.field), source=i) for i, part in enumerate(series)
+    ]
+    rows = _by_day(_select(pd.concat(numbered, ignore_index=True), selection))
+    times, every_site = np.unique(rows["time"]), set(rows["site"].unique())
+    rows = _merge_repeats(rows, series)
+    for i in sorted(set(range(len(fields))) - set(rows["field"].unique())):
+        raise InputError(f"Every value of {fields[i]} is missing. Leave it out of --fields.")
+    names = sorted(rows["site"].unique())
+    if empty := sorted(every_site - set(names)):
+        warn(f"Site {some(empty)} has no values at all, and was left out.")
+    if len(times) * len(names) * len(fields) > MAX_CELLS:
+        raise InputError(
+            f"{len(times):,} times at {len(names):,} sites make over {MAX_CELLS:,} cells, which is the "
+            "limit. Select with --only-sites, --start and --end."
+        )
+    values = np.full((len(fields), len(times), len(names)), np.nan)
+    at = (
+        rows["field"],
+        np.searchsorted(times, rows["time"]),
+        pd.Index(names).get_indexer(rows["site"]),
+    )
+    values[at] = rows["value"]
+    places = sites.locate(names, listed, inline)
+    return xr.Dataset(
+        {f: (("time", "site"), values[i], _units(f, series)) for i, f in enumerate(fields)},
+        {
+            "time": times,
+            "site": names,
+            **{axis: ("site", places[axis].to_numpy()) for axis in places},
+        },
+    )

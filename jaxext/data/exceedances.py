@@ -1,0 +1,59 @@
+"""Empirical tail dependence, from every day on which both series of a pair were observed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Pairs(NamedTuple):
+    """Every two series of p fields at d sites."""
+
+    field_1: np.ndarray
+    site_1: np.ndarray
+    field_2: np.ndarray
+    site_2: np.ndarray
+
+    def offsets(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The offsets between distinct pairs of sites, and which of them each pair of series has."""
+        low, high = np.minimum(self.site_1, self.site_2), np.maximum(self.site_1, self.site_2)
+        codes, which = np.unique(low * len(positions) + high, return_inverse=True)
+        return positions[codes // len(positions)] - positions[codes % len(positions)], which
+
+
+def pairs(d: int, p: int) -> Pairs:
+    """The pairs, in the order that :func:`chi` uses."""
+    first, second = np.triu_indices(p * d, 1)
+    return Pairs(*np.divmod(first, d), *np.divmod(second, d))
+
+
+def indicators(scores: np.ndarray, threshold: float) -> np.ndarray:
+    """(2 tails, n, d, p): which scores are extreme, upper tail first."""
+    return np.stack([scores > threshold, scores < 1 - threshold])
+
+
+def _by_series(flags: np.ndarray) -> np.ndarray:
+    """(..., p d, n) from (..., n, d, p). Counts are exact in single precision, which is faster."""
+    return flags.swapaxes(-1, -3).reshape(*flags.shape[:-3], -1, flags.shape[-3]).astype(np.float32)
+
+
+def chi(scores: np.ndarray, threshold: float, weights: np.ndarray | None = None) -> np.ndarray:
+    """(2 tails, pairs): joint exceedances over the mean of the two marginal counts, on common days.
+
+    NaN where neither series of a pair exceeds on a common day.
+    """
+    seen, extreme = _by_series(~np.isnan(scores)), _by_series(indicators(scores, threshold))
+    weighted = extreme if weights is None else extreme * weights.astype(np.float32)
+    joint, single = weighted @ extreme.mT, weighted @ seen.T
+    first, second = np.triu_indices(len(seen), 1)
+    with np.errstate(invalid="ignore"):
+        return (
+            2
+            * joint[:, first, second].astype(float)
+            / (single[:, first, second] + single[:, second, first])
+        )
+
+
+def common_days(scores: np.ndarray) -> np.ndarray:
+    """(pairs,): the days on which both series were observed."""
+    seen = _by_series(~np.isnan(scores))
+    return (seen @ seen.T)[np.triu_indices(len(seen), 1)].astype(int)

@@ -1,0 +1,26 @@
+"""Generalised Pareto tails: P(Y > y) = (1 + xi y / scale)^(-1 / xi), heavy for xi > 0."""
+
+import numpy as np
+from scipy.special import softmax
+
+_MIN_EXCESSES = 8
+
+
+def fit(excesses: np.ndarray) -> tuple[float, float]:
+    """(scale, xi), by the profile-likelihood average of Zhang and Stephens (2009).
+
+    Unlike maximum likelihood it always exists, and a finite endpoint always lies beyond the data.
+    Too few excesses get an exponential tail.
+    """
+    y, n = np.sort(excesses), len(excesses)
+    if n < _MIN_EXCESSES:
+        return float(y.mean()), 0.0
+    size = 30 + int(np.sqrt(n))
+    quartile = y[int(n / 4 + 0.5) - 1]
+    # Candidates for xi / scale, all above -1 / max(y).
+    ratios = (np.sqrt(size / (np.arange(size) + 0.5)) - 1) / (3 * quartile) - 1 / y[-1]
+    ratios = ratios[ratios != 0]
+    shapes = np.log1p(ratios[:, None] * y).mean(axis=1)
+    ratio = ratios @ softmax(n * (np.log(ratios / shapes) - shapes - 1))
+    xi = np.log1p(ratio * y).mean()
+    return float(xi / ratio), float(xi)

@@ -1,0 +1,15 @@
+"""Figures. Each function draws on the axes it is given, or on new ones, and returns them."""
+
+from jaxext.plot.dependence import chi_by_distance, chi_by_threshold, paper_cases, scatter
+from jaxext.plot.maps import field_map, stations
+from jaxext.plot.traces import trace
+
+__all__ = [
+    "chi_by_distance",
+    "chi_by_threshold",
+    "field_map",
+    "paper_cases",
+    "scatter",
+    "stations",
+    "trace",
+]

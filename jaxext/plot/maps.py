@@ -1,0 +1,56 @@
+"""Maps of stations and of fields."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from jaxext.errors import InputError
+from jaxext.plot import style
+
+
+def _finish(ax: Axes, values: xr.DataArray, drawn: Any, legend: str, title: str) -> Axes:
+    bar = ax.figure.colorbar(drawn, ax=ax, shrink=0.8)
+    bar.set_label(legend, parse_math=False)
+    if "lon" not in values.coords:
+        ax.set_aspect("equal")
+        return style.label(ax, "x", "y", title)
+    ax.set_aspect(1 / max(np.cos(np.deg2rad(float(values["lat"].mean()))), 0.1))
+    return style.label(ax, "longitude (\N{DEGREE SIGN}E)", "latitude (\N{DEGREE SIGN}N)", title)
+
+
+def _coordinates(values: xr.DataArray | xr.Dataset) -> list[xr.DataArray]:
+    return [values[axis] for axis in (("lon", "lat") if "lon" in values.coords else "xy")]
+
+
+def stations(data: xr.Dataset, field: str, *, ax: Axes | None = None) -> Axes:
+    """The stations, coloured by their mean of a field; crosses where they lack it."""
+    ax, mean = style.axes(ax), data[field].mean("time", keep_attrs=True)
+    x, y = _coordinates(mean)
+    ax.plot(x[mean.isnull()], y[mean.isnull()], "x", color=style.GREY)
+    drawn = ax.scatter(
+        x, y, c=mean, s=70 if len(mean) < 50 else 20, cmap="viridis", edgecolors="k", linewidths=0.4
+    )
+    ax.margins(0.1)
+    return _finish(ax, mean, drawn, f"mean {style.with_unit(mean)}", f"{len(mean)} stations")
+
+
+def field_map(
+    values: xr.DataArray,
+    *,
+    sites: xr.Dataset | None = None,
+    title: str = "",
+    ax: Axes | None = None,
+) -> Axes:
+    """One day, or one summary, of scores or probabilities on a grid, with the ``sites`` marked."""
+    x, y = _coordinates(values)
+    if set(values.dims) != {x.name, y.name}:
+        raise InputError(
+            f"A map needs one value per grid point, but there are the axes {values.dims}."
+        )
+    ax = style.axes(ax)
+    drawn = ax.pcolormesh(x, y, values.transpose(y.name, x.name), cmap="cividis", vmin=0, vmax=1)
+    if sites is not None:
+        ax.scatter(*_coordinates(sites), s=14, c="w", edgecolors="k", linewidths=0.5, clip_on=False)
+    return _finish(ax, values, drawn, style.with_unit(values, "probability"), title)

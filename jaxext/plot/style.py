@@ -1,0 +1,41 @@
+"""What all figures share."""
+
+from typing import Any
+
+import xarray as xr
+from matplotlib.axes import Axes
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+)
+GREY = "#555555"
+
+
+def axes(ax: Axes | None) -> Axes:
+    """The given axes, or new ones."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def label(ax: Axes, x: str, y: str, title: str = "") -> Axes:
+    """Label axes. A dollar sign in a site's or a field's name stays a dollar sign."""
+    ax.set_xlabel(x, parse_math=False)
+    ax.set_ylabel(y, parse_math=False)
+    ax.set_title(title, parse_math=False, fontsize="medium")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def with_unit(values: xr.DataArray, fallback: str = "") -> str:
+    """A variable's name, and its unit if it has one."""
+    unit: Any = values.attrs.get("units", fallback)
+    return f"{values.name} ({unit})" if unit else str(values.name)

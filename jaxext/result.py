@@ -1,0 +1,229 @@
+"""The result of a fit."""
+
+import dataclasses
+import functools
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jaxext import storage, summary
+from jaxext.analysis import comparison, dependence, prediction, risk
+from jaxext.analysis.draws import Draws
+from jaxext.analysis.events import Event
+from jaxext.data.margins import Margins
+from jaxext.errors import MisfitWarning
+from jaxext.files import PathLike
+from jaxext.inference import diagnostics
+from jaxext.inference.runner import Run
+from jaxext.model.covariance import Correlation
+from jaxext.model.params import KINDS, Params, pair_names
+from jaxext.study import Study
+
+
+def _as_dataset(params: Params, fields: list[str], leading: tuple[str, ...]) -> xr.Dataset:
+    variables = {
+        name: ((*leading, *filter(None, [KINDS[name].dimension])), value)
+        for name, value in params.to_dict().items()
+    }
+    dataset = xr.Dataset(variables, {"field": fields, "pair": np.array(pair_names(fields), str)})
+    return dataset.assign_coords({axis: np.arange(dataset.sizes[axis]) for axis in leading})
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """Draws of the parameters, with the data and margins behind them. ``fit`` and ``load`` make one.
+
+    Attributes:
+        posterior: the draws over (chain, draw); bootstrap draws where ``method`` is "tails".
+        settings: the method, sampler settings and seed.
+    """
+
+    study: Study
+    posterior: xr.Dataset
+    estimate: xr.Dataset
+    settings: Mapping[str, Any]
+    faults: Sequence[str] = ()
+    run: Run | None = None
+
+    @classmethod
+    def from_scalars(
+        cls,
+        study: Study,
+        draws: np.ndarray,
+        estimate: np.ndarray,
+        settings: Mapping[str, Any],
+        faults: Sequence[str],
+        run: Run | None = None,
+    ) -> "Fit":
+        posterior = _as_dataset(study.prior.split(draws), study.fields, ("chain", "draw"))
+        centre = _as_dataset(study.prior.split(estimate), study.fields, ())
+        return cls(study, posterior, centre, settings, faults, run)
+
+    @property
+    def data(self) -> xr.Dataset:
+        """The data that were fitted."""
+        return self.study.data
+
+    @property
+    def margins(self) -> Margins:
+        """The margins, which map values to scores and back."""
+        return self.study.margins
+
+    @property
+    def method(self) -> str:
+        """ "posterior" or "tails"."""
+        return self.settings["method"]
+
+    @property
+    def params(self) -> Params:
+        """The point estimate: the posterior mean, or the best match to chi."""
+        values = {str(name): x.to_numpy() for name, x in self.estimate.data_vars.items()}
+        return Params(**values, covariance=self.study.model["covariance"])
+
+    @functools.cached_property
+    def scalars(self) -> pd.Series:
+        """The draws (chains, draws) of each scalar, by label."""
+        return summary.by_label(self.posterior, self.study.fields)
+
+    @functools.cached_property
+    def free(self) -> list[str]:
+        """The labels of the parameters that were not fixed."""
+        return self.study.prior.labels(self.study.fields)
+
+    @functools.cached_property
+    def diagnosis(self) -> diagnostics.Diagnosis:
+        return diagnostics.diagnose(np.stack(self.scalars[self.free].tolist(), axis=-1))
+
+    @property
+    def problems(self) -> list[str]:
+        """Why the fit does not count as converged, in plain words."""
+        if self.method == "tails" or self.settings.get("adjusted"):
+            return list(self.faults)
+        draws = np.stack(self.scalars[self.free].tolist(), axis=-1)
+        return [*self.faults, *diagnostics.explain(self.diagnosis, draws, self.free)]
+
+    @property
+    def converged(self) -> bool:
+        """Whether every free parameter has a bulk ESS of 400 and an R-hat of at most 1.01."""
+        return not self.problems
+
+    @functools.cached_property
+    def _draws(self) -> Draws:
+        flat = {
+            str(k): x.to_numpy().reshape(x.sizes["chain"] * x.sizes["draw"], *x.shape[2:])
+            for k, x in self.posterior.data_vars.items()
+        }
+        return Draws(self.params, flat, self.data, self.margins)
+
+    def summary(self) -> pd.DataFrame:
+        """Each parameter's mean, sd, 95% interval, ESS and R-hat. Warns if the tails are misfitted."""
+        for sentence in summary.misfit_warnings(self):
+            warnings.warn(sentence, MisfitWarning, stacklevel=2)
+        return summary.estimates(self)
+
+    def tail_classes(self) -> pd.DataFrame:
+        """The share of draws that are asymptotically dependent, for each tail, field and pair."""
+        return dependence.tail_probabilities(self._draws)
+
+    @functools.cached_property
+    def _misfit(self) -> pd.DataFrame:
+        return dependence.misfit(self._draws)
+
+    def misfit(self) -> pd.DataFrame:
+        """Mean model and empirical chi for each tail and pair of fields, and whether they disagree."""
+        return self._misfit.copy()
+
+    def chi(self, threshold: float | Sequence[float] = 0.9, *, seed: int = 0) -> pd.DataFrame:
+        """Empirical and model chi, chi-bar and eta for every pair of series, with 95% bands."""
+        return dependence.table(self._draws, threshold, seed)
+
+    def simulate(
+        self,
+        num_days: int = 1,
+        *,
+        at: Any = None,
+        grid: Any = None,
+        dates: Any = None,
+        scale: str = "uniform",
+        seed: int = 0,
+    ) -> xr.Dataset:
+        """Independent days from the fitted model, with its parameter uncertainty.
+
+        Args:
+            at: new points, as a DataFrame or file of sites or an array (points, 2). By default, the stations.
+            grid: the size of a regular grid over the stations: one number, or (columns, rows).
+            dates: one simulated day for each of these, in place of ``num_days``.
+            scale: "uniform", or "data" for the data's units, which exist only at the stations.
+        """
+        return prediction.simulate(self._draws, num_days, at, grid, dates, scale, seed)
+
+    def predict(
+        self,
+        day: Any,
+        *,
+        at: Any = None,
+        grid: Any = None,
+        scale: str = "uniform",
+        num_draws: int = 400,
+        seed: int = 0,
+    ) -> xr.Dataset:
+        """Draws of the fields on one day, given what was observed on it.
+
+        Args:
+            day: a time in the fitted data, or a Dataset of one day at the fit's stations.
+            at, grid, scale: as for ``simulate``. At the stations, this fills the missing cells.
+        """
+        return prediction.conditional(self._draws, day, at, grid, scale, num_draws, seed)
+
+    def risk(
+        self,
+        event: Event,
+        *,
+        given: Event | None = None,
+        months: Sequence[int] | None = None,
+        seed: int = 0,
+    ) -> risk.Risk:
+        """The daily probability and return period of an event, or its probability given another."""
+        return risk.assess(self._draws, event, given, months, seed)
+
+    def log_likelihood(self, data: xr.Dataset | None = None) -> xr.DataArray:
+        """The integrated log copula density of each day at the estimate, for new data if given."""
+        return comparison.at_estimate(self._draws, data)
+
+    def to_arviz(self, *, log_likelihood: int = 0) -> Any:
+        """The fit as ArviZ takes it, thinned to ``log_likelihood`` draws with per-day values for LOO."""
+        if log_likelihood:
+            return comparison.for_arviz(
+                comparison.pointwise(self._draws, self.posterior, log_likelihood)
+            )
+        return comparison.for_arviz(self._tree())
+
+    def _tree(self) -> xr.DataTree:
+        return storage.to_tree(
+            self.study, self.posterior, self.estimate, self.settings, self.faults, self.run
+        )
+
+    def save(self, path: PathLike) -> None:
+        """Write a NetCDF file that ``load`` and ArviZ open. A failure leaves an old file intact."""
+        storage.write(self._tree(), path)
+
+    def __repr__(self) -> str:
+        return f"<Fit: {summary.headline(self)} {summary.convergence(self)}>"
+
+
+def load(
+    path: PathLike,
+    *,
+    covariance: Correlation | None = None,
+    priors: Mapping[str, Any] | None = None,
+) -> Fit:
+    """Open a saved fit.
+
+    A file holds no code. Give ``covariance`` again if it was your own function, and ``priors`` if
+    they were not plain NumPyro distributions and you want to extend or adjust the fit.
+    """
+    return Fit(*storage.read(path, covariance, priors))

@@ -1,0 +1,159 @@
+"""Choosing among models: the paper's grid of fixed values, and LOO."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jaxext.analysis import comparison, dependence
+from jaxext.errors import InputError, whole
+from jaxext.files import PathLike
+from jaxext.fitting import announce, make_schedule, sample_posterior, working
+from jaxext.imports import arviz
+from jaxext.inference import runner, screening
+from jaxext.model import tail_label
+from jaxext.model.params import labels
+from jaxext.result import Fit
+from jaxext.study import Study, prepare
+
+PAPER_GRID = {
+    "alpha": (0.5, 2.0, 5.0),
+    "delta_upper": (0.3, 0.6, 0.9),
+    "delta_lower": (0.3, 0.6, 0.9),
+}
+_MAX_CANDIDATES = 10_000
+
+
+class Selection(NamedTuple):
+    """The candidates, best first, and the posterior of the best."""
+
+    table: pd.DataFrame
+    best: Fit
+
+
+def _candidates(study: Study, grid: Mapping[str, Sequence[float]] | None) -> list[dict[str, float]]:
+    axes = {}
+    for key, values in (PAPER_GRID if grid is None else grid).items():
+        for label in labels(key, study.fields) if key in study.prior.names else [key]:
+            if label in study.prior.labels(study.fields):
+                axes[label] = np.atleast_1d(values).tolist()
+            elif grid is not None:
+                raise InputError(
+                    f"The grid names {label}, which is not a free parameter of this model."
+                )
+    count = np.prod([len(values) for values in axes.values()], dtype=float)
+    if not axes or not 0 < count <= _MAX_CANDIDATES:
+        raise InputError(
+            f"The grid must give between 1 and {_MAX_CANDIDATES:,} candidates. Set --grid."
+        )
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def select(
+    data: Any,
+    coords: Any = None,
+    *,
+    grid: Mapping[str, Sequence[float]] | None = None,
+    threshold: float = 0.9,
+    num_chains: int = 4,
+    num_warmup: int | None = None,
+    num_samples: int | None = None,
+    seed: int = 0,
+    progress_bar: bool = True,
+    device: Any = None,
+    checkpoint: PathLike | None = None,
+    executor: Executor | None = None,
+    **model: Any,
+) -> Selection:
+    """The paper's two steps: fix some parameters on a grid, estimate the rest, and choose by chi.
+
+    Every candidate is screened by optimisation, and the best is sampled. Takes the data, model and
+    sampler arguments of ``fit``.
+
+    Args:
+        grid: the values to try, by name or label; each field of a name varies on its own. By default
+            the paper's: alpha in (0.5, 2, 5) and each delta in (0.3, 0.6, 0.9).
+        threshold: the level at which chi is compared.
+    """
+    schedule = make_schedule("collapsed", num_chains, num_warmup, num_samples, 1, seed)
+    dependence.check_thresholds(threshold)
+    study = prepare(data, coords, **model)
+    candidates = _candidates(study, grid)
+    observations = study.with_fixed(candidates[0]).problem("collapsed").data
+    priors = [
+        jax.device_get(study.with_fixed(fix).sampler_prior("collapsed")) for fix in candidates
+    ]
+    settings = {"grid": candidates, "threshold": threshold, **schedule._asdict()}
+    with working(study, settings, progress_bar, device, checkpoint, executor) as workers:
+        found = workers.resumable_map(
+            "screening", screening.screen, observations, [(x, schedule.seed) for x in priors]
+        )
+        rows = []
+        for fix, prior, end in zip(candidates, priors, found, strict=True):
+            scalars = runner.constrain_all(prior, end["theta"])
+            params = prior.split(scalars)
+            error = dependence.chi_error(params, study.positions, study.record.scores, threshold)
+            free = dict(
+                zip(prior.labels(study.fields), scalars[np.asarray(prior.free)], strict=True)
+            )
+            rows.append(
+                {
+                    **fix,
+                    "chi_error": error,
+                    "log_likelihood": float(end["log_likelihood"]),
+                    **free,
+                    "tails": tail_label(params),
+                }
+            )
+        table = pd.DataFrame(rows).sort_values("chi_error", kind="stable")
+        best = sample_posterior(
+            study.with_fixed(candidates[table.index[0]]),
+            schedule,
+            workers._replace(checkpoint=workers.checkpoint.within("best")),
+        )
+    return Selection(table.set_axis(pd.RangeIndex(1, len(table) + 1, name="rank")), announce(best))
+
+
+def gaussian_baseline(study: Study) -> Study:
+    """The study whose free parameters are only those of the Gaussian copula."""
+    unused = {"alpha": 1.0, "gamma": 0.5, "delta_upper": 0.5, "delta_lower": 0.5}
+    return Study(study.data, study.margins, {**study.model, "fix": unused, "priors": {}})
+
+
+def compare(fits: Fit | Mapping[str, Fit], *, num_draws: int = 200, seed: int = 0) -> pd.DataFrame:
+    """ArviZ's leave-one-day-out comparison of posterior fits, with the plain Gaussian copula.
+
+    Args:
+        fits: one fit, or several of the same scores, by name.
+        num_draws: the draws of each at which the integrated likelihood is evaluated.
+    """
+    named, count = (
+        {"model": fits} if isinstance(fits, Fit) else dict(fits),
+        whole("The number of draws", num_draws, 40),
+    )
+    if not named:
+        raise InputError("Give at least one fit to compare.")
+    study = next(iter(named.values())).study
+    for name, fit in named.items():
+        if fit.method != "posterior" or fit.settings.get("adjusted"):
+            raise InputError(f"LOO needs an unadjusted posterior, which {name} is not.")
+        if not np.array_equal(fit.study.record.scores, study.record.scores, equal_nan=True):
+            raise InputError(
+                f"{name} was fitted to other scores. Use the same data, fields and margins."
+            )
+    with working(study, {}, progress_bar=False) as workers:
+        (plain,) = workers.map(
+            screening.gaussian_copula, gaussian_baseline(study).problem("paper"), [(count, seed)]
+        )
+    draws = xr.Dataset(
+        {"theta": (("chain", "draw", "k"), plain["theta"][None])},
+        {"chain": [0], "draw": np.arange(count)},
+    )
+    baseline = comparison.with_log_likelihood(draws, plain["days"], study.record.times)
+    models = {name: fit.to_arviz(log_likelihood=count) for name, fit in named.items()}
+    return arviz().compare(models | {"Gaussian copula": comparison.for_arviz(baseline)})
