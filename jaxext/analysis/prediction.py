@@ -101,7 +101,8 @@ def _observed(draws: Draws, day: Any) -> tuple[xr.Dataset, np.ndarray]:
     times = draws.data["time"].to_numpy()
     try:
         (index,) = np.flatnonzero(
-            times == (pd.Timestamp(day).to_datetime64() if times.dtype.kind == "M" else float(day))
+            times
+            == (pd.Timestamp(str(day)).to_datetime64() if times.dtype.kind == "M" else float(day))
         )
     except (TypeError, ValueError):
         period = f"{show_time(times[0])} to {show_time(times[-1])}"

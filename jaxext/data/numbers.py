@@ -79,7 +79,9 @@ def parse(table: Table, name: str, options: Options) -> np.ndarray:
     else:
         codes, cells = _distinct(column)
         mark, parsed = _decimal_mark(table, name, cells, options), np.full(len(cells), np.nan)
-        words = _MISSING_WORDS | {code.casefold() for code in options.missing_codes}
+        words = _MISSING_WORDS | {
+            code.casefold() for code in options.missing_codes if not _WITH_MARK["."].fullmatch(code)
+        }
         for i, cell in enumerate(cells):
             try:
                 parsed[i] = np.nan if cell.casefold() in words else _number(cell, mark)

@@ -19,7 +19,7 @@ from scipy.stats import qmc
 from jaxext.model import laplace, marginal
 from jaxext.model.params import Betas, Params, cross_correlation, field_betas
 
-NUM_POINTS = 16384
+NUM_POINTS = 65536
 _NODES = chebyshev.chebpts1(16)
 # From the integrand at the nodes to the series of its integral from 0, times d(angle) / 2 pi.
 _INTEGRATE = chebyshev.chebint(np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))) / 4

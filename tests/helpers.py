@@ -1,0 +1,66 @@
+"""Data and statistics that several test files use."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpyro.diagnostics import effective_sample_size
+
+import jaxext as jx
+from jaxext.result import Fit
+from jaxext.study import prepare
+from jaxext.theory import PAPER_STUDY
+
+REFERENCE = Path(__file__).parent / "reference"
+SHARED = Path(__file__).parents[2] / "shared"
+# Tests that sample this shape run in one process, so that they share one compilation.
+small_shape = pytest.mark.xdist_group("small shape")
+SHORT = {"margins": "uniform", "num_chains": 2, "num_warmup": 40, "num_samples": 30}
+
+
+def shared(name):
+    path = SHARED / name
+    if not path.exists():
+        pytest.skip(f"{name} is real station data, which is not part of the repository")
+    return path
+
+
+def reference(name):
+    return json.loads((REFERENCE / name).read_text())
+
+
+def small_data(seed=0, days=40):
+    return jx.simulate(PAPER_STUDY, days, at=np.random.default_rng(seed).random((5, 2)), seed=seed)
+
+
+def temperatures(params=PAPER_STUDY, days=730, sites=5, seed=0):
+    """A simulated record in degrees, with seasons, dates, longitudes and latitudes."""
+    rng = np.random.default_rng(seed)
+    data = jx.simulate(params, days, at=rng.random((sites, 2)), seed=seed)
+    data = data.assign_coords(
+        time=np.datetime64("2019-01-01", "s") + np.arange(days).astype("m8[D]")
+    )
+    data = data.assign_coords(lon=data["x"] * 0.01 - 87, lat=data["y"] * 0.01 + 32).drop_vars(
+        ["x", "y"]
+    )
+    season = np.cos(2 * np.pi * (data["time"].dt.dayofyear - 200) / 365)
+    data = 18 + 9 * season + (2 - season / 2) * np.log(data / (1 - data))
+    return data.transpose("time", "site")
+
+
+def known_fit(data, params, spread=0.0, **model):
+    """A Fit whose draws are the given parameters, with alpha spread by some percent. No sampling."""
+    study = prepare(data, **model)
+    scalars = np.concatenate([np.ravel(x) for x in params.to_dict().values()])
+    draws = np.tile(scalars, (1, 200, 1))
+    draws[..., : params.num_fields] *= np.exp(
+        spread * np.random.default_rng(0).normal(size=(200, 1))
+    )
+    return Fit.from_scalars(study, draws, scalars, {"method": "tails", "seed": 0}, [])
+
+
+def mean_and_error(draws):
+    """The mean of draws (chains, draws, ...) and its Monte Carlo standard error."""
+    draws = np.asarray(draws)
+    return draws.mean(axis=(0, 1)), draws.std(axis=(0, 1)) / np.sqrt(effective_sample_size(draws))

@@ -1,0 +1,56 @@
+import html.parser
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import jaxext as jx
+from jaxext.theory import PAPER_STUDY
+from tests.helpers import known_fit, small_data, temperatures
+
+
+def test_chi_figures_draw_the_table_and_the_truth():
+    table = known_fit(small_data(days=300), PAPER_STUDY).chi([0.8, 0.9])
+    ax = Figure().add_subplot()
+    assert (
+        jx.plot.chi_by_distance(table, "b", "a", "lower", threshold=0.9, truth=PAPER_STUDY, ax=ax)
+        is ax
+    )
+    data, model, truth = ax.lines
+    assert len(data.get_xdata()) == 25 and "units of x and y" in ax.get_xlabel()
+    np.testing.assert_allclose(model.get_ydata(), truth.get_ydata())
+    ax = jx.plot.chi_by_threshold(
+        table, "a", "a", "lower", truth=PAPER_STUDY, ax=Figure().add_subplot()
+    )
+    np.testing.assert_allclose(ax.lines[1].get_xdata(), [0.2, 0.1])
+    np.testing.assert_allclose(ax.lines[1].get_ydata(), ax.lines[2].get_ydata())
+
+
+def test_papers_cases():
+    axes = jx.plot.paper_cases(axes=Figure().subplots(4, 3))
+    assert (
+        "U: AI, AI--AI" in axes[2, 1].get_title() and len(axes[3, 2].lines[0].get_xdata()) == 2000
+    )
+
+
+def test_report_is_self_contained_and_names_stay_text(tmp_path):
+    field = r"<script>$\nosuch$"
+    data = (
+        temperatures(days=100).rename(a=field).assign_coords(site=["<b>", r"$\x$", "c", "d", "e"])
+    )
+    jx.report(known_fit(data, PAPER_STUDY, 0.1), tmp_path / "page.html")
+    tags, words = [], []
+
+    class Parser(html.parser.HTMLParser):
+        def handle_starttag(self, tag, attrs):
+            tags.append((tag, dict(attrs)))
+
+        def handle_data(self, data):
+            words.append(data)
+
+    Parser().feed((tmp_path / "page.html").read_text())
+    assert not {"script", "b", "link"} & {tag for tag, _ in tags}
+    assert [a["src"][:10] for _, a in tags if "src" in a] == ["data:image"] * 6
+    text = "".join(words)
+    assert field in text and text.index("Converged") < text.index("Tail classes") < text.index(
+        "Estimates"
+    )
