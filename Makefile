@@ -26,7 +26,8 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy
 
 notebooks: $(VENV)/installed-dev
-	JAXEXT_QUICK=1 PATH="$(abspath $(BIN)):$$PATH" jupyter execute notebooks/*.ipynb
+	JAXEXT_QUICK=1 JAX_COMPILATION_CACHE_DIR="$(abspath $(VENV))/compiled" \
+		PATH="$(abspath $(BIN)):$$PATH" jupyter execute notebooks/*.ipynb
 
 bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks.speed

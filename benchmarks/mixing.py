@@ -31,8 +31,9 @@ def main() -> None:
             fix={"alpha": alpha, "delta_upper": upper, "delta_lower": lower},
         )
         print(
-            f"{case:16} {time.perf_counter() - began:4.0f} s {fit.posterior.sizes['draw']:6} draws  "
-            f"ESS {fit.diagnosis.ess_bulk.min():5.0f}  R-hat {fit.diagnosis.r_hat.max():.3f} ",
+            f"{case:16} {time.perf_counter() - began:4.0f} s {fit.posterior.sizes['draw']:6} "
+            f"draws  ESS {fit.diagnosis.ess_bulk.min():5.0f}  R-hat "
+            f"{fit.diagnosis.r_hat.max():.3f} ",
             *fit.problems or ["converged"],
             flush=True,
         )

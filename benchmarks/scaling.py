@@ -17,7 +17,10 @@ from jaxext.inference import memory, starts, tuning, warmup
 from jaxext.inference.collapsed import Plan
 from jaxext.study import prepare
 
-CASES = "300,25,2,0 300,25,2,2 300,25,2,20 3000,25,2,0 300,100,2,0 300,250,2,0 300,25,1,0 300,25,3,0 300,25,6,0"
+CASES = (
+    "300,25,2,0 300,25,2,2 300,25,2,20 3000,25,2,0 300,100,2,0 300,250,2,0 300,25,1,0 300,25,3,0 "
+    "300,25,6,0"
+)
 
 
 def measure(case: str) -> dict[str, object]:
@@ -44,7 +47,7 @@ def measure(case: str) -> dict[str, object]:
         "peak GB": common.gigabytes(),
         "estimated GB": memory.estimate(~np.isnan(scores), 1, 1) / 1e9,
     }
-    return sizes | {"compile s": seconds[0], "ms/sweep": 1000 * min(seconds) / plan.count} | usage
+    return sizes | {"compile s": seconds[0], "ms/sweep": 1000 * min(seconds) / plan.length} | usage
 
 
 def main() -> None:

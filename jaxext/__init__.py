@@ -11,11 +11,12 @@ if TYPE_CHECKING:
     from jaxext.analysis.prediction import summarise_draws
     from jaxext.data.margins import fit_margins
     from jaxext.data.reader import read
-    from jaxext.fitting import adjust, check_gradients, extend, find_mode, fit
+    from jaxext.fitting import adjust, extend, fit
     from jaxext.model.params import Params
     from jaxext.reporting import report
     from jaxext.result import Fit, load
     from jaxext.selection import compare, select
+    from jaxext.surface import check_gradients, find_mode
     from jaxext.theory import chi, simulate
 
 __all__ = [
@@ -53,7 +54,8 @@ _HOMES = {
     "analysis.events": ("Event",),
     "data.margins": ("fit_margins",),
     "data.reader": ("read",),
-    "fitting": ("adjust", "check_gradients", "extend", "find_mode", "fit"),
+    "fitting": ("adjust", "extend", "fit"),
+    "surface": ("check_gradients", "find_mode"),
     "model.params": ("Params",),
     "reporting": ("report",),
     "result": ("Fit", "load"),

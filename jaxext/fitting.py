@@ -1,4 +1,4 @@
-"""``fit``, and the other entry points that take data and a model."""
+"""Making a fit, and extending or adjusting one."""
 
 import contextlib
 import warnings
@@ -6,20 +6,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
-import jax
 import numpy as np
-import pandas as pd
 
 from jaxext.analysis.dependence import check_thresholds
 from jaxext.cores import num_cores
 from jaxext.errors import ConvergenceWarning, InputError, whole
 from jaxext.files import PathLike
-from jaxext.inference import adjustment, gradients, memory, mode, runner, starts, tail_fit
+from jaxext.inference import adjustment, memory, runner, starts, tail_fit
 from jaxext.inference.checkpoint import Checkpoint, digest
 from jaxext.inference.workers import Workers, start_workers
-from jaxext.model import collapsed_log_posterior, log_posterior
 from jaxext.model.covariance import Correlation
-from jaxext.model.params import Params
 from jaxext.progress import progress
 from jaxext.result import Fit
 from jaxext.study import Study, prepare
@@ -169,7 +165,7 @@ def fit(
         raise InputError(f"Unknown method {method!r}: choose posterior or tails.")
     if thresholds is not None and method != "tails":
         raise InputError("Thresholds go with --method tails.")
-    model = {
+    model: dict[str, Any] = {
         "fix": fix,
         "priors": priors,
         "covariance": covariance,
@@ -178,7 +174,7 @@ def fit(
     }
     study = prepare(
         data, coords, fields=fields, margins=margins, trend=trend, missing=missing, **model
-    )  # type: ignore[arg-type]
+    )
     where = progress_bar, device, checkpoint, executor
     if method == "tails":
         levels = check_thresholds(
@@ -250,63 +246,3 @@ def adjust(fit: Fit, num_resamples: int = adjustment.NUM_RESAMPLES, **where: Any
     return Fit.from_scalars(
         fit.study, scalars, scalars.mean(axis=(0, 1)), settings, fit.problems, run
     )
-
-
-def find_mode(
-    data: Any,
-    coords: Any = None,
-    *,
-    num_starts: int = 4,
-    seed: int = 0,
-    progress_bar: bool = True,
-    **model: Any,
-) -> Params:
-    """The highest posterior mode that Optax reaches from several starts, with the factors integrated out.
-
-    It is the mode of the logarithms of positive parameters and, but for the last few percent of their
-    ranges, of bounded ones themselves. Takes the data and model arguments of ``fit``.
-    """
-    study = prepare(data, coords, **model)
-    problem, count = study.problem("collapsed"), whole("num_starts", num_starts, 1)
-    with working(study, {}, progress_bar) as workers:
-        best = starts.split(
-            starts.find_modes(problem, workers, whole("The seed", seed, 0), count), False
-        )[0]
-        (theta,) = workers.map(mode.polish, problem, [(best,)])
-    return problem.prior.split(runner.constrain_all(problem.prior, theta))
-
-
-def check_gradients(
-    data: Any, coords: Any = None, *, num_latents: int = 12, seed: int = 0, **model: Any
-) -> pd.DataFrame:
-    """Compare autodiff with finite differences on these data, at a random point.
-
-    Both samplers' log posteriors are checked, in every free parameter and in ``num_latents`` latents.
-    Takes the data and model arguments of ``fit``.
-
-    Returns:
-        One row per derivative, worst first. ``error`` is relative, or absolute for derivatives
-        below 1; under 1e-4 is sound.
-    """
-    study, rows = prepare(data, coords, **model), []
-    rng, (n, _, p) = starts.generator(whole("The seed", seed, 0)), study.record.scores.shape
-    targets = {
-        "paper": (log_posterior, "log_factors", 2 * p + 2),
-        "collapsed": (collapsed_log_posterior, "levels", p),
-    }
-    for sampler, (target, latent, width) in targets.items():
-        problem = study.problem(sampler)
-        theta, latents = starts.scatter(problem, rng, 1)[0], 0.5 * rng.normal(size=(n, width))
-        if not starts.well_conditioned(problem, theta):
-            raise InputError(starts.ILL_CONDITIONED)
-        chosen = rng.permutation(latents.size)[: whole("num_latents", num_latents, 0)]
-        names = problem.prior.labels(study.fields) + [
-            f"{latent}[{i // width}, {i % width}]" for i in chosen
-        ]
-        with jax.enable_x64(True):
-            found = gradients.compare(target, theta, latents, chosen, problem.data, problem.prior)
-        rows += [
-            (sampler, name, *comparison) for name, comparison in zip(names, found, strict=True)
-        ]
-    table = pd.DataFrame(rows, columns=["sampler", "variable", *gradients.Comparison._fields])
-    return table.sort_values("error", ascending=False, ignore_index=True)

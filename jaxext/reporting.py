@@ -22,7 +22,10 @@ def _tail_sentences(fit: Fit) -> Iterator[str]:
             f"{f'within {a}' if a == b else f'between {a} and {b}'}, {share:.0%}"
             for a, b, share in rows[["field_1", "field_2", "probability_ad"]].to_numpy()
         ]
-        yield f"The chance that the most extreme {'high' if tail == 'upper' else 'low'} values still strike together (asymptotic dependence) is: {'; '.join(parts)}."
+        yield (
+            f"The chance that the most extreme {'high' if tail == 'upper' else 'low'} values "
+            f"still strike together (asymptotic dependence) is: {'; '.join(parts)}."
+        )
 
 
 def _opening(fit: Fit) -> Iterator[str]:

@@ -155,8 +155,8 @@ def read(
                 )
             if opened.attrs["format_version"] > FORMAT_VERSION:
                 raise InputError(
-                    f"{path} has format version {opened.attrs['format_version']}, and this jaxext reads up "
-                    f"to {FORMAT_VERSION}. Upgrade jaxext."
+                    f"{path} has format version {opened.attrs['format_version']}, and this jaxext "
+                    f"reads up to {FORMAT_VERSION}. Upgrade jaxext."
                 )
             return _parts(opened.load(), covariance, priors or {})
     except InputError:

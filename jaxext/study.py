@@ -91,9 +91,10 @@ def _check_boundary(label: str, value: float, sampler: str) -> None:
     cliff = (name == "gamma" and value in (0, 1)) or (name.startswith("delta") and value == 1)
     if cliff and sampler == "collapsed":
         raise InputError(
-            f"With {label} = {value:g}, a field has no factor of its own on one side, so the density of "
-            "the factor sums has a cliff or does not exist, and the collapsed sampler needs that density. "
-            f"Fix it at {abs(value - 0.01):g} instead, or use --sampler paper or --method tails."
+            f"With {label} = {value:g}, a field has no factor of its own on one side, so the "
+            "density of the factor sums has a cliff or does not exist, and the collapsed sampler "
+            f"needs that density. Fix it at {abs(value - 0.01):g} instead, or use --sampler paper "
+            "or --method tails."
         )
 
 
@@ -141,7 +142,11 @@ def prepare(
         raise InputError(
             f"No site has enough values of {usable.idxmin().item()}. Leave it out of --fields."
         )
-    model = {"fix": dict(fix or {}), "priors": dict(priors or {}), "covariance": covariance}
+    model: dict[str, Any] = {
+        "fix": dict(fix or {}),
+        "priors": dict(priors or {}),
+        "covariance": covariance,
+    }
     model |= {"nugget": bool(nugget), "anisotropy": bool(anisotropy)}
     make_prior([str(f) for f in data.data_vars], sites.positions(data), **model)
     model["fix"] = {key: np.asarray(value, float).tolist() for key, value in (fix or {}).items()}

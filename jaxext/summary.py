@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 def by_label(draws: xr.Dataset, fields: list[str]) -> pd.Series:
     """Each scalar's values, by its label."""
-    found = {}
+    found: dict[str, np.ndarray] = {}
     for name in (name for name in KINDS if name in draws):
         values = draws[name].to_numpy()
         parts = np.moveaxis(values, -1, 0) if KINDS[name].dimension else [values]
@@ -49,8 +49,14 @@ def headline(fit: "Fit") -> str:
         draws = f"{size['draw']} bootstrap draws of a fit to chi, not a posterior"
     else:
         adjusted = "adjusted " if fit.settings.get("adjusted") else ""
-        draws = f"{adjusted}posterior of {size['chain']} x {size['draw']} draws, {fit.settings['sampler']} sampler"
-    return f"{', '.join(fit.study.fields)} at {d} sites on {n} days, {fit.margins.kind} margins; {draws}."
+        draws = (
+            f"{adjusted}posterior of {size['chain']} x {size['draw']} draws, "
+            f"{fit.settings['sampler']} sampler"
+        )
+    return (
+        f"{', '.join(fit.study.fields)} at {d} sites on {n} days, {fit.margins.kind} margins; "
+        f"{draws}."
+    )
 
 
 def convergence(fit: "Fit") -> str:
@@ -75,8 +81,9 @@ def misfit_warnings(fit: "Fit") -> list[str]:
         verb = "understates" if row["model"] < row["empirical"] else "overstates"
         sentences.append(
             f"Misfit: the model {verb} {row['tail']}-tail dependence "
-            f"{f'within {a}' if a == b else f'between {a} and {b}'}: mean chi at {row['threshold']:g} is "
-            f"{row['model']:.2f}, against {row['empirical']:.2f} (se {row['se']:.2f}) in the data.{advice}"
+            f"{f'within {a}' if a == b else f'between {a} and {b}'}: mean chi at "
+            f"{row['threshold']:g} is {row['model']:.2f}, against {row['empirical']:.2f} (se "
+            f"{row['se']:.2f}) in the data.{advice}"
         )
     return sentences
 
@@ -90,17 +97,25 @@ def notes(fit: "Fit") -> list[str]:
         reasons.append(f"days are serially dependent (lag-one correlation {lag_one:.2f})")
     if reasons and fit.method == "posterior" and not fit.settings.get("adjusted"):
         found.append(
-            f"These intervals are too narrow, since {' and '.join(reasons)}. `jaxext adjust` corrects them."
+            f"These intervals are too narrow, since {' and '.join(reasons)}. `jaxext adjust` "
+            "corrects them."
+        )
+    if fit.method == "tails":
+        found.append(
+            "Many combinations of parameters give nearly the same chi, so the intervals of single "
+            "parameters are too narrow, most of all for alpha, the lengthscales and rho."
         )
     if fit.params.num_fields == 1:
         found.append(
-            "With one field, delta and 1 - delta give the same model; the default prior keeps each delta above 0.5."
+            "With one field, delta and 1 - delta give the same model; the default prior keeps "
+            "each delta above 0.5."
         )
     if fit.params.stretch_east is not None:
         east, northeast = float(fit.params.stretch_east), float(fit.params.stretch_northeast)
         size, angle = np.hypot(east, northeast), np.rad2deg(np.arctan2(northeast, east)) / 2
         found.append(
-            f"The range is {size + np.hypot(1, size):.2f} times longer along {angle:.0f} degrees anticlockwise from east than across."
+            f"The range is {size + np.hypot(1, size):.2f} times longer along {angle:.0f} degrees "
+            "anticlockwise from east than across."
         )
     return found
 

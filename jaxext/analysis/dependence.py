@@ -26,8 +26,8 @@ def check_thresholds(thresholds: Any) -> np.ndarray:
     levels = np.atleast_1d(np.asarray(thresholds, float))
     if levels.ndim != 1 or not levels.size or not np.all((levels >= 0.5) & (levels < 1)):
         raise InputError(
-            f"A threshold must be at least 0.5 and below 1, not {thresholds}: 0.9 stands for 0.1 in "
-            "the lower tail."
+            f"A threshold must be at least 0.5 and below 1, not {thresholds}: 0.9 stands for 0.1 "
+            "in the lower tail."
         )
     return levels
 
@@ -141,7 +141,7 @@ def misfit(draws: Draws) -> pd.DataFrame:
     for k, level in enumerate(MISFIT_THRESHOLDS):
         empirical = exceedances.chi(scores, level)
         for i, j in zip(*np.triu_indices(len(draws.fields)), strict=True):
-            se = _standard_error(scores, level, i, j, weights)
+            se = _standard_error(scores, level, int(i), int(j), weights)
             for t, tail in enumerate(TAILS):
                 chosen = (pairs.field_1 == i) & (pairs.field_2 == j) & ~np.isnan(empirical[t])
                 if chosen.any():

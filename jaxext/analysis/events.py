@@ -97,7 +97,8 @@ def _condition(
         (is_quantile or draws.margins.kind == "uniform") and not 0 < value < 1
     ):
         raise InputError(
-            f"The threshold of {field} must be a number in the data's range, or a quantile such as q0.95; got {given!r}."
+            f"The threshold of {field} must be a number in the data's range, or a quantile such "
+            f"as q0.95; got {given!r}."
         )
     scores = np.full((len(dates), draws.data.sizes["site"]), value)
     if not is_quantile:
@@ -123,7 +124,10 @@ def resolve(event: Event, draws: Draws, dates: np.ndarray) -> Resolved:
     chosen = np.array([names.index(site) for site in event.sites or names])
     unknown_margin = np.any([np.isnan(c.scores[:, chosen]).any(axis=0) for c in conditions], axis=0)
     if unknown_margin.any():
-        message = f"Site {some([names[j] for j in chosen[unknown_margin]])} has no record of one of the fields"
+        message = (
+            f"Site {some([names[j] for j in chosen[unknown_margin]])} has no record of one of the "
+            "fields"
+        )
         if event.sites is not None or unknown_margin.all():
             raise InputError(
                 f"{message}, so a threshold in units means nothing there. Use a quantile."

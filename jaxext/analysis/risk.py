@@ -24,7 +24,10 @@ _PARAMETER_DRAWS, _PARTICLES = 40, 600
 _ROUNDS, _WANTED_ERROR = (2, 8), 0.06
 _SHARE_DAYS = 2500
 _DAYS_IN_MONTH = np.array([31, 28.2425, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
-DAYS_NOT_EPISODES = "Return periods count days, not episodes: the model has no time dependence, and a spell of five days counts five times."
+DAYS_NOT_EPISODES = (
+    "Return periods count days, not episodes: the model has no time dependence, and a spell of "
+    "five days counts five times."
+)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -180,7 +183,8 @@ def assess(
     notes = [DAYS_NOT_EPISODES]
     if found.mean == 0:
         notes.append(
-            f"The probability is below {splitting.SMALLEST:g}, or a threshold is beyond a fitted endpoint."
+            f"The probability is below {splitting.SMALLEST:g}, or a threshold is beyond a fitted "
+            "endpoint."
         )
     if found.error > 0.1 * found.mean:
         notes.append("The Monte Carlo error is above 10% of the probability.")
@@ -188,7 +192,9 @@ def assess(
         notes.append(
             f"The margins are {draws.margins.kind}, so the model is the same in every month."
         )
-    description = f"{event}{f', given {given}' if given else ''}{f', in months {some(months, 12)}' if months else ''}"
+    description = f"{event}, given {given}" if given else str(event)
+    if months is not None:
+        description += f", in months {some(months, 12)}"
     return Risk(
         description,
         found.mean,

@@ -3,7 +3,7 @@
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from cyclopts import App, CycloptsError, Parameter
 
@@ -17,7 +17,7 @@ app = App(
     default_parameter=Parameter(negative=(), show_default=False),
     result_action="return_value",
 )
-_COMMANDS = (
+_COMMANDS: tuple[Callable[..., int | None], ...] = (
     fitting.demo,
     data.download,
     data.inspect,
@@ -41,7 +41,7 @@ for _order, _command in enumerate(_COMMANDS):
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0 when done, 2 for bad input, 3 if not converged, 130 if interrupted."""
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_: output.warn(str(message))  # type: ignore[assignment]
+        warnings.showwarning = lambda message, *_: output.warn(str(message))
         warnings.simplefilter("always", DataWarning)
         # The summary says these itself.
         warnings.simplefilter("ignore", ConvergenceWarning)

@@ -106,19 +106,22 @@ def _event(
     )
 
 
-def _show_risk(found: Any) -> None:
+def _show_risk(found: Any, conditional: bool) -> None:
     low, high = found.interval
     output.say(f"Event: {found.description}.\n")
     output.say(
-        f"Probability a day:  {found.probability:.3g} (95% interval {low:.3g} to {high:.3g}; Monte Carlo error {found.monte_carlo_error:.1g})"
+        f"Probability a day:  {found.probability:.3g} (95% interval {low:.3g} to {high:.3g}; "
+        f"Monte Carlo error {found.monte_carlo_error:.1g})"
     )
-    if found.probability and ", given " not in found.description:
+    if found.probability and not conditional:
         years = f", or {found.return_period_years:.3g} years" if found.days_per_year > 0 else ""
         output.say(
-            f"Return period:      {found.return_period_days:,.1f} days ({1 / high:,.1f} to {1 / low:,.1f}){years}"
+            f"Return period:      {found.return_period_days:,.1f} days ({1 / high:,.1f} to "
+            f"{1 / low:,.1f}){years}"
         )
     output.say(
-        f"Observed:           {found.observed:.3g} ({found.observed_days} of {found.record_days} days)"
+        f"Observed:           {found.observed:.3g} ({found.observed_days} of {found.record_days} "
+        "days)"
     )
     output.say(f"Independent fields: {found.independent:.3g}")
     shares = found.shares.iloc[:: 1 + len(found.shares) // 21]
@@ -185,6 +188,6 @@ def risk(
         }
         output.as_json(vars(found) | derived | {"shares": found.shares.to_dict("records")})
     else:
-        _show_risk(found)
+        _show_risk(found, given is not None)
     for sentence in misfit_warnings(loaded):
         output.warn(sentence)

@@ -27,9 +27,9 @@ def inspect(*data: Data, reading: Reading = Reading(), json: Json = False) -> No
         output.as_json(found | {"warnings": [*(str(w.message) for w in caught), *concerns]})
         return
     output.say(
-        f"{found['num_sites']} sites, {found['num_days']} days from {found['start']} to {found['end']}; "
-        f"{found['complete_days']} days complete, {found['missing']:.1%} of cells missing. "
-        f"Default margins: {found['default_margins']}."
+        f"{found['num_sites']} sites, {found['num_days']} days from {found['start']} to "
+        f"{found['end']}; {found['complete_days']} days complete, {found['missing']:.1%} of cells "
+        f"missing. Default margins: {found['default_margins']}."
     )
     output.table(found["fields"], "Fields (ties: the chance that two values at a site are equal)")
     output.table(found["sites"], "Sites")

@@ -1,7 +1,7 @@
 """Commands that fit."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import jaxext as jx
 from jaxext.cli import options, output
@@ -49,7 +49,7 @@ def fit(
         The levels at which the tails method matches chi, separated by commas.
     """
     output.check_output(out, [*data, reading.sites])
-    settings = (
+    settings: dict[str, Any] = (
         model.arguments()
         | sampling.arguments()
         | {"thresholds": options.split(thresholds, "--thresholds", float)}
@@ -112,7 +112,7 @@ def select(
 
     for path in filter(None, (out, table)):
         output.check_output(path, [*data, reading.sites])
-    settings = (
+    settings: dict[str, Any] = (
         model.arguments()
         | sampling.arguments()
         | {"grid": options.numbers_by_name(grid, "--grid") if grid else None}
@@ -198,7 +198,8 @@ def check_gradients(
             "The gradients are sound" if sound else "The gradients disagree with finite differences"
         )
         output.say(
-            f"{verdict}: the worst of {len(found)} errors is {worst['error']:.1e}, in {worst['variable']}."
+            f"{verdict}: the worst of {len(found)} errors is {worst['error']:.1e}, in "
+            f"{worst['variable']}."
         )
         output.table(records(found.head(10)))
     return 0 if sound else 1

@@ -50,7 +50,7 @@ def use_compilation_cache() -> None:
     """Keep compiled code between runs, unless the user has set JAX's own cache."""
     import jax
 
-    if not jax.config.jax_compilation_cache_dir:
+    if not jax.config.values["jax_compilation_cache_dir"]:
         folder = cache_directory() / "compiled"
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)

@@ -99,8 +99,9 @@ def _merge_repeats(rows: pd.DataFrame, series: Sequence[Series]) -> pd.DataFrame
         a, b = clash.iloc[0], clash.iloc[1]
         raise InputError(
             f"Site {a['site']} has conflicting values of {series[a['source']].field} at time "
-            f"{show_time(a['time'])}: {a['value']:g} ({series[a['source']].name}, line {a['line']}) and "
-            f"{b['value']:g} ({series[b['source']].name}, line {b['line']}). Keep one of the rows."
+            f"{show_time(a['time'])}: {a['value']:g} ({series[a['source']].name}, line "
+            f"{a['line']}) and {b['value']:g} ({series[b['source']].name}, line {b['line']}). "
+            "Keep one of the rows."
         )
     return rows
 
@@ -137,8 +138,8 @@ def assemble(
         warn(f"Site {some(empty)} has no values at all, and was left out.")
     if len(times) * len(names) * len(fields) > MAX_CELLS:
         raise InputError(
-            f"{len(times):,} times at {len(names):,} sites make over {MAX_CELLS:,} cells, which is the "
-            "limit. Select with --only-sites, --start and --end."
+            f"{len(times):,} times at {len(names):,} sites make over {MAX_CELLS:,} cells, which "
+            "is the limit. Select with --only-sites, --start and --end."
         )
     values = np.full((len(fields), len(times), len(names)), np.nan)
     at = (

@@ -44,7 +44,9 @@ def _size(data: xr.Dataset) -> Iterator[str]:
     if count > MAX_SITES:
         yield f"There are {count} sites, and the limit is {MAX_SITES}. Choose with --only-sites."
     if len(data.data_vars) > MAX_FIELDS:
-        yield f"There are {len(data.data_vars)} fields, and the limit is {MAX_FIELDS}. Set --fields."
+        yield (
+            f"There are {len(data.data_vars)} fields, and the limit is {MAX_FIELDS}. Set --fields."
+        )
 
 
 def obstacles(data: xr.Dataset) -> Iterator[str]:
@@ -56,16 +58,16 @@ def obstacles(data: xr.Dataset) -> Iterator[str]:
     )
     for a, b in sorted(close)[:3]:
         yield (
-            f"Sites {names[a]} and {names[b]} are at the same place. Correct the coordinates, or leave "
-            "one out with --exclude-sites."
+            f"Sites {names[a]} and {names[b]} are at the same place. Correct the coordinates, or "
+            "leave one out with --exclude-sites."
         )
     atoms: dict[str, list[tuple[str, float, float]]] = {}
     for field, site, values in _each_series(data):
         distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
         if counts.sum() >= MIN_VALUES and len(distinct) == 1:
             yield (
-                f"{field} never varies at site {site}: it is always {distinct[0]:g}. Mark it as missing "
-                "there, or leave the site out with --exclude-sites."
+                f"{field} never varies at site {site}: it is always {distinct[0]:g}. Mark it as "
+                "missing there, or leave the site out with --exclude-sites."
             )
         elif counts.sum() and counts.max() >= max(MIN_VALUES, _ATOM * counts.sum()):
             atoms.setdefault(field, []).append(
@@ -75,8 +77,9 @@ def obstacles(data: xr.Dataset) -> Iterator[str]:
         site, value, share = found[0]
         yield (
             f"{field} is exactly {value:g} on {share:.0%} of days at site {site} ({len(found)} of "
-            f"{len(names)} sites have such an atom), but the model needs continuous margins. Leave it out "
-            "of --fields, or sum it over longer periods; if that value means missing, give --missing-code."
+            f"{len(names)} sites have such an atom), but the model needs continuous margins. "
+            "Leave it out of --fields, or sum it over longer periods; if that value means "
+            "missing, give --missing-code."
         )
 
 
@@ -101,15 +104,20 @@ def concerns(data: xr.Dataset) -> Iterator[str]:
         if (chance := tie_chance(values)) > _HEAVY_ROUNDING:
             ties.setdefault(field, {})[site] = chance
         absurd += [
-            f"{field} = {values[i]:g} at {site} on {show_time(data['time'].to_numpy()[i])} (median {np.nanmedian(values):.3g})"
+            f"{field} = {values[i]:g} at {site} on {show_time(data['time'].to_numpy()[i])} "
+            f"(median {np.nanmedian(values):.3g})"
             for i in np.flatnonzero(_absurd(values))[:3]
         ]
     for field, chances in ties.items():
         yield (
-            f"{field} is heavily rounded at site {some(list(chances), 3)}: two values tie with chance up to "
-            f"{max(chances.values()):.0%}. Ties get average ranks, which blurs the dependence."
+            f"{field} is heavily rounded at site {some(list(chances), 3)}: two values tie with "
+            f"chance up to {max(chances.values()):.0%}. Ties get average ranks, which blurs the "
+            "dependence."
         )
     for case in absurd[:20]:
-        yield f"Far from all other values: {case}. It is kept; if wrong, blank it or give --missing-code."
+        yield (
+            f"Far from all other values: {case}. It is kept; if wrong, blank it or give "
+            "--missing-code."
+        )
     if len(absurd) > 20:
         yield f"{len(absurd) - 20} more values are far from all others."

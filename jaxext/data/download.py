@@ -52,13 +52,15 @@ def download_alabama(
         except requests.RequestException as error:
             if error.response is None or error.response.status_code != 404:
                 raise InputError(
-                    f"Cannot download {url}: {error}. Files fetched so far are kept; run this again."
+                    f"Cannot download {url}: {error}. Files fetched so far are kept; run this "
+                    "again."
                 ) from error
             absent.append(name)
     if not paths:
         raise InputError(f"{archive} has none of the files for {some(years)}.")
     if absent:
         warn(
-            f"The archive does not have {some(absent, 3)}; stations opened and closed in different years."
+            f"The archive does not have {some(absent, 3)}; stations opened and closed in "
+            "different years."
         )
     return paths

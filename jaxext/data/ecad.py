@@ -43,7 +43,8 @@ def read(table: Table, name: str, options: Options) -> Content:
     if missing.any():
         suspect = int((quality == 1).sum())
         warn(
-            f"{table.name}: {suspect} suspect and {missing.sum() - suspect} coded values count as missing."
+            f"{table.name}: {suspect} suspect and {missing.sum() - suspect} coded values count as "
+            "missing."
         )
     rows = {
         "site": sites,

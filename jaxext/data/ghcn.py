@@ -52,7 +52,8 @@ def _series(name: str, records: pd.DataFrame, present: set[str], options: Option
         series.append(Series(name, field, pd.DataFrame(rows), unit))
     if not series:
         warn(
-            f"{name} has none of the wanted fields and sites. Its elements: {', '.join(sorted(present))}."
+            f"{name} has none of the wanted fields and sites. Its elements: "
+            f"{', '.join(sorted(present))}."
         )
     return Content(series)
 
@@ -148,7 +149,8 @@ def tidy_export(table: Table, options: Options) -> Table:
         _flagged(table.name, element, int(failed.sum()))
         cells[element] = cells[element].mask(failed, "").replace("9999", "-9999")
     warn(
-        f"{table.name}: a Climate Data Online export does not state its units; values are kept as given."
+        f"{table.name}: a Climate Data Online export does not state its units; values are kept as "
+        "given."
     )
     places = [name for name in ("LATITUDE", "LONGITUDE") if name in names]
     return table._replace(

@@ -98,9 +98,9 @@ def _tails(residuals: np.ndarray, scores: np.ndarray, kind: str) -> np.ndarray:
 def _check_scores(data: xr.Dataset, values: np.ndarray) -> None:
     for t, j, i in np.argwhere((values <= 0) | (values >= 1))[:1]:
         raise InputError(
-            f"With --margins uniform, values must lie strictly between 0 and 1, but {list(data.data_vars)[i]} is "
-            f"{values[t, j, i]:g} at site {data['site'].item(j)}, time {show_time(data['time'].to_numpy()[t])}. "
-            "Use --margins ranks."
+            "With --margins uniform, values must lie strictly between 0 and 1, but "
+            f"{list(data.data_vars)[i]} is {values[t, j, i]:g} at site {data['site'].item(j)}, "
+            f"time {show_time(data['time'].to_numpy()[t])}. Use --margins ranks."
         )
 
 
@@ -155,7 +155,8 @@ class Margins:
                 values[...] = convert(series, values.T, times).T
             if unseen:
                 warn(
-                    f"Some dates fall in months with no record of {field} at {some(unseen, 3)}: unreliable."
+                    f"Some dates fall in months with no record of {field} at {some(unseen, 3)}: "
+                    "unreliable."
                 )
         return result
 
@@ -252,7 +253,8 @@ def fit_margins(data: xr.Dataset, kind: str | None = None, *, trend: bool = Fals
             f"{list(data.data_vars)[i]} at {data['site'].item(j)}" for j, i in np.argwhere(short)
         ]
         warn(
-            f"Too short to rank (under {MIN_VALUES} values), and left out of the fit: {some(names)}."
+            f"Too short to rank (under {MIN_VALUES} values), and left out of the fit: "
+            f"{some(names)}."
         )
         values = np.where(short, np.nan, values)
     mean, log_variance = _seasons(values, times, kind, trend)

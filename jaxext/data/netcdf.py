@@ -54,8 +54,8 @@ def _times(name: str, variable: xr.DataArray, options: Options) -> np.ndarray:
     if values.dtype == object and hasattr(values[0], "calendar"):
         if values[0].calendar in ("360_day", "all_leap"):
             raise InputError(
-                f"{name} has a {values[0].calendar} calendar, with dates that do not exist. Convert "
-                "it first, with xarray's convert_calendar('noleap', align_on='year')."
+                f"{name} has a {values[0].calendar} calendar, with dates that do not exist. "
+                "Convert it first, with xarray's convert_calendar('noleap', align_on='year')."
             )
         values = np.array([date.isoformat() for date in values], "M8[s]")
     column = pd.Series(values, index=range(1, len(values) + 1), name="time")
@@ -85,7 +85,8 @@ def read(name: str, dataset: xr.Dataset, options: Options) -> Content:
     if not wanted:
         raise InputError(
             f"{name} has no variable {some(options.fields or [''])} over time and sites; it has "
-            f"{some(usable) or 'none'}. Stack a grid into one site dimension, and unpack ragged arrays."
+            f"{some(usable) or 'none'}. Stack a grid into one site dimension, and unpack ragged "
+            "arrays."
         )
     (site_axis,) = set(dataset[next(iter(wanted.values()))].dims) - {time_axis}
     if sum(dataset[variable].size for variable in wanted.values()) > MAX_CELLS:

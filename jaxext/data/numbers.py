@@ -103,12 +103,13 @@ def blank_codes(values: np.ndarray, source: str, options: Options) -> np.ndarray
     # Compared in single precision, in which some files store them.
     with np.errstate(over="ignore"):
         coded = np.isin(
-            values.astype(np.float32), np.float32([*_MISSING_NUMBERS, *declared.dropna()])
+            values.astype(np.float32), np.array([*_MISSING_NUMBERS, *declared.dropna()], np.float32)
         )
     if coded.any():
         codes, counts = np.unique(values[coded], return_counts=True)
         found = some([f"{count} of {code:g}" for code, count in zip(codes, counts, strict=True)])
         warn(
-            f"{source}: missing-value codes found: {found}; and {np.isnan(values).sum()} blank or NA."
+            f"{source}: missing-value codes found: {found}; and {np.isnan(values).sum()} blank or "
+            "NA."
         )
     return np.where(coded, np.nan, values)

@@ -78,8 +78,9 @@ def _name_wide(series: list[Series], fields: Sequence[str] | None) -> list[Serie
             names = list(fields)
         else:
             raise InputError(
-                f"Cannot tell which of the fields {some(fields)} the wide tables {some(stems)} hold. Give "
-                "one file for each field, in the order of --fields or with the field in its name."
+                f"Cannot tell which of the fields {some(fields)} the wide tables {some(stems)} "
+                "hold. Give one file for each field, in the order of --fields or with the field "
+                "in its name."
             )
     named = dict(zip(wide, names, strict=True))
     return [part._replace(field=named.get(i, part.field)) for i, part in enumerate(series)]
@@ -179,7 +180,8 @@ def read(
     if absent := [field for field in fields or found or ["any"] if field not in found]:
         present = list(dict.fromkeys(c for table in pending for c in table.cells.columns)) or found
         raise InputError(
-            f"The data have no field {some(absent)}; there is: {some(present, 30) or 'nothing'}. Set --fields."
+            f"The data have no field {some(absent)}; there is: {some(present, 30) or 'nothing'}. "
+            "Set --fields."
         )
     inline = [c.sites for c in contents if c.sites is not None and c.series]
     selection = Selection(start, end, months, only_sites, exclude_sites)
@@ -200,7 +202,7 @@ def from_arrays(values: Any, coords: Any, fields: Sequence[str] | None) -> xr.Da
         if isinstance(values, Mapping):
             fields = fields or list(values)
             values = np.ma.stack([values[field] for field in fields], axis=-1)
-        cube = np.ma.filled(np.ma.atleast_3d(np.ma.asarray(values, float)), np.nan)
+        cube: np.ndarray = np.ma.filled(np.ma.atleast_3d(np.ma.asarray(values, float)), np.nan)
         if not isinstance(coords, Mapping | pd.DataFrame):
             coords = dict(zip("xy", np.asarray(coords, float).T, strict=True))
         places = {
@@ -216,6 +218,6 @@ def from_arrays(values: Any, coords: Any, fields: Sequence[str] | None) -> xr.Da
         return xr.Dataset(variables, {"time": np.arange(1, n + 1), "site": labels, **places})
     except (TypeError, ValueError, KeyError) as error:
         raise InputError(
-            "Arrays must be numbers of shape (days, sites, fields), with one name in fields for each, "
-            f"and coords of shape (sites, 2) or a mapping with lon and lat: {error}"
+            "Arrays must be numbers of shape (days, sites, fields), with one name in fields for "
+            f"each, and coords of shape (sites, 2) or a mapping with lon and lat: {error}"
         ) from error

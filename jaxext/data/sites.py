@@ -32,8 +32,9 @@ def check_range(places: pd.DataFrame) -> None:
         outside = ~places[axis].between(low, high)
         if outside.any():
             raise InputError(
-                f"Site {places.index[outside][0]} has {axis} = {places[axis][outside].iloc[0]:g}, outside "
-                f"{low:g} to {high:g}. Are lon and lat swapped? Name projected coordinates x and y."
+                f"Site {places.index[outside][0]} has {axis} = {places[axis][outside].iloc[0]:g}, "
+                f"outside {low:g} to {high:g}. Are lon and lat swapped? Name projected "
+                "coordinates x and y."
             )
 
 
@@ -47,9 +48,9 @@ def locate(
     frames = [frame for frame in frames if len(frame)]
     if absent := sorted(set(names) - {site for frame in frames for site in frame["site"]}):
         raise InputError(
-            f"There are no coordinates for site {some(absent)}. Give lon and lat (or x and y) columns, or "
-            "a list of sites with --sites, such as ghcnd-stations.txt or ECA&D's stations.txt; or leave "
-            "such sites out with --exclude-sites."
+            f"There are no coordinates for site {some(absent)}. Give lon and lat (or x and y) "
+            "columns, or a list of sites with --sites, such as ghcnd-stations.txt or ECA&D's "
+            "stations.txt; or leave such sites out with --exclude-sites."
         )
     if len({axes_of(frame) for frame in frames}) > 1:
         raise InputError("Some sites have lon and lat, and others x and y. Use one kind for all.")
@@ -68,7 +69,8 @@ def locate(
         )
     if (spread > 0).any():
         warn(
-            f"The coordinates of {some(list(spread.index[spread > 0]))} vary a little; the median is used."
+            f"The coordinates of {some(list(spread.index[spread > 0]))} vary a little; the median "
+            "is used."
         )
     return by_site.median().loc[list(names)]
 

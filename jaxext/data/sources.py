@@ -40,7 +40,8 @@ def check_size(name: str, unpacked: int, packed: int) -> None:
     if unpacked > max(_SUSPECT_BYTES, _SUSPECT_RATIO * packed):
         raise InputError(
             f"{name} unpacks to over {_SUSPECT_RATIO} times its size and more than "
-            f"{_SUSPECT_BYTES // 1024**2} MiB, which is the limit. If it is real data, unpack it first."
+            f"{_SUSPECT_BYTES // 1024**2} MiB, which is the limit. If it is real data, unpack it "
+            "first."
         )
 
 
@@ -115,7 +116,8 @@ def _guess_encoding(name: str, raw: bytes) -> str:
         best = matches.best()
         encoding = "cp1252" if western or best is None else best.encoding
         warn(
-            f"{name} is not UTF-8, and was read as {encoding}. If names look wrong, give --encoding."
+            f"{name} is not UTF-8, and was read as {encoding}. If names look wrong, give "
+            "--encoding."
         )
         return encoding
     return "utf-8"

@@ -61,10 +61,11 @@ def site_list(table: Table, options: Options) -> pd.DataFrame:
     roles = columns.find_roles(names, options.columns, table.name)
     if "site" not in roles or columns.axes(roles) is None:
         raise InputError(
-            f"{table.name} has the columns {some(names, 12)}. A list of sites needs a site column, and "
-            "lon and lat or x and y: name them with --site-column, --lon-column and the like."
+            f"{table.name} has the columns {some(names, 12)}. A list of sites needs a site "
+            "column, and lon and lat or x and y: name them with --site-column, --lon-column and "
+            "the like."
         )
-    return _coordinates(table, roles, _site_column(table, roles["site"]), options)  # type: ignore[return-value]
+    return _coordinates(table, roles, _site_column(table, roles["site"]), options)
 
 
 def _without_notes(table: Table) -> Table:
@@ -137,8 +138,8 @@ def interpret(table: Table, options: Options, known_sites: Sequence[str]) -> Con
         sites = np.full(len(time), stem(table.name), dtype=object)
     else:
         raise InputError(
-            f"{table.name} has no site column among {some(names, 12)}. Give --site-column; or, if it "
-            "has a column for each site, give --sites with a list that has those names."
+            f"{table.name} has no site column among {some(names, 12)}. Give --site-column; or, if "
+            "it has a column for each site, give --sites with a list that has those names."
         )
     if options.fields is None:
         numeric = [

@@ -6,6 +6,7 @@ import io
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -19,7 +20,7 @@ _RULE = re.compile(r"\s*-{2,}[-\s]*")
 _COMMENT = re.compile(r"\s*(#+|%|//)\s*")
 
 
-def _rows(lines: Iterable[str], separator: str) -> "csv._reader":
+def _rows(lines: Iterable[str], separator: str) -> Any:
     if separator == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=False)
@@ -89,8 +90,9 @@ def collect(
                 continue
             if any(row[width:]) or (len(row) < width and not pad):
                 raise InputError(
-                    f"{name}, line {number}: there are {len(row)} cells, but {width} columns in the "
-                    "header. Quote cells that hold the separator, and mark missing values with NA."
+                    f"{name}, line {number}: there are {len(row)} cells, but {width} columns in "
+                    "the header. Quote cells that hold the separator, and mark missing values "
+                    "with NA."
                 )
             if 1 < len(row) < width:
                 short.append(number)

@@ -15,8 +15,19 @@ _CLOCK = re.compile(
 )
 _THREE_NUMBERS = re.compile(r"(\d{1,4})[-/. ]+(\d{1,2})[-/. ]+(\d{1,4})\.?")
 _ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}
-_NAMED_MONTH = ("%d %b %Y", "%b %d %Y", "%d %B %Y", "%B %d %Y", "%Y %b %d", "%d %b %y", "%d%b%Y")
-_NAMED_MONTH += ("%A %B %d %Y", "%A %d %B %Y", "%a %d %b %Y", "%a %b %d %Y")
+_NAMED_MONTH = (
+    "%d %b %Y",
+    "%b %d %Y",
+    "%d %B %Y",
+    "%B %d %Y",
+    "%Y %b %d",
+    "%d %b %y",
+    "%d%b%Y",
+    "%A %B %d %Y",
+    "%A %d %B %Y",
+    "%a %d %b %Y",
+    "%a %b %d %Y",
+)
 _NAT = np.datetime64("NaT", "s")
 
 
@@ -103,8 +114,9 @@ def _from_numbers(
         return None
     if form is None and "dat" in columns.key(name) and numbers.min() > 1000:
         raise InputError(
-            f"{source}: column {name} holds numbers such as {numbers[0]:g}. Give --date-format excel "
-            "if they count spreadsheet days, or --date-format number if they only label replicates."
+            f"{source}: column {name} holds numbers such as {numbers[0]:g}. Give --date-format "
+            "excel if they count spreadsheet days, or --date-format number if they only label "
+            "replicates."
         )
     return numbers.astype(np.int64) if np.all(numbers == np.round(numbers)) else numbers
 
@@ -132,7 +144,7 @@ def parse(table: Table, column: pd.Series, form: str | None) -> np.ndarray:
     if bad.any():
         i = int(np.argmax(bad))
         raise InputError(
-            f"{table.where(column.index[np.argmax(codes == i)])}: cannot read {cells[i][:40]!r} as a "
-            "time. Correct it, or give --date-format (such as %d.%m.%Y)."
+            f"{table.where(column.index[np.argmax(codes == i)])}: cannot read {cells[i][:40]!r} "
+            "as a time. Correct it, or give --date-format (such as %d.%m.%Y)."
         )
     return times[codes]

@@ -57,7 +57,8 @@ def read(name: str, text: str, options: Options) -> Content:
         coded = values == (-99 if "MOISTURE" in column else -9999)
         if coded.any():
             warn(
-                f"{name}, {field}: missing-value codes found: {coded.sum()} of {values[coded][0]:g}."
+                f"{name}, {field}: missing-value codes found: {coded.sum()} of "
+                f"{values[coded][0]:g}."
             )
         rows = {
             "site": sites,

@@ -50,7 +50,7 @@ class Plan(NamedTuple):
     """What a run of sweeps does. With no steps at all, a sweep only evaluates the density."""
 
     iteration: int  # of the first sweep; it alone decides the random numbers
-    count: int
+    length: int
     langevin_steps: int = 0
     walks: int = 0  # level steps by random walk
     leaps: int = 0  # level steps to a landmark
@@ -213,8 +213,20 @@ def _sweeps(problem: Problem, state: State, plan: Plan) -> tuple[dict[str, Array
         return moving(here), record
 
     vector, zero = state.theta, jnp.zeros(())
-    blank = Record(*[vector] * 5, zero, zero, zero > 0, zero, state.levels[0], state.levels)
-    return scan_some(body, moving(state), plan.count, blank, CHUNK)
+    blank = Record(
+        vector,
+        vector,
+        vector,
+        vector,
+        vector,
+        zero,
+        zero,
+        zero > 0,
+        zero,
+        state.levels[0],
+        state.levels,
+    )
+    return scan_some(body, moving(state), plan.length, blank, CHUNK)
 
 
 sweeps = Loop(_sweeps)

@@ -53,7 +53,7 @@ def diagnose(draws: np.ndarray) -> Diagnosis:
             centred = x - x.mean(axis=1, keepdims=True)
             mixed = _statistic(az.ess, centred, method="bulk") >= 20 * chains
         apart[usable] = mixed & (np.ptp(x.mean(axis=1), axis=0) > 4 * centred.std(axis=(0, 1)))
-    return Diagnosis(*statistics, frozen=frozen, apart=apart)
+    return Diagnosis(statistics[0], statistics[1], statistics[2], frozen, apart)
 
 
 def explain(diagnosis: Diagnosis, draws: np.ndarray, labels: Sequence[str]) -> list[str]:

@@ -39,7 +39,8 @@ def check(observed: np.ndarray, num_chains: int, concurrent: int) -> None:
     if needed > free:
         n, d, _ = observed.shape
         raise InputError(
-            f"Fitting {n} days at {d} sites needs about {needed / 1e9:.1f} GB, and {free / 1e9:.1f} GB "
-            "is free. Use a shorter period (--start, --end, --months), leave out sites with many gaps "
-            "(--exclude-sites), run fewer chains (--chains), or use a cluster (--scheduler)."
+            f"Fitting {n} days at {d} sites needs about {needed / 1e9:.1f} GB, and "
+            f"{free / 1e9:.1f} GB is free. Use a shorter period (--start, --end, --months), leave "
+            "out sites with many gaps (--exclude-sites), run fewer chains (--chains), or use a "
+            "cluster (--scheduler)."
         )

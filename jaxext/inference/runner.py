@@ -99,7 +99,7 @@ def _checks(schedule: Schedule) -> list[int]:
 def _may_stop(run: Run, prior: Prior) -> bool:
     draws = constrain_all(prior, run.trace["theta"])[..., np.asarray(prior.free)]
     diagnosis = diagnostics.diagnose(draws)
-    hopeless = diagnosis.apart.any() or diagnosis.frozen.any()
+    hopeless = bool(diagnosis.apart.any() or diagnosis.frozen.any())
     return diagnosis.converged or (hopeless and run.num_draws >= 1000)
 
 

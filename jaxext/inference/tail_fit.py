@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -49,7 +49,7 @@ def _target(
     common = exceedances.common_days(scores) * (1 - np.array(thresholds))[:, None]
     weight = np.where(np.isnan(empirical), 0.0, common)
     total, weighted = np.zeros((2, 2, len(thresholds), p, p, len(offsets)))
-    at = (slice(None), slice(None), pairs.field_1, pairs.field_2, which)
+    at: Any = (slice(None), slice(None), pairs.field_1, pairs.field_2, which)
     np.add.at(total, at, weight)
     np.add.at(weighted, at, weight * np.nan_to_num(empirical))
     mean = weighted / np.maximum(total, 1e-300)

@@ -39,13 +39,13 @@ def new_chains(problem: Problem, keys: np.ndarray, theta: np.ndarray) -> Chains:
 
 def run(problem: Problem, chains: Chains, plan: Plan) -> tuple[Chains, Chains]:
     """Follow a plan. Returns the chains and their records by name, each (chains, sweeps, ...)."""
-    state = collapsed.State(*(chains[name] for name in collapsed.State._fields))
+    state = collapsed.State._make(chains[name] for name in collapsed.State._fields)
     nudges = np.zeros((collapsed.CHUNK, sum(chains["shift"].shape[1:3])))
     if plan.nudges is not None:
-        nudges[: plan.count] = plan.nudges
+        nudges[: plan.length] = plan.nudges
     changed, record = collapsed.sweeps(problem, state, plan._replace(nudges=nudges))
     return chains | changed, {
-        name: x[:, : plan.count] for name, x in zip(Record._fields, record, strict=True)
+        name: x[:, : plan.length] for name, x in zip(Record._fields, record, strict=True)
     }
 
 

@@ -68,13 +68,13 @@ def advance(
         plan = collapsed.Plan(start, min(count, stop - start), LANGEVIN_STEPS, *steps, damping)
         chains, record = tuning.run(problem, chains, plan)
         trace.append({name: record[name] for name in _TRACED})
-        start += plan.count
+        start += plan.length
         if start > num_warmup:
             continue
         for name in _LEARNED_FROM:
             earlier = [chains[f"window_{name}"]] if into else []
             chains[f"window_{name}"] = np.concatenate([*earlier, record[name]], axis=1)
-        if window in _PROBED_WINDOWS and (into + plan.count) % _STRIDE == 0:
+        if window in _PROBED_WINDOWS and (into + plan.length) % _STRIDE == 0:
             chains["probes"] = chains.get("probes", 0.0) + tuning.probe(problem, chains)
         if start == edges[window + 1]:
             chains = _end_window(problem, chains, window)

@@ -1,7 +1,6 @@
 """Where work runs: on threads of this process, on any executor, and on which devices."""
 
 import contextlib
-import functools
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
 from typing import Any, NamedTuple
@@ -65,8 +64,10 @@ class Workers(NamedTuple):
         """Yield (i, ``function(shared, *arguments[i])``) as the tasks finish."""
         # As NumPy arrays: another process would round JAX's to float32 while unpickling them.
         shared = jax.device_get(shared)
-        submit = functools.partial(self.executor.submit, _task, function, self.device, shared)
-        futures = {submit(args): i for i, args in enumerate(arguments)}
+        futures = {
+            self.executor.submit(_task, function, self.device, shared, args): i
+            for i, args in enumerate(arguments)
+        }
         try:
             for future in as_completed(futures):
                 yield futures[future], future.result()

@@ -32,7 +32,7 @@ def _exponentials(count: int) -> np.ndarray:
     return -np.log1p(-qmc.Sobol(6, rng=0).random(count).T)
 
 
-def _series(beta: Betas, x: Array, same: Array, u: Array, count: int) -> Array:
+def _series(beta: Betas, x: Array, same: Array, u: Array, *, count: int) -> Array:
     """Chebyshev coefficients of upper chi, for two series with betas (2,) and quantiles x (2,)."""
     unit = jnp.asarray(_exponentials(count))
     own = jnp.stack([unit[1::3], jnp.where(same, unit[1::3], unit[2::3])])
@@ -45,7 +45,7 @@ def _series(beta: Betas, x: Array, same: Array, u: Array, count: int) -> Array:
     z = laplace.to_gaussian(x[:, None] - t)
     above = ndtr(-z)
     density = jnp.exp((z[0] * z[1] * _SINE - (z[0] ** 2 + z[1] ** 2) / 2) * (1 / (1 - _SINE**2)))
-    joint = (_INTEGRATE @ (density @ weight)).at[0].add((above[0] * above[1]) @ weight)
+    joint = jnp.dot(_INTEGRATE, density @ weight).at[0].add((above[0] * above[1]) @ weight)
     # Dividing by the same points' marginal probabilities cancels most of their error.
     return joint / jnp.sqrt(jnp.prod(above @ weight))
 
@@ -65,7 +65,7 @@ def series(params: Params, thresholds: Array, count: int = NUM_POINTS) -> Array:
         fields[:, 0] == fields[:, 1],
         thresholds[level],
     )
-    found = jax.lax.map(lambda case: _series(*case, count), cases).reshape(
+    found = jax.lax.map(lambda case: _series(*case, count=count), cases).reshape(
         2, len(thresholds), len(pairs), -1
     )
     index = np.zeros((p, p), int)

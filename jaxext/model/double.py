@@ -40,7 +40,7 @@ def float64(function: Callable[P, R]) -> Callable[P, R]:
         def evaluate(values: dict[int, Any]) -> Any:
             merged = [values.get(i, leaf) for i, leaf in enumerate(constants)]
             with jax.enable_x64(True):
-                call_args, call_kwargs = structure.unflatten(_cast(merged, np.float64))
+                call_args, call_kwargs = jax.tree.unflatten(structure, _cast(merged, np.float64))
                 result = function(*call_args, **call_kwargs)
                 # An enclosing jit traces the result even where no argument is traced.
                 if traced or any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(result)):

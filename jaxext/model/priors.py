@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxext.errors import InputError
 from jaxext.model import params as parameters
@@ -23,7 +24,7 @@ class _Term(NamedTuple):
     """A prior on some of the scalars."""
 
     distribution: dist.Distribution
-    index: Array  # into the vector of all scalars
+    slots: Array  # into the vector of all scalars
     active: Array  # False where the scalar is fixed, or has a prior of its own
 
 
@@ -63,8 +64,9 @@ class Prior:
         """Each bounded parameter as a share of its range, and the others as they are in ``theta``."""
         return jnp.where(jnp.isfinite(self.high), transforms.squash(theta, self.straight)[0], theta)
 
-    def scalars(self, theta: Array) -> tuple[Array, Array]:
+    def scalars(self, theta: ArrayLike) -> tuple[Array, Array]:
         """All scalars, and the log Jacobian of the free ones."""
+        theta = jnp.asarray(theta, float)
         real, bounded = jnp.isinf(self.low), jnp.isfinite(self.high)
         low = jnp.where(real, 0.0, self.low)
         width = jnp.where(bounded, self.high - low, self.unit)
@@ -84,7 +86,7 @@ class Prior:
         return parameters.unchecked(values, self.covariance)
 
     @float64
-    def constrain(self, theta: Array) -> Params:
+    def constrain(self, theta: ArrayLike) -> Params:
         """The parameters at ``theta``."""
         return self.split(self.scalars(theta)[0])
 
@@ -97,7 +99,7 @@ class Prior:
         return jnp.where(jnp.isfinite(self.high), squashed, positive)
 
     @float64
-    def log_density(self, theta: Array) -> Array:
+    def log_density(self, theta: ArrayLike) -> Array:
         """The log prior density of ``theta``, Jacobian included, up to a constant."""
         scalars, total = self.scalars(theta)
         for distribution, index, active in self.terms:
@@ -237,4 +239,5 @@ def make_prior(
         units = np.where(np.array(owners) == "lengthscale", unit, 1.0)
         leaves = (np.nan_to_num(values), np.flatnonzero(free), low[free], high[free], units[free])
         arrays = jax.tree.map(lambda leaf: jnp.asarray(_widened(leaf)), (*leaves, terms))
-    return Prior(*arrays, names=names, num_fields=len(fields), covariance=covariance)
+    static: dict[str, Any] = {"names": names, "num_fields": len(fields), "covariance": covariance}
+    return Prior(*arrays, **static)

@@ -52,5 +52,6 @@ def field_map(
     ax = style.axes(ax)
     drawn = ax.pcolormesh(x, y, values.transpose(y.name, x.name), cmap="cividis", vmin=0, vmax=1)
     if sites is not None:
-        ax.scatter(*_coordinates(sites), s=14, c="w", edgecolors="k", linewidths=0.5, clip_on=False)
+        east, north = _coordinates(sites)
+        ax.scatter(east, north, s=14, c="w", edgecolors="k", linewidths=0.5, clip_on=False)
     return _finish(ax, values, drawn, style.with_unit(values, "probability"), title)

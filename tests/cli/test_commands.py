@@ -32,7 +32,8 @@ def saved(run):
 
 
 def test_help_does_not_load_the_heavy_libraries():
-    code = "import sys; from jaxext.cli import main; main(['--help']); print({'jax', 'numpy', 'pandas'} & set(sys.modules))"
+    code = "import sys; from jaxext.cli import main; main(['--help']); "
+    code += "print({'jax', 'numpy', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("set()\n")
 
 
@@ -104,7 +105,10 @@ def test_chi_keeps_names_from_becoming_formulas(run, saved):
 def test_simulate_predict_and_risk(run, saved):
     assert run("simulate fit.nc --days 30 --scale data --out days.csv")[0] == 0
     assert jx.read("days.csv").sizes == {"time": 30, "site": 5}
-    given = "--param alpha=2,3 --param gamma=0.5 --param delta_upper=0.5 --param delta_lower=0.5 --param lengthscale=0.3"
+    given = (
+        "--param alpha=2,3 --param gamma=0.5 --param delta_upper=0.5 --param delta_lower=0.5 "
+        "--param lengthscale=0.3"
+    )
     assert run(f"simulate {given} --grid 4x3 --out grid.nc")[0] == 0
     assert xr.load_dataset("grid.nc")["b"].shape == (1, 3, 4)
     assert (

@@ -55,7 +55,8 @@ warnings.simplefilter("ignore")
 workers.Workers.vectorise = True
 fit = jx.fit(small_data(), margins="uniform", num_chains=4, num_warmup=20, num_samples=5, device="cpu:all")
 texts = [x.as_text() for x in collapsed.sweeps._compiled.values()]
-np.savez(sys.argv[1], theta=fit.run.trace["theta"], split=all("all-reduce" in x and ",14]" in x for x in texts))
+split = all("all-reduce" in x and ",14]" in x for x in texts)
+np.savez(sys.argv[1], theta=fit.run.trace["theta"], split=split)
 """
 
 
