@@ -141,6 +141,7 @@ def test_loo_prefers_the_true_model_to_the_gaussian_copula(converged):
     assert list(table.index) == ["model", "Gaussian copula"]
 
 
+@pytest.mark.filterwarnings("ignore:.*heavily rounded")
 def test_adjustment_leaves_honest_intervals_and_widens_those_of_repeated_days(converged):
     repeated = small_data().isel(time=np.repeat(np.arange(8), 5)).assign_coords(time=np.arange(40))
     ratios = []

@@ -59,7 +59,7 @@ def _key(rng: np.random.Generator) -> Array:
 def draw(rng: np.random.Generator, params: Params, positions: np.ndarray, count: int) -> np.ndarray:
     """Scores (count, m, p) of independent days."""
     with jax.enable_x64(True):
-        return np.asarray(
+        return np.array(
             _scores(_key(rng), params, _independent_fields(rng, params, positions, count))
         )
 

@@ -45,7 +45,7 @@ def float64(function: Callable[P, R]) -> Callable[P, R]:
                 # An enclosing jit traces the result even where no argument is traced.
                 if traced or any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(result)):
                     return _cast(result, np.float32)
-                return jax.tree.map(np.asarray, result)
+                return jax.tree.map(np.array, result)
 
         if not traced:
             return evaluate({})

@@ -48,17 +48,23 @@ def _eliminate(matrices: Array) -> tuple[Array, Array]:
     return -swept, log_determinant
 
 
+def _factor(matrix: Array) -> tuple[Array, Array]:
+    root = jnp.linalg.cholesky(matrix, symmetrize_input=False)
+    whiten = solve_triangular(root, jnp.eye(len(root)), lower=True)
+    return whiten.T @ whiten, 2 * jnp.log(jnp.diagonal(root)).sum()
+
+
 @jax.custom_jvp
 def invert(matrices: Array) -> tuple[Array, Array]:
     """Inverses and log determinants of positive definite matrices (k, m, m); NaN for others."""
     if matrices.shape[-1] <= _SMALL:
         inverse, log_determinant = _eliminate(jnp.moveaxis(matrices, 0, -1))
         return jnp.moveaxis(inverse, -1, 0), log_determinant
-    root = jnp.linalg.cholesky(matrices, symmetrize_input=False)
-    whiten = solve_triangular(
-        root, jnp.broadcast_to(jnp.eye(root.shape[-1]), root.shape), lower=True
+    # jaxlib spreads a batch of LAPACK calls over XLA's thread pool and waits for them there, which
+    # deadlocks when every thread of the pool is running a chain. So a CPU takes them one by one.
+    return jax.lax.platform_dependent(
+        matrices, cpu=lambda x: jax.lax.map(_factor, x), default=jax.vmap(_factor)
     )
-    return whiten.mT @ whiten, 2 * jnp.log(jnp.diagonal(root, axis1=-2, axis2=-1)).sum(axis=-1)
 
 
 @invert.defjvp
@@ -73,9 +79,17 @@ def _invert_jvp(
     )
 
 
+@jax.custom_jvp
 def mix(matrix: Array, fields: Array) -> Array:
     """matrix (p, p) times fields (p, d, n), written as sums that fuse with their neighbours."""
     return sum((matrix[:, j, None, None] * fields[j] for j in range(len(fields))), jnp.zeros(()))
+
+
+# Each derivative is one product, where autodiff of the sums would make many slow reductions.
+mix.defjvps(
+    lambda change, _, matrix, fields: jnp.tensordot(change, fields, 1),
+    lambda change, _, matrix, fields: jnp.tensordot(matrix, change, 1),
+)
 
 
 def full_precision(unmix: Array, spatial: Array) -> Array:
@@ -119,8 +133,9 @@ def quadratic_form(z: Array, q: Precision, data: Observations) -> Array:
     solved = q.spatial @ independent
     total = sum_by_day(independent * solved)
     for gaps, inverse in zip(data.gaps, q.gaps, strict=True):
-        pull = mix(q.unmix.T, solved).reshape(-1, z.shape[-1])
-        pull = jnp.where(gaps.real, pull.at[gaps.cells, gaps.days].get(mode="clip"), 0.0).T
+        field, site = jnp.divmod(gaps.cells, z.shape[1])
+        parts = q.unmix[:, field] * solved.at[:, site, gaps.days].get(mode="clip")
+        pull = jnp.where(gaps.real, parts.sum(axis=0), 0.0).T  # (Qz)_M
         explained = jnp.sum(pull[:, :, None] * inverse * pull[:, None], axis=(1, 2))
         total = total.at[gaps.days].add(-explained, mode="drop")
     return total

@@ -5,6 +5,7 @@ for at a few nodes only, and each score reads them off a local polynomial.
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import jax
@@ -83,9 +84,12 @@ def _interpolate(coefficients: Array, cell: Array, offset: Array) -> Array:
     return _horner([c.at[cell].get(mode="promise_in_bounds") for c in coefficients.T], offset)
 
 
+@jax.checkpoint
 def _interpolate_jvp(change: Array, _: Array, __: Array, cell: Array, offset: Array) -> Array:
     """The same as one gather of whole rows, whose transpose is a single scatter."""
-    powers = jnp.stack([offset**k for k in range(_STENCIL)], axis=-1)
+    # Built from the exponent's bits, and checkpointed, so that the powers are never stored.
+    bits = (np.arange(_STENCIL) & bit > 0 for bit in (1, 2, 4))
+    powers = math.prod(jnp.where(on, offset[..., None] ** 2**k, 1.0) for k, on in enumerate(bits))
     return jnp.sum(change.at[cell].get(mode="promise_in_bounds") * powers, axis=-1)
 
 
