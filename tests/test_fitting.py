@@ -218,3 +218,12 @@ def test_files_that_are_not_whole_fits_are_refused(tmp_path):
     tree.to_netcdf(path, engine="h5netcdf")
     with pytest.raises(jx.InputError, match="Upgrade"):
         jx.load(path)
+
+
+def test_the_cap_ends_a_run_and_extending_goes_past_it(monkeypatch):
+    monkeypatch.setitem(
+        runner.SAMPLERS, "collapsed", runner.SAMPLERS["collapsed"]._replace(cap=50, first_check=50)
+    )
+    capped = jx.fit(small_data(), **SHORT | {"num_samples": None})
+    assert not capped.converged and capped.posterior.sizes["draw"] == 50
+    assert jx.extend(capped).posterior.sizes["draw"] == 100

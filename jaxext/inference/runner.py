@@ -82,14 +82,14 @@ def constrain_all(prior: Prior, theta: np.ndarray) -> np.ndarray:
     return values[: len(rows)].reshape(*theta.shape[:-1], -1)
 
 
-def _checks(schedule: Schedule) -> list[int]:
-    """The numbers of draws at which a run may stop."""
+def _checks(schedule: Schedule, earlier: int) -> list[int]:
+    """The numbers of draws at which a run may stop. The cap does not count ``earlier`` ones."""
     if schedule.num_samples is not None:
         return [schedule.num_samples]
     sampler = SAMPLERS[schedule.sampler]
     counts, cap = (
         [max(sampler.first_check // schedule.thinning, 50)],
-        sampler.cap // schedule.thinning,
+        earlier + sampler.cap // schedule.thinning,
     )
     while counts[-1] < cap:
         counts.append(min(counts[-1] + max(50, counts[-1] // 8), cap))
@@ -118,6 +118,7 @@ def sample(problem: Problem, schedule: Schedule, workers: Workers, run: Run | No
 
     Ctrl-C ends the run early, if there are draws to keep.
     """
+    checks = _checks(schedule, run.num_draws if run else 0)
     if saved := workers.checkpoint.load("chains"):
         run = Run.from_arrays(saved)
     elif run is None:
@@ -127,7 +128,7 @@ def sample(problem: Problem, schedule: Schedule, workers: Workers, run: Run | No
         run = Run(chains, {}, 0)
     piece = 2
     try:
-        for count in _checks(schedule):
+        for count in checks:
             end = schedule.num_warmup + count * schedule.thinning
             while run.iteration < end:
                 began, first = time.monotonic(), run.iteration

@@ -1,13 +1,16 @@
 import os
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import jax
 import numpy as np
 import pytest
 
 import jaxext as jx
-from jaxext.inference import collapsed, paper, tuning
+from jaxext.inference import collapsed, paper, starts, tuning
+from jaxext.inference.workers import start_workers
 from jaxext.study import prepare
 from tests.helpers import small_data
 
@@ -36,9 +39,9 @@ def test_samplers_lower_for_cuda_with_no_host_callback(x64, sampler):
     flat = jax.jit(lambda *x: jax.tree.leaves(loop.batched(*structure.unflatten(x))))
     module = jax.export.export(flat, platforms=["cuda"])(*leaves).mlir_module()
     assert "stablehlo.while" in module
-    assert not any(
-        word in module for word in ("_callback", "infeed", "outfeed", "stablehlo.send", "lapack")
-    )
+    calls = set(re.findall(r"stablehlo.custom_call @(\w+)", module))
+    assert not any("callback" in name or "lapack" in name for name in calls)
+    assert not re.search(r"stablehlo.(infeed|outfeed|send|recv)", module)
 
 
 def test_unknown_device_is_refused():
@@ -46,28 +49,39 @@ def test_unknown_device_is_refused():
         jx.fit(small_data(), margins="uniform", device="cpu:7")
 
 
+def sweeps(device):
+    """Six sweeps of four chains, two of them interweaving: in one batch, or else one by one."""
+    problem, rng = (
+        prepare(small_data(), margins="uniform").problem("collapsed"),
+        starts.generator(0),
+    )
+    chains = tuning.new_chains(problem, starts.keys(rng, 4), starts.scatter(problem, rng, 4))
+    chains |= {"root": chains["root"] + 0.03 * np.eye(9), "interweave": np.arange(4) < 2}
+    with start_workers(device=device) as workers:
+        tasks = [
+            (x, collapsed.Plan(0, 6, 2, 2, 1, 1)) for x in starts.split(chains, workers.vectorise)
+        ]
+        moved = starts.merge([chain for chain, _ in workers.map(tuning.run, problem, tasks)])
+    assert np.all(moved["theta"] != chains["theta"])
+    return np.column_stack([moved["theta"], moved["levels"].reshape(4, -1)])
+
+
 SHARDED = """
-import sys, warnings, numpy as np, jaxext as jx
+import sys, numpy as np
 from jaxext.inference import collapsed, workers
-from tests.helpers import small_data
-warnings.simplefilter("ignore")
-# As on an accelerator, the chains run as one batch.
-workers.Workers.vectorise = True
-fit = jx.fit(small_data(), margins="uniform", num_chains=4, num_warmup=20, num_samples=5, device="cpu:all")
-texts = [x.as_text() for x in collapsed.sweeps._compiled.values()]
-split = all("all-reduce" in x and ",14]" in x for x in texts)
-np.savez(sys.argv[1], theta=fit.run.trace["theta"], split=split)
+from tests.inference.test_devices import sweeps
+
+workers.Workers.vectorise = True  # as on an accelerator
+state = sweeps("cpu:all")
+(text,) = (x.as_text() for x in collapsed.sweeps._compiled.values())
+np.savez(sys.argv[1], state=state, split="all-reduce" in text and ",14]" in text)
 """
 
 
-@pytest.mark.xdist_group("small shape")
-@pytest.mark.filterwarnings("ignore::jaxext.ConvergenceWarning")
-def test_forty_days_over_three_devices_in_one_batch_give_the_single_device_draws(tmp_path):
-    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3"}
-    subprocess.run(
-        [sys.executable, "-c", SHARDED, tmp_path / "out.npz"], env=environment, check=True
-    )
-    single = jx.fit(small_data(), margins="uniform", num_chains=4, num_warmup=20, num_samples=5)
+def test_forty_days_over_three_devices_in_one_batch_give_the_single_device_result(tmp_path):
+    command = [sys.executable, "-c", SHARDED, tmp_path / "out.npz"]
+    root = Path(__file__).parents[2]
+    subprocess.run(command, env=os.environ | {"JAX_NUM_CPU_DEVICES": "3"}, cwd=root, check=True)
     with np.load(tmp_path / "out.npz") as sharded:
         assert sharded["split"], "each device should hold 14 of the 40 days"
-        np.testing.assert_allclose(sharded["theta"], single.run.trace["theta"], atol=1e-4)
+        np.testing.assert_allclose(sharded["state"], sweeps(None), atol=1e-8)

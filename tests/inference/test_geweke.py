@@ -19,7 +19,7 @@ from jaxext.model import factors, gaussian, laplace, simulation
 from jaxext.model.params import field_betas, mixing
 from jaxext.model.priors import Prior
 
-CHAINS, ROUNDS, DAYS = 1500, 6, 2
+CHAINS, ROUNDS, DAYS = 3000, 9, 2
 POSITIONS = np.array([[0, 0], [0.5, 0.1], [0.2, 0.7]])
 PRIORS = {
     "alpha": dist.Gamma(6.0, 3.0),
