@@ -56,7 +56,7 @@ class Event:
         amount = (
             "all of " * (self.sites is None or len(self.sites) > 1)
             if self.share == 1
-            else f"at least {100 * self.share:g}% of "
+            else f"{100 * self.share:g}% or more of "
         )
         return f"{' and '.join(parts)} at {amount}{where}"
 
