@@ -8,7 +8,7 @@ import psutil
 
 from jaxext.errors import InputError
 
-_BASE = 1.1e9  # Python, JAX and the compiler
+_BASE = 1.55e9  # Python, JAX and the compiler
 
 
 def estimate(observed: np.ndarray, num_chains: int, concurrent: int) -> float:
