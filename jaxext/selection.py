@@ -1,6 +1,7 @@
 """Choosing among models: the paper's grid of fixed values, and LOO."""
 
 import itertools
+import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, NamedTuple
@@ -156,4 +157,7 @@ def compare(fits: Fit | Mapping[str, Fit], *, num_draws: int = 200, seed: int = 
     )
     baseline = comparison.with_log_likelihood(draws, plain["days"], study.record.times)
     models = {name: fit.to_arviz(log_likelihood=count) for name, fit in named.items()}
-    return arviz().compare(models | {"Gaussian copula": comparison.for_arviz(baseline)})
+    with warnings.catch_warnings():
+        # ArviZ 0.23 sorts its table in a way that newer pandas deprecates.
+        warnings.filterwarnings("ignore", "The inplace keyword")
+        return arviz().compare(models | {"Gaussian copula": comparison.for_arviz(baseline)})
