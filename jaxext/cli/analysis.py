@@ -22,7 +22,7 @@ def show_summary(fit: "jx.Fit", json: bool, truth: Any = None, **more: object) -
             found["tail_classes"],
             f"Probability of asymptotic dependence; at the estimate, {found['tail_label']}",
         )
-        output.table(found["misfit"], "Mean chi over pairs of sites")
+        output.table(found["misfit"], "Mean chi over pairs of sites (chance flags up to 1 in 20)")
         output.say("\n".join(["", found["convergence"], *found["notes"]]))
     for sentence in [*found["warnings"], *[found["convergence"]] * (not fit.converged)]:
         output.warn(sentence)
