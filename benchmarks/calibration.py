@@ -13,6 +13,7 @@ from scipy.stats import chisquare
 import jaxext as jx
 from benchmarks import common
 from jaxext.cores import num_cores
+from jaxext.model.params import flatten
 from jaxext.study import prepare
 
 DAYS, SITES, DRAWS, THINNING, BINS = 30, 5, 39, 10, 10
@@ -35,8 +36,7 @@ def ranks(seed: int) -> dict[str, int]:
     )
     draws = common.one_chain(study, seed, 200, DRAWS, THINNING).scalars
     return {
-        k: int((x < true).sum())
-        for (k, x), true in zip(draws.items(), common.flatten(truth), strict=True)
+        k: int((x < true).sum()) for (k, x), true in zip(draws.items(), flatten(truth), strict=True)
     }
 
 

@@ -16,9 +16,9 @@ from scipy.stats import expon, laplace
 
 import jaxext as jx
 from jaxext.cores import num_cores
-from jaxext.fitting import make_schedule, sample_posterior
-from jaxext.inference import climb, runner, starts, tuning
+from jaxext.inference import batches, climb, runner, starts, sweeping
 from jaxext.inference.workers import start_workers
+from jaxext.sampling import make_schedule, sample_posterior
 from jaxext.study import Study
 
 PAPER_SCORES = Path(__file__).parents[1] / "tests" / "reference" / "paper_scores.csv"
@@ -58,11 +58,6 @@ def gigabytes(usage: resource.struct_rusage | None = None) -> float:
     return peak * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
-def flatten(params: jx.Params) -> np.ndarray:
-    """All scalars, in the order of a fit's summary."""
-    return np.concatenate([np.ravel(x) for x in params.to_dict().values()])
-
-
 def simulate_scores(
     rng: np.random.Generator,
     params: jx.Params,
@@ -100,8 +95,8 @@ def one_chain(
     study: Study, seed: int, num_warmup: int, num_samples: int, thinning: int = 1
 ) -> jx.Fit:
     """The default sampler from a single climb, for studies of hundreds of data sets."""
-    problem, rng = study.problem("collapsed"), starts.generator(seed)
-    chain = tuning.new_chains(
+    problem, rng = study.problem("collapsed"), batches.generator(seed)
+    chain = sweeping.new_chains(
         problem, rng.integers(2**32, size=(1, 2), dtype=np.uint32), starts.scatter(problem, rng, 1)
     )
     schedule = make_schedule("collapsed", 1, num_warmup, num_samples, thinning, seed)

@@ -12,6 +12,7 @@ import pandas as pd
 import jaxext as jx
 from benchmarks import common
 from jaxext.cores import threads
+from jaxext.model.params import flatten
 from jaxext.study import prepare
 from jaxext.theory import PAPER_STUDY
 
@@ -46,9 +47,7 @@ def trial(scenario: str, seed: int) -> list[dict[str, object]]:
     }
     rows = []
     for method, fit in fits.items():
-        for (label, draws), truth in zip(
-            fit.scalars.items(), common.flatten(PAPER_STUDY), strict=True
-        ):
+        for (label, draws), truth in zip(fit.scalars.items(), flatten(PAPER_STUDY), strict=True):
             low, high = np.quantile(draws, [0.025, 0.975], method="weibull")
             found = {"covered": float(low <= truth <= high), "width": high - low}
             rows.append(

@@ -21,10 +21,11 @@ from benchmarks import common
 from benchmarks.tail_settings import PUBLISHED
 from jaxext.analysis import dependence, events, fields
 from jaxext.analysis.draws import Draws
+from jaxext.comparing import gaussian_baseline
 from jaxext.data import exceedances
-from jaxext.inference import runner, screening, starts
+from jaxext.inference import baseline, starts
+from jaxext.inference.problem import params_at
 from jaxext.inference.workers import start_workers
-from jaxext.selection import gaussian_baseline
 from jaxext.study import Study, prepare
 
 COVARIANCES = [
@@ -110,8 +111,8 @@ def stations(fits: dict[str, jx.Fit], rest: Study, count: int = 200) -> None:
     study, rows = fits["posterior"].study, []
     problem = gaussian_baseline(study).problem("paper")
     with start_workers() as workers:
-        (plain,) = workers.map(screening.gaussian_copula, problem, [(1, 0)])
-    gaussian = problem.prior.split(runner.constrain_all(problem.prior, plain["mode"]))
+        (plain,) = workers.map(baseline.gaussian_copula, problem, [(1, 0)])
+    gaussian = params_at(problem.prior, plain["mode"])
     complete = ~np.isnan(study.record.scores).any(axis=(1, 2))
     scores, truth = study.record.scores[complete], study.data.isel(time=complete)
     for j in range(len(study.positions)):
@@ -145,7 +146,7 @@ def covariances(year: xr.Dataset, rest: Study) -> None:
         problem = study.problem("collapsed")
         with start_workers() as workers:
             best = starts.find_modes(problem, workers, 0, 2)["theta"][0]
-        params = problem.prior.split(runner.constrain_all(problem.prior, best))
+        params = params_at(problem.prior, best)
         print(
             model, {name: round(float(x), 3) for name, x in judge(params, rest).items()}, flush=True
         )

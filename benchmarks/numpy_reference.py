@@ -90,12 +90,10 @@ class Posterior:
         return x - (cdf - self.scores[i]) / pdf, pdf
 
     def terms(self, theta: np.ndarray) -> Terms:
-        alpha, shares, ranges, rho = (
-            np.exp(theta[:2]),
-            expit(theta[2:6]),
-            np.exp(theta[6:8]),
-            2 * expit(theta[8]) - 1,
-        )
+        alpha = np.exp(theta[:2])
+        shares = expit(theta[2:6])
+        ranges = np.exp(theta[6:8])
+        rho = 2 * expit(theta[8]) - 1
         beta = [betas(alpha[i], shares[i], *shares[2:]) for i in range(2)]
         x, density = zip(*(self._quantiles(i, Marginal(beta[i])) for i in range(2)), strict=True)
         loadings = np.zeros((6, 2))

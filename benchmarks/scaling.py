@@ -13,7 +13,7 @@ import numpy as np
 import jaxext as jx
 from benchmarks import common
 from jaxext.cores import SINGLE_THREADED_BLAS
-from jaxext.inference import memory, starts, tuning, warmup
+from jaxext.inference import batches, memory, sweeping, warmup
 from jaxext.inference.collapsed import Plan
 from jaxext.study import prepare
 
@@ -33,14 +33,14 @@ def measure(case: str) -> dict[str, object]:
     scores = common.simulate_scores(rng, params, positions, n)
     scores = np.where(rng.random(scores.shape) < percent / 100, np.nan, scores)
     problem = prepare(scores, positions, margins="uniform").problem("collapsed")
-    chain = tuning.new_chains(
-        problem, starts.keys(rng, 1), np.asarray(problem.prior.unconstrain(params))[None]
+    chain = sweeping.new_chains(
+        problem, batches.keys(rng, 1), np.asarray(problem.prior.unconstrain(params))[None]
     )
     plan, seconds = Plan(0, 4, warmup.LANGEVIN_STEPS, *warmup.LEVEL_STEPS), []
     with SINGLE_THREADED_BLAS:
         while len(seconds) < 4 or sum(seconds[1:]) < 2:
             began = time.perf_counter()
-            tuning.run(problem, chain, plan)
+            sweeping.run(problem, chain, plan)
             seconds.append(time.perf_counter() - began)
     sizes = {"days": n, "sites": d, "fields": p, "% missing": percent}
     usage = {

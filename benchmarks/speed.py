@@ -24,7 +24,7 @@ import psutil
 import jaxext as jx
 from benchmarks import common, numpy_reference
 from jaxext.cores import SINGLE_THREADED_BLAS, num_cores
-from jaxext.inference import diagnostics, paper, starts
+from jaxext.inference import batches, diagnostics, paper
 from jaxext.study import Study, prepare
 from jaxext.theory import PAPER_STUDY
 
@@ -55,7 +55,7 @@ def collapsed(seed: int, scale: float) -> Timed:
 
 def jax_algorithm_1(seed: int, scale: float) -> Timed:
     problem, warmup = study().problem("paper"), int(2000 * scale)
-    chain = paper.new_chains(problem, starts.keys(starts.generator(seed), 1), true_theta()[None])
+    chain = paper.new_chains(problem, batches.keys(batches.generator(seed), 1), true_theta()[None])
     chain, _ = paper.advance(problem, chain, 0, warmup, warmup)
     return timed(lambda: paper.advance(problem, chain, warmup, 6 * warmup, warmup)[1]["theta"][0])
 

@@ -13,7 +13,8 @@ import pandas as pd
 import jaxext as jx
 from benchmarks import common
 from jaxext.analysis import dependence
-from jaxext.inference import runner, tail_fit
+from jaxext.inference import tail_fit
+from jaxext.inference.problem import params_at
 from jaxext.inference.workers import start_workers
 from jaxext.study import Study, prepare
 
@@ -33,7 +34,7 @@ def match(study: Study, thresholds: tuple[float, ...], sharpness: float) -> jx.P
     problem = study.problem("tails")
     with start_workers() as workers:
         best = tail_fit.estimate(problem, study.record.scores, thresholds, 0, workers, sharpness)
-    return problem.prior.split(runner.constrain_all(problem.prior, best["theta"]))
+    return params_at(problem.prior, best["theta"])
 
 
 def main() -> None:
@@ -45,10 +46,8 @@ def main() -> None:
     rows = []
     for year in (2011, 2013, 2015, 2017, 2019, 2022):
         inside = data["time"].dt.year == year
-        study, rest = (
-            prepare(data.sel(time=inside)),
-            prepare(data.sel(time=~inside), missing="drop"),
-        )
+        study = prepare(data.sel(time=inside))
+        rest = prepare(data.sel(time=~inside), missing="drop")
         rng = np.random.default_rng(year)
         scores = common.simulate_scores(rng, PUBLISHED, study.positions, 365, 0.65)
         made = prepare(scores, study.data.coords, margins="ranks")

@@ -9,13 +9,16 @@ if TYPE_CHECKING:
     from jaxext import marginal, mcmc, model, plot
     from jaxext.analysis.events import Event
     from jaxext.analysis.prediction import summarise_draws
+    from jaxext.bootstrap import adjust
+    from jaxext.comparing import compare
     from jaxext.data.margins import fit_margins
     from jaxext.data.reader import read
-    from jaxext.fitting import adjust, extend, fit
+    from jaxext.fitting import fit
     from jaxext.model.params import Params
     from jaxext.reporting import report
     from jaxext.result import Fit, load
-    from jaxext.selection import compare, select
+    from jaxext.sampling import extend
+    from jaxext.selection import select
     from jaxext.surface import check_gradients, find_mode
     from jaxext.theory import chi, simulate
 
@@ -54,12 +57,15 @@ _HOMES = {
     "analysis.events": ("Event",),
     "data.margins": ("fit_margins",),
     "data.reader": ("read",),
-    "fitting": ("adjust", "extend", "fit"),
+    "bootstrap": ("adjust",),
+    "comparing": ("compare",),
+    "fitting": ("fit",),
+    "sampling": ("extend",),
     "surface": ("check_gradients", "find_mode"),
     "model.params": ("Params",),
     "reporting": ("report",),
     "result": ("Fit", "load"),
-    "selection": ("compare", "select"),
+    "selection": ("select",),
     "theory": ("chi", "simulate"),
 }
 

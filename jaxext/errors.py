@@ -25,3 +25,8 @@ def whole(name: str, value: Any, least: int) -> int:
     if not isinstance(value, numbers.Integral) or value < least:
         raise InputError(f"{name} must be a whole number, at least {least}; got {value!r}.")
     return int(value)
+
+
+def check_seed(seed: Any) -> int:
+    """A seed that NumPy takes."""
+    return whole("The seed", seed, 0)

@@ -1,105 +1,22 @@
-"""Making a fit, and extending or adjusting one."""
+"""``fit``: check the settings, and hand the study to the chosen method."""
 
-import contextlib
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 
 from jaxext.analysis.dependence import check_thresholds
+from jaxext.bootstrap import match_tails
 from jaxext.cores import num_cores
-from jaxext.errors import ConvergenceWarning, InputError, whole
+from jaxext.errors import InputError, whole
 from jaxext.files import PathLike
-from jaxext.inference import adjustment, memory, runner, starts, tail_fit
-from jaxext.inference.checkpoint import Checkpoint, digest
-from jaxext.inference.workers import Workers, start_workers
+from jaxext.inference import memory, tail_fit
 from jaxext.model.covariance import Correlation
-from jaxext.progress import progress
-from jaxext.result import Fit
-from jaxext.study import Study, prepare
-
-
-@contextlib.contextmanager
-def working(
-    study: Study,
-    settings: Mapping[str, Any],
-    progress_bar: bool = True,
-    device: Any = None,
-    checkpoint: PathLike | None = None,
-    executor: Executor | None = None,
-) -> Iterator[Workers]:
-    """Workers, with a progress bar and a checkpoint that belongs to this study and these settings."""
-    store = Checkpoint(checkpoint, study.identity() | dict(settings)) if checkpoint else None
-    with (
-        progress(progress_bar) as report,
-        start_workers(executor, device, store, report) as workers,
-    ):
-        yield workers
-
-
-def announce(fit: Fit) -> Fit:
-    """Warn about a fit that has not converged."""
-    if not fit.converged:
-        warnings.warn(
-            f"The fit has not converged. {' '.join(fit.problems)}", ConvergenceWarning, stacklevel=3
-        )
-    return fit
-
-
-def make_schedule(
-    sampler: str,
-    num_chains: int,
-    num_warmup: int | None,
-    num_samples: int | None,
-    thinning: int,
-    seed: int,
-) -> runner.Schedule:
-    """Checked sampler settings."""
-    if sampler not in runner.SAMPLERS:
-        raise InputError(f"Unknown sampler {sampler!r}: choose collapsed or paper.")
-    return runner.Schedule(
-        sampler,
-        whole("The number of chains", num_chains, 1),
-        whole(
-            "The warm-up",
-            runner.SAMPLERS[sampler].num_warmup if num_warmup is None else num_warmup,
-            0,
-        ),
-        None if num_samples is None else whole("The number of draws", num_samples, 1),
-        whole("The thinning", thinning, 1),
-        whole("The seed", seed, 0),
-    )
-
-
-def sample_posterior(
-    study: Study, schedule: runner.Schedule, workers: Workers, run: runner.Run | None = None
-) -> Fit:
-    """Sample, from the start or on from ``run``."""
-    problem = study.problem(schedule.sampler)
-    run = runner.sample(problem, schedule, workers, run)
-    scalars = runner.constrain_all(problem.prior, run.trace["theta"])
-    problems = ["The run was interrupted."] * run.interrupted
-    if not starts.well_conditioned(problem, run.trace["theta"].mean(axis=(0, 1))):
-        problems.append(starts.ILL_CONDITIONED)
-    settings = {"method": "posterior", **schedule._asdict(), "interrupted": run.interrupted}
-    return Fit.from_scalars(study, scalars, scalars.mean(axis=(0, 1)), settings, problems, run)
-
-
-def _match_tails(study: Study, settings: dict[str, Any], workers: Workers) -> Fit:
-    problem, thresholds, seed = study.problem("tails"), settings["thresholds"], settings["seed"]
-    best = tail_fit.estimate(problem, study.record.scores, thresholds, seed, workers)
-    draws = tail_fit.bootstrap(
-        problem, best, study.record, thresholds, settings["num_samples"], seed, workers
-    )
-    problems = [] if best["settled"] else ["The optimiser did not settle on the full data."]
-    if (unsettled := np.mean(~draws["settled"])) > 0.05:
-        problems.append(f"The optimiser did not settle in {unsettled:.0%} of the bootstrap refits.")
-    scalars, estimate = (
-        runner.constrain_all(problem.prior, x) for x in (draws["theta"][None], best["theta"])
-    )
-    return Fit.from_scalars(study, scalars, estimate, settings, problems)
+from jaxext.result import Fit, announce
+from jaxext.sampling import make_schedule, sample_posterior
+from jaxext.study import prepare
+from jaxext.working import working
 
 
 def fit(
@@ -188,61 +105,8 @@ def fit(
             "seed": schedule.seed,
         }
         with working(study, settings, *where) as workers:
-            return announce(_match_tails(study, settings, workers))
+            return announce(match_tails(study, settings, workers))
     if executor is None:
         memory.check(~np.isnan(study.record.scores), num_chains, min(num_chains, num_cores()))
     with working(study, {"method": method, **schedule._asdict()}, *where) as workers:
         return announce(sample_posterior(study, schedule, workers))
-
-
-def _sampled(fit: Fit, purpose: str) -> tuple[runner.Schedule, runner.Run]:
-    if fit.run is None or fit.settings.get("adjusted"):
-        raise InputError(f"Only a posterior fit that has not been adjusted can be {purpose}.")
-    if fit.settings.get("opaque_priors"):
-        raise InputError(
-            f"The file could not store the priors of {', '.join(fit.settings['opaque_priors'])}. "
-            "Give them again: load(path, priors=...)."
-        )
-    return runner.Schedule(*(fit.settings[name] for name in runner.Schedule._fields)), fit.run
-
-
-def extend(fit: Fit, num_samples: int | None = None, **where: Any) -> Fit:
-    """The fit with ``num_samples`` more draws per chain, or with as many as convergence takes.
-
-    The draws are those that one longer run would have made. Takes ``progress_bar``, ``device``,
-    ``checkpoint`` and ``executor`` as ``fit`` does.
-    """
-    schedule, run = _sampled(fit, "extended")
-    total = (
-        None
-        if num_samples is None
-        else run.num_draws + whole("The number of draws", num_samples, 1)
-    )
-    schedule = schedule._replace(num_samples=total)
-    with working(fit.study, {"method": "posterior", **schedule._asdict()}, **where) as workers:
-        return announce(sample_posterior(fit.study, schedule, workers, run))
-
-
-def adjust(fit: Fit, num_resamples: int = adjustment.NUM_RESAMPLES, **where: Any) -> Fit:
-    """The fit with its intervals corrected for estimated margins and serial dependence.
-
-    Takes ``progress_bar``, ``device``, ``checkpoint`` and ``executor`` as ``fit`` does.
-    """
-    schedule, run = _sampled(fit, "adjusted")
-    count, problem = (
-        whole("The number of resamples", num_resamples, 20),
-        fit.study.problem(schedule.sampler),
-    )
-    if run.trace["theta"][..., 0].size < 10 * problem.prior.size or fit.diagnosis.frozen.any():
-        raise InputError("The fit has too few distinct draws to adjust. Extend it first.")
-    with working(
-        fit.study, {"draws": digest(run.trace["theta"]), "resamples": count}, **where
-    ) as workers:
-        theta = adjustment.adjust(
-            problem, run.trace["theta"], fit.study.record, count, schedule.seed, workers
-        )
-    scalars = runner.constrain_all(problem.prior, theta)
-    settings = {**fit.settings, "adjusted": count}
-    return Fit.from_scalars(
-        fit.study, scalars, scalars.mean(axis=(0, 1)), settings, fit.problems, run
-    )

@@ -42,10 +42,8 @@ def _opening(fit: Fit) -> Iterator[str]:
 
 
 def _dependence(fit: Fit) -> Iterator[str]:
-    table, pairs = (
-        fit.chi(_THRESHOLDS),
-        list(itertools.combinations_with_replacement(fit.study.fields, 2)),
-    )
+    table = fit.chi(_THRESHOLDS)
+    pairs = list(itertools.combinations_with_replacement(fit.study.fields, 2))
     cases = [(*pair, tail) for tail in TAILS for pair in pairs]
     bands = (
         "Grey lines are 95% block-bootstrap bands of the data; the shading is the model's 95% band."

@@ -11,11 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from jaxext import storage, summary
-from jaxext.analysis import comparison, dependence, prediction, risk
+from jaxext.analysis import comparison, dependence, misfit, prediction, risk
 from jaxext.analysis.draws import Draws
 from jaxext.analysis.events import Event
 from jaxext.data.margins import Margins
-from jaxext.errors import MisfitWarning
+from jaxext.errors import ConvergenceWarning, MisfitWarning
 from jaxext.files import PathLike
 from jaxext.inference import diagnostics
 from jaxext.inference.runner import Run
@@ -75,7 +75,7 @@ class Fit:
 
     @property
     def method(self) -> str:
-        """ "posterior" or "tails"."""
+        """Either "posterior" or "tails"."""
         return self.settings["method"]
 
     @property
@@ -131,7 +131,7 @@ class Fit:
 
     @functools.cached_property
     def _misfit(self) -> pd.DataFrame:
-        return dependence.misfit(self._draws)
+        return misfit.table(self._draws)
 
     def misfit(self) -> pd.DataFrame:
         """Mean model and empirical chi for each tail and pair of fields, and whether they disagree."""
@@ -227,3 +227,12 @@ def load(
     they were not plain NumPyro distributions and you want to extend or adjust the fit.
     """
     return Fit(*storage.read(path, covariance, priors))
+
+
+def announce(fit: Fit) -> Fit:
+    """Warn about a fit that has not converged."""
+    if not fit.converged:
+        warnings.warn(
+            f"The fit has not converged. {' '.join(fit.problems)}", ConvergenceWarning, stacklevel=3
+        )
+    return fit

@@ -1,7 +1,6 @@
-"""Choosing among models: the paper's grid of fixed values, and LOO."""
+"""Choosing a model from the paper's grid of fixed values."""
 
 import itertools
-import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, NamedTuple
@@ -9,18 +8,18 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from jaxext.analysis import comparison, dependence
-from jaxext.errors import InputError, whole
+from jaxext.analysis import dependence
+from jaxext.errors import InputError
 from jaxext.files import PathLike
-from jaxext.fitting import announce, make_schedule, sample_posterior, working
-from jaxext.imports import arviz
-from jaxext.inference import runner, screening
+from jaxext.inference import screening
+from jaxext.inference.problem import constrain_all
 from jaxext.model import tail_label
 from jaxext.model.params import labels
-from jaxext.result import Fit
+from jaxext.result import Fit, announce
+from jaxext.sampling import make_schedule, sample_posterior
 from jaxext.study import Study, prepare
+from jaxext.working import working
 
 PAPER_GRID = {
     "alpha": (0.5, 2.0, 5.0),
@@ -96,7 +95,7 @@ def select(
         )
         rows = []
         for fix, prior, end in zip(candidates, priors, found, strict=True):
-            scalars = runner.constrain_all(prior, end["theta"])
+            scalars = constrain_all(prior, end["theta"])
             params = prior.split(scalars)
             error = dependence.chi_error(params, study.positions, study.record.scores, threshold)
             free = dict(
@@ -118,46 +117,3 @@ def select(
             workers._replace(checkpoint=workers.checkpoint.within("best")),
         )
     return Selection(table.set_axis(pd.RangeIndex(1, len(table) + 1, name="rank")), announce(best))
-
-
-def gaussian_baseline(study: Study) -> Study:
-    """The study whose free parameters are only those of the Gaussian copula."""
-    unused = {"alpha": 1.0, "gamma": 0.5, "delta_upper": 0.5, "delta_lower": 0.5}
-    return Study(study.data, study.margins, {**study.model, "fix": unused, "priors": {}})
-
-
-def compare(fits: Fit | Mapping[str, Fit], *, num_draws: int = 200, seed: int = 0) -> pd.DataFrame:
-    """ArviZ's leave-one-day-out comparison of posterior fits, with the plain Gaussian copula.
-
-    Args:
-        fits: one fit, or several of the same scores, by name.
-        num_draws: the draws of each at which the integrated likelihood is evaluated.
-    """
-    named, count = (
-        {"model": fits} if isinstance(fits, Fit) else dict(fits),
-        whole("The number of draws", num_draws, 40),
-    )
-    if not named:
-        raise InputError("Give at least one fit to compare.")
-    study = next(iter(named.values())).study
-    for name, fit in named.items():
-        if fit.method != "posterior" or fit.settings.get("adjusted"):
-            raise InputError(f"LOO needs an unadjusted posterior, which {name} is not.")
-        if not np.array_equal(fit.study.record.scores, study.record.scores, equal_nan=True):
-            raise InputError(
-                f"{name} was fitted to other scores. Use the same data, fields and margins."
-            )
-    with working(study, {}, progress_bar=False) as workers:
-        (plain,) = workers.map(
-            screening.gaussian_copula, gaussian_baseline(study).problem("paper"), [(count, seed)]
-        )
-    draws = xr.Dataset(
-        {"theta": (("chain", "draw", "k"), plain["theta"][None])},
-        {"chain": [0], "draw": np.arange(count)},
-    )
-    baseline = comparison.with_log_likelihood(draws, plain["days"], study.record.times)
-    models = {name: fit.to_arviz(log_likelihood=count) for name, fit in named.items()}
-    with warnings.catch_warnings():
-        # ArviZ 0.23 sorts its table in a way that newer pandas deprecates.
-        warnings.filterwarnings("ignore", "The inplace keyword")
-        return arviz().compare(models | {"Gaussian copula": comparison.for_arviz(baseline)})

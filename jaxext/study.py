@@ -10,16 +10,17 @@ import jax
 import numpy as np
 import xarray as xr
 
-from jaxext.data import checks, reader, sites
-from jaxext.data.margins import Margins, Record, fit_margins
-from jaxext.data.options import warn
+from jaxext.data import arrays, checks, content, reader, sites
+from jaxext.data.margins import Margins, fit_margins
+from jaxext.data.messages import warn
+from jaxext.data.scoring import Record
 from jaxext.errors import InputError
 from jaxext.inference.checkpoint import digest
-from jaxext.inference.compilation import Problem
+from jaxext.inference.problem import Problem
 from jaxext.model import observe
 from jaxext.model.covariance import Correlation
-from jaxext.model.params import labels
-from jaxext.model.priors import Prior, make_prior
+from jaxext.model.prior_choice import make_prior
+from jaxext.model.priors import Prior
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ class Study:
 
     @property
     def fields(self) -> list[str]:
-        return [str(field) for field in self.data.data_vars]
+        return content.field_names(self.data)
 
     @functools.cached_property
     def positions(self) -> np.ndarray:
@@ -53,7 +54,7 @@ class Study:
     def sampler_prior(self, sampler: str) -> Prior:
         """The prior in the coordinates that a sampler moves in, if it can take the fixed values."""
         prior = self.prior
-        every = [label for name in prior.names for label in labels(name, self.fields)]
+        every = prior.all_labels(self.fields)
         free = prior.labels(self.fields)
         if not free:
             raise InputError("Every parameter is fixed, so there is nothing to fit. Free one.")
@@ -100,7 +101,7 @@ def _check_boundary(label: str, value: float, sampler: str) -> None:
 
 def _as_dataset(data: Any, coords: Any, fields: Sequence[str] | None) -> xr.Dataset:
     if coords is not None:
-        data = reader.from_arrays(data, coords, fields)
+        data = arrays.from_arrays(data, coords, fields)
     elif isinstance(data, np.ndarray | jax.Array):
         raise InputError("Arrays need coords: (sites, 2) planar, or a mapping with lon and lat.")
     return reader.read(data, fields)
@@ -124,7 +125,7 @@ def prepare(
     if missing not in ("integrate", "drop"):
         raise InputError(f"--missing takes integrate or drop, not {missing!r}.")
     data = _as_dataset(data, coords, fields)
-    seen = ~np.isnan(checks.cube(data))
+    seen = ~np.isnan(content.cube(data))
     keep = (
         (seen | ~seen.any(axis=0)).all(axis=(1, 2)) if missing == "drop" else seen.any(axis=(1, 2))
     )
@@ -148,6 +149,6 @@ def prepare(
         "covariance": covariance,
     }
     model |= {"nugget": bool(nugget), "anisotropy": bool(anisotropy)}
-    make_prior([str(f) for f in data.data_vars], sites.positions(data), **model)
+    make_prior(content.field_names(data), sites.positions(data), **model)
     model["fix"] = {key: np.asarray(value, float).tolist() for key, value in (fix or {}).items()}
     return Study(data, fitted, model)

@@ -10,7 +10,7 @@ import xarray as xr
 from jaxext.data import resampling, sites
 from jaxext.inference.diagnostics import MAX_RHAT, MIN_ESS
 from jaxext.model import tail_label
-from jaxext.model.params import KINDS, Params, labels
+from jaxext.model.params import KINDS, Params, flatten, labels
 
 if TYPE_CHECKING:
     from jaxext.result import Fit
@@ -129,7 +129,7 @@ def describe(fit: "Fit", truth: Params | None = None) -> dict[str, Any]:
     """Everything that the summary says."""
     table = estimates(fit)
     if truth is not None:
-        table.insert(0, "truth", np.concatenate([np.ravel(x) for x in truth.to_dict().values()]))
+        table.insert(0, "truth", flatten(truth))
     return {
         "headline": headline(fit),
         "converged": fit.converged,

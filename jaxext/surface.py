@@ -5,12 +5,13 @@ from typing import Any
 import jax
 import pandas as pd
 
-from jaxext.errors import InputError, whole
-from jaxext.fitting import working
-from jaxext.inference import gradients, mode, runner, starts
+from jaxext.errors import InputError, check_seed, whole
+from jaxext.inference import batches, conditioning, gradients, mode, starts
+from jaxext.inference.problem import params_at
 from jaxext.model import collapsed_log_posterior, log_posterior
 from jaxext.model.params import Params
 from jaxext.study import prepare
+from jaxext.working import working
 
 
 def find_mode(
@@ -30,11 +31,9 @@ def find_mode(
     study = prepare(data, coords, **model)
     problem, count = study.problem("collapsed"), whole("num_starts", num_starts, 1)
     with working(study, {}, progress_bar) as workers:
-        best = starts.split(
-            starts.find_modes(problem, workers, whole("The seed", seed, 0), count), False
-        )[0]
+        best = batches.split(starts.find_modes(problem, workers, check_seed(seed), count), False)[0]
         (theta,) = workers.map(mode.polish, problem, [(best,)])
-    return problem.prior.split(runner.constrain_all(problem.prior, theta))
+    return params_at(problem.prior, theta)
 
 
 def check_gradients(
@@ -50,7 +49,7 @@ def check_gradients(
         below 1; under 1e-4 is sound.
     """
     study, rows = prepare(data, coords, **model), []
-    rng, (n, _, p) = starts.generator(whole("The seed", seed, 0)), study.record.scores.shape
+    rng, (n, _, p) = batches.generator(check_seed(seed)), study.record.scores.shape
     targets = {
         "paper": (log_posterior, "log_factors", 2 * p + 2),
         "collapsed": (collapsed_log_posterior, "levels", p),
@@ -58,8 +57,8 @@ def check_gradients(
     for sampler, (target, latent, width) in targets.items():
         problem = study.problem(sampler)
         theta, latents = starts.scatter(problem, rng, 1)[0], 0.5 * rng.normal(size=(n, width))
-        if not starts.well_conditioned(problem, theta):
-            raise InputError(starts.ILL_CONDITIONED)
+        if not conditioning.well_conditioned(problem, theta):
+            raise InputError(conditioning.ILL_CONDITIONED)
         chosen = rng.permutation(latents.size)[: whole("num_latents", num_latents, 0)]
         names = problem.prior.labels(study.fields) + [
             f"{latent}[{i // width}, {i % width}]" for i in chosen

@@ -1,6 +1,7 @@
 """What given parameters imply, with no fit: simulated days, and chi."""
 
-from collections.abc import Sequence
+import dataclasses
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,9 @@ import xarray as xr
 from jaxext.analysis import dependence, points
 from jaxext.analysis import fields as random_fields
 from jaxext.data import sites
-from jaxext.data.reader import default_fields
-from jaxext.errors import InputError, whole
-from jaxext.model.params import Params
+from jaxext.data.arrays import default_fields
+from jaxext.errors import InputError, check_seed, whole
+from jaxext.model.params import KINDS, Params
 from jaxext.model.tails import TAILS
 
 PAPER_STUDY = Params(
@@ -22,6 +23,17 @@ PAPER_STUDY = Params(
     lengthscale=[0.6, 0.3],
     rho=-0.7,
 )
+
+
+def params_by_name(values: Mapping[str, Sequence[float]], covariance: str) -> Params:
+    """Parameters from lists of numbers, as the command line gives them."""
+    if unknown := [name for name in values if name not in KINDS]:
+        raise InputError(f"There is no parameter {unknown[0]!r}. There are: {', '.join(KINDS)}.")
+    required = [f.name for f in dataclasses.fields(Params) if f.default is dataclasses.MISSING]
+    if absent := [name for name in required if name not in values]:
+        raise InputError(f"Give a fit, or --param for each of {', '.join(absent)}.")
+    scalars: dict[str, Any] = {name: x[0] if len(x) == 1 else x for name, x in values.items()}
+    return Params(**scalars, covariance=covariance)
 
 
 def _names(params: Params, fields: Sequence[str] | None) -> list[str]:
@@ -54,7 +66,7 @@ def simulate(
     stations = points.as_frame([[0, 0], [1, 1]] if at is None else at)
     chosen, count = points.choose(stations, None, grid), whole("The number of days", num_days, 1)
     chosen.check_size(count, params.num_fields)
-    rng = np.random.default_rng(whole("The seed", seed, 0))
+    rng = np.random.default_rng(check_seed(seed))
     scores = random_fields.draw(rng, params, sites.positions(stations, chosen.coordinates), count)
     return chosen.dataset(scores, _names(params, fields), "time", np.arange(1, count + 1))
 
@@ -87,6 +99,6 @@ def paper_study(seed: int) -> xr.Dataset:
     return simulate(
         PAPER_STUDY,
         300,
-        at=np.random.default_rng([whole("The seed", seed, 0), 1]).random((25, 2)),
+        at=np.random.default_rng([check_seed(seed), 1]).random((25, 2)),
         seed=seed,
     )

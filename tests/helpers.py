@@ -8,6 +8,7 @@ import pytest
 from numpyro.diagnostics import effective_sample_size
 
 import jaxext as jx
+from jaxext.model.params import flatten
 from jaxext.result import Fit
 from jaxext.study import prepare
 from jaxext.theory import PAPER_STUDY
@@ -52,7 +53,7 @@ def temperatures(params=PAPER_STUDY, days=730, sites=5, seed=0):
 def known_fit(data, params, spread=0.0, **model):
     """A Fit whose draws are the given parameters, with alpha spread by some percent. No sampling."""
     study = prepare(data, **model)
-    scalars = np.concatenate([np.ravel(x) for x in params.to_dict().values()])
+    scalars = flatten(params)
     draws = np.tile(scalars, (1, 200, 1))
     draws[..., : params.num_fields] *= np.exp(
         spread * np.random.default_rng(0).normal(size=(200, 1))

@@ -8,7 +8,7 @@ import xarray as xr
 
 import jaxext as jx
 from jaxext import summary
-from jaxext.data.checks import cube
+from jaxext.data.content import cube
 from jaxext.imports import arviz
 from jaxext.inference import collapsed, memory, runner, starts
 from jaxext.study import prepare

@@ -16,9 +16,6 @@ from jaxext.model.tails import TAILS, tail_classes
 
 _RESAMPLES, _BAND_DRAWS, _BAND_POINTS = 200, 100, 2048
 _BAND = (0.025, 0.975)
-MISFIT_THRESHOLDS = (0.8, 0.9)
-# In standard errors; and a difference in chi too small to matter however sure it is.
-_MISFIT_Z, _MISFIT_FLOOR = 2.0, 0.02
 
 
 def check_thresholds(thresholds: Any) -> np.ndarray:
@@ -40,6 +37,14 @@ def model_chi(
         return np.clip(
             np.asarray(model.chi(params, offsets, check_thresholds(thresholds), count)), 0, 1
         )
+
+
+def one_chi(
+    params: Params, tail: str, fields: tuple[int, int], distances: Any, thresholds: Any
+) -> np.ndarray:
+    """chi (thresholds, distances) of one tail and two fields, at distances from west to east."""
+    offsets = np.reshape(np.asarray(distances, float), (-1, 1)) * [1, 0]
+    return model_chi(params, offsets, thresholds)[TAILS.index(tail), :, *fields]
 
 
 def model_band(draws: Draws, offsets: np.ndarray, thresholds: Any) -> np.ndarray:
@@ -116,43 +121,6 @@ def table(draws: Draws, thresholds: float | Sequence[float], seed: int) -> pd.Da
     result = pd.concat(parts, ignore_index=True)
     result.attrs["distance_unit"] = sites.distance_unit(draws.data)
     return result
-
-
-def _standard_error(
-    scores: np.ndarray, threshold: float, i: int, j: int, weights: np.ndarray
-) -> np.ndarray:
-    """Of a field pair's mean chi in each tail, from daily counts, which is far faster than by pairs."""
-    extreme, seen = (
-        exceedances.indicators(scores, threshold).sum(axis=2),
-        (~np.isnan(scores)).sum(axis=1),
-    )
-    same = int(i == j)
-    joint = 2 * extreme[..., i] * (extreme[..., j] - same)
-    single = extreme[..., i] * (seen[:, j] - same) + extreme[..., j] * (seen[:, i] - same)
-    return np.std(joint @ weights.T / np.maximum(single @ weights.T, 1), axis=1)
-
-
-def misfit(draws: Draws) -> pd.DataFrame:
-    """Mean chi over the site pairs of each tail and pair of fields."""
-    scores, rows = draws.scores, []
-    pairs = exceedances.pairs(*scores.shape[1:])
-    fitted = pair_chi(draws.estimate, draws.positions, MISFIT_THRESHOLDS)
-    weights = resampling.counts(np.random.default_rng(0), scores, 5 * _RESAMPLES).astype(float)
-    for k, level in enumerate(MISFIT_THRESHOLDS):
-        empirical = exceedances.chi(scores, level)
-        for i, j in zip(*np.triu_indices(len(draws.fields)), strict=True):
-            se = _standard_error(scores, level, int(i), int(j), weights)
-            for t, tail in enumerate(TAILS):
-                chosen = (pairs.field_1 == i) & (pairs.field_2 == j) & ~np.isnan(empirical[t])
-                if chosen.any():
-                    means = empirical[t, chosen].mean(), se[t], fitted[t, k, chosen].mean()
-                    rows.append((tail, level, draws.fields[i], draws.fields[j], *means))
-    found = pd.DataFrame(
-        rows, columns=["tail", "threshold", "field_1", "field_2", "empirical", "se", "model"]
-    )
-    gap = (found["model"] - found["empirical"]).abs()
-    found["misfit"] = (gap > _MISFIT_Z * found["se"]) & (gap > _MISFIT_FLOOR)
-    return found.sort_values("tail", ascending=False, kind="stable", ignore_index=True)
 
 
 def tail_probabilities(draws: Draws) -> pd.DataFrame:

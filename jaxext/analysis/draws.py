@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from jaxext.data import sites
+from jaxext.data import content, sites
 from jaxext.data.margins import Margins
 from jaxext.model.params import Params, unchecked
 
@@ -23,7 +23,7 @@ class Draws:
 
     @property
     def fields(self) -> list[str]:
-        return [str(field) for field in self.data.data_vars]
+        return content.field_names(self.data)
 
     @property
     def scores(self) -> np.ndarray:

@@ -1,23 +1,16 @@
-"""Joint events: how users state them, and how they are scored in the data and in the model."""
+"""Joint events: how users state them, and what they mean for a fit's sites and record."""
 
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-import jax
 import numpy as np
 import xarray as xr
-from scipy.special import expit, log_ndtr, logit, ndtr
 
 from jaxext.analysis.draws import Draws
-from jaxext.data.options import some, warn
+from jaxext.data.messages import some, warn
 from jaxext.errors import InputError
-from jaxext.model import marginal
-from jaxext.model.params import Params, cross_correlation, field_betas
-from jaxext.model.simulation import JITTER
-
-_LOGITS = np.sinh(np.linspace(-4.2, 4.2, 1001))
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -150,68 +143,3 @@ def observed(event: Resolved, values: np.ndarray, scores: np.ndarray) -> np.ndar
     )
     enough = reported >= len(event.sites) * (1.0 if event.share == 1 else 0.5)
     return np.where(enough, passed.sum(axis=1) >= event.share * reported - 1e-9, np.nan)
-
-
-@jax.jit
-def _model_arrays(params: Params, positions: np.ndarray) -> tuple[jax.Array, ...]:
-    beta = field_betas(params)
-    correlation = cross_correlation(params, positions[:, None] - positions[None])
-    return correlation, jax.numpy.stack(beta), marginal.inverse(expit(_LOGITS)[:, None], beta)
-
-
-class Scorer:
-    """Turns standard normal noise into a day of the model, and says how near it comes to events."""
-
-    def __init__(
-        self, params: Params, positions: np.ndarray, events: Sequence[Resolved], independent: bool
-    ) -> None:
-        used = np.unique(np.concatenate([event.sites for event in events]))
-        with jax.enable_x64(True):
-            correlation, beta, quantiles = jax.device_get(_model_arrays(params, positions[used]))
-        self.shape = p, d = params.num_fields, len(used)
-        if independent:
-            correlation = correlation * np.eye(p)[:, :, None, None]
-        matrix = correlation.transpose(0, 2, 1, 3).reshape(p * d, -1)
-        self.root = np.linalg.cholesky(matrix + JITTER * np.eye(p * d)).T
-        # Independent fields each get shared factors of their own.
-        shared = np.eye(p) if independent else np.ones((1, p))
-        self.loadings = np.vstack(
-            [beta[0] * shared, np.diag(beta[1]), -beta[2] * shared, -np.diag(beta[3])]
-        )
-        self.dimension = p * d + len(self.loadings) + 1
-        self.events = [(event, np.searchsorted(used, event.sites)) for event in events]
-        self.thresholds = [
-            [
-                np.interp(
-                    logit(c.scores[:, event.sites]), _LOGITS, quantiles[:, c.field], -1e9, 1e9
-                )
-                for c in event.conditions
-            ]
-            for event in events
-        ]
-
-    def margins(self, noise: np.ndarray) -> list[np.ndarray]:
-        """For each event, (particles, sites): by how much a site passes the hardest of its thresholds."""
-        noise, cells = noise.astype(float), len(self.root)
-        z = noise[:, :cells] @ self.root
-        w = np.copysign(log_ndtr(-np.abs(z)) + math.log(2), z).reshape(-1, *self.shape)
-        x = w - (log_ndtr(-noise[:, cells:-1]) @ self.loadings)[..., None]
-        num_dates = len(self.thresholds[0][0])
-        date = np.minimum((ndtr(noise[:, -1]) * num_dates).astype(int), num_dates - 1)
-        return [
-            np.min(
-                [
-                    c.sign * (x[:, c.field, columns] - u[date])
-                    for c, u in zip(event.conditions, thresholds, strict=True)
-                ],
-                axis=0,
-            )
-            for (event, columns), thresholds in zip(self.events, self.thresholds, strict=True)
-        ]
-
-    def __call__(self, noise: np.ndarray) -> np.ndarray:
-        """Positive where all the events happen."""
-        pairs = zip(self.margins(noise), self.events, strict=True)
-        return np.min(
-            [np.sort(margin, axis=1)[:, -event.needed] for margin, (event, _) in pairs], axis=0
-        )

@@ -7,22 +7,17 @@ from jax import Array
 
 from jaxext.errors import InputError
 from jaxext.model import integrated, laplace, observe
-from jaxext.model.params import Params, cross_correlation, latent_correlation, mixing
+from jaxext.model.correlation import joint_correlation, latent_correlation, mixing
+from jaxext.model.params import Params
 from jaxext.model.simulation import JITTER, from_independent_fields, to_uniform
 
 _BLOCK = 500
+_between = jax.jit(joint_correlation)
 
 
 @jax.jit
 def _rows(params: Params, some: Array, every: Array) -> Array:
     return latent_correlation(params, some[:, None] - every[None])
-
-
-@jax.jit
-def _between(params: Params, some: Array, every: Array) -> Array:
-    """The mixed fields' correlation (p m, p d), cells numbered field by field."""
-    blocks = cross_correlation(params, some[:, None] - every[None]).transpose(0, 2, 1, 3)
-    return blocks.reshape(params.num_fields * len(some), -1)
 
 
 def _independent_fields(

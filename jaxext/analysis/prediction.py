@@ -10,9 +10,9 @@ import xarray as xr
 from jaxext.analysis import fields, points
 from jaxext.analysis.draws import Draws
 from jaxext.data import seasons, sites
-from jaxext.data.assemble import show_time
-from jaxext.data.checks import cube
-from jaxext.errors import InputError, whole
+from jaxext.data.content import cube
+from jaxext.data.messages import show_time
+from jaxext.errors import InputError, check_seed, whole
 from jaxext.model.params import Params
 
 # Every draw of the parameters costs a factorisation, so many points get the estimate alone.
@@ -68,7 +68,7 @@ def simulate(
     chosen, positions = _where(draws, at, grid, scale, count)
     if dates is None and scale == "data" and draws.margins.kind == "seasonal":
         dates = _following_days(draws.data["time"].to_numpy(), count)
-    rng = np.random.default_rng(whole("The seed", seed, 0))
+    rng = np.random.default_rng(check_seed(seed))
     scores, attrs = _over_parameters(
         draws, len(positions), count, lambda params, k: fields.draw(rng, params, positions, k)
     )
@@ -114,14 +114,10 @@ def conditional(
     draws: Draws, day: Any, at: Any, grid: Any, scale: str, num_draws: int, seed: int
 ) -> xr.Dataset:
     """See ``Fit.predict``."""
-    count, rng = (
-        whole("The number of draws", num_draws, 1),
-        np.random.default_rng(whole("The seed", seed, 0)),
-    )
-    (values, given), (chosen, positions) = (
-        _observed(draws, day),
-        _where(draws, at, grid, scale, count),
-    )
+    count = whole("The number of draws", num_draws, 1)
+    rng = np.random.default_rng(check_seed(seed))
+    values, given = _observed(draws, day)
+    chosen, positions = _where(draws, at, grid, scale, count)
     scores, attrs = _over_parameters(
         draws,
         len(positions),

@@ -11,13 +11,14 @@ from scipy.special import expit, logit
 
 from jaxext.analysis import events, splitting
 from jaxext.analysis.draws import Draws
-from jaxext.analysis.events import Event, Resolved, Scorer
+from jaxext.analysis.events import Event, Resolved
+from jaxext.analysis.scorer import Scorer
 from jaxext.cores import threads
 from jaxext.data import seasons
-from jaxext.data.assemble import check_months
-from jaxext.data.checks import cube
-from jaxext.data.options import some
-from jaxext.errors import InputError, whole
+from jaxext.data.content import cube
+from jaxext.data.messages import some
+from jaxext.data.selection import check_months
+from jaxext.errors import InputError, check_seed
 from jaxext.model.params import Params
 
 _PARAMETER_DRAWS, _PARTICLES = 40, 600
@@ -170,7 +171,7 @@ def assess(
     draws: Draws, event: Event, given: Event | None, months: Sequence[int] | None, seed: int
 ) -> Risk:
     """See ``Fit.risk``."""
-    seed = whole("The seed", seed, 0)
+    seed = check_seed(seed)
     dates, comparable, days_per_year = _calendar(draws.data["time"].to_numpy(), months)
     stated = [events.resolve(x, draws, dates) for x in (event, given) if x is not None]
     chosen = draws.spaced(_PARAMETER_DRAWS)

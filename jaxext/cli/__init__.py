@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 from cyclopts import App, CycloptsError, Parameter
 
-from jaxext.cli import analysis, data, fitting, output, simulation
+from jaxext.cli import analysis, data, fitting, joint_risk, output, simulation
 from jaxext.errors import ConvergenceWarning, DataWarning, InputError, MisfitWarning
 
 app = App(
@@ -25,7 +25,7 @@ _COMMANDS: tuple[Callable[..., int | None], ...] = (
     analysis.summary,
     analysis.report,
     analysis.chi,
-    analysis.risk,
+    joint_risk.risk,
     simulation.simulate,
     simulation.predict,
     fitting.select,

@@ -11,7 +11,7 @@ from jaxext.errors import DataWarning, InputError
 
 def inspect(*data: Data, reading: Reading = Reading(), json: Json = False) -> None:
     """Show what was read, and every warning, without fitting."""
-    from jaxext.data import checks, overview
+    from jaxext import overview
 
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -20,7 +20,8 @@ def inspect(*data: Data, reading: Reading = Reading(), json: Json = False) -> No
     finally:
         for warning in caught:
             output.warn(str(warning.message))
-    found, concerns = overview.describe(dataset), list(checks.concerns(dataset))
+    found = overview.describe(dataset)
+    concerns = found["warnings"]
     for sentence in [*concerns, *(f"Cannot be fitted as it is. {x}" for x in found["cannot_fit"])]:
         output.warn(sentence)
     if json:
@@ -68,7 +69,7 @@ def download(
     archive
         The address of a mirror of USCRN's daily01 folder.
     """
-    from jaxext.data.download import ARCHIVE, download_alabama
+    from jaxext.download import ARCHIVE, download_alabama
     from jaxext.progress import progress
 
     with progress() as report:

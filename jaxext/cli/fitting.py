@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 import jaxext as jx
-from jaxext.cli import options, output
+from jaxext.cli import loading, output, parsing
 from jaxext.cli.analysis import show_summary
 from jaxext.cli.options import Data, Json, Model, Reading, Running, Sampling, Saved, Seed
 
@@ -52,7 +52,7 @@ def fit(
     settings: dict[str, Any] = (
         model.arguments()
         | sampling.arguments()
-        | {"thresholds": options.split(thresholds, "--thresholds", float)}
+        | {"thresholds": parsing.split(thresholds, "--thresholds", float)}
     )
     dataset = reading.read(data)
     with running.arguments() as where:
@@ -75,7 +75,7 @@ def demo(*, out: Path | None = None, sampling: Sampling = Sampling(), json: Json
     if out is not None:
         out.mkdir(parents=True, exist_ok=True)
         output.check_output(out / "fit.nc")
-    options.use_compilation_cache()
+    loading.use_compilation_cache()
     data = paper_study(sampling.seed)
     if out is not None:
         output.write_dataset(data, out / "scores.csv")
@@ -115,7 +115,7 @@ def select(
     settings: dict[str, Any] = (
         model.arguments()
         | sampling.arguments()
-        | {"grid": options.numbers_by_name(grid, "--grid") if grid else None}
+        | {"grid": parsing.numbers_by_name(grid, "--grid") if grid else None}
     )
     dataset = reading.read(data)
     with running.arguments() as where:
@@ -185,7 +185,7 @@ def check_gradients(
     """Compare autodiff with finite differences on your data. Exits with 1 if they disagree."""
     from jaxext.summary import records
 
-    options.use_compilation_cache()
+    loading.use_compilation_cache()
     found = jx.check_gradients(reading.read(data), seed=seed, **model.arguments())
     worst = found.iloc[0]
     sound = bool(worst["error"] < _SOUND_GRADIENT)

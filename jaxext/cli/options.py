@@ -2,72 +2,22 @@
 
 import contextlib
 import dataclasses
-import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
 import jaxext as jx
+from jaxext.cli.loading import use_compilation_cache
+from jaxext.cli.parsing import numbers_by_name, split
 from jaxext.errors import InputError
-from jaxext.files import cache_directory
 from jaxext.imports import extra
 
-T = TypeVar("T")
 Json = Annotated[bool, Parameter(help="Print JSON, for scripts.")]
 Seed = Annotated[int, Parameter(help="Decides every random number. Default: 0.")]
 Data = Annotated[Path, Parameter(help="Station files or folders. The format is detected.")]
 Saved = Annotated[Path, Parameter(help="A file written by `jaxext fit`.")]
-
-
-def split(text: str | None, option: str, kind: Callable[[str], T]) -> list[T] | None:
-    """A comma-separated list."""
-    try:
-        return None if text is None else [kind(part.strip()) for part in text.split(",")]
-    except ValueError:
-        raise InputError(f"{option} takes numbers separated by commas, not {text!r}.") from None
-
-
-def assignments(items: Sequence[str], option: str) -> dict[str, str]:
-    """NAME=VALUE pairs."""
-    pairs = [item.rpartition("=") for item in items]
-    for item, (name, _, value) in zip(items, pairs, strict=True):
-        if not name.strip() or not value.strip():
-            raise InputError(f"{option} takes NAME=VALUE, not {item!r}.")
-    found = {name.strip(): value.strip() for name, _, value in pairs}
-    if len(found) < len(pairs):
-        raise InputError(f"{option} names the same thing twice: {', '.join(items)}.")
-    return found
-
-
-def numbers_by_name(items: Sequence[str], option: str) -> dict[str, Any]:
-    """NAME=VALUE[,VALUE] pairs."""
-    return {name: split(value, option, float) for name, value in assignments(items, option).items()}
-
-
-def use_compilation_cache() -> None:
-    """Keep compiled code between runs, unless the user has set JAX's own cache."""
-    import jax
-
-    if not jax.config.values["jax_compilation_cache_dir"]:
-        folder = cache_directory() / "compiled"
-        with contextlib.suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-        if os.access(folder, os.W_OK):
-            jax.config.update("jax_compilation_cache_dir", str(folder))
-            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
-
-
-def load(path: Path) -> "jx.Fit":
-    """A saved fit, with a warning if it has not converged."""
-    from jaxext.cli import output
-
-    use_compilation_cache()
-    fit = jx.load(path)
-    if not fit.converged:
-        output.warn(f"{path} has not converged. {' '.join(fit.problems)}")
-    return fit
 
 
 @Parameter(name="*", group=Group("Reading", sort_key=1))

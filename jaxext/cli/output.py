@@ -38,14 +38,10 @@ def warn(text: str) -> None:
 def _cell(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else ""
+    if isinstance(value, float) and math.isnan(value):
+        return ""
     if isinstance(value, float):
-        return (
-            ""
-            if math.isnan(value)
-            else f"{value:.0f}"
-            if 1000 <= abs(value) < 1e9
-            else f"{value:.4g}"
-        )
+        return f"{value:.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
     return "" if value is None else _printable(str(value))
 
 

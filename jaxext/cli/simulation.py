@@ -1,31 +1,18 @@
 """Commands that draw fields."""
 
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import jaxext as jx
-from jaxext.cli import options, output
+from jaxext.cli import loading, output, parsing
 from jaxext.cli.options import Saved, Seed
 from jaxext.errors import InputError
 
 _ENDINGS = (".nc", ".csv")
-_REQUIRED = ("alpha", "gamma", "delta_upper", "delta_lower", "lengthscale")
 
 
 def _grid(text: str | None) -> list[int] | None:
-    return options.split(text and text.replace("x", ","), "--grid", int)
-
-
-def _params(items: list[str], covariance: str) -> "jx.Params":
-    from jaxext.model.params import KINDS
-
-    values = options.numbers_by_name(items, "--param")
-    if unknown := [name for name in values if name not in KINDS]:
-        raise InputError(f"There is no parameter {unknown[0]!r}. There are: {', '.join(KINDS)}.")
-    if absent := [name for name in _REQUIRED if name not in values]:
-        raise InputError(f"Give a fit, or --param for each of {', '.join(absent)}.")
-    scalars: dict[str, Any] = {name: x[0] if len(x) == 1 else x for name, x in values.items()}
-    return jx.Params(**scalars, covariance=covariance)
+    return parsing.split(text and text.replace("x", ","), "--grid", int)
 
 
 def simulate(
@@ -69,14 +56,15 @@ def simulate(
     if fit is not None and (param or fields or covariance != "exponential"):
         raise InputError("Give either a fit, or --param with --covariance and --fields; not both.")
     if fit is not None:
-        drawn = options.load(fit).simulate(days, at=at, grid=_grid(grid), scale=scale, seed=seed)
+        drawn = loading.load(fit).simulate(days, at=at, grid=_grid(grid), scale=scale, seed=seed)
     elif scale == "data":
         raise InputError("Only a fit has margins, so given parameters need --scale uniform.")
     else:
-        names = options.split(fields, "--fields", str)
-        drawn = jx.simulate(
-            _params(param or [], covariance), days, at=at, grid=_grid(grid), fields=names, seed=seed
-        )
+        from jaxext.theory import params_by_name
+
+        params = params_by_name(parsing.numbers_by_name(param or (), "--param"), covariance)
+        names = parsing.split(fields, "--fields", str)
+        drawn = jx.simulate(params, days, at=at, grid=_grid(grid), fields=names, seed=seed)
     output.write_dataset(drawn, out)
 
 
@@ -121,9 +109,9 @@ def predict(
     output.check_output(out, [fit, at], _ENDINGS)
     thresholds = {
         field: values[0]
-        for field, values in options.numbers_by_name(above or (), "--above").items()
+        for field, values in parsing.numbers_by_name(above or (), "--above").items()
     }
-    drawn = options.load(fit).predict(
+    drawn = loading.load(fit).predict(
         day, at=at, grid=_grid(grid), scale=scale, num_draws=draws, seed=seed
     )
     output.write_dataset(

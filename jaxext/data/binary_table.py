@@ -8,7 +8,9 @@ from typing import Any
 import pandas as pd
 
 from jaxext.data import text_table
-from jaxext.data.options import MAX_CELLS, Options, Table, some
+from jaxext.data.content import Table
+from jaxext.data.messages import some
+from jaxext.data.options import MAX_CELLS, Options
 from jaxext.data.sources import check_size
 from jaxext.errors import InputError
 from jaxext.imports import extra
@@ -46,10 +48,8 @@ def excel(name: str, raw: bytes, options: Options) -> Iterator[Table]:
         rows = [[_cell(cell) for cell in row] for row in book[title].iter_rows()]
         scores = [text_table.header_score(r, options) * (sum(map(bool, r)) > 1) for r in rows[:300]]
         if any(scores):
-            at, label = (
-                scores.index(max(scores)),
-                f"{name}/{title}" if len(book.sheetnames) > 1 else name,
-            )
+            at = scores.index(max(scores))
+            label = f"{name}/{title}" if len(book.sheetnames) > 1 else name
             header = [cell.strip() for cell in rows[at]]
             padded = (
                 (i, row + [""] * (len(header) - len(row)))

@@ -7,8 +7,8 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from jaxext.data import sites
-from jaxext.data.assemble import show_time
-from jaxext.data.options import some
+from jaxext.data.content import cube
+from jaxext.data.messages import show_time, some
 
 MIN_DAYS, MIN_SITES, MIN_VALUES = 20, 2, 10
 MAX_SITES, MAX_FIELDS = 5000, 6
@@ -16,11 +16,6 @@ MAX_SITES, MAX_FIELDS = 5000, 6
 _ATOM = 0.2
 # The chance that two values tie, above which rounding blurs the ranks.
 _HEAVY_ROUNDING = 0.04
-
-
-def cube(data: xr.Dataset) -> np.ndarray:
-    """The values as (time, site, field)."""
-    return np.stack([data[field].to_numpy() for field in data.data_vars], axis=-1)
 
 
 def _each_series(data: xr.Dataset) -> Iterator[tuple[str, str, np.ndarray]]:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 
-from jaxext.data.options import some
+from jaxext.data.messages import some
 from jaxext.errors import InputError
 
 # For each role, the usual names, best first.

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from jaxext.data import columns, numbers, times
-from jaxext.data.options import Content, Options, Series, Table, warn
+from jaxext.data.content import Content, Series, Table
+from jaxext.data.messages import warn
+from jaxext.data.options import Options
 from jaxext.data.sources import stem
 from jaxext.errors import InputError
 

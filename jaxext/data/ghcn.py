@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from jaxext.data import columns, numbers, times
-from jaxext.data.options import Content, Options, Series, Table, warn
+from jaxext.data.content import Content, Series, Table
+from jaxext.data.messages import warn
+from jaxext.data.options import Options
 from jaxext.errors import InputError
 
 _ID = "[A-Z]{2}[A-Z0-9_-]{9}"
@@ -37,10 +39,8 @@ def _series(name: str, records: pd.DataFrame, present: set[str], options: Option
         table = Table(name, records[records["element"] == field.upper()])
         if table.cells.empty:
             continue
-        values, failed = (
-            numbers.parse(table, "value", options),
-            table.cells["flag"].str.strip() != "",
-        )
+        values = numbers.parse(table, "value", options)
+        failed = table.cells["flag"].str.strip() != ""
         _flagged(name, field, int(failed.sum()))
         unit = next((u for u, elements in _TENTHS.items() if elements.fullmatch(field.upper())), "")
         rows = {

@@ -8,7 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from jaxext.data import columns, numbers, times
-from jaxext.data.options import MAX_CELLS, Content, Options, Series, Table, some
+from jaxext.data.content import Content, Series, Table
+from jaxext.data.messages import some
+from jaxext.data.options import MAX_CELLS, Options
 from jaxext.data.tables import site_name
 from jaxext.errors import InputError
 

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from jaxext.data.options import Options, Table, some, warn
+from jaxext.data.content import Table
+from jaxext.data.messages import some, warn
+from jaxext.data.options import Options
 from jaxext.errors import InputError
 
 _MISSING_WORDS = {"", "na", "n/a", "#n/a", "n.a.", "nan", "<na>", "null", "none", "missing", "m"}

@@ -11,9 +11,12 @@ import pandas as pd
 import xarray as xr
 
 from jaxext.data import binary_table, ecad, ghcn, netcdf, sources, tables, text_table, uscrn
-from jaxext.data.assemble import Selection, assemble
+from jaxext.data.assemble import assemble
 from jaxext.data.columns import ROLES, key
-from jaxext.data.options import Content, Options, Series, Table, some
+from jaxext.data.content import Content, Series, Table
+from jaxext.data.messages import some
+from jaxext.data.options import Options
+from jaxext.data.selection import Selection
 from jaxext.errors import InputError
 
 
@@ -186,38 +189,3 @@ def read(
     inline = [c.sites for c in contents if c.sites is not None and c.series]
     selection = Selection(start, end, months, only_sites, exclude_sites)
     return assemble(series, list(fields or found), listed, inline, selection)
-
-
-def default_fields(count: int) -> list[str]:
-    """Names for fields that have none."""
-    return [chr(ord("a") + i) for i in range(count)]
-
-
-def from_arrays(values: Any, coords: Any, fields: Sequence[str] | None) -> xr.Dataset:
-    """A Dataset from values (days, sites, fields), or (days, sites) arrays by field.
-
-    ``coords`` is (sites, 2) and planar, or a mapping with "lon" and "lat" or with "x" and "y".
-    """
-    try:
-        if isinstance(values, Mapping):
-            fields = fields or list(values)
-            values = np.ma.stack([values[field] for field in fields], axis=-1)
-        cube: np.ndarray = np.ma.filled(np.ma.atleast_3d(np.ma.asarray(values, float)), np.nan)
-        if not isinstance(coords, Mapping | pd.DataFrame):
-            coords = dict(zip("xy", np.asarray(coords, float).T, strict=True))
-        places = {
-            a: ("site", np.asarray(coords[a], float))
-            for a in (("lon", "lat") if "lon" in coords else "xy")
-        }
-        n, d, p = cube.shape
-        names = fields or default_fields(p)
-        variables = {
-            f: (("time", "site"), x) for f, x in zip(names, np.moveaxis(cube, -1, 0), strict=True)
-        }
-        labels = [f"s{j + 1:0{len(str(d))}}" for j in range(d)]
-        return xr.Dataset(variables, {"time": np.arange(1, n + 1), "site": labels, **places})
-    except (TypeError, ValueError, KeyError) as error:
-        raise InputError(
-            "Arrays must be numbers of shape (days, sites, fields), with one name in fields for "
-            f"each, and coords of shape (sites, 2) or a mapping with lon and lat: {error}"
-        ) from error

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxext.data.options import some, warn
+from jaxext.data.messages import some, warn
 from jaxext.errors import InputError
 
 _EQUATOR_KM, _FLATTENING = 6378.137, 1 / 298.257223563  # WGS-84

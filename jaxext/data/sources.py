@@ -12,7 +12,8 @@ from typing import Any
 
 import charset_normalizer
 
-from jaxext.data.options import MAX_BYTES, warn
+from jaxext.data.messages import warn
+from jaxext.data.options import MAX_BYTES
 from jaxext.errors import InputError
 
 _COMPRESSED: dict[bytes, Callable[[Path], Any]] = {

@@ -11,7 +11,9 @@ from typing import Any
 import pandas as pd
 
 from jaxext.data import columns
-from jaxext.data.options import MAX_CELLS, Options, Table, some, warn
+from jaxext.data.content import Table
+from jaxext.data.messages import some, warn
+from jaxext.data.options import MAX_CELLS, Options
 from jaxext.errors import InputError
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")

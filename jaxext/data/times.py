@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxext.data import columns
-from jaxext.data.options import Table
+from jaxext.data.content import Table
 from jaxext.errors import InputError
 
 _CLOCK = re.compile(

@@ -13,10 +13,10 @@ from jax import Array
 from scipy.linalg import sqrtm
 
 from jaxext.data import resampling
-from jaxext.data.margins import Record
-from jaxext.inference import starts
+from jaxext.data.scoring import Record
+from jaxext.inference import batches
 from jaxext.inference.checkpoint import Arrays
-from jaxext.inference.compilation import Problem
+from jaxext.inference.problem import Problem
 from jaxext.inference.workers import Workers
 from jaxext.model import integrated
 from jaxext.model.quantile_table import tabulate
@@ -40,7 +40,7 @@ def _scores(
     gradients = []
     for i in numbers:
         # Resample 0 is the record itself. Weights, in place of repeated days, keep all shapes fixed.
-        days = resampling.resample(starts.generator(seed, 4, i), n, length) if i else np.arange(n)
+        days = resampling.resample(batches.generator(seed, 4, i), n, length) if i else np.arange(n)
         scores = record.scores.copy()
         scores[days] = record.rescore(days)
         filled = np.where(np.isnan(scores), 0.5, scores).T
@@ -61,8 +61,8 @@ def adjust(
     rows = draws.reshape(-1, draws.shape[-1])
     centre, root = rows.mean(axis=0), np.real(sqrtm(np.atleast_2d(np.cov(rows.T))))
     task = functools.partial(_scores, theta=centre, record=record, seed=seed)
-    batches = [(range(i, min(i + _BATCH, count + 1)),) for i in range(0, count + 1, _BATCH)]
-    gradients = starts.merge(workers.resumable_map("adjusting", task, problem, batches))["gradient"]
+    parts = [(range(i, min(i + _BATCH, count + 1)),) for i in range(0, count + 1, _BATCH)]
+    gradients = batches.merge(workers.resumable_map("adjusting", task, problem, parts))["gradient"]
     moves = (gradients[1:] - gradients[0]) @ root  # in posterior standard deviations
     bias = moves.mean(axis=0)
     # Second moments, not variances: the bias is itself uncertain, by about its own size.

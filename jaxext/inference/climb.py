@@ -9,12 +9,12 @@ import numpy as np
 import optax
 from jax import Array
 
-from jaxext.inference import tuning
+from jaxext.inference import sweeping
 from jaxext.inference.collapsed import Plan
-from jaxext.inference.compilation import Chains, Problem
+from jaxext.inference.problem import Chains, Problem
 
 _STEPS, _AVERAGED = 70, 15
-_FIRST_ITERATION = tuning.SIDE_ITERATIONS + 2**20
+_FIRST_ITERATION = sweeping.SIDE_ITERATIONS + 2**20
 _OPTIMISER = optax.adam(optax.cosine_decay_schedule(0.2, _STEPS, alpha=0.15), b1=0.6, b2=0.7)
 
 
@@ -39,14 +39,14 @@ log_priors = jax.jit(jax.vmap(lambda prior, theta: prior.log_density(theta), in_
 
 def climb(problem: Problem, chains: Chains) -> Chains:
     """Move each chain to the mode above it, with levels that suit that mode."""
-    chains, _ = tuning.run(problem, chains, Plan(_FIRST_ITERATION - 2, 1, walks=30))
+    chains, _ = sweeping.run(problem, chains, Plan(_FIRST_ITERATION - 2, 1, walks=30))
     path, noise = [], np.full((len(chains["theta"]), 2, problem.prior.size), 1e-12)
     with jax.enable_x64(True):
         state = _OPTIMISER.init(chains["theta"])
         for i in range(_STEPS):
             sharp = chains["interweave"].any()
             plan = Plan(_FIRST_ITERATION + 6 * i, 5 if sharp else 1, walks=4)
-            chains, record = tuning.run(problem, chains, plan)
+            chains, record = sweeping.run(problem, chains, plan)
             gradients = np.nan_to_num(record["gradient"], posinf=0.0, neginf=0.0)
             gradient = gradients[:, 0]
             if sharp:
@@ -57,6 +57,6 @@ def climb(problem: Problem, chains: Chains) -> Chains:
                 gradient = np.average((first + second) / 2, axis=1, weights=1 / noise)
             update, state = _ascend(gradient, state)
             chains["theta"] = stay_inside(problem, chains["theta"], np.asarray(update))
-            chains["interweave"] = record["edge_width"][:, 0] < tuning.SHARP_EDGE
+            chains["interweave"] = record["edge_width"][:, 0] < sweeping.SHARP_EDGE
             path.append(chains["theta"])
     return chains | {"theta": np.mean(path[-_AVERAGED:], axis=0)}

@@ -17,7 +17,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxext.inference import level_moves
-from jaxext.inference.compilation import Loop, Problem, scan_some
+from jaxext.inference.compilation import Loop, scan_some
+from jaxext.inference.problem import Problem
 from jaxext.mcmc import adaptation, mala, random_walk
 from jaxext.model import factors, likelihood
 from jaxext.model.params import field_betas

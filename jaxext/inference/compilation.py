@@ -3,7 +3,7 @@
 import functools
 import threading
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,12 +11,8 @@ import numpy as np
 from jax import Array
 from jax.sharding import NamedSharding, PartitionSpec
 
+from jaxext.inference.problem import Problem
 from jaxext.model.observations import Observations
-from jaxext.model.priors import Prior
-
-# The state of some chains, each array with the chains along its first axis. Plain arrays by name
-# can be sent to a worker or written to a checkpoint as they are.
-Chains = dict[str, np.ndarray]
 
 _KEPT = 16  # executables per loop
 # Each chain has a core to itself, so splitting its small operations over threads only costs time.
@@ -26,13 +22,6 @@ _CPU_OPTIONS = {
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     "xla_cpu_prefer_vector_width": 512,
 }
-
-
-class Problem(NamedTuple):
-    """A posterior. It is an argument of compiled code, so new data of one shape reuse that code."""
-
-    prior: Prior
-    data: Observations
 
 
 def on_cpu(problem: Problem) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 from jax import Array
 
 from jaxext.inference import optimise, starts, tuning
-from jaxext.inference.compilation import Chains, Problem
+from jaxext.inference.problem import Chains, Problem
 
 
 @jax.jit

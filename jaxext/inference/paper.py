@@ -11,7 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxext.inference.compilation import Chains, Loop, Problem, scan_some
+from jaxext.inference.compilation import Loop, scan_some
+from jaxext.inference.problem import Chains, Problem
 from jaxext.mcmc import adaptation, mala, random_walk
 from jaxext.model import likelihood
 

@@ -4,12 +4,11 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
-from jaxext.inference import diagnostics, paper, starts, tuning, warmup
+from jaxext.inference import batches, diagnostics, paper, starts, warmup
 from jaxext.inference.checkpoint import Arrays
-from jaxext.inference.compilation import Chains, Problem
+from jaxext.inference.problem import Chains, Problem, constrain_all
 from jaxext.inference.workers import Workers
 from jaxext.model.priors import Prior
 
@@ -70,27 +69,13 @@ class Run(NamedTuple):
         return cls(chains, trace, int(arrays["iteration"]))
 
 
-_scalars = jax.jit(jax.vmap(lambda prior, theta: prior.scalars(theta)[0], in_axes=(None, 0)))
-
-
-def constrain_all(prior: Prior, theta: np.ndarray) -> np.ndarray:
-    """All scalars (..., m) at draws of theta (..., k), in blocks of one size, which compile once."""
-    rows = theta.reshape(-1, theta.shape[-1])
-    blocks = np.resize(rows, (-(-len(rows) // 1024), 1024, rows.shape[1]))
-    with jax.enable_x64(True):
-        values = np.concatenate([_scalars(prior, block) for block in blocks])
-    return values[: len(rows)].reshape(*theta.shape[:-1], -1)
-
-
 def _checks(schedule: Schedule, earlier: int) -> list[int]:
     """The numbers of draws at which a run may stop. The cap does not count ``earlier`` ones."""
     if schedule.num_samples is not None:
         return [schedule.num_samples]
     sampler = SAMPLERS[schedule.sampler]
-    counts, cap = (
-        [max(sampler.first_check // schedule.thinning, 50)],
-        earlier + sampler.cap // schedule.thinning,
-    )
+    counts = [max(sampler.first_check // schedule.thinning, 50)]
+    cap = earlier + sampler.cap // schedule.thinning
     while counts[-1] < cap:
         counts.append(min(counts[-1] + max(50, counts[-1] // 8), cap))
     return counts
@@ -104,13 +89,13 @@ def _may_stop(run: Run, prior: Prior) -> bool:
 
 
 def _advance(problem: Problem, run: Run, stop: int, schedule: Schedule, workers: Workers) -> Run:
-    batches = starts.split(run.chains, workers.vectorise)
-    arguments = [(batch, run.iteration, stop, schedule.num_warmup) for batch in batches]
+    parts = batches.split(run.chains, workers.vectorise)
+    arguments = [(batch, run.iteration, stop, schedule.num_warmup) for batch in parts]
     results = workers.map(SAMPLERS[schedule.sampler].advance, problem, arguments)
-    chains, trace = (starts.merge(part) for part in zip(*results, strict=True))
+    chains, trace = (batches.merge(part) for part in zip(*results, strict=True))
     made = np.arange(run.iteration, stop) + 1 - schedule.num_warmup
     kept = {name: x[:, (made > 0) & (made % schedule.thinning == 0)] for name, x in trace.items()}
-    return Run(chains, tuning.join([run.trace, kept] if run.trace else [kept]), stop)
+    return Run(chains, batches.join([run.trace, kept] if run.trace else [kept]), stop)
 
 
 def sample(problem: Problem, schedule: Schedule, workers: Workers, run: Run | None = None) -> Run:

@@ -1,50 +1,24 @@
 """Where chains start: at scattered points, or around the best modes that climbing finds."""
 
 import functools
-from collections.abc import Sequence
 
 import jax
 import numpy as np
 from jax.typing import ArrayLike
 
 from jaxext.errors import InputError
-from jaxext.inference import climb, paper, tuning
-from jaxext.inference.compilation import Chains, Problem
+from jaxext.inference import climb, paper, sweeping
+from jaxext.inference.batches import generator, keys, merge, split
+from jaxext.inference.conditioning import ILL_CONDITIONED, well_conditioned
+from jaxext.inference.problem import Chains, Problem
 from jaxext.inference.workers import Workers
 from jaxext.model import integrated
-from jaxext.model.params import latent_correlation
 
 # Distances between values of theta: climbs closer than the first found the same mode.
 _SAME_MODE, _SCATTER, _JITTER = 0.7, 0.7, 0.1
 # A mode this far below the best, in log density, holds no mass worth a chain.
 _NEGLIGIBLE = 10.0
 _EXTRA_CLIMBS = 8
-_MAX_CONDITION = 1e11
-ILL_CONDITIONED = (
-    "The spatial correlation matrix is numerically singular: some sites are too close together for "
-    "a covariance this smooth. Add a nugget (--nugget), or use a rougher covariance."
-)
-
-
-def generator(seed: int, *purpose: int) -> np.random.Generator:
-    """Random numbers of their own for each purpose, all decided by the one seed."""
-    return np.random.default_rng([seed, *purpose])
-
-
-def keys(rng: np.random.Generator, count: int) -> np.ndarray:
-    """Key data (count, 2) for new chains."""
-    return rng.integers(2**32, size=(count, 2), dtype=np.uint32)
-
-
-def split(chains: Chains, together: bool) -> list[Chains]:
-    """One batch of all chains, or one batch for each."""
-    rows = range(len(chains["theta"]))
-    return [chains] if together else [{k: x[i : i + 1] for k, x in chains.items()} for i in rows]
-
-
-def merge(batches: Sequence[Chains]) -> Chains:
-    """Batches of chains as one."""
-    return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
 
 
 def scatter(problem: Problem, rng: np.random.Generator, count: int) -> np.ndarray:
@@ -53,31 +27,12 @@ def scatter(problem: Problem, rng: np.random.Generator, count: int) -> np.ndarra
         theta = spread * rng.normal(size=(200 * count, problem.prior.size))
         if problem.prior.num_fields > 2:
             # Most scattered correlations do not form a matrix; shrunken ones do.
-            pairs = np.char.startswith(
-                problem.prior.labels(["_"] * problem.prior.num_fields), "rho"
-            )
-            theta[:, pairs] *= spread / 2
+            theta[:, problem.prior.entries("rho")] *= spread / 2
             with jax.enable_x64(True):
                 theta = theta[np.isfinite(climb.log_priors(problem.prior, theta))]
         if len(theta) >= count:
             return theta[:count]
     raise InputError("The fixed values or priors of rho leave no valid correlation matrix.")
-
-
-@jax.jit
-def _correlations(problem: Problem, theta: np.ndarray) -> jax.Array:
-    positions = problem.data.positions
-    return latent_correlation(problem.prior.constrain(theta), positions[:, None] - positions[None])
-
-
-def well_conditioned(problem: Problem, theta: np.ndarray) -> bool:
-    """Whether the spatial correlation matrices at theta can be inverted to useful accuracy."""
-    with jax.enable_x64(True):
-        matrices = np.asarray(_correlations(problem, theta))
-    if not np.isfinite(matrices).all():
-        raise InputError("The covariance function gave a value that is not finite.")
-    values = np.linalg.eigvalsh(matrices)
-    return bool(np.all(values[:, 0] * _MAX_CONDITION > values[:, -1]))
 
 
 @jax.jit
@@ -97,9 +52,9 @@ def height(problem: Problem, theta: np.ndarray) -> Chains:
 def _climbs(
     problem: Problem, workers: Workers, stage: str, rng: np.random.Generator, count: int
 ) -> Chains:
-    chains = tuning.new_chains(problem, keys(rng, count), scatter(problem, rng, count))
-    batches = [(batch,) for batch in split(chains, workers.vectorise)]
-    return merge(workers.resumable_map(stage, climb.climb, problem, batches))
+    chains = sweeping.new_chains(problem, keys(rng, count), scatter(problem, rng, count))
+    parts = [(batch,) for batch in split(chains, workers.vectorise)]
+    return merge(workers.resumable_map(stage, climb.climb, problem, parts))
 
 
 def find_modes(problem: Problem, workers: Workers, seed: int, count: int) -> Chains:

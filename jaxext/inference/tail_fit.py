@@ -10,10 +10,10 @@ import numpy as np
 from jax import Array
 
 from jaxext.data import exceedances, resampling
-from jaxext.data.margins import Record
-from jaxext.inference import optimise, starts, tuning
+from jaxext.data.scoring import Record
+from jaxext.inference import batches, optimise, starts, tuning
 from jaxext.inference.checkpoint import Arrays
-from jaxext.inference.compilation import Problem
+from jaxext.inference.problem import Problem
 from jaxext.inference.workers import Workers
 from jaxext.model import chi
 
@@ -97,7 +97,7 @@ def _refits(
     seed: int,
 ) -> Arrays:
     n, length = len(record.values), resampling.block_length(record.scores)
-    days = (resampling.resample(starts.generator(seed, 3, i), n, length) for i in numbers)
+    days = (resampling.resample(batches.generator(seed, 3, i), n, length) for i in numbers)
     targets = (
         _target(record.rescore(chosen), np.asarray(problem.data.positions), thresholds)
         for chosen in days
@@ -116,7 +116,7 @@ def estimate(
 ) -> Arrays:
     """The best match from several starts."""
     target = _target(scores, np.asarray(problem.data.positions), thresholds, sharpness)
-    arguments = [(target, t) for t in starts.scatter(problem, starts.generator(seed, 0), _STARTS)]
+    arguments = [(target, t) for t in starts.scatter(problem, batches.generator(seed, 0), _STARTS)]
     return min(
         workers.resumable_map("matching chi", _from_scratch, problem, arguments),
         key=lambda x: float(x["loss"]),
@@ -134,5 +134,5 @@ def bootstrap(
 ) -> Arrays:
     """Refits to block resamples of the days, each with margins of its own."""
     task = functools.partial(_refits, best=best, record=record, thresholds=thresholds, seed=seed)
-    batches = [(range(i, min(i + _BATCH, count)),) for i in range(0, count, _BATCH)]
-    return starts.merge(workers.resumable_map("bootstrap", task, problem, batches))
+    parts = [(range(i, min(i + _BATCH, count)),) for i in range(0, count, _BATCH)]
+    return batches.merge(workers.resumable_map("bootstrap", task, problem, parts))

@@ -1,57 +1,17 @@
-"""What the collapsed sampler learns in warm-up: its metrics, its carry and its archive.
+"""What the collapsed sampler learns in warm-up: its metrics and its carry.
 
 These functions take a batch of chains as NumPy arrays, and call the compiled sweep to measure.
 """
 
 import numpy as np
 
-from jaxext.inference import collapsed, level_moves
-from jaxext.inference.collapsed import Plan, Record
-from jaxext.inference.compilation import Chains, Problem
+from jaxext.inference import collapsed
+from jaxext.inference.batches import join
+from jaxext.inference.collapsed import Plan
+from jaxext.inference.problem import Chains, Problem
+from jaxext.inference.sweeping import run
 
-# Past the iterations of any run: the random numbers of work outside the chain proper start here.
-SIDE_ITERATIONS = 2**31
-# An edge of the density of T narrower than this, about a level's own spread, calls for interweaving.
-SHARP_EDGE = 0.2
 _NUDGE = 1e-6
-_SCOUTS, _SCOUT_STEPS = 20, 25
-# How far down, in log density, a new mode may lie and still beat a second landmark in a known one.
-_NOVELTY = 6.0
-
-
-def new_chains(problem: Problem, keys: np.ndarray, theta: np.ndarray) -> Chains:
-    """Untuned chains at ``theta`` (chains, k), with all levels at 0."""
-    (c, k), (p, _, n) = theta.shape, problem.data.scores.shape
-    return {
-        "key": keys,
-        "theta": theta,
-        "interweave": np.zeros(c, bool),
-        "step_size": np.full((c, 2), 0.5),
-        "root": np.zeros((c, 2, k, k)),
-        "level_root": np.tile(0.2 * np.eye(p)[..., None], (c, 1, 1, n)),
-        "archive": np.zeros((c, collapsed.ARCHIVE, p, n)),
-        "landmarks": np.zeros((c, collapsed.LANDMARKS, p, n)),
-        "reference": np.zeros((c, k)),
-        **{name: np.zeros((c, p, n)) for name in ("levels", "centre", "pivot")},
-        **{name: np.zeros((c, k, p, n)) for name in ("shift", "stretch")},
-    }
-
-
-def run(problem: Problem, chains: Chains, plan: Plan) -> tuple[Chains, Chains]:
-    """Follow a plan. Returns the chains and their records by name, each (chains, sweeps, ...)."""
-    state = collapsed.State._make(chains[name] for name in collapsed.State._fields)
-    nudges = np.zeros((collapsed.CHUNK, sum(chains["shift"].shape[1:3])))
-    if plan.nudges is not None:
-        nudges[: plan.length] = plan.nudges
-    changed, record = collapsed.sweeps(problem, state, plan._replace(nudges=nudges))
-    return chains | changed, {
-        name: x[:, : plan.length] for name, x in zip(Record._fields, record, strict=True)
-    }
-
-
-def join(records: list[Chains]) -> Chains:
-    """Records of consecutive runs as one."""
-    return {name: np.concatenate([r[name] for r in records], axis=1) for name in records[0]}
 
 
 def _evaluate(problem: Problem, chains: Chains, step: float) -> Chains:
@@ -129,48 +89,3 @@ def learn_carry(probes: np.ndarray) -> Chains:
         "stretch": slopes[:, :, p:].copy(),
         "level_root": np.moveaxis(np.linalg.cholesky(spread), 1, -1).copy(),
     }
-
-
-def fill_archive(problem: Problem, chains: Chains, refill: int) -> Chains:
-    """Walk the levels for a while, to learn where each day's modes are and what they weigh."""
-    records = []
-    for i in range(0, collapsed.ARCHIVE, collapsed.CHUNK):
-        first = SIDE_ITERATIONS + refill * collapsed.ARCHIVE + i
-        plan = Plan(first, collapsed.CHUNK, walks=2, leaps=2, recalls=int(chains["archive"].any()))
-        chains, record = run(problem, chains, plan)
-        records.append(record)
-    return chains | {"archive": join(records)["base"]}
-
-
-def scout(problem: Problem, chains: Chains, refill: int) -> np.ndarray:
-    """Landmarks in each day's modes, best first, found by walking from scattered starts.
-
-    An unusual day can have modes too far apart for a chain to come upon by itself, and which of
-    them it sits in can move the parameters by a standard deviation.
-    """
-    first = SIDE_ITERATIONS + 2**10 + 2 * (_SCOUTS + 1) * refill
-    levels = chains["levels"]
-    spread = 1 + np.sqrt((levels**2).mean(axis=1, keepdims=True))
-    shape = (_SCOUTS, *levels.shape[1:])
-    noise = [np.random.default_rng([*key, refill]).normal(size=shape) for key in chains["key"]]
-    found, heights = [], []
-    for i, start in enumerate([levels, *(spread * np.stack(noise, axis=1))]):
-        plan = Plan(first + 2 * i, 1, walks=_SCOUT_STEPS)
-        walked, record = run(problem, chains | {"levels": start}, plan)
-        found.append(walked["levels"])
-        heights.append(record["days"][:, 0])
-    if refill:
-        for i in range(collapsed.LANDMARKS):
-            found.append(chains["landmarks"][:, i])
-            heights.append(
-                run(problem, chains | {"levels": found[-1]}, Plan(0, 1))[1]["days"][:, 0]
-            )
-    points, score = np.stack(found), np.nan_to_num(np.stack(heights), nan=-np.inf)
-    landmarks = []
-    for _ in range(collapsed.LANDMARKS):
-        best = score.argmax(axis=0)[None]
-        landmarks.append(np.take_along_axis(points, best[:, :, None], axis=0)[0])
-        width = 2 * level_moves.landmark_width(landmarks[-1], chains["level_root"])
-        score -= _NOVELTY * np.exp(-(((points - landmarks[-1]) / width) ** 2).sum(axis=2) / 2)
-        np.put_along_axis(score, best, -np.inf, axis=0)
-    return np.stack(landmarks, axis=1)

@@ -7,8 +7,8 @@ the draws do not depend on how a run is cut into pieces.
 
 import numpy as np
 
-from jaxext.inference import collapsed, tuning
-from jaxext.inference.compilation import Chains, Problem
+from jaxext.inference import batches, collapsed, scouting, sweeping, tuning
+from jaxext.inference.problem import Chains, Problem
 
 LANGEVIN_STEPS = 4
 # Walks, leaps and recalls in a sweep: before anything is learned, normally, and at sharp edges.
@@ -34,18 +34,18 @@ def _end_window(problem: Problem, chains: Chains, window: int) -> Chains:
     chains["root"] = tuning.learn_metric(chains["root"], seen)
     chains["step_size"] = np.full_like(chains["step_size"], 0.7)
     if window <= _PROBED_WINDOWS[-1]:
-        chains["interweave"] = np.median(seen["edge_width"], axis=1) < tuning.SHARP_EDGE
+        chains["interweave"] = np.median(seen["edge_width"], axis=1) < sweeping.SHARP_EDGE
     if "probes" in chains:
         chains |= tuning.learn_carry(chains["probes"])
         chains["reference"] = seen["coordinates"].mean(axis=1)
     if window >= _PROBED_WINDOWS[-1]:
         chains.pop("probes", None)
     if window in _SCOUTED_WINDOWS:
-        chains["landmarks"] = tuning.scout(problem, chains, window)
+        chains["landmarks"] = scouting.scout(problem, chains, window)
         chains["levels"] = chains["landmarks"][:, 0].copy()
     if window == 0:
         chains["pivot"] = chains["levels"]
-    return tuning.fill_archive(problem, chains, window)
+    return scouting.fill_archive(problem, chains, window)
 
 
 def advance(
@@ -66,7 +66,7 @@ def advance(
         learned = _SHARP_STEPS if chains["interweave"].any() else LEVEL_STEPS
         steps = learned if chains["archive"].any() else _FIRST_STEPS
         plan = collapsed.Plan(start, min(count, stop - start), LANGEVIN_STEPS, *steps, damping)
-        chains, record = tuning.run(problem, chains, plan)
+        chains, record = sweeping.run(problem, chains, plan)
         trace.append({name: record[name] for name in _TRACED})
         start += plan.length
         if start > num_warmup:
@@ -78,4 +78,4 @@ def advance(
             chains["probes"] = chains.get("probes", 0.0) + tuning.probe(problem, chains)
         if start == edges[window + 1]:
             chains = _end_window(problem, chains, window)
-    return chains, tuning.join(trace)
+    return chains, batches.join(trace)

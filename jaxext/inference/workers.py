@@ -6,43 +6,19 @@ from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
 from typing import Any, NamedTuple
 
 import jax
-import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxext.cores import SINGLE_THREADED_BLAS, num_cores
 from jaxext.errors import InputError
 from jaxext.inference.checkpoint import Arrays, Checkpoint
+from jaxext.inference.devices import find_devices, place
 
 # Told the name of a stage, how much of it is done, and out of how much.
 Report = Callable[[str, int, int], None]
 
 
-def find_devices(device: Any) -> list[Any]:
-    """JAX devices from None, a device, a list of them, or a name: "cpu", "gpu:1", "gpu:all"."""
-    if device is None:
-        return jax.devices()[:1]
-    if not isinstance(device, str):
-        return list(device) if isinstance(device, Sequence) else [device]
-    platform, _, which = device.partition(":")
-    try:
-        present = jax.devices(platform)
-        return present if which == "all" else [present[int(i)] for i in (which or "0").split(",")]
-    except (RuntimeError, ValueError, IndexError) as error:
-        names = ", ".join(f"{d.platform}:{d.id}" for d in jax.devices())
-        raise InputError(
-            f"There is no device {device!r}; JAX sees {names}. A GPU needs the cuda extra."
-        ) from error
-
-
-def _place(arrays: Any, devices: list[Any]) -> Any:
-    mesh = Mesh(np.array(devices), ("days",))
-    where = NamedSharding(mesh, PartitionSpec()) if len(devices) > 1 else devices[0]
-    return jax.device_put(arrays, where)
-
-
 def _task(function: Callable[..., Any], device: Any, shared: Any, arguments: Sequence[Any]) -> Any:
     with jax.enable_x64(True), SINGLE_THREADED_BLAS:
-        return function(_place(shared, find_devices(device)), *arguments)
+        return function(place(shared, find_devices(device)), *arguments)
 
 
 class Workers(NamedTuple):

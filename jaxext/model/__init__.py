@@ -9,7 +9,7 @@ from jaxext.model.posterior import (
     integrated_log_likelihood,
     log_posterior,
 )
-from jaxext.model.priors import make_prior
+from jaxext.model.prior_choice import make_prior
 from jaxext.model.simulation import simulate
 from jaxext.model.tails import tail_classes, tail_label
 

@@ -17,7 +17,8 @@ from numpy.polynomial import chebyshev
 from scipy.stats import qmc
 
 from jaxext.model import laplace, marginal
-from jaxext.model.params import Betas, Params, cross_correlation, field_betas
+from jaxext.model.correlation import cross_correlation
+from jaxext.model.params import Betas, Params, field_betas
 
 NUM_POINTS = 65536
 _NODES = chebyshev.chebpts1(16)
@@ -40,7 +41,7 @@ def _series(beta: Betas, x: Array, same: Array, u: Array, *, count: int) -> Arra
     boost = 1 - 0.2 * jnp.log1p(-u)
     drawn = unit[0] + unit[1] + jnp.where(same, 0.0, unit[2])
     weight = jnp.exp((1 - boost) * drawn)
-    a, up, b, down = (scale[:, None] for scale in beta)
+    a, up, b, down = beta.trailed(1)
     t = boost * (a * unit[0] + up * own[:, 0]) - b * unit[3] - down * own[:, 1]
     z = laplace.to_gaussian(x[:, None] - t)
     above = ndtr(-z)

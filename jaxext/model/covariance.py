@@ -1,4 +1,4 @@
-"""Spatial correlation: the families, the distance they act on, and the matrices they give."""
+"""Spatial correlation: the families, and the distance that they act on."""
 
 from collections.abc import Callable
 

@@ -194,7 +194,7 @@ def sample_given_sums(key: Array, t: Array, beta: Betas) -> Array:
     shared_upper += jnp.where(in_strip, exponentials[1] / decay, 0.0)
 
     # The own factors make up the residual, plus a common excess on both sides that cancels.
-    a, up, b, down = (x[:, None] for x in beta)
+    a, up, b, down = beta.trailed(1)
     residual = t - a * shared_upper + b * shared_lower
     excess = exponentials[2:] * up * down / (up + down)
     own = [(jnp.maximum(residual, 0) + excess) / up, (jnp.maximum(-residual, 0) + excess) / down]

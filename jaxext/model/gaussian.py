@@ -14,8 +14,9 @@ from jax import Array
 from jax.scipy.linalg import solve_triangular
 from jax.scipy.special import ndtri
 
+from jaxext.model.correlation import latent_correlation, mixing
 from jaxext.model.observations import Gaps, Observations
-from jaxext.model.params import Params, latent_correlation, mixing
+from jaxext.model.params import Params
 
 # Up to this size, eliminating in step over all days beats one LAPACK call per day.
 _SMALL = 16

@@ -17,8 +17,9 @@ from jax.scipy.special import logsumexp
 from scipy.stats import qmc
 
 from jaxext.model import factors, gaussian, laplace, likelihood, marginal
+from jaxext.model.correlation import joint_correlation
 from jaxext.model.observations import Observations
-from jaxext.model.params import Betas, Params, cross_correlation, field_betas
+from jaxext.model.params import Params, field_betas
 
 LATTICE_POINTS, SAMPLE_POINTS = 256, 4096
 # How far a day's T can lie from the mean of its x.
@@ -79,8 +80,7 @@ def _quadrature(
     """x (p, d, n), and a function from a day's number to its nodes."""
     p, d, n = data.scores.shape
     fixed = likelihood.terms(params, data)
-    covariance = cross_correlation(params, data.positions[:, None] - data.positions[None])
-    joint = covariance.transpose(0, 2, 1, 3).reshape(1, p * d, p * d)
+    joint = joint_correlation(params, data.positions, data.positions)[None]
     complete = None if data.gaps else gaussian.invert(joint)
     points, widths = _lattice(
         params, fixed.centre, (num_points or LATTICE_POINTS) if p <= 2 else LATTICE_POINTS
@@ -104,7 +104,8 @@ def _quadrature(
 
         return fixed.x, lattice_nodes
 
-    alone = Betas(*(b[:, None] for b in fixed.beta))
+    alone = fixed.beta.trailed(1)
+    within = joint.reshape(p, d, p, d)[jnp.arange(p), :, jnp.arange(p)]
     log_priors = jax.vmap(factors.log_density)(points[:, None], alone) + jnp.log(widths)
     sobol = qmc.Sobol(p, rng=0).random_base2(math.ceil(math.log2(num_points or SAMPLE_POINTS))).T
     # Each day shifts the points differently, so that the errors cancel in the total.
@@ -113,7 +114,7 @@ def _quadrature(
     def sampled_nodes(day: Array) -> _Nodes:
         x, seen, q, log_determinant = prepare(day)
         z, jacobian = _residuals(x, seen, points)
-        own, _ = _restrict(covariance[jnp.arange(p), jnp.arange(p)], seen)
+        own, _ = _restrict(within, seen)
         log_mass = log_priors + jacobian - jnp.sum((z @ own) * z, axis=-1) / 2
         held = jax.lax.stop_gradient((log_mass, points, widths))
         t, log_proposal = jax.vmap(_propose)(*held, (sobol + shifts[day]) % 1)
@@ -134,7 +135,7 @@ def by_day(params: Params, data: Observations, num_points: int | None = None) ->
     joint = jax.lax.map(
         jax.checkpoint(lambda day: logsumexp(nodes(day).log_mass)), jnp.arange(x.shape[-1])
     )
-    log_marginal = marginal.logs(x, Betas(*(b[:, None, None] for b in field_betas(params))))[2]
+    log_marginal = marginal.logs(x, field_betas(params).trailed(2))[2]
     return joint - likelihood.only_observed(log_marginal, data).sum(axis=(0, 1))
 
 

@@ -31,7 +31,7 @@ def terms(params: Params, data: Observations) -> Terms:
     """Transform the scores and factor the covariance."""
     beta = field_betas(params)
     if data.table is None:
-        per_cell = Betas(*(b[:, None, None] for b in beta))
+        per_cell = beta.trailed(2)
         x = marginal.inverse(data.scores, per_cell)
         log_marginal = only_observed(marginal.logs(x, per_cell)[2], data).sum()
     else:

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from jaxext.errors import InputError
-from jaxext.model.covariance import FAMILIES, Correlation, distance, powered_exponential
+from jaxext.model.covariance import FAMILIES, Correlation, powered_exponential
 
 
 class Kind(NamedTuple):
@@ -151,6 +151,11 @@ def unchecked(values: Mapping[str, Any], covariance: str | Correlation) -> Param
     return Params.tree_unflatten(covariance, [values.get(name) for name in KINDS])
 
 
+def flatten(params: Params) -> np.ndarray:
+    """All scalars in one vector, in the order of their labels."""
+    return np.concatenate([np.ravel(x) for x in params.to_dict().values()])
+
+
 def family(covariance: str | Correlation) -> Correlation:
     """The correlation function that a name stands for."""
     if callable(covariance):
@@ -168,6 +173,10 @@ class Betas(NamedTuple):
     shared_lower: Array
     own_lower: Array
 
+    def trailed(self, count: int) -> "Betas":
+        """The same with ``count`` more axes at the end, to broadcast against sites and days."""
+        return Betas(*(b.reshape(b.shape + (1,) * count) for b in self))
+
 
 def betas(alpha: Array, gamma: Array, delta_upper: Array, delta_lower: Array) -> Betas:
     """The scales of the four exponential factors."""
@@ -183,38 +192,3 @@ def betas(alpha: Array, gamma: Array, delta_upper: Array, delta_lower: Array) ->
 def field_betas(params: Params) -> Betas:
     """The betas of every field, each (p,)."""
     return betas(params.alpha, params.gamma, params.delta_upper, params.delta_lower)
-
-
-def mixing(params: Params) -> Array:
-    """The (p, p) lower triangular L whose L L' is the correlation matrix between fields.
-
-    Written out because LAPACK refuses the singular matrices, such as rho = -1, that one may
-    simulate from. The diagonal has a 0 where rho is not positive definite.
-    """
-    p = params.num_fields
-    pair = {ij: k for k, ij in enumerate(itertools.combinations(range(p), 2))}
-    rows: list[list[Array]] = []
-    for i in range(p):
-        row: list[Array] = []
-        for j, earlier in enumerate(rows):
-            rest = params.rho[pair[j, i]] - sum(a * b for a, b in zip(row, earlier, strict=False))
-            row.append(rest / jnp.where(earlier[j] > 0, earlier[j], jnp.inf))
-        rows.append([*row, jnp.sqrt(jnp.maximum(1.0 - sum(a * a for a in row), 0.0))])
-    return jnp.array([row + [0.0] * (p - len(row)) for row in rows])
-
-
-def latent_correlation(params: Params, offset: Array) -> Array:
-    """(p, ...) correlation of each independent Gaussian field at offsets (..., 2 or 3)."""
-    h = distance(offset, params.stretch_east, params.stretch_northeast)
-    per_field = (slice(None),) + (None,) * h.ndim
-    shape = () if params.power is None else (params.power[per_field],)
-    smooth = family(params.covariance)(h / params.lengthscale[per_field], *shape)
-    if params.nugget is None:
-        return smooth
-    return jnp.where(h > 0, (1 - params.nugget[per_field]) * smooth, 1.0)
-
-
-def cross_correlation(params: Params, offset: Array) -> Array:
-    """(p, p, ...) correlation between the mixed Gaussian fields at offsets (..., 2 or 3)."""
-    root = mixing(params)
-    return jnp.einsum("ik,jk,k...->ij...", root, root, latent_correlation(params, offset))

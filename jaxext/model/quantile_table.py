@@ -98,7 +98,7 @@ _interpolate.defjvps(_interpolate_jvp, None, None)
 
 def look_up(table: Table, beta: Betas) -> tuple[Array, Array]:
     """The quantiles (p, d, n), and the sum of the marginal log density over observed cells."""
-    x, log_density = solve(table.logits, Betas(*(b[:, None] for b in beta)))
+    x, log_density = solve(table.logits, beta.trailed(1))
     stencils = x[:, np.arange(_CELLS)[:, None] + np.arange(_STENCIL)]
     coefficients = stencils.reshape(-1, _STENCIL) @ _TO_POWERS.T
     return _interpolate(coefficients, table.cell, table.offset), jnp.sum(table.weight * log_density)

@@ -10,8 +10,9 @@ from jax.typing import ArrayLike
 
 from jaxext.errors import InputError
 from jaxext.model import factors, gaussian, laplace, marginal
+from jaxext.model.correlation import latent_correlation, mixing
 from jaxext.model.double import float64
-from jaxext.model.params import Betas, Params, field_betas, latent_correlation, mixing
+from jaxext.model.params import Params, field_betas
 
 # Lets smooth families and repeated points through the Cholesky factor; it adds noise of sd 1e-5.
 JITTER = 1e-10
@@ -20,12 +21,12 @@ JITTER = 1e-10
 def spatial_roots(params: Params, positions: Array) -> Array:
     """The Cholesky factors (p, d, d) of the independent Gaussian fields."""
     correlation = latent_correlation(params, positions[:, None] - positions[None])
-    return jnp.linalg.cholesky((1 - JITTER) * correlation + JITTER * jnp.eye(len(positions)))
+    return jnp.linalg.cholesky(correlation + JITTER * jnp.eye(len(positions)))
 
 
 def to_uniform(x: Array, params: Params) -> Array:
     """F_X(x) for x (p, d, n)."""
-    return jnp.exp(marginal.logs(x, Betas(*(b[:, None, None] for b in field_betas(params))))[0])
+    return jnp.exp(marginal.logs(x, field_betas(params).trailed(2))[0])
 
 
 def from_independent_fields(key: Array, params: Params, fields: Array) -> Array:

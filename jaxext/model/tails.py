@@ -29,10 +29,8 @@ def label(dependent: np.ndarray) -> str:
     """The paper's notation for classes (2, p, p): each field, two dashes, then each pair."""
     parts = []
     for letter, names in zip("UL", np.where(dependent, "AD", "AI"), strict=True):
-        within, across = (
-            ", ".join(np.diagonal(names)),
-            ", ".join(names[np.triu_indices(len(names), 1)]),
-        )
+        within = ", ".join(np.diagonal(names))
+        across = ", ".join(names[np.triu_indices(len(names), 1)])
         parts.append(f"{letter}: {within}--{across}" if across else f"{letter}: {within}")
     return "; ".join(parts)
 

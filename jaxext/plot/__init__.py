@@ -1,7 +1,8 @@
 """Figures. Each function draws on the axes it is given, or on new ones, and returns them."""
 
-from jaxext.plot.dependence import chi_by_distance, chi_by_threshold, paper_cases, scatter
+from jaxext.plot.dependence import chi_by_distance, chi_by_threshold
 from jaxext.plot.maps import field_map, stations
+from jaxext.plot.scatters import paper_cases, scatter
 from jaxext.plot.traces import trace
 
 __all__ = [

@@ -1,38 +1,18 @@
-"""Figures of dependence: chi against distance and threshold, and scatter plots."""
+"""Figures of chi, against distance and against the threshold."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
-import jax
 import numpy as np
 import pandas as pd
-import xarray as xr
 from matplotlib.axes import Axes
 
-from jaxext.analysis.dependence import model_chi
+from jaxext.analysis.dependence import one_chi
 from jaxext.errors import InputError
-from jaxext.model import simulate, tail_label
-from jaxext.model.params import Params
-from jaxext.model.tails import TAILS
 from jaxext.plot import style
 
-CASES = {
-    "Case 1": Params(
-        alpha=[4, 5],
-        gamma=[0.6, 0.2],
-        delta_upper=0.4,
-        delta_lower=0.7,
-        lengthscale=[0.7, 0.3],
-        rho=0.7,
-    ),
-    "Case 2": Params(
-        alpha=[4, 5],
-        gamma=[0.4, 0.3],
-        delta_upper=0.4,
-        delta_lower=0.8,
-        lengthscale=[0.7, 0.3],
-        rho=-1,
-    ),
-}
+if TYPE_CHECKING:
+    from jaxext.model.params import Params
+
 _CHI = "\N{GREEK SMALL LETTER CHI}"
 _MOST_POINTS = 3000
 
@@ -40,9 +20,10 @@ _MOST_POINTS = 3000
 def _rows(table: pd.DataFrame, first: str, second: str, tail: str) -> tuple[pd.DataFrame, int, int]:
     """The rows of one tail and pair of fields, and the fields' numbers."""
     fields = list(dict.fromkeys([*table["field_1"], *table["field_2"]]))
-    if tail not in TAILS or not {first, second} <= set(fields):
+    if tail not in set(table["tail"]) or not {first, second} <= set(fields):
         raise InputError(
-            f"The table has the tails upper and lower, and the fields {', '.join(fields)}."
+            f"The table has the tails {', '.join(table['tail'].unique())}, and the fields "
+            f"{', '.join(fields)}."
         )
     i, j = sorted(map(fields.index, (first, second)))
     return (
@@ -81,7 +62,7 @@ def chi_by_distance(
     tail: str = "upper",
     *,
     threshold: float | None = None,
-    truth: Params | None = None,
+    truth: "Params | None" = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Empirical, fitted and true chi for two fields, with 95% bands, from the table of ``Fit.chi``."""
@@ -91,10 +72,7 @@ def chi_by_distance(
     if rows.empty:
         raise InputError(f"The table has no threshold {threshold}.")
     rows = rows.iloc[:: 1 + len(rows) // _MOST_POINTS]
-    offsets = rows[["distance"]].to_numpy() * [1, 0]
-    true = (
-        None if truth is None else model_chi(truth, offsets, threshold)[TAILS.index(tail), 0, i, j]
-    )
+    true = None if truth is None else one_chi(truth, tail, (i, j), rows["distance"], threshold)[0]
     _draw(ax := style.axes(ax), rows["distance"], rows, true, many=True)
     level = threshold if tail == "upper" else 1 - threshold
     return style.label(
@@ -112,7 +90,7 @@ def chi_by_threshold(
     tail: str = "upper",
     *,
     distance: float | None = None,
-    truth: Params | None = None,
+    truth: "Params | None" = None,
     ax: Axes | None = None,
 ) -> Axes:
     """The same against the threshold, for the two sites nearest ``distance`` apart (or the median)."""
@@ -125,11 +103,10 @@ def chi_by_threshold(
     rows = rows[
         (rows["site_1"] == pair["site_1"]) & (rows["site_2"] == pair["site_2"])
     ].sort_values("threshold")
-    offset = np.array([[pair["distance"], 0.0]])
     true = (
         None
         if truth is None
-        else model_chi(truth, offset, rows["threshold"])[TAILS.index(tail), :, i, j, 0]
+        else one_chi(truth, tail, (i, j), pair["distance"], rows["threshold"])[:, 0]
     )
     _draw(
         ax := style.axes(ax),
@@ -142,37 +119,3 @@ def chi_by_threshold(
     return style.label(
         ax, "threshold (probability)", f"{_CHI} at {apart}", _title(first, second, tail)
     )
-
-
-def scatter(
-    scores: xr.DataArray, site: str, first: str, second: str, *, ax: Axes | None = None
-) -> Axes:
-    """One station's scores of two fields, from ``fit.margins.dataset["score"]``."""
-    ax = style.axes(ax)
-    ax.plot(
-        *(scores.sel(site=site, field=f) for f in (first, second)), ".", color=style.BLUE, ms=2.5
-    )
-    ax.set(xlim=(0, 1), ylim=(0, 1), aspect="equal")
-    return style.label(ax, f"{first} (score)", f"{second} (score)", site)
-
-
-def paper_cases(*, axes: Any = None, seed: int = 0) -> Any:
-    """The paper's Cases 1 and 2, as pairs within and across fields. ``axes`` is 4 by 3."""
-    if axes is None:
-        from matplotlib import pyplot
-
-        axes = pyplot.subplots(4, 3, figsize=(9, 12), layout="constrained")[1]
-    positions = np.random.default_rng(seed).random((2, 2))
-    panels = [(case, scale) for case in CASES for scale in ("x", "uniform")]
-    for row, (case, scale) in zip(axes, panels, strict=True):
-        x = simulate(jax.random.key(seed), CASES[case], positions, 2000, scale=scale)  # type: ignore[arg-type]
-        symbol, title = "XU"[scale == "uniform"], f"{case}\n{tail_label(CASES[case])}"
-        for ax, (i, j) in zip(row, [(0, 0), (1, 1), (0, 1)], strict=True):
-            ax.plot(x[:, 0, i], x[:, 1, j], ".", color=style.BLUE, ms=1.5)
-            style.label(
-                ax,
-                f"{symbol}{i + 1} at site 1",
-                f"{symbol}{j + 1} at site 2",
-                title * (i == j == 1),
-            )
-    return axes

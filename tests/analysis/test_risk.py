@@ -63,10 +63,8 @@ def test_conditional_probability_against_brute_force(fit, days):
 
 
 def test_interval_carries_parameter_uncertainty_and_little_else(fit):
-    certain, uncertain = (
-        fit.risk(HOT),
-        known_fit(fit.data, PAPER_STUDY, 0.3, margins="uniform").risk(HOT),
-    )
+    certain = fit.risk(HOT)
+    uncertain = known_fit(fit.data, PAPER_STUDY, 0.3, margins="uniform").risk(HOT)
     assert np.ptp(uncertain.interval) > 3 * np.ptp(certain.interval)
     assert uncertain.interval[0] < certain.probability < uncertain.interval[1]
 

@@ -7,8 +7,9 @@ import pytest
 import xarray as xr
 
 import jaxext as jx
+from jaxext import download
 from jaxext.cli import main
-from jaxext.data import download, sites
+from jaxext.data import sites
 from tests.helpers import shared
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxext.DataWarning")

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jaxext as jx
-from jaxext.inference import collapsed, paper, starts, tuning
+from jaxext.inference import batches, collapsed, paper, starts, sweeping
 from jaxext.inference.workers import start_workers
 from jaxext.study import prepare
 from tests.helpers import small_data
@@ -25,16 +25,12 @@ def gappy_problem(sampler):
 def test_samplers_lower_for_cuda_with_no_host_callback(x64, sampler):
     problem, keys, theta = gappy_problem(sampler), np.zeros((4, 2), np.uint32), np.zeros((4, 9))
     if sampler == "paper":
-        loop, arguments = (
-            paper.iterations,
-            (paper.State(**paper.new_chains(problem, keys, theta)), 0, 5, 3),
-        )
+        loop = paper.iterations
+        arguments = (paper.State(**paper.new_chains(problem, keys, theta)), 0, 5, 3)
     else:
         plan = collapsed.Plan(0, 5, 4, 1, 1, 2, 3.0, np.zeros((collapsed.CHUNK, 11)))
-        loop, arguments = (
-            collapsed.sweeps,
-            (collapsed.State(**tuning.new_chains(problem, keys, theta)), plan),
-        )
+        loop = collapsed.sweeps
+        arguments = (collapsed.State(**sweeping.new_chains(problem, keys, theta)), plan)
     leaves, structure = jax.tree.flatten((problem, *arguments))
     flat = jax.jit(lambda *x: jax.tree.leaves(loop.batched(*structure.unflatten(x))))
     module = jax.export.export(flat, platforms=["cuda"])(*leaves).mlir_module()
@@ -51,17 +47,15 @@ def test_unknown_device_is_refused():
 
 def sweeps(device):
     """Six sweeps of four chains, two of them interweaving: in one batch, or else one by one."""
-    problem, rng = (
-        prepare(small_data(), margins="uniform").problem("collapsed"),
-        starts.generator(0),
-    )
-    chains = tuning.new_chains(problem, starts.keys(rng, 4), starts.scatter(problem, rng, 4))
+    problem = prepare(small_data(), margins="uniform").problem("collapsed")
+    rng = batches.generator(0)
+    chains = sweeping.new_chains(problem, batches.keys(rng, 4), starts.scatter(problem, rng, 4))
     chains |= {"root": chains["root"] + 0.03 * np.eye(9), "interweave": np.arange(4) < 2}
     with start_workers(device=device) as workers:
         tasks = [
-            (x, collapsed.Plan(0, 6, 2, 2, 1, 1)) for x in starts.split(chains, workers.vectorise)
+            (x, collapsed.Plan(0, 6, 2, 2, 1, 1)) for x in batches.split(chains, workers.vectorise)
         ]
-        moved = starts.merge([chain for chain, _ in workers.map(tuning.run, problem, tasks)])
+        moved = batches.merge([chain for chain, _ in workers.map(sweeping.run, problem, tasks)])
     assert np.all(moved["theta"] != chains["theta"])
     return np.column_stack([moved["theta"], moved["levels"].reshape(4, -1)])
 

@@ -12,11 +12,12 @@ import numpyro.distributions as dist
 import pytest
 
 import jaxext as jx
-from jaxext.inference import collapsed, paper, tuning
-from jaxext.inference.compilation import Problem
+from jaxext.inference import collapsed, paper, sweeping
+from jaxext.inference.problem import Problem
 from jaxext.mcmc import mala
 from jaxext.model import factors, gaussian, laplace, simulation
-from jaxext.model.params import field_betas, mixing
+from jaxext.model.correlation import mixing
+from jaxext.model.params import field_betas
 from jaxext.model.priors import Prior
 
 CHAINS, ROUNDS, DAYS = 3000, 9, 2
@@ -54,7 +55,7 @@ def collapsed_chain(problem, rng):
     """A chain with an arbitrary carry, archive and landmarks, which must not matter."""
     chain = {
         name: x[0]
-        for name, x in tuning.new_chains(problem, np.zeros((1, 2)), np.zeros((1, 9))).items()
+        for name, x in sweeping.new_chains(problem, np.zeros((1, 2)), np.zeros((1, 9))).items()
     }
     for name, size in {
         "shift": 0.5,

@@ -8,11 +8,9 @@ from jaxext.model.params import betas
 
 pytestmark = pytest.mark.usefixtures("x64")
 RNG = np.random.default_rng(0)
-ROOT, POINTS, LEVELS = (
-    np.array([[0.5, 0], [0.3, 0.4]]),
-    RNG.normal(size=(5, 2)),
-    np.array([0.4, -0.2]),
-)
+ROOT = np.array([[0.5, 0], [0.3, 0.4]])
+POINTS = RNG.normal(size=(5, 2))
+LEVELS = np.array([0.4, -0.2])
 
 
 def propose(kind, levels):

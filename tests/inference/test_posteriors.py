@@ -7,6 +7,7 @@ import pytest
 
 import jaxext as jx
 from jaxext.inference import collapsed
+from jaxext.model.params import flatten
 from jaxext.study import prepare
 from jaxext.theory import PAPER_STUDY, paper_study
 from tests.helpers import REFERENCE, mean_and_error, reference, shared
@@ -133,7 +134,7 @@ def test_three_fields_are_recovered():
     )
     data = jx.simulate(truth, 100, at=np.random.default_rng(0).random((10, 2)))
     table = jx.fit(data, margins="uniform", num_chains=2, num_warmup=100, num_samples=150).summary()
-    values = np.concatenate([np.ravel(x) for x in truth.to_dict().values()])
+    values = flatten(truth)
     assert list(table.index[-3:]) == ["rho[a:b]", "rho[a:c]", "rho[b:c]"]
     assert np.all(np.abs(table["mean"] - values) < 4 * table["sd"]) and np.all(
         table["sd"][-3:] < 0.08

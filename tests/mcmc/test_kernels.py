@@ -24,10 +24,8 @@ def test_mala_ratio_is_that_of_its_gaussian_proposal_densities(root, bare):
     _, info = mala.step(
         jax.random.key(0), jnp.array(x) if bare else mala.init(x, skewed), skewed, size, root=root
     )
-    y, covariance = (
-        np.asarray(info.proposed.position),
-        size**2 * (np.eye(2) if root is None else root @ root.T),
-    )
+    y = np.asarray(info.proposed.position)
+    covariance = size**2 * (np.eye(2) if root is None else root @ root.T)
 
     def log_q(to, start):
         return stats.multivariate_normal(

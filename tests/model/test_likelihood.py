@@ -47,10 +47,8 @@ def dense_day(params, positions, scores, r):
     upper = params.delta_upper * r[:, :1] + (1 - params.delta_upper) * r[:, 2::2]
     lower = params.delta_lower * r[:, 1:2] + (1 - params.delta_lower) * r[:, 3::2]
     t = params.alpha * (params.gamma * upper - (1 - params.gamma) * lower)
-    x, seen = (
-        jx.marginal.quantile(np.nan_to_num(scores, nan=0.5), *margin),
-        ~np.isnan(scores.T).ravel(),
-    )
+    x = jx.marginal.quantile(np.nan_to_num(scores, nan=0.5), *margin)
+    seen = ~np.isnan(scores.T).ravel()
     w = (x.T - t[:, :, None]).reshape(len(r), -1)[:, seen]
     z = np.sign(w) * stats.norm.isf(stats.laplace.sf(np.abs(w)))
     joint = stats.multivariate_normal(

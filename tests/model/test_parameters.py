@@ -8,8 +8,8 @@ from scipy import stats
 from sklearn.gaussian_process import kernels
 
 import jaxext as jx
-from jaxext.model.params import latent_correlation
-from jaxext.plot.dependence import CASES
+from jaxext.analysis.cases import CASES
+from jaxext.model.correlation import latent_correlation
 from jaxext.theory import PAPER_STUDY
 
 POSITIONS = np.array([[0, 0], [3, 4], [1, 1.0]])

@@ -8,7 +8,7 @@ import pooch
 import requests
 
 from jaxext.data import uscrn
-from jaxext.data.options import some, warn
+from jaxext.data.messages import some, warn
 from jaxext.errors import InputError
 from jaxext.files import PathLike, cache_directory
 

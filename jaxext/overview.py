@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jaxext.data import checks, sites
-from jaxext.data.assemble import show_time
+from jaxext.data import checks, content, sites
 from jaxext.data.margins import default_kind
+from jaxext.data.messages import show_time
 
 
 def describe(data: xr.Dataset) -> dict[str, Any]:
     """Sites, period, missing share, ties and a mean for each field, and what rules a fit out."""
-    values, times, axes = checks.cube(data), data["time"].to_numpy(), sites.axes_of(data)
+    values, times, axes = content.cube(data), data["time"].to_numpy(), sites.axes_of(data)
     missing = np.isnan(values)
     fields = [
         {
@@ -48,4 +48,5 @@ def describe(data: xr.Dataset) -> dict[str, Any]:
         "fields": fields,
         "sites": places,
         "cannot_fit": list(checks.obstacles(data)),
+        "warnings": list(checks.concerns(data)),
     }

@@ -1,0 +1,49 @@
+"""Whether the model's tail dependence is further from the data's than sampling noise explains."""
+
+import numpy as np
+import pandas as pd
+
+from jaxext.analysis.dependence import pair_chi
+from jaxext.analysis.draws import Draws
+from jaxext.data import exceedances, resampling
+from jaxext.model.tails import TAILS
+
+_RESAMPLES = 1000
+_THRESHOLDS = (0.8, 0.9)
+# In standard errors; and a difference in chi too small to matter however sure it is.
+_Z, _FLOOR = 2.0, 0.02
+
+
+def _standard_error(
+    scores: np.ndarray, threshold: float, i: int, j: int, weights: np.ndarray
+) -> np.ndarray:
+    """Of a field pair's mean chi in each tail, from daily counts, which is far faster than by pairs."""
+    extreme = exceedances.indicators(scores, threshold).sum(axis=2)
+    seen = (~np.isnan(scores)).sum(axis=1)
+    same = int(i == j)
+    joint = 2 * extreme[..., i] * (extreme[..., j] - same)
+    single = extreme[..., i] * (seen[:, j] - same) + extreme[..., j] * (seen[:, i] - same)
+    return np.std(joint @ weights.T / np.maximum(single @ weights.T, 1), axis=1)
+
+
+def table(draws: Draws) -> pd.DataFrame:
+    """Mean chi over the site pairs of each tail and pair of fields."""
+    scores, rows = draws.scores, []
+    pairs = exceedances.pairs(*scores.shape[1:])
+    fitted = pair_chi(draws.estimate, draws.positions, _THRESHOLDS)
+    weights = resampling.counts(np.random.default_rng(0), scores, _RESAMPLES).astype(float)
+    for k, level in enumerate(_THRESHOLDS):
+        empirical = exceedances.chi(scores, level)
+        for i, j in zip(*np.triu_indices(len(draws.fields)), strict=True):
+            se = _standard_error(scores, level, int(i), int(j), weights)
+            for t, tail in enumerate(TAILS):
+                chosen = (pairs.field_1 == i) & (pairs.field_2 == j) & ~np.isnan(empirical[t])
+                if chosen.any():
+                    means = empirical[t, chosen].mean(), se[t], fitted[t, k, chosen].mean()
+                    rows.append((tail, level, draws.fields[i], draws.fields[j], *means))
+    found = pd.DataFrame(
+        rows, columns=["tail", "threshold", "field_1", "field_2", "empirical", "se", "model"]
+    )
+    gap = (found["model"] - found["empirical"]).abs()
+    found["misfit"] = (gap > _Z * found["se"]) & (gap > _FLOOR)
+    return found.sort_values("tail", ascending=False, kind="stable", ignore_index=True)

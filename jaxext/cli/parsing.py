@@ -1,0 +1,33 @@
+"""From the text of an option to lists and named values."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from jaxext.errors import InputError
+
+T = TypeVar("T")
+
+
+def split(text: str | None, option: str, kind: Callable[[str], T]) -> list[T] | None:
+    """A comma-separated list."""
+    try:
+        return None if text is None else [kind(part.strip()) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"{option} takes numbers separated by commas, not {text!r}.") from None
+
+
+def assignments(items: Sequence[str], option: str) -> dict[str, str]:
+    """NAME=VALUE pairs."""
+    pairs = [item.rpartition("=") for item in items]
+    for item, (name, _, value) in zip(items, pairs, strict=True):
+        if not name.strip() or not value.strip():
+            raise InputError(f"{option} takes NAME=VALUE, not {item!r}.")
+    found = {name.strip(): value.strip() for name, _, value in pairs}
+    if len(found) < len(pairs):
+        raise InputError(f"{option} names the same thing twice: {', '.join(items)}.")
+    return found
+
+
+def numbers_by_name(items: Sequence[str], option: str) -> dict[str, Any]:
+    """NAME=VALUE[,VALUE] pairs."""
+    return {name: split(value, option, float) for name, value in assignments(items, option).items()}

@@ -1,0 +1,42 @@
+"""Running the collapsed sampler's compiled sweep on a batch of chains held in NumPy."""
+
+import numpy as np
+
+from jaxext.inference import collapsed
+from jaxext.inference.collapsed import Plan, Record
+from jaxext.inference.problem import Chains, Problem
+
+# Past the iterations of any run: the random numbers of work outside the chain proper start here.
+SIDE_ITERATIONS = 2**31
+# An edge of the density of T narrower than this, about a level's own spread, calls for interweaving.
+SHARP_EDGE = 0.2
+
+
+def new_chains(problem: Problem, keys: np.ndarray, theta: np.ndarray) -> Chains:
+    """Untuned chains at ``theta`` (chains, k), with all levels at 0."""
+    (c, k), (p, _, n) = theta.shape, problem.data.scores.shape
+    return {
+        "key": keys,
+        "theta": theta,
+        "interweave": np.zeros(c, bool),
+        "step_size": np.full((c, 2), 0.5),
+        "root": np.zeros((c, 2, k, k)),
+        "level_root": np.tile(0.2 * np.eye(p)[..., None], (c, 1, 1, n)),
+        "archive": np.zeros((c, collapsed.ARCHIVE, p, n)),
+        "landmarks": np.zeros((c, collapsed.LANDMARKS, p, n)),
+        "reference": np.zeros((c, k)),
+        **{name: np.zeros((c, p, n)) for name in ("levels", "centre", "pivot")},
+        **{name: np.zeros((c, k, p, n)) for name in ("shift", "stretch")},
+    }
+
+
+def run(problem: Problem, chains: Chains, plan: Plan) -> tuple[Chains, Chains]:
+    """Follow a plan. Returns the chains and their records by name, each (chains, sweeps, ...)."""
+    state = collapsed.State._make(chains[name] for name in collapsed.State._fields)
+    nudges = np.zeros((collapsed.CHUNK, sum(chains["shift"].shape[1:3])))
+    if plan.nudges is not None:
+        nudges[: plan.length] = plan.nudges
+    changed, record = collapsed.sweeps(problem, state, plan._replace(nudges=nudges))
+    return chains | changed, {
+        name: x[:, : plan.length] for name, x in zip(Record._fields, record, strict=True)
+    }

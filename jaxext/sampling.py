@@ -1,0 +1,78 @@
+"""Sampling a study's posterior, and extending a sample."""
+
+from typing import Any
+
+from jaxext.errors import InputError, check_seed, whole
+from jaxext.inference import conditioning, runner
+from jaxext.inference.problem import constrain_all
+from jaxext.inference.workers import Workers
+from jaxext.result import Fit, announce
+from jaxext.study import Study
+from jaxext.working import working
+
+
+def make_schedule(
+    sampler: str,
+    num_chains: int,
+    num_warmup: int | None,
+    num_samples: int | None,
+    thinning: int,
+    seed: int,
+) -> runner.Schedule:
+    """Checked sampler settings."""
+    if sampler not in runner.SAMPLERS:
+        raise InputError(f"Unknown sampler {sampler!r}: choose collapsed or paper.")
+    return runner.Schedule(
+        sampler,
+        whole("The number of chains", num_chains, 1),
+        whole(
+            "The warm-up",
+            runner.SAMPLERS[sampler].num_warmup if num_warmup is None else num_warmup,
+            0,
+        ),
+        None if num_samples is None else whole("The number of draws", num_samples, 1),
+        whole("The thinning", thinning, 1),
+        check_seed(seed),
+    )
+
+
+def sample_posterior(
+    study: Study, schedule: runner.Schedule, workers: Workers, run: runner.Run | None = None
+) -> Fit:
+    """Sample, from the start or on from ``run``."""
+    problem = study.problem(schedule.sampler)
+    run = runner.sample(problem, schedule, workers, run)
+    scalars = constrain_all(problem.prior, run.trace["theta"])
+    problems = ["The run was interrupted."] * run.interrupted
+    if not conditioning.well_conditioned(problem, run.trace["theta"].mean(axis=(0, 1))):
+        problems.append(conditioning.ILL_CONDITIONED)
+    settings = {"method": "posterior", **schedule._asdict(), "interrupted": run.interrupted}
+    return Fit.from_scalars(study, scalars, scalars.mean(axis=(0, 1)), settings, problems, run)
+
+
+def sampled(fit: Fit, purpose: str) -> tuple[runner.Schedule, runner.Run]:
+    if fit.run is None or fit.settings.get("adjusted"):
+        raise InputError(f"Only a posterior fit that has not been adjusted can be {purpose}.")
+    if fit.settings.get("opaque_priors"):
+        raise InputError(
+            f"The file could not store the priors of {', '.join(fit.settings['opaque_priors'])}. "
+            "Give them again: load(path, priors=...)."
+        )
+    return runner.Schedule(*(fit.settings[name] for name in runner.Schedule._fields)), fit.run
+
+
+def extend(fit: Fit, num_samples: int | None = None, **where: Any) -> Fit:
+    """The fit with ``num_samples`` more draws per chain, or with as many as convergence takes.
+
+    The draws are those that one longer run would have made. Takes ``progress_bar``, ``device``,
+    ``checkpoint`` and ``executor`` as ``fit`` does.
+    """
+    schedule, run = sampled(fit, "extended")
+    total = (
+        None
+        if num_samples is None
+        else run.num_draws + whole("The number of draws", num_samples, 1)
+    )
+    schedule = schedule._replace(num_samples=total)
+    with working(fit.study, {"method": "posterior", **schedule._asdict()}, **where) as workers:
+        return announce(sample_posterior(fit.study, schedule, workers, run))

@@ -1,0 +1,30 @@
+"""Setting up the work on a study: its memory, its checkpoint, its workers and its progress bar."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+from jaxext.files import PathLike
+from jaxext.inference.checkpoint import Checkpoint
+from jaxext.inference.workers import Workers, start_workers
+from jaxext.progress import progress
+from jaxext.study import Study
+
+
+@contextlib.contextmanager
+def working(
+    study: Study,
+    settings: Mapping[str, Any],
+    progress_bar: bool = True,
+    device: Any = None,
+    checkpoint: PathLike | None = None,
+    executor: Executor | None = None,
+) -> Iterator[Workers]:
+    """Workers, with a progress bar and a checkpoint that belongs to this study and these settings."""
+    store = Checkpoint(checkpoint, study.identity() | dict(settings)) if checkpoint else None
+    with (
+        progress(progress_bar) as report,
+        start_workers(executor, device, store, report) as workers,
+    ):
+        yield workers
