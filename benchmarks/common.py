@@ -1,10 +1,15 @@
 """What the studies share: the machine's description, simulated data, and a light-weight fit."""
 
 import importlib.metadata
+import os
 import platform
 import resource
+import subprocess
 import sys
+import time
 import warnings
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import jax
@@ -97,9 +102,52 @@ def one_chain(
     """The default sampler from a single climb, for studies of hundreds of data sets."""
     problem, rng = study.problem("collapsed"), batches.generator(seed)
     chain = sweeping.new_chains(
-        problem, rng.integers(2**32, size=(1, 2), dtype=np.uint32), starts.scatter(problem, rng, 1)
+        problem,
+        rng.integers(2**32, size=(1, 2), dtype=np.uint32),
+        starts.scatter(problem.prior, rng, 1),
     )
     schedule = make_schedule("collapsed", 1, num_warmup, num_samples, thinning, seed)
     with start_workers() as workers:
-        (chain,) = workers.map(climb.climb, problem, [(chain,)])
+        (chain,) = workers.complete("climbing", climb.climb, problem, [(chain,)])
         return sample_posterior(study, schedule, workers, runner.Run(chain, {}, 0))
+
+
+def run_jaxext(
+    cache: str, *arguments: object, watch: Callable[[], None] = lambda: None
+) -> dict[str, float]:
+    """Time a command in a process of its own, calling ``watch`` five times a second."""
+    environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
+    began = time.perf_counter()
+    child = subprocess.Popen(
+        [sys.executable, "-m", "jaxext", *map(str, arguments)],
+        env=environment | {"JAXEXT_CACHE_DIR": cache},
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+    with ThreadPoolExecutor(1) as reader, child:
+        messages = reader.submit(child.stderr.read)
+        while not (ended := os.wait4(child.pid, os.WNOHANG))[0]:
+            watch()
+            time.sleep(0.2)
+        child.returncode, usage = os.waitstatus_to_exitcode(ended[1]), ended[2]
+        if child.returncode not in (0, 3):
+            raise SystemExit(f"jaxext exited with {child.returncode}:\n{messages.result()}")
+    return {
+        "seconds": time.perf_counter() - began,
+        "processor seconds": usage.ru_utime + usage.ru_stime,
+        "peak GB": gigabytes(usage),
+        "exit": child.returncode,
+    }
+
+
+def network(case: str) -> tuple[jx.Params, np.ndarray, np.ndarray]:
+    """Parameters, scores and positions for "days,sites,fields,percent missing"."""
+    n, d, p, percent = map(int, case.split(","))
+    rng = np.random.default_rng(0)
+    params = jx.Params(
+        alpha=[4] * p, gamma=0.5, delta_upper=0.7, delta_lower=0.6, lengthscale=0.5, rho=0.3
+    )
+    positions = rng.random((d, 2))
+    scores = simulate_scores(rng, params, positions, n)
+    return params, np.where(rng.random(scores.shape) < percent / 100, np.nan, scores), positions

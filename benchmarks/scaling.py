@@ -10,10 +10,9 @@ import time
 
 import numpy as np
 
-import jaxext as jx
 from benchmarks import common
 from jaxext.cores import SINGLE_THREADED_BLAS
-from jaxext.inference import batches, memory, sweeping, warmup
+from jaxext.inference import batches, memory, sweeping
 from jaxext.inference.collapsed import Plan
 from jaxext.study import prepare
 
@@ -24,28 +23,22 @@ CASES = (
 
 
 def measure(case: str) -> dict[str, object]:
-    n, d, p, percent = map(int, case.split(","))
+    params, scores, positions = common.network(case)
     rng = np.random.default_rng(0)
-    params = jx.Params(
-        alpha=[4] * p, gamma=0.5, delta_upper=0.7, delta_lower=0.6, lengthscale=0.5, rho=0.3
-    )
-    positions = rng.random((d, 2))
-    scores = common.simulate_scores(rng, params, positions, n)
-    scores = np.where(rng.random(scores.shape) < percent / 100, np.nan, scores)
     problem = prepare(scores, positions, margins="uniform").problem("collapsed")
     chain = sweeping.new_chains(
         problem, batches.keys(rng, 1), np.asarray(problem.prior.unconstrain(params))[None]
     )
-    plan, seconds = Plan(0, 4, warmup.LANGEVIN_STEPS, *warmup.LEVEL_STEPS), []
+    plan, seconds = Plan(0, 4, sweeping.LANGEVIN_STEPS, *sweeping.LEVEL_STEPS), []
     with SINGLE_THREADED_BLAS:
         while len(seconds) < 4 or sum(seconds[1:]) < 2:
             began = time.perf_counter()
             sweeping.run(problem, chain, plan)
             seconds.append(time.perf_counter() - began)
-    sizes = {"days": n, "sites": d, "fields": p, "% missing": percent}
+    sizes = dict(zip(("days", "sites", "fields", "% missing"), case.split(","), strict=True))
     usage = {
         "peak GB": common.gigabytes(),
-        "estimated GB": memory.estimate(~np.isnan(scores), 1, 1) / 1e9,
+        "estimated GB": memory.sampling(scores, 1).peak(1) / 1e9,
     }
     return sizes | {"compile s": seconds[0], "ms/sweep": 1000 * min(seconds) / plan.length} | usage
 

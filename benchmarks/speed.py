@@ -8,8 +8,6 @@ per core. The peers start at the true parameters, which is in their favour.
 import argparse
 import multiprocessing
 import os
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -125,34 +123,9 @@ def race(scale: float) -> dict[str, dict[str, float]]:
 
 def command(cache: str, *options: str) -> dict[str, float]:
     """Time `jaxext fit` in a process of its own."""
-    environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
-    line = [
-        sys.executable,
-        "-m",
-        "jaxext",
-        "fit",
-        str(common.PAPER_SCORES),
-        "--margins",
-        "uniform",
-        *options,
-    ]
-    began = time.perf_counter()
-    child = subprocess.Popen(
-        [*line, "--out", f"{cache}/fit.nc"],
-        env=environment | {"JAXEXT_CACHE_DIR": cache},
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    )
-    _, status, usage = os.wait4(child.pid, 0)
-    child.returncode = os.waitstatus_to_exitcode(status)
-    seconds = time.perf_counter() - began
-    draws = jx.load(f"{cache}/fit.nc").posterior.sizes["draw"]
-    return {
-        "seconds": seconds,
-        "peak GB": common.gigabytes(usage),
-        "draws a chain": draws,
-        "exit": child.returncode,
-    }
+    out = f"{cache}/fit.nc"
+    line = "fit", common.PAPER_SCORES, "--margins", "uniform", "--out", out, *options
+    return common.run_jaxext(cache, *line) | {"draws a chain": jx.load(out).posterior.sizes["draw"]}
 
 
 def main() -> None:

@@ -16,6 +16,7 @@ from jaxext.analysis import dependence
 from jaxext.inference import tail_fit
 from jaxext.inference.problem import params_at
 from jaxext.inference.workers import start_workers
+from jaxext.matching import ChiTargets
 from jaxext.study import Study, prepare
 
 THRESHOLDS = [(0.8, 0.9, 0.95), (0.7, 0.8, 0.9), (0.6, 0.7, 0.8)]
@@ -31,10 +32,10 @@ PUBLISHED = jx.Params(
 
 
 def match(study: Study, thresholds: tuple[float, ...], sharpness: float) -> jx.Params:
-    problem = study.problem("tails")
+    prior = study.sampler_prior("tails")
+    targets = ChiTargets(study.record, study.positions, thresholds, 0, sharpness)
     with start_workers() as workers:
-        best = tail_fit.estimate(problem, study.record.scores, thresholds, 0, workers, sharpness)
-    return params_at(problem.prior, best["theta"])
+        return params_at(prior, tail_fit.estimate(prior, targets, 0, workers)["theta"])
 
 
 def main() -> None:

@@ -7,9 +7,9 @@ from jaxext.errors import ConvergenceWarning, DataWarning, InputError, MisfitWar
 
 if TYPE_CHECKING:
     from jaxext import marginal, mcmc, model, plot
+    from jaxext.adjusting import adjust
     from jaxext.analysis.events import Event
     from jaxext.analysis.prediction import summarise_draws
-    from jaxext.bootstrap import adjust
     from jaxext.comparing import compare
     from jaxext.data.margins import fit_margins
     from jaxext.data.reader import read
@@ -53,11 +53,11 @@ __all__ = [
 # Names load on first use, so that `jaxext --help` does not wait for JAX.
 _SUBMODULES = ("marginal", "mcmc", "model", "plot")
 _HOMES = {
+    "adjusting": ("adjust",),
     "analysis.prediction": ("summarise_draws",),
     "analysis.events": ("Event",),
     "data.margins": ("fit_margins",),
     "data.reader": ("read",),
-    "bootstrap": ("adjust",),
     "comparing": ("compare",),
     "fitting": ("fit",),
     "sampling": ("extend",),

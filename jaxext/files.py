@@ -20,6 +20,12 @@ def _beside(path: Path) -> Path:
     return path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.partial")
 
 
+def remove_leftovers(directory: Path, prefix: str) -> None:
+    """Delete what killed writes left beside the files whose names start with ``prefix``."""
+    for path in directory.glob(f".{prefix}*.partial"):
+        path.unlink(missing_ok=True)
+
+
 def check_writable(path: PathLike) -> None:
     """Refuse an output path now, rather than after the work is done."""
     target = Path(path).resolve()

@@ -4,17 +4,14 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
-import numpy as np
-
 from jaxext.analysis.dependence import check_thresholds
-from jaxext.bootstrap import match_tails
-from jaxext.cores import num_cores
 from jaxext.errors import InputError, whole
 from jaxext.files import PathLike
 from jaxext.inference import memory, tail_fit
+from jaxext.matching import NUM_REFITS, THRESHOLDS, match_tails
 from jaxext.model.covariance import Correlation
 from jaxext.result import Fit, announce
-from jaxext.sampling import make_schedule, sample_posterior
+from jaxext.sampling import make_schedule, posterior
 from jaxext.study import prepare
 from jaxext.working import working
 
@@ -82,31 +79,30 @@ def fit(
         raise InputError(f"Unknown method {method!r}: choose posterior or tails.")
     if thresholds is not None and method != "tails":
         raise InputError("Thresholds go with --method tails.")
-    model: dict[str, Any] = {
-        "fix": fix,
-        "priors": priors,
-        "covariance": covariance,
-        "nugget": nugget,
-        "anisotropy": anisotropy,
-    }
     study = prepare(
-        data, coords, fields=fields, margins=margins, trend=trend, missing=missing, **model
+        data,
+        coords,
+        fields=fields,
+        margins=margins,
+        trend=trend,
+        missing=missing,
+        fix=fix,
+        priors=priors,
+        covariance=covariance,
+        nugget=nugget,
+        anisotropy=anisotropy,
     )
-    where = progress_bar, device, checkpoint, executor
-    if method == "tails":
-        levels = check_thresholds(
-            tail_fit.THRESHOLDS if thresholds is None else thresholds
-        ).tolist()
-        count = whole("The number of bootstrap refits", num_samples or tail_fit.NUM_REFITS, 2)
-        settings = {
-            "method": method,
-            "thresholds": levels,
-            "num_samples": count,
-            "seed": schedule.seed,
-        }
-        with working(study, settings, *where) as workers:
-            return announce(match_tails(study, settings, workers))
-    if executor is None:
-        memory.check(~np.isnan(study.record.scores), num_chains, min(num_chains, num_cores()))
-    with working(study, {"method": method, **schedule._asdict()}, *where) as workers:
-        return announce(sample_posterior(study, schedule, workers))
+    where: dict[str, Any] = {
+        "progress_bar": progress_bar,
+        "device": device,
+        "checkpoint": checkpoint,
+        "executor": executor,
+    }
+    if method == "posterior":
+        return announce(posterior(study, schedule, **where))
+    levels = check_thresholds(THRESHOLDS if thresholds is None else thresholds).tolist()
+    count = whole("The number of bootstrap refits", num_samples or NUM_REFITS, tail_fit.MIN_REFITS)
+    settings = {"method": method, "thresholds": levels, "num_samples": count, "seed": schedule.seed}
+    need = memory.matching(study.record.scores, len(levels), count)
+    with working(study, settings, need, **where) as workers:
+        return announce(match_tails(study, settings, workers))

@@ -4,14 +4,14 @@ import contextlib
 from collections.abc import Callable, Iterator
 
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
 
 @contextlib.contextmanager
-def progress(show: bool = True) -> Iterator[Callable[[str, int, int], None]]:
+def progress(show: bool = True) -> Iterator[Callable[[str, float, int], None]]:
     """Yield ``report(stage, done, total)``. Nothing is drawn except on a terminal."""
     console = Console(stderr=True)
-    columns = "{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    columns = "{task.description}", BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     hidden = not (show and console.is_terminal)
     with Progress(
         *columns, console=console, transient=True, disable=hidden, redirect_stdout=False

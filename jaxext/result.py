@@ -23,6 +23,8 @@ from jaxext.model.covariance import Correlation
 from jaxext.model.params import KINDS, Params, pair_names
 from jaxext.study import Study
 
+INTERRUPTED = "The run was interrupted."
+
 
 def _as_dataset(params: Params, fields: list[str], leading: tuple[str, ...]) -> xr.Dataset:
     variables = {

@@ -3,10 +3,10 @@
 from typing import Any
 
 from jaxext.errors import InputError, check_seed, whole
-from jaxext.inference import conditioning, runner
+from jaxext.inference import conditioning, memory, runner
 from jaxext.inference.problem import constrain_all
 from jaxext.inference.workers import Workers
-from jaxext.result import Fit, announce
+from jaxext.result import INTERRUPTED, Fit, announce
 from jaxext.study import Study
 from jaxext.working import working
 
@@ -43,14 +43,24 @@ def sample_posterior(
     problem = study.problem(schedule.sampler)
     run = runner.sample(problem, schedule, workers, run)
     scalars = constrain_all(problem.prior, run.trace["theta"])
-    problems = ["The run was interrupted."] * run.interrupted
+    problems = [INTERRUPTED] * run.interrupted
     if not conditioning.well_conditioned(problem, run.trace["theta"].mean(axis=(0, 1))):
         problems.append(conditioning.ILL_CONDITIONED)
     settings = {"method": "posterior", **schedule._asdict(), "interrupted": run.interrupted}
     return Fit.from_scalars(study, scalars, scalars.mean(axis=(0, 1)), settings, problems, run)
 
 
+def posterior(
+    study: Study, schedule: runner.Schedule, run: runner.Run | None = None, **where: Any
+) -> Fit:
+    """As :func:`sample_posterior`, on workers of its own."""
+    need = memory.sampling(study.record.scores, schedule.num_chains)
+    with working(study, {"method": "posterior", **schedule._asdict()}, need, **where) as workers:
+        return sample_posterior(study, schedule, workers, run)
+
+
 def sampled(fit: Fit, purpose: str) -> tuple[runner.Schedule, runner.Run]:
+    """The schedule and the chains of a posterior fit, or an error that names the ``purpose``."""
     if fit.run is None or fit.settings.get("adjusted"):
         raise InputError(f"Only a posterior fit that has not been adjusted can be {purpose}.")
     if fit.settings.get("opaque_priors"):
@@ -68,11 +78,6 @@ def extend(fit: Fit, num_samples: int | None = None, **where: Any) -> Fit:
     ``checkpoint`` and ``executor`` as ``fit`` does.
     """
     schedule, run = sampled(fit, "extended")
-    total = (
-        None
-        if num_samples is None
-        else run.num_draws + whole("The number of draws", num_samples, 1)
-    )
-    schedule = schedule._replace(num_samples=total)
-    with working(fit.study, {"method": "posterior", **schedule._asdict()}, **where) as workers:
-        return announce(sample_posterior(fit.study, schedule, workers, run))
+    if num_samples is not None:
+        num_samples = run.num_draws + whole("The number of draws", num_samples, 1)
+    return announce(posterior(fit.study, schedule._replace(num_samples=num_samples), run, **where))

@@ -10,12 +10,16 @@ import numpy as np
 import pandas as pd
 
 from jaxext.analysis import dependence
+from jaxext.data.messages import warn
 from jaxext.errors import InputError
 from jaxext.files import PathLike
-from jaxext.inference import screening
-from jaxext.inference.problem import constrain_all
+from jaxext.inference import memory, screening
+from jaxext.inference.checkpoint import Arrays
+from jaxext.inference.conditioning import ILL_CONDITIONED
+from jaxext.inference.problem import params_at
 from jaxext.model import tail_label
-from jaxext.model.params import labels
+from jaxext.model.params import flatten, labels
+from jaxext.model.priors import Prior
 from jaxext.result import Fit, announce
 from jaxext.sampling import make_schedule, sample_posterior
 from jaxext.study import Study, prepare
@@ -54,6 +58,31 @@ def _candidates(study: Study, grid: Mapping[str, Sequence[float]] | None) -> lis
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 
+def _assess(study: Study, prior: Prior, end: Arrays, threshold: float) -> dict[str, Any]:
+    """A candidate's row of the table."""
+    if np.isinf(end["log_likelihood"]):
+        return {"chi_error": np.nan, "log_likelihood": np.nan}
+    params = params_at(prior, end["best"])
+    free = flatten(params)[np.asarray(prior.free)]
+    return {
+        "chi_error": dependence.chi_error(params, study.positions, study.record.scores, threshold),
+        "log_likelihood": float(end["log_likelihood"]),
+        **dict(zip(prior.labels(study.fields), free, strict=True)),
+        "tails": tail_label(params),
+    }
+
+
+def _ranked(table: pd.DataFrame) -> pd.DataFrame:
+    failed = table["log_likelihood"].isna()
+    if failed.all():
+        raise InputError(ILL_CONDITIONED)
+    if failed.any():
+        warn(
+            f"{failed.sum()} of {len(table)} candidates could not be fitted, and come last. {ILL_CONDITIONED}"
+        )
+    return table.sort_values("chi_error", kind="stable")
+
+
 def select(
     data: Any,
     coords: Any = None,
@@ -84,33 +113,21 @@ def select(
     dependence.check_thresholds(threshold)
     study = prepare(data, coords, **model)
     candidates = _candidates(study, grid)
-    observations = study.with_fixed(candidates[0]).problem("collapsed").data
     priors = [
         jax.device_get(study.with_fixed(fix).sampler_prior("collapsed")) for fix in candidates
     ]
     settings = {"grid": candidates, "threshold": threshold, **schedule._asdict()}
-    with working(study, settings, progress_bar, device, checkpoint, executor) as workers:
-        found = workers.resumable_map(
-            "screening", screening.screen, observations, [(x, schedule.seed) for x in priors]
+    need = memory.sampling(study.record.scores, schedule.num_chains)
+    need = need._replace(tasks=max(need.tasks, len(candidates)))
+    with working(study, settings, need, progress_bar, device, checkpoint, executor) as workers:
+        observations = study.with_fixed(candidates[0]).problem("collapsed").data
+        arguments = [(prior, schedule.seed) for prior in priors]
+        ends = workers.complete("screening", screening.screen, observations, arguments)
+        rows = (
+            fix | _assess(study, prior, end, threshold)
+            for fix, prior, end in zip(candidates, priors, ends, strict=True)
         )
-        rows = []
-        for fix, prior, end in zip(candidates, priors, found, strict=True):
-            scalars = constrain_all(prior, end["theta"])
-            params = prior.split(scalars)
-            error = dependence.chi_error(params, study.positions, study.record.scores, threshold)
-            free = dict(
-                zip(prior.labels(study.fields), scalars[np.asarray(prior.free)], strict=True)
-            )
-            rows.append(
-                {
-                    **fix,
-                    "chi_error": error,
-                    "log_likelihood": float(end["log_likelihood"]),
-                    **free,
-                    "tails": tail_label(params),
-                }
-            )
-        table = pd.DataFrame(rows).sort_values("chi_error", kind="stable")
+        table = _ranked(pd.DataFrame(rows))
         best = sample_posterior(
             study.with_fixed(candidates[table.index[0]]),
             schedule,

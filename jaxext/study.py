@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
@@ -18,7 +19,7 @@ from jaxext.errors import InputError
 from jaxext.inference.checkpoint import digest
 from jaxext.inference.problem import Problem
 from jaxext.model import observe
-from jaxext.model.covariance import Correlation
+from jaxext.model.covariance import Correlation, powered_exponential
 from jaxext.model.prior_choice import make_prior
 from jaxext.model.priors import Prior
 
@@ -71,16 +72,26 @@ class Study:
 
     def identity(self) -> dict[str, Any]:
         """What must be the same for a checkpoint to belong to this study."""
-        covariance, priors = self.model["covariance"], self.model["priors"]
+        # Only what the user gave is hashed, since computed values differ between processors.
+        places, priors = sites.coordinates(self.data), self.model["priors"]
         return {
-            "data": [self.fields, digest(self.record.values, self.record.times, self.positions)],
+            "data": [self.fields, digest(self.record.values, self.record.times, places)],
             "margins": [self.record.kind, self.record.trend],
             "fixed values": json.dumps(self.model["fix"], sort_keys=True),
             "priors": {
                 k: [type(v).__name__, digest(*jax.tree.leaves(v))] for k, v in priors.items()
             },
-            "covariance": [getattr(covariance, "__name__", str(covariance)), self.prior.names],
+            "covariance": [_fingerprint(self.model["covariance"]), self.prior.names],
         }
+
+
+def _fingerprint(covariance: str | Correlation) -> Any:
+    """A family's name; or a function's values at some distances, since every lambda has one name."""
+    if isinstance(covariance, str):
+        return covariance
+    shape = (1.5,) if covariance is powered_exponential else ()
+    with jax.enable_x64(True):
+        return np.round(np.asarray(covariance(jnp.geomspace(0.01, 10, 8), *shape)), 9).tolist()
 
 
 def _check_boundary(label: str, value: float, sampler: str) -> None:

@@ -6,7 +6,7 @@ import jax
 import pandas as pd
 
 from jaxext.errors import InputError, check_seed, whole
-from jaxext.inference import batches, conditioning, gradients, mode, starts
+from jaxext.inference import batches, conditioning, gradients, memory, mode, starts
 from jaxext.inference.problem import params_at
 from jaxext.model import collapsed_log_posterior, log_posterior
 from jaxext.model.params import Params
@@ -30,7 +30,7 @@ def find_mode(
     """
     study = prepare(data, coords, **model)
     problem, count = study.problem("collapsed"), whole("num_starts", num_starts, 1)
-    with working(study, {}, progress_bar) as workers:
+    with working(study, {}, memory.sampling(study.record.scores, count), progress_bar) as workers:
         best = batches.split(starts.find_modes(problem, workers, check_seed(seed), count), False)[0]
         (theta,) = workers.map(mode.polish, problem, [(best,)])
     return params_at(problem.prior, theta)
@@ -56,7 +56,7 @@ def check_gradients(
     }
     for sampler, (target, latent, width) in targets.items():
         problem = study.problem(sampler)
-        theta, latents = starts.scatter(problem, rng, 1)[0], 0.5 * rng.normal(size=(n, width))
+        theta, latents = starts.scatter(problem.prior, rng, 1)[0], 0.5 * rng.normal(size=(n, width))
         if not conditioning.well_conditioned(problem, theta):
             raise InputError(conditioning.ILL_CONDITIONED)
         chosen = rng.permutation(latents.size)[: whole("num_latents", num_latents, 0)]

@@ -6,6 +6,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from jaxext.files import PathLike
+from jaxext.inference import memory
 from jaxext.inference.checkpoint import Checkpoint
 from jaxext.inference.workers import Workers, start_workers
 from jaxext.progress import progress
@@ -16,15 +17,14 @@ from jaxext.study import Study
 def working(
     study: Study,
     settings: Mapping[str, Any],
+    need: memory.Need,
     progress_bar: bool = True,
     device: Any = None,
     checkpoint: PathLike | None = None,
     executor: Executor | None = None,
 ) -> Iterator[Workers]:
-    """Workers, with a progress bar and a checkpoint that belongs to this study and these settings."""
-    store = Checkpoint(checkpoint, study.identity() | dict(settings)) if checkpoint else None
-    with (
-        progress(progress_bar) as report,
-        start_workers(executor, device, store, report) as workers,
-    ):
-        yield workers
+    """Workers with a progress bar and a checkpoint for these settings, if the memory is there."""
+    with progress(progress_bar) as report, start_workers(executor, device, report) as workers:
+        memory.check(need, workers.threads)
+        identity = study.identity() | dict(settings) if checkpoint else {}
+        yield workers._replace(checkpoint=Checkpoint(checkpoint or None, identity))

@@ -4,6 +4,9 @@ import jax
 import matplotlib
 import pytest
 
+import jaxext as jx
+from tests.helpers import SHORT, small_data
+
 matplotlib.use("Agg")
 
 
@@ -21,3 +24,14 @@ def compilation_cache(tmp_path_factory):
 def x64():
     with jax.enable_x64(True):
         yield
+
+
+@pytest.fixture(scope="session")
+def short():
+    with pytest.warns(jx.ConvergenceWarning, match="bulk ESS"):
+        return jx.fit(small_data(), **SHORT)
+
+
+@pytest.fixture(scope="session")
+def converged():
+    return jx.fit(small_data(), margins="uniform")

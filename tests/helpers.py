@@ -1,6 +1,8 @@
 """Data and statistics that several test files use."""
 
+import contextlib
 import json
+from concurrent.futures import Executor, Future
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +10,7 @@ import pytest
 from numpyro.diagnostics import effective_sample_size
 
 import jaxext as jx
+from jaxext.inference import jobs
 from jaxext.model.params import flatten
 from jaxext.result import Fit
 from jaxext.study import prepare
@@ -17,6 +20,10 @@ REFERENCE = Path(__file__).parent / "reference"
 SHARED = Path(__file__).parents[2] / "shared"
 # Tests that sample this shape run in one process, so that they share one compilation.
 small_shape = pytest.mark.xdist_group("small shape")
+tiny_shape = pytest.mark.xdist_group("tiny shape")
+quiet = pytest.mark.filterwarnings(
+    "ignore::jaxext.ConvergenceWarning", "ignore::jaxext.MisfitWarning"
+)
 SHORT = {"margins": "uniform", "num_chains": 2, "num_warmup": 40, "num_samples": 30}
 
 
@@ -65,3 +72,47 @@ def mean_and_error(draws):
     """The mean of draws (chains, draws, ...) and its Monte Carlo standard error."""
     draws = np.asarray(draws)
     return draws.mean(axis=(0, 1)), draws.std(axis=(0, 1)) / np.sqrt(effective_sample_size(draws))
+
+
+def tiny_data():
+    params = jx.Params(**PAPER_STUDY.to_dict() | {"alpha": [1, 1], "rho": 0.3})
+    data = jx.simulate(params, 20, at=np.random.default_rng(0).random((3, 2)))
+    data["a"][2, 1] = data["b"][5, 0] = data["b"][5, 2] = np.nan
+    return data
+
+
+class Crash(Exception):
+    pass
+
+
+class Failing(Executor):
+    """Runs tasks at once, and raises in place of the one after the first ``count``."""
+
+    def __init__(self, count, error=Crash):
+        self.count, self.error = count, error
+
+    def submit(self, function, *arguments):
+        self.count -= 1
+        if self.count < 0:
+            raise self.error
+        future = Future()
+        future.set_result(function(*arguments))
+        return future
+
+
+def despite_crashes(function, every, monkeypatch):
+    """``function(executor)``, cut after each step and called again after each crash."""
+    with monkeypatch.context() as patch:
+        patch.setattr(jobs, "PIECE_SECONDS", 0)
+        for crashes in range(100):
+            with contextlib.suppress(Crash):
+                result = function(Failing(every))
+                assert crashes >= 3
+                return result
+    raise AssertionError("It makes no headway.")
+
+
+def count_calls(monkeypatch, module, name):
+    calls, function = [], getattr(module, name)
+    monkeypatch.setattr(module, name, lambda *arguments: calls.append(1) or function(*arguments))
+    return calls

@@ -4,27 +4,43 @@ from pathlib import Path
 import jaxext as jx
 
 PACKAGE = Path(jx.__file__).parent
+FOLDERS = {path.name for path in PACKAGE.iterdir() if (path / "__init__.py").exists()}
 EVERYONES = {"errors", "files", "cores", "imports"}
+TOP_LEVEL = {"", *(path.stem for path in PACKAGE.glob("*.py"))}
 BELOW = {
-    "model": set(),
-    "mcmc": set(),
-    "data": set(),
-    "inference": {"mcmc", "model", "data"},
+    "cli": TOP_LEVEL,
+    "plot": {"analysis"},
     "analysis": {"model", "data"},
-    "plot": {"analysis", "model"},
+    "inference": {"mcmc", "model"},
+    "data": set(),
+    "mcmc": set(),
+    "model": set(),
 }
 
 
+def imported(node):
+    """The parts of jaxext that a module imports when it runs."""
+    if isinstance(node, ast.Import | ast.ImportFrom):
+        source = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+        paths = [f"{source}{name.name}.".split(".") for name in node.names]
+        yield from (path[1] for path in paths if path[0] == "jaxext")
+    elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+        for child in ast.iter_child_nodes(node):
+            yield from imported(child)
+
+
 def test_imports_point_down_the_layout():
-    wrong = [
-        f"{path.name} imports {node.module}"
-        for folder, allowed in BELOW.items()
-        for path in (PACKAGE / folder).glob("*.py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.ImportFrom)
-        and node.module.startswith("jaxext")
-        and [*node.module.split("."), ""][1] not in {folder, *allowed, *EVERYONES}
-    ]
+    assert set(BELOW) == FOLDERS
+    allowed = {
+        path: {*BELOW[f], f, *EVERYONES} for f in BELOW for path in (PACKAGE / f).glob("*.py")
+    }
+    allowed |= {path: TOP_LEVEL | FOLDERS - {"cli"} for path in PACKAGE.glob("[!_]*.py")}
+    allowed |= {PACKAGE / f"{name}.py": {"errors"} for name in EVERYONES}
+    wrong = {
+        f"{path.relative_to(PACKAGE)} imports {name}"
+        for path, names in allowed.items()
+        for name in set(imported(ast.parse(path.read_text(encoding="utf-8")))) - names
+    }
     assert not wrong
 
 

@@ -1,5 +1,7 @@
 """Commands that fit."""
 
+import contextlib
+import tempfile
 from pathlib import Path
 from typing import Any, Literal
 
@@ -7,15 +9,28 @@ import jaxext as jx
 from jaxext.cli import loading, output, parsing
 from jaxext.cli.analysis import show_summary
 from jaxext.cli.options import Data, Json, Model, Reading, Running, Sampling, Saved, Seed
+from jaxext.errors import InputError
 
 _SOUND_GRADIENT = 1e-4
+
+
+def _save(fit: "jx.Fit", out: Path) -> None:
+    """Write the fit; if that fails, as on a full disk, try the temporary folder before giving up."""
+    try:
+        fit.save(out)
+    except (OSError, InputError):
+        with contextlib.suppress(OSError, InputError):
+            spare = Path(tempfile.mkdtemp(prefix="jaxext-")) / out.name
+            fit.save(spare)
+            output.say(f"{out} could not be written, so the fit is kept in {spare}.", error=True)
+        raise
+    output.say(f"Wrote {out}.", error=True)
 
 
 def _finish(fit: "jx.Fit", out: Path | None, json: bool, **more: object) -> int:
     """Save, then summarise. Returns the exit status."""
     if out is not None:
-        fit.save(out)
-        output.say(f"Wrote {out}.", error=True)
+        _save(fit, out)
     show_summary(fit, json, **more)
     return 130 if fit.settings.get("interrupted") else 0 if fit.converged else 3
 
@@ -110,6 +125,8 @@ def select(
     """
     from jaxext.summary import records
 
+    if out and table and out.resolve() == table.resolve():
+        raise InputError(f"--out and --table are both {out}. Give each its own file.")
     for path in filter(None, (out, table)):
         output.check_output(path, [*data, reading.sites])
     settings: dict[str, Any] = (
@@ -121,12 +138,13 @@ def select(
     with running.arguments() as where:
         found = jx.select(dataset, threshold=threshold, **settings, **where)
     ranking = found.table.reset_index()
-    if table is not None:
-        output.write_csv(ranking, table)
     if not json:
         output.table(records(ranking), "Candidates, by chi error")
         output.say()
-    return _finish(found.best, out, json, candidates=records(ranking))
+    status = _finish(found.best, out, json, candidates=records(ranking))
+    if table is not None:
+        output.write_csv(ranking, table)
+    return status
 
 
 def extend(

@@ -5,64 +5,55 @@ on the integrated likelihood. The spread of those moves is the estimate's sampli
 their mean is the bias that estimating the margins causes.
 """
 
-import functools
+from collections.abc import Callable, Iterator
 
 import jax
 import numpy as np
 from jax import Array
 from scipy.linalg import sqrtm
 
-from jaxext.data import resampling
-from jaxext.data.scoring import Record
-from jaxext.inference import batches
 from jaxext.inference.checkpoint import Arrays
+from jaxext.inference.jobs import Progress
 from jaxext.inference.problem import Problem
 from jaxext.inference.workers import Workers
 from jaxext.model import integrated
 from jaxext.model.quantile_table import tabulate
 
-NUM_RESAMPLES = 100
-_BATCH = 5
+# The scores (n, d, p) of resample i, and how often it holds each day. Weights, in place of repeated
+# days, keep all shapes fixed. Resample 0 is the record itself.
+Resamples = Callable[[int], tuple[np.ndarray, np.ndarray]]
 
 
 @jax.jit
 @jax.grad
 def _score(theta: Array, problem: Problem, weights: Array) -> Array:
     # Differences between resamples need less accuracy than the likelihood itself.
-    points = 96 if problem.prior.num_fields <= 2 else 512
+    p, d, _ = problem.data.scores.shape
+    points = integrated.lattice_size(d, 96) if p <= 2 else 512
     return weights @ integrated.by_day(problem.prior.constrain(theta), problem.data, points)
 
 
-def _scores(
-    problem: Problem, numbers: range, *, theta: np.ndarray, record: Record, seed: int
-) -> Arrays:
-    n, length = len(record.values), resampling.block_length(record.scores)
-    gradients = []
-    for i in numbers:
-        # Resample 0 is the record itself. Weights, in place of repeated days, keep all shapes fixed.
-        days = resampling.resample(batches.generator(seed, 4, i), n, length) if i else np.arange(n)
-        scores = record.scores.copy()
-        scores[days] = record.rescore(days)
-        filled = np.where(np.isnan(scores), 0.5, scores).T
-        table = tabulate(filled, np.asarray(problem.data.observed))
-        data = problem.data._replace(
-            scores=jax.device_put(filled, problem.data.scores.sharding), table=table
-        )
-        gradients.append(
-            _score(theta, problem._replace(data=data), np.bincount(days, minlength=n) * 1.0)
-        )
-    return {"gradient": np.array(gradients)}
+def _resampled_score(
+    problem: Problem, _: Arrays, theta: np.ndarray, resamples: Resamples, i: int
+) -> Iterator[Progress]:
+    scores, weights = resamples(i)
+    filled = np.where(np.isnan(scores), 0.5, scores).T
+    data = problem.data._replace(
+        scores=jax.device_put(filled, problem.data.scores.sharding),
+        table=tabulate(filled, np.asarray(problem.data.observed)),
+    )
+    yield Progress({"gradient": np.asarray(_score(theta, problem._replace(data=data), weights))}, 1)
 
 
 def adjust(
-    problem: Problem, draws: np.ndarray, record: Record, count: int, seed: int, workers: Workers
+    problem: Problem, draws: np.ndarray, resamples: Resamples, count: int, workers: Workers
 ) -> np.ndarray:
     """Draws of theta (..., k), moved and stretched. No direction gets narrower."""
     rows = draws.reshape(-1, draws.shape[-1])
     centre, root = rows.mean(axis=0), np.real(sqrtm(np.atleast_2d(np.cov(rows.T))))
-    task = functools.partial(_scores, theta=centre, record=record, seed=seed)
-    parts = [(range(i, min(i + _BATCH, count + 1)),) for i in range(0, count + 1, _BATCH)]
-    gradients = batches.merge(workers.resumable_map("adjusting", task, problem, parts))["gradient"]
+    arguments = [(centre, resamples, i) for i in range(count + 1)]
+    found = workers.complete("adjusting", _resampled_score, problem, arguments)
+    gradients = np.array([one["gradient"] for one in found])
     moves = (gradients[1:] - gradients[0]) @ root  # in posterior standard deviations
     bias = moves.mean(axis=0)
     # Second moments, not variances: the bias is itself uncertain, by about its own size.

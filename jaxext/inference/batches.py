@@ -31,3 +31,9 @@ def merge(batches: Sequence[Chains]) -> Chains:
 def join(records: list[Chains]) -> Chains:
     """Records of consecutive runs as one."""
     return {name: np.concatenate([r[name] for r in records], axis=1) for name in records[0]}
+
+
+def collect(chains: Chains, **more: np.ndarray) -> Chains:
+    """The chains, with arrays (chains, m, ...) appended to those of the same names, if any."""
+    joined = {k: np.concatenate([chains[k], x], axis=1) for k, x in more.items() if k in chains}
+    return chains | more | joined

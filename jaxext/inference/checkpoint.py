@@ -1,4 +1,4 @@
-"""A directory of finished work, from which an interrupted run resumes."""
+"""A directory of work done so far, from which an interrupted run resumes."""
 
 import hashlib
 import io
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from jaxext.errors import InputError
-from jaxext.files import PathLike, check_writable, write_atomically
+from jaxext.files import PathLike, check_writable, remove_leftovers, write_atomically
 
 FORMAT_VERSION = 1
 Arrays = dict[str, np.ndarray]
@@ -46,6 +46,7 @@ class Checkpoint:
                 f"Cannot keep a checkpoint in {directory}: {error.strerror}."
             ) from error
         check_writable(self._directory / f"{self._prefix}trial")
+        remove_leftovers(self._directory, self._prefix)
 
     def within(self, name: str) -> "Checkpoint":
         """The same store, with names that do not collide with those of other parts of the run."""

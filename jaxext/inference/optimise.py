@@ -1,7 +1,7 @@
 """Deterministic minimisation with Optax."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,51 +11,52 @@ from jax import Array
 _DIRECTION = optax.scale_by_lbfgs()
 
 
-class Minimum(NamedTuple):
-    """Where a search ended, and whether it had settled there."""
+class Search(NamedTuple):
+    """The best point so far, and the step to try next."""
 
     point: Array
     value: Array
     gradient: Array
-    settled: Array
+    direction: Array
+    length: Array
+    memory: optax.OptState
+    evaluations: Array
+
+    def unsettled(self, tolerance: float) -> Array:
+        """Whether an entry of the gradient exceeds the tolerance, and a step may still help."""
+        return (abs(self.gradient).max() > tolerance) & (self.length > 1e-6)
+
+
+def begin(start: Array) -> Search:
+    """A search whose first turn evaluates ``start``."""
+    unknown, still = jnp.full_like(start, jnp.inf), jnp.zeros_like(start)
+    memory = _DIRECTION.init(start)
+    return Search(start, unknown[0], unknown, still, jnp.ones(()), memory, jnp.zeros((), int))
+
+
+def turn(function: Callable[[Array], Array], now: Search) -> Search:
+    """One evaluation of L-BFGS: try a point, and halve the step if that was no better.
+
+    So the gradient is compiled once, where Optax's own line search would compile it three times.
+    """
+    trial = now.point - now.length * now.direction
+    value, gradient = jax.value_and_grad(function)(trial)
+    direction, memory = _DIRECTION.update(gradient, now.memory, trial)
+    # A stretch of negative curvature can turn the direction uphill.
+    direction = jnp.where(direction @ gradient > 0, direction, gradient)
+    length = jnp.minimum(1.0, 1 / jnp.abs(direction).max())
+    better = Search(trial, value, gradient, direction, length, memory, now.evaluations + 1)
+    worse = now._replace(length=now.length / 2, evaluations=now.evaluations + 1)
+    improved = (value < now.value) & jnp.isfinite(gradient).all()
+    return jax.tree.map(lambda a, b: jnp.where(improved, a, b), better, worse)
 
 
 def minimise(
     function: Callable[[Array], Array], start: Array, tolerance: float, max_evaluations: int
-) -> Minimum:
-    """L-BFGS, until no entry of the gradient exceeds the tolerance, or no step helps.
-
-    Each turn of the loop tries one point, and halves the step if that was no better. So the
-    gradient is compiled once, where Optax's own line search would compile it three times.
-    """
-
-    def turn(now: dict[str, Any]) -> dict[str, Any]:
-        trial = now["point"] - now["length"] * now["direction"]
-        value, gradient = jax.value_and_grad(function)(trial)
-        direction, memory = _DIRECTION.update(gradient, now["memory"], trial)
-        # A stretch of negative curvature can turn the direction uphill.
-        direction = jnp.where(direction @ gradient > 0, direction, gradient)
-        length = jnp.minimum(1.0, 1 / jnp.abs(direction).max())
-        better = {"point": trial, "value": value, "direction": direction, "memory": memory}
-        better |= {"length": length, "gradient": gradient}
-        worse = {name: now[name] for name in better} | {"length": now["length"] / 2}
-        improved = (value < now["value"]) & jnp.isfinite(gradient).all()
-        chosen = jax.tree.map(lambda a, b: jnp.where(improved, a, b), better, worse)
-        return chosen | {"count": now["count"] + 1}
-
-    def unsettled(now: dict[str, Any]) -> Array:
-        return (jnp.abs(now["gradient"]).max() > tolerance) & (now["length"] > 1e-6)
-
-    first = {"point": start, "direction": jnp.zeros_like(start), "memory": _DIRECTION.init(start)}
-    first |= {
-        "value": jnp.array(jnp.inf),
-        "gradient": jnp.full_like(start, jnp.inf),
-        "length": jnp.ones(()),
-        "count": 0,
-    }
-    end = jax.lax.while_loop(
-        lambda now: unsettled(now) & (now["count"] < max_evaluations), turn, first
-    )
-    return Minimum(
-        end["point"], end["value"], end["gradient"], ~unsettled(end) & jnp.isfinite(end["value"])
+) -> Search:
+    """Take turns until the search has settled."""
+    return jax.lax.while_loop(
+        lambda now: now.unsettled(tolerance) & (now.evaluations < max_evaluations),
+        lambda now: turn(function, now),
+        begin(start),
     )

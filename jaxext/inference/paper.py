@@ -4,6 +4,8 @@ It follows the publication, except that a proposal is accepted when the uniform 
 ratio. The paper does not give its N0 and b.
 """
 
+from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -11,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxext.inference import jobs
 from jaxext.inference.compilation import Loop, scan_some
 from jaxext.inference.problem import Chains, Problem
 from jaxext.mcmc import adaptation, mala, random_walk
@@ -18,6 +21,8 @@ from jaxext.model import likelihood
 
 CHUNK = 250
 ADAPT_EVERY, DAMPING = 25, 1.0
+# Cells times iterations in a step of warm-up, which then takes under a second at any size.
+_STEP_CELLS = 4_000_000
 
 
 class State(NamedTuple):
@@ -85,7 +90,7 @@ iterations = Loop(_iterations)
 
 
 def advance(
-    problem: Problem, chains: Chains, start: int, stop: int, num_warmup: int
+    problem: Problem, chains: Chains, start: int, stop: int, num_warmup: int = 0
 ) -> tuple[Chains, Chains]:
     """Make iterations ``start`` to ``stop``. Returns the chains and their trace."""
     state, parts = State(**chains), []  # type: ignore[arg-type]
@@ -96,3 +101,17 @@ def advance(
     theta, accepted = (np.concatenate(x, axis=1) for x in zip(*parts, strict=True))
     trace = {"theta": theta, "acceptance": accepted[..., 0], "latent_acceptance": accepted[..., 1]}
     return state._asdict(), trace
+
+
+def warm_up(
+    problem: Problem, state: Chains, start: Chains, num_warmup: int
+) -> Iterator[jobs.Progress]:
+    """The job of adapting the step sizes over ``num_warmup`` iterations."""
+    length = int(np.clip(_STEP_CELLS // problem.data.scores.size, 1, CHUNK))
+
+    def step(first: int, chains: Chains) -> Chains:
+        stop = min(first + length, num_warmup)
+        return advance(problem, chains, first, stop, num_warmup)[0] if first < stop else chains
+
+    firsts = range(0, max(num_warmup, 1), length)
+    return jobs.in_steps([partial(step, first) for first in firsts], state or start)

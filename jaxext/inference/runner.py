@@ -6,29 +6,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxext.inference import batches, diagnostics, paper, starts, warmup
+from jaxext.inference import batches, diagnostics, drawing, jobs, paper, starts, warmup
 from jaxext.inference.checkpoint import Arrays
 from jaxext.inference.problem import Chains, Problem, constrain_all
 from jaxext.inference.workers import Workers
 from jaxext.model.priors import Prior
-
-# About how long a piece runs before progress is shown and the checkpoint is written.
-_PIECE_SECONDS = 1.5
 
 
 class Sampler(NamedTuple):
     """A sampler, with its default warm-up, its cap on iterations, and when it is first judged."""
 
     start: Callable[[Problem, Workers, int, int], Chains]
-    advance: Callable[[Problem, Chains, int, int, int], tuple[Chains, Chains]]
+    warm_up: jobs.Job
+    advance: Callable[[Problem, Chains, int, int], tuple[Chains, Chains]]
     num_warmup: int
     cap: int
     first_check: int
 
 
 SAMPLERS = {
-    "collapsed": Sampler(starts.start_collapsed, warmup.advance, 200, 10_000, 250),
-    "paper": Sampler(starts.start_paper, paper.advance, 10_000, 50_000, 5_000),
+    "collapsed": Sampler(starts.start_collapsed, warmup.warm_up, drawing.advance, 200, 10_000, 250),
+    "paper": Sampler(starts.start_paper, paper.warm_up, paper.advance, 10_000, 50_000, 5_000),
 }
 
 
@@ -90,12 +88,27 @@ def _may_stop(run: Run, prior: Prior) -> bool:
 
 def _advance(problem: Problem, run: Run, stop: int, schedule: Schedule, workers: Workers) -> Run:
     parts = batches.split(run.chains, workers.vectorise)
-    arguments = [(batch, run.iteration, stop, schedule.num_warmup) for batch in parts]
+    arguments = [(batch, run.iteration, stop) for batch in parts]
     results = workers.map(SAMPLERS[schedule.sampler].advance, problem, arguments)
     chains, trace = (batches.merge(part) for part in zip(*results, strict=True))
     made = np.arange(run.iteration, stop) + 1 - schedule.num_warmup
-    kept = {name: x[:, (made > 0) & (made % schedule.thinning == 0)] for name, x in trace.items()}
+    kept = {name: x[:, made % schedule.thinning == 0] for name, x in trace.items()}
     return Run(chains, batches.join([run.trace, kept] if run.trace else [kept]), stop)
+
+
+def _ready(problem: Problem, schedule: Schedule, workers: Workers, run: Run | None) -> Run:
+    """Chains that are past their warm-up: the checkpoint's if it is further on than ``run``."""
+    sampler, saved = SAMPLERS[schedule.sampler], workers.checkpoint.load("chains")
+    if saved and (run is None or saved["iteration"] > run.iteration):
+        return Run.from_arrays(saved)
+    if run is not None and run.iteration:
+        return run
+    chains = (
+        run.chains if run else sampler.start(problem, workers, schedule.seed, schedule.num_chains)
+    )
+    parts = [(batch, schedule.num_warmup) for batch in batches.split(chains, workers.vectorise)]
+    warm = workers.complete("warm-up", sampler.warm_up, problem, parts)
+    return Run(batches.merge(warm), {}, schedule.num_warmup)
 
 
 def sample(problem: Problem, schedule: Schedule, workers: Workers, run: Run | None = None) -> Run:
@@ -104,32 +117,19 @@ def sample(problem: Problem, schedule: Schedule, workers: Workers, run: Run | No
     Ctrl-C ends the run early, if there are draws to keep.
     """
     checks = _checks(schedule, run.num_draws if run else 0)
-    if saved := workers.checkpoint.load("chains"):
-        run = Run.from_arrays(saved)
-    elif run is None:
-        chains = SAMPLERS[schedule.sampler].start(
-            problem, workers, schedule.seed, schedule.num_chains
-        )
-        run = Run(chains, {}, 0)
-    piece = 2
+    run, piece = _ready(problem, schedule, workers, run), 1
     try:
         for count in checks:
             end = schedule.num_warmup + count * schedule.thinning
             while run.iteration < end:
+                workers.report(f"sampling to {count:,} draws", run.num_draws, count)
                 began, first = time.monotonic(), run.iteration
                 run = _advance(problem, run, min(first + piece, end), schedule, workers)
                 workers.checkpoint.save("chains", run.to_arrays())
                 rate = (run.iteration - first) / (time.monotonic() - began)
-                piece = int(np.clip(rate * _PIECE_SECONDS, 1, 4 * piece))
-                if run.iteration <= schedule.num_warmup:
-                    workers.report("warm-up", run.iteration, schedule.num_warmup)
-                else:
-                    workers.report("sampling", run.num_draws, count)
-            if (
-                run.num_draws == count
-                and schedule.num_samples is None
-                and _may_stop(run, problem.prior)
-            ):
+                piece = int(np.clip(rate * jobs.PIECE_SECONDS, 1, 4 * piece))
+            judged = schedule.num_samples is None and run.num_draws == count
+            if judged and _may_stop(run, problem.prior):
                 break
     except KeyboardInterrupt:
         if not run.num_draws:

@@ -1,9 +1,11 @@
 """Finding the modes of each day's levels in warm-up, for the leaps and recalls to aim at."""
 
+from collections.abc import Iterator
+from functools import partial
+
 import numpy as np
 
-from jaxext.inference import collapsed, level_moves
-from jaxext.inference.batches import join
+from jaxext.inference import batches, collapsed, jobs, level_moves
 from jaxext.inference.collapsed import Plan
 from jaxext.inference.problem import Chains, Problem
 from jaxext.inference.sweeping import SIDE_ITERATIONS, run
@@ -11,43 +13,54 @@ from jaxext.inference.sweeping import SIDE_ITERATIONS, run
 _SCOUTS, _SCOUT_STEPS = 20, 25
 # How far down, in log density, a new mode may lie and still beat a second landmark in a known one.
 _NOVELTY = 6.0
+_ARCHIVE_STRIDE = 4  # sweeps in a step
 
 
-def fill_archive(problem: Problem, chains: Chains, refill: int) -> Chains:
-    """Walk the levels for a while, to learn where each day's modes are and what they weigh."""
-    records = []
-    for i in range(0, collapsed.ARCHIVE, collapsed.CHUNK):
-        first = SIDE_ITERATIONS + refill * collapsed.ARCHIVE + i
-        plan = Plan(first, collapsed.CHUNK, walks=2, leaps=2, recalls=int(chains["archive"].any()))
-        chains, record = run(problem, chains, plan)
-        records.append(record)
-    return chains | {"archive": join(records)["base"]}
+def _walk_for_archive(problem: Problem, first: int, chains: Chains) -> Chains:
+    plan = Plan(first, _ARCHIVE_STRIDE, walks=2, leaps=2, recalls=int(chains["archive"].any()))
+    chains, record = run(problem, chains, plan)
+    return batches.collect(chains, next_archive=record["base"])
 
 
-def scout(problem: Problem, chains: Chains, refill: int) -> np.ndarray:
-    """Landmarks in each day's modes, best first, found by walking from scattered starts.
+def _replace_archive(chains: Chains) -> Chains:
+    return jobs.without("next_archive", chains) | {"archive": chains["next_archive"]}
 
-    An unusual day can have modes too far apart for a chain to come upon by itself, and which of
-    them it sits in can move the parameters by a standard deviation.
-    """
-    first = SIDE_ITERATIONS + 2**10 + 2 * (_SCOUTS + 1) * refill
+
+def fill_archive(problem: Problem, refill: int) -> Iterator[jobs.Step]:
+    """Steps that walk the levels for a while, to learn where each day's modes are and what they weigh."""
+    for i in range(0, collapsed.ARCHIVE, _ARCHIVE_STRIDE):
+        yield partial(_walk_for_archive, problem, SIDE_ITERATIONS + refill * collapsed.ARCHIVE + i)
+    yield _replace_archive
+
+
+def _visit(problem: Problem, chains: Chains, levels: np.ndarray, plan: Plan) -> Chains:
+    """Note where a plan leads from these levels, and how high that is."""
+    walked, record = run(problem, chains | {"levels": levels}, plan)
+    return batches.collect(
+        chains, scout_points=walked["levels"][:, None], scout_heights=record["days"]
+    )
+
+
+def _scout(problem: Problem, refill: int, i: int, chains: Chains) -> Chains:
+    """Scout 0 starts at the chain's own levels, and the others at scattered ones."""
     levels = chains["levels"]
-    spread = 1 + np.sqrt((levels**2).mean(axis=1, keepdims=True))
-    shape = (_SCOUTS, *levels.shape[1:])
-    noise = [np.random.default_rng([*key, refill]).normal(size=shape) for key in chains["key"]]
-    found, heights = [], []
-    for i, start in enumerate([levels, *(spread * np.stack(noise, axis=1))]):
-        plan = Plan(first + 2 * i, 1, walks=_SCOUT_STEPS)
-        walked, record = run(problem, chains | {"levels": start}, plan)
-        found.append(walked["levels"])
-        heights.append(record["days"][:, 0])
-    if refill:
-        for i in range(collapsed.LANDMARKS):
-            found.append(chains["landmarks"][:, i])
-            heights.append(
-                run(problem, chains | {"levels": found[-1]}, Plan(0, 1))[1]["days"][:, 0]
-            )
-    points, score = np.stack(found), np.nan_to_num(np.stack(heights), nan=-np.inf)
+    if i:
+        shape = (_SCOUTS, *levels.shape[1:])
+        noise = [
+            np.random.default_rng([*k, refill]).normal(size=shape)[i - 1] for k in chains["key"]
+        ]
+        levels = (1 + np.sqrt((levels**2).mean(axis=1, keepdims=True))) * np.stack(noise)
+    first = SIDE_ITERATIONS + 2**10 + 2 * ((_SCOUTS + 1) * refill + i)
+    return _visit(problem, chains, levels, Plan(first, 1, walks=_SCOUT_STEPS))
+
+
+def _revisit(problem: Problem, i: int, chains: Chains) -> Chains:
+    return _visit(problem, chains, chains["landmarks"][:, i], Plan(0, 1))
+
+
+def _choose_landmarks(chains: Chains) -> Chains:
+    points = chains["scout_points"].swapaxes(0, 1)
+    score = np.nan_to_num(chains["scout_heights"].swapaxes(0, 1), nan=-np.inf)
     landmarks = []
     for _ in range(collapsed.LANDMARKS):
         best = score.argmax(axis=0)[None]
@@ -55,4 +68,17 @@ def scout(problem: Problem, chains: Chains, refill: int) -> np.ndarray:
         width = 2 * level_moves.landmark_width(landmarks[-1], chains["level_root"])
         score -= _NOVELTY * np.exp(-(((points - landmarks[-1]) / width) ** 2).sum(axis=2) / 2)
         np.put_along_axis(score, best, -np.inf, axis=0)
-    return np.stack(landmarks, axis=1)
+    found = {"landmarks": np.stack(landmarks, axis=1), "levels": landmarks[0]}
+    return jobs.without("scout_", chains) | found
+
+
+def find_landmarks(problem: Problem, refill: int) -> Iterator[jobs.Step]:
+    """Steps that mark each day's modes, by walking from scattered starts, and move to the best.
+
+    An unusual day can have modes too far apart for a chain to come upon by itself, and which of
+    them it sits in can move the parameters by a standard deviation.
+    """
+    yield from (partial(_scout, problem, refill, i) for i in range(_SCOUTS + 1))
+    if refill:
+        yield from (partial(_revisit, problem, i) for i in range(collapsed.LANDMARKS))
+    yield _choose_landmarks

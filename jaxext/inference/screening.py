@@ -1,33 +1,46 @@
 """A quick fit of one candidate model, by climbing."""
 
+from collections.abc import Iterator
+from functools import partial
+
 import jax
 import numpy as np
 
-from jaxext.inference import batches, climb, starts, sweeping
+from jaxext.inference import batches, climb, jobs, starts, sweeping
 from jaxext.inference.checkpoint import Arrays
+from jaxext.inference.conditioning import well_conditioned
 from jaxext.inference.problem import Problem
 from jaxext.model import integrated_log_likelihood
 from jaxext.model.observations import Observations
 from jaxext.model.priors import Prior
 
 
-def screen(data: Observations, prior: Prior, seed: int) -> Arrays:
-    """The better of two climbs, and its integrated log-likelihood.
+def _begin(problem: Problem, key: np.ndarray, theta: np.ndarray, state: Arrays) -> Arrays:
+    return state | sweeping.new_chains(problem, key, theta)
 
-    The local modes differ in which field leans to which tail, so the starts lean opposite ways.
+
+def _keep_better(problem: Problem, state: Arrays) -> Arrays:
+    theta, total = state["theta"][0], np.asarray(-np.inf)
+    if well_conditioned(problem, theta):
+        days = integrated_log_likelihood(problem.prior.constrain(theta), problem.data)
+        total = np.nan_to_num(np.sum(days), nan=-np.inf, neginf=-np.inf)
+    if "best" in state and state["log_likelihood"] >= total:
+        theta, total = state["best"], state["log_likelihood"]
+    return {"best": theta, "log_likelihood": total}
+
+
+def screen(data: Observations, state: Arrays, prior: Prior, seed: int) -> Iterator[jobs.Progress]:
+    """The job of finding the better of two climbs, and its integrated log-likelihood.
+
+    The local modes differ in which field leans to which tail, so the starts lean opposite ways. The
+    log-likelihood is minus infinity where both end at a singular correlation matrix.
     """
     problem, rng = Problem(jax.device_put(prior), data), batches.generator(seed, 5)
     leaning = prior.entries("gamma")
     lean = np.where(leaning, (-1.0) ** np.cumsum(leaning), 0.0)
-    centre = starts.scatter(problem, rng, 1) * (prior.num_fields > 2) * ~leaning
-    ends = []
+    centre = starts.scatter(problem.prior, rng, 1) * (prior.num_fields > 2) * ~leaning
+    steps: list[jobs.Step] = []
     for sign in (1, -1):
-        chain = climb.climb(
-            problem, sweeping.new_chains(problem, batches.keys(rng, 1), centre + sign * lean)
-        )
-        theta = chain["theta"][0]
-        total = np.nan_to_num(
-            np.sum(integrated_log_likelihood(problem.prior.constrain(theta), data)), nan=-np.inf
-        )
-        ends.append({"theta": theta, "log_likelihood": np.asarray(total)})
-    return max(ends, key=lambda end: float(end["log_likelihood"]))
+        begin = partial(_begin, problem, batches.keys(rng, 1), centre + sign * lean)
+        steps += [begin, *climb.steps(problem), partial(_keep_better, problem)]
+    return jobs.in_steps(steps, state)

@@ -1,6 +1,7 @@
 """Where chains start: at scattered points, or around the best modes that climbing finds."""
 
 import functools
+from collections.abc import Iterator
 
 import jax
 import numpy as np
@@ -10,9 +11,11 @@ from jaxext.errors import InputError
 from jaxext.inference import climb, paper, sweeping
 from jaxext.inference.batches import generator, keys, merge, split
 from jaxext.inference.conditioning import ILL_CONDITIONED, well_conditioned
+from jaxext.inference.jobs import Progress
 from jaxext.inference.problem import Chains, Problem
 from jaxext.inference.workers import Workers
 from jaxext.model import integrated
+from jaxext.model.priors import Prior
 
 # Distances between values of theta: climbs closer than the first found the same mode.
 _SAME_MODE, _SCATTER, _JITTER = 0.7, 0.7, 0.1
@@ -21,15 +24,15 @@ _NEGLIGIBLE = 10.0
 _EXTRA_CLIMBS = 8
 
 
-def scatter(problem: Problem, rng: np.random.Generator, count: int) -> np.ndarray:
+def scatter(prior: Prior, rng: np.random.Generator, count: int) -> np.ndarray:
     """Dispersed values of theta (count, k) that the prior allows."""
     for spread in (_SCATTER, 2.0):
-        theta = spread * rng.normal(size=(200 * count, problem.prior.size))
-        if problem.prior.num_fields > 2:
+        theta = spread * rng.normal(size=(200 * count, prior.size))
+        if prior.num_fields > 2:
             # Most scattered correlations do not form a matrix; shrunken ones do.
-            theta[:, problem.prior.entries("rho")] *= spread / 2
+            theta[:, prior.entries("rho")] *= spread / 2
             with jax.enable_x64(True):
-                theta = theta[np.isfinite(climb.log_priors(problem.prior, theta))]
+                theta = theta[np.isfinite(climb.log_priors(prior, theta))]
         if len(theta) >= count:
             return theta[:count]
     raise InputError("The fixed values or priors of rho leave no valid correlation matrix.")
@@ -42,19 +45,17 @@ def integrated_log_posterior(problem: Problem, theta: ArrayLike) -> jax.Array:
     return days.sum() + problem.prior.log_density(theta)
 
 
-def height(problem: Problem, theta: np.ndarray) -> Chains:
-    """The integrated log posterior at theta."""
-    return {
-        "height": np.nan_to_num(np.asarray(integrated_log_posterior(problem, theta)), nan=-np.inf)
-    }
+def _height(problem: Problem, _: Chains, theta: np.ndarray) -> Iterator[Progress]:
+    height = np.asarray(integrated_log_posterior(problem, theta))
+    yield Progress({"height": np.nan_to_num(height, nan=-np.inf)}, 1)
 
 
 def _climbs(
     problem: Problem, workers: Workers, stage: str, rng: np.random.Generator, count: int
 ) -> Chains:
-    chains = sweeping.new_chains(problem, keys(rng, count), scatter(problem, rng, count))
+    chains = sweeping.new_chains(problem, keys(rng, count), scatter(problem.prior, rng, count))
     parts = [(batch,) for batch in split(chains, workers.vectorise)]
-    return merge(workers.resumable_map(stage, climb.climb, problem, parts))
+    return merge(workers.complete(stage, climb.climb, problem, parts))
 
 
 def find_modes(problem: Problem, workers: Workers, seed: int, count: int) -> Chains:
@@ -69,9 +70,7 @@ def find_modes(problem: Problem, workers: Workers, seed: int, count: int) -> Cha
         raise InputError(ILL_CONDITIONED)
     order = np.flatnonzero(usable)
     if np.ptp(ends["theta"][order], axis=0).max() > _SAME_MODE:
-        found = workers.resumable_map(
-            "comparing modes", height, problem, [(t,) for t in ends["theta"]]
-        )
+        found = workers.complete("comparing modes", _height, problem, [(t,) for t in ends["theta"]])
         heights = np.where(usable, [result["height"] for result in found], -np.inf)
         order = np.argsort(-heights, kind="stable")
         order = order[heights[order] >= heights.max() - _NEGLIGIBLE]
@@ -99,7 +98,7 @@ def start_collapsed(problem: Problem, workers: Workers, seed: int, num_chains: i
 def start_paper(problem: Problem, workers: Workers, seed: int, num_chains: int) -> Chains:
     """Chains at scattered points."""
     rng = generator(seed, 0)
-    theta = scatter(problem, rng, num_chains)
+    theta = scatter(problem.prior, rng, num_chains)
     if not all(map(functools.partial(well_conditioned, problem), theta)):
         raise InputError(ILL_CONDITIONED)
     return paper.new_chains(problem, keys(rng, num_chains), theta)

@@ -10,6 +10,9 @@ from jaxext.inference.problem import Chains, Problem
 SIDE_ITERATIONS = 2**31
 # An edge of the density of T narrower than this, about a level's own spread, calls for interweaving.
 SHARP_EDGE = 0.2
+LANGEVIN_STEPS = 4
+# Walks, leaps and recalls in a sweep: before anything is learned, normally, and at sharp edges.
+_FIRST_STEPS, LEVEL_STEPS, _SHARP_STEPS = (4, 0, 0), (1, 1, 2), (1, 6, 2)
 
 
 def new_chains(problem: Problem, keys: np.ndarray, theta: np.ndarray) -> Chains:
@@ -40,3 +43,11 @@ def run(problem: Problem, chains: Chains, plan: Plan) -> tuple[Chains, Chains]:
     return chains | changed, {
         name: x[:, : plan.length] for name, x in zip(Record._fields, record, strict=True)
     }
+
+
+def full_sweeps(chains: Chains, first: int, length: int) -> Plan:
+    """The plan of whole sweeps, with the level steps that suit what the chains have learned."""
+    learned = _SHARP_STEPS if chains["interweave"].any() else LEVEL_STEPS
+    return Plan(
+        first, length, LANGEVIN_STEPS, *(learned if chains["archive"].any() else _FIRST_STEPS)
+    )

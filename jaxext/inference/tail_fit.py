@@ -1,33 +1,27 @@
-"""Fitting to the tails: match chi by least squares, and bootstrap the whole procedure."""
+"""Fitting to the tails: match chi by least squares, in the data and in resamples of them."""
 
-import functools
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxext.data import exceedances, resampling
-from jaxext.data.scoring import Record
-from jaxext.inference import batches, optimise, starts, tuning
+from jaxext.inference import batches, jobs, optimise, starts, tuning
 from jaxext.inference.checkpoint import Arrays
-from jaxext.inference.problem import Problem
 from jaxext.inference.workers import Workers
 from jaxext.model import chi
+from jaxext.model.priors import Prior
 
-THRESHOLDS = (0.7, 0.8, 0.9)
-NUM_REFITS = 200
-# The loss is this times the days times the mean squared error, less the log prior. That leaves the
-# prior to decide only what chi says nothing about.
-_SHARPNESS = 30.0
-_POINTS, _STARTS, _BATCH = 512, 6, 4
+MIN_REFITS = 2
+_POINTS, _STARTS, _EVALUATIONS = 512, 6, 300
 _TOLERANCE, _STEP = 0.05, 0.05
 
 
-class _Target(NamedTuple):
-    """Empirical chi on the axes of the model's: (tails, thresholds, p, p, site pairs)."""
+class Target(NamedTuple):
+    """Empirical chi and its weights, on the axes of the model's: (tails, thresholds, p, p, offsets)."""
 
     offsets: np.ndarray
     thresholds: np.ndarray
@@ -35,104 +29,77 @@ class _Target(NamedTuple):
     weight: np.ndarray
 
 
-def _target(
-    scores: np.ndarray,
-    positions: np.ndarray,
-    thresholds: Sequence[float],
-    sharpness: float = _SHARPNESS,
-) -> _Target:
-    n, d, p = scores.shape
-    pairs = exceedances.pairs(d, p)
-    offsets, which = pairs.offsets(positions)
-    empirical = np.stack([exceedances.chi(scores, u) for u in thresholds], axis=1)
-    # A pair counts by its expected exceedances, which set the precision of its chi.
-    common = exceedances.common_days(scores) * (1 - np.array(thresholds))[:, None]
-    weight = np.where(np.isnan(empirical), 0.0, common)
-    total, weighted = np.zeros((2, 2, len(thresholds), p, p, len(offsets)))
-    at: Any = (slice(None), slice(None), pairs.field_1, pairs.field_2, which)
-    np.add.at(total, at, weight)
-    np.add.at(weighted, at, weight * np.nan_to_num(empirical))
-    mean = weighted / np.maximum(total, 1e-300)
-    return _Target(offsets, np.array(thresholds), mean, sharpness * n * total / total.sum())
+# A target is far larger than the data, so each worker makes its own: of resample i, or with None
+# of the record itself.
+Targets = Callable[[int | None], Target]
+_begin = jax.jit(optimise.begin)
 
 
 @jax.jit
-def _match(
-    problem: Problem, target: _Target, start: Array, root: Array, evaluations: int
-) -> optimise.Minimum:
+def _turn(
+    prior: Prior, target: Target, start: Array, root: Array, now: optimise.Search
+) -> optimise.Search:
     """Search over theta = start + root @ step."""
 
     def loss(step: Array) -> Array:
         theta = start + root @ step
-        model = chi.chi(problem.prior.constrain(theta), target.offsets, target.thresholds, _POINTS)
-        return jnp.sum(target.weight * (model - target.chi) ** 2) - problem.prior.log_density(theta)
+        model = chi.chi(prior.constrain(theta), target.offsets, target.thresholds, _POINTS)
+        return jnp.sum(target.weight * (model - target.chi) ** 2) - prior.log_density(theta)
 
-    return optimise.minimise(loss, jnp.zeros_like(start), _TOLERANCE, evaluations)
-
-
-def _solve(problem: Problem, target: _Target, start: np.ndarray, root: np.ndarray) -> Arrays:
-    found = jax.device_get(_match(problem, target, start, root, 300))
-    return {"theta": start + root @ found.point, "loss": found.value, "settled": found.settled}
+    return optimise.turn(loss, now)
 
 
-def _from_scratch(problem: Problem, target: _Target, start: np.ndarray) -> Arrays:
-    """A match, with the root that whitens the loss there, from which refits need few steps."""
-    unit = np.eye(len(start))
-    found = _solve(problem, target, start, unit)
-    around = found["theta"] + _STEP * np.vstack([unit, -unit])
-    ahead, behind = np.split(
-        np.array([_match(problem, target, x, unit, 1).gradient for x in around]), 2
-    )
+def _match(
+    prior: Prior,
+    state: Arrays,
+    make_target: Callable[[], Target],
+    start: np.ndarray,
+    root: np.ndarray,
+) -> Iterator[jobs.Progress]:
+    target, fresh = jax.device_put(make_target()), jax.device_get(_begin(np.zeros_like(start)))
+
+    def search(now: optimise.Search) -> Iterator[jobs.Progress]:
+        while now.unsettled(_TOLERANCE) and now.evaluations < _EVALUATIONS:
+            now = jax.device_get(_turn(prior, target, start, root, now))
+            yield jobs.Progress(jobs.pack("search", now), int(now.evaluations) / (_EVALUATIONS + 1))
+        settled = ~now.unsettled(_TOLERANCE) & np.isfinite(now.value)
+        found = {"theta": start + root @ now.point, "loss": now.value, "settled": settled}
+        yield jobs.Progress(jax.device_get(found), 1)
+
+    return search(jobs.unpack("search", fresh, state) if state else fresh)
+
+
+def _slopes(
+    prior: Prior, state: Arrays, make_target: Callable[[], Target], points: np.ndarray
+) -> Iterator[jobs.Progress]:
+    target, fresh = jax.device_put(make_target()), jax.device_get(_begin(np.zeros_like(points[0])))
+
+    def evaluate(point: np.ndarray, state: Arrays) -> Arrays:
+        gradient = np.asarray(_turn(prior, target, point, np.eye(len(point)), fresh).gradient)
+        return batches.collect(state, gradient=gradient[:, None])
+
+    return jobs.in_steps([partial(evaluate, point) for point in points], state)
+
+
+def estimate(prior: Prior, targets: Targets, seed: int, workers: Workers) -> Arrays:
+    """The best match from several starts: its ``theta``, its ``loss``, and whether it ``settled``."""
+    points = starts.scatter(prior, batches.generator(seed, 0), _STARTS)
+    arguments = [(partial(targets, None), point, np.eye(prior.size)) for point in points]
+    found = workers.complete("matching chi", _match, prior, arguments)
+    return min(found, key=lambda x: float(x["loss"]))
+
+
+def refit(
+    prior: Prior, theta: np.ndarray, targets: Targets, count: int, workers: Workers
+) -> list[Arrays]:
+    """Matches to ``count`` resamples; after Ctrl-C, to those that were finished.
+
+    They start at the estimate ``theta``, in coordinates that whiten the loss there, so they need
+    few steps.
+    """
+    sides = [(partial(targets, None), theta + h * np.eye(prior.size)) for h in (_STEP, -_STEP)]
+    ahead, behind = (x["gradient"] for x in workers.complete("curvature", _slopes, prior, sides))
     curvature = np.nan_to_num((ahead - behind) / (2 * _STEP), posinf=0.0, neginf=0.0)
-    return found | {"root": tuning.inverse_root(curvature, 1.0)}
-
-
-def _refits(
-    problem: Problem,
-    numbers: range,
-    *,
-    best: Arrays,
-    record: Record,
-    thresholds: Sequence[float],
-    seed: int,
-) -> Arrays:
-    n, length = len(record.values), resampling.block_length(record.scores)
-    days = (resampling.resample(batches.generator(seed, 3, i), n, length) for i in numbers)
-    targets = (
-        _target(record.rescore(chosen), np.asarray(problem.data.positions), thresholds)
-        for chosen in days
-    )
-    found = [_solve(problem, target, best["theta"], best["root"]) for target in targets]
-    return {name: np.array([one[name] for one in found]) for name in ("theta", "settled")}
-
-
-def estimate(
-    problem: Problem,
-    scores: np.ndarray,
-    thresholds: Sequence[float],
-    seed: int,
-    workers: Workers,
-    sharpness: float = _SHARPNESS,
-) -> Arrays:
-    """The best match from several starts."""
-    target = _target(scores, np.asarray(problem.data.positions), thresholds, sharpness)
-    arguments = [(target, t) for t in starts.scatter(problem, batches.generator(seed, 0), _STARTS)]
-    return min(
-        workers.resumable_map("matching chi", _from_scratch, problem, arguments),
-        key=lambda x: float(x["loss"]),
-    )
-
-
-def bootstrap(
-    problem: Problem,
-    best: Arrays,
-    record: Record,
-    thresholds: Sequence[float],
-    count: int,
-    seed: int,
-    workers: Workers,
-) -> Arrays:
-    """Refits to block resamples of the days, each with margins of its own."""
-    task = functools.partial(_refits, best=best, record=record, thresholds=thresholds, seed=seed)
-    parts = [(range(i, min(i + _BATCH, count)),) for i in range(0, count, _BATCH)]
-    return batches.merge(workers.resumable_map("bootstrap", task, problem, parts))
+    root = tuning.inverse_root(curvature, 1.0)
+    arguments = [(partial(targets, i), theta, root) for i in range(count)]
+    return workers.complete("bootstrap", _match, prior, arguments, enough=MIN_REFITS)

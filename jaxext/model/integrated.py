@@ -26,6 +26,11 @@ LATTICE_POINTS, SAMPLE_POINTS = 256, 4096
 _REACH = 25.0
 
 
+def lattice_size(num_sites: int, least: int = LATTICE_POINTS) -> int:
+    """Points per field. More sites pin a day's T down more closely, and need a finer lattice."""
+    return max(least, round(12 * math.sqrt(num_sites)))
+
+
 def _lattice(params: Params, centre: Array, size: int) -> tuple[Array, Array]:
     """Points and widths (p, size), densest near 0, where the density of T has its sharp edges."""
     core = (2 * params.alpha / (1 + params.alpha))[:, None]
@@ -82,9 +87,8 @@ def _quadrature(
     fixed = likelihood.terms(params, data)
     joint = joint_correlation(params, data.positions, data.positions)[None]
     complete = None if data.gaps else gaussian.invert(joint)
-    points, widths = _lattice(
-        params, fixed.centre, (num_points or LATTICE_POINTS) if p <= 2 else LATTICE_POINTS
-    )
+    size = num_points if num_points and p <= 2 else lattice_size(d)
+    points, widths = _lattice(params, fixed.centre, size)
 
     def prepare(day: Array) -> tuple[Array, Array, Array, Array]:
         x, seen = fixed.x[..., day], jnp.asarray(data.observed)[..., day]

@@ -81,8 +81,9 @@ def integrated_log_likelihood(
     """The log copula density (n,) of each day, with the factors integrated out.
 
     Args:
-        num_points: lattice points per field for one or two fields (256 by default); importance
-            samples a day for more (4,096 by default). Raise it to check the accuracy.
+        num_points: lattice points per field for one or two fields (by default 256, and more above
+            450 sites); importance samples a day for more fields (4,096 by default). Raise it to
+            check the accuracy.
     """
     if len(data.scores) != params.num_fields:
         raise InputError(

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+import tempfile
 
 import pandas as pd
 import pytest
@@ -63,6 +64,7 @@ def test_an_unconverged_fit_is_saved_says_so_and_exits_3(run):
         ("fit data.csv --out data.csv", "one of the inputs"),
         ("fit data.csv --checkpoint data.csv", "Cannot keep a checkpoint"),
         ("select data.csv --grid beta=1,2", "beta"),
+        ("select data.csv --out a --table a", "its own file"),
         ("summary data.csv", "not a whole fit"),
         ("simulate --out x.csv --param alpha=1", "gamma"),
         ("simulate --out x.txt", ".nc or .csv"),
@@ -77,6 +79,17 @@ def test_bad_input_gets_one_message_and_exit_2(run, line, cause):
         and err.startswith("error:")
         and "Traceback" not in err
     )
+
+
+def test_a_fit_whose_folder_has_gone_is_kept_elsewhere(run, tmp_path, monkeypatch):
+    fit = known_fit(small_data(), PAPER_STUDY)
+    (tmp_path / "out").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr("jaxext.fitting.fit", lambda *_, **__: (tmp_path / "out").rmdir() or fit)
+    status, _, err = run("fit data.csv --out out/fit.nc")
+    (spare,) = tmp_path.glob("jaxext-*/fit.nc")
+    assert status == 2 and f"kept in {spare}" in err and "Cannot write" in err
+    assert jx.load(spare).posterior.equals(fit.posterior)
 
 
 def test_inspect_reports_without_fitting(run):

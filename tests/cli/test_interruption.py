@@ -1,6 +1,7 @@
 """Real processes, and real signals."""
 
 import json
+import shlex
 import signal
 import subprocess
 import sys
@@ -13,21 +14,10 @@ import pytest
 
 import jaxext as jx
 from jaxext.cli import main
-from tests.helpers import REFERENCE, small_data, small_shape
+from tests.helpers import REFERENCE, quiet, small_data, small_shape, tiny_data, tiny_shape
 
-pytestmark = [small_shape, pytest.mark.filterwarnings("ignore::jaxext.ConvergenceWarning")]
-FIT = [
-    "fit",
-    "data.csv",
-    "--margins",
-    "uniform",
-    "--chains",
-    "2",
-    "--warmup",
-    "150",
-    "--draws",
-    "600",
-]
+pytestmark = quiet
+FIT = shlex.split("fit data.csv --margins uniform --chains 2 --warmup 150 --draws 600")
 
 
 @pytest.fixture(autouse=True)
@@ -61,12 +51,16 @@ def spawn():
         child.wait()
 
 
-def iteration(folder="work"):
+def saved(path, name):
     try:
-        with np.load(f"{folder}/jaxext-chains.npz") as state:
-            return int(state["iteration"])
+        with np.load(path) as state:
+            return state[name]
     except FileNotFoundError:
         return 0
+
+
+def iteration(folder="work"):
+    return saved(f"{folder}/jaxext-chains.npz", "iteration")
 
 
 def wait_for(condition, child):
@@ -76,14 +70,18 @@ def wait_for(condition, child):
         time.sleep(0.005)
 
 
+def kill_when(condition, child):
+    wait_for(condition, child)
+    assert not psutil.Process(child.pid).children(recursive=True), "these would outlive it"
+    child.kill()
+    assert child.wait() == -signal.SIGKILL
+
+
+@small_shape
 def test_kill_then_ctrl_c_then_resume_gives_the_uninterrupted_draws(uninterrupted, spawn):
     command = [*FIT, "--checkpoint", "work"]
-    child = spawn("jaxext", *command)
-    wait_for(lambda: iteration() > 30, child)
-    helpers = psutil.Process(child.pid).children(recursive=True)
-    child.kill()
-    child.wait()
-    assert iteration() < 750 and not helpers
+    kill_when(lambda: any(Path("work").glob("jaxext-warm-up*")), spawn("jaxext", *command))
+    assert iteration() < 750
 
     child = spawn("jaxext", *command[:-3], "100000", "--checkpoint", "other")
     wait_for(lambda: iteration("other") > 150, child)
@@ -96,17 +94,45 @@ def test_kill_then_ctrl_c_then_resume_gives_the_uninterrupted_draws(uninterrupte
     assert jx.load("fit.nc").posterior.equals(uninterrupted)
 
 
+@tiny_shape
+def test_select_resumes_after_a_kill(spawn):
+    tiny_data().to_dataframe().to_csv("data.csv")
+    command = shlex.split(
+        "select data.csv --margins uniform --chains 2 --warmup 20 --draws 10 --grid alpha[a]=1,2,3 "
+        "--fix alpha[b]=1 --fix delta_upper=0.6 --fix delta_lower=0.6"
+    )
+    assert main([*command, "--table", "whole.csv", "--out", "whole.nc"]) == 3
+    command += ["--table", "resumed.csv", "--out", "resumed.nc", "--checkpoint", "work"]
+    kill_when(lambda: any(Path("work").glob("jaxext-screening*")), spawn("jaxext", *command))
+    assert not Path("resumed.csv").exists() and main(command) == 3
+    assert Path("resumed.csv").read_text() == Path("whole.csv").read_text()
+    assert jx.load("resumed.nc").posterior.equals(jx.load("whole.nc").posterior)
+
+
+@pytest.mark.xdist_group("tails shape")
+def test_the_bootstrap_resumes_after_a_kill_and_ctrl_c_keeps_its_refits(spawn):
+    command = shlex.split("fit data.csv --method tails --draws 5000 --checkpoint work")
+
+    def finished(refit):
+        return saved(f"work/jaxext-bootstrap-{refit}-of-5000.npz", "share") == 1
+
+    kill_when(lambda: finished(1), spawn("jaxext", *command))
+    child = spawn("jaxext", *command)
+    wait_for(lambda: all(map(finished, range(1, 7))), child)
+    child.send_signal(signal.SIGINT)
+    assert child.wait() == 130
+    kept, whole = jx.load("fit.nc"), jx.fit(small_data(), method="tails", num_samples=6)
+    assert "interrupted" in kept.problems[0] and kept.estimate.equals(whole.estimate)
+    assert kept.posterior.isel(draw=slice(6)).equals(whole.posterior)
+
+
+@small_shape
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_draws(uninterrupted, spawn):
     distributed = pytest.importorskip("distributed")
-    local = [
-        "--host",
-        "127.0.0.1",
-        "--no-dashboard",
-        "--dashboard-address",
-        "127.0.0.1:0",
-        "--scheduler-file",
-        "scheduler.json",
-    ]
+    local = shlex.split(
+        "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0 "
+        "--scheduler-file scheduler.json"
+    )
     scheduler = spawn("distributed.cli.dask_scheduler", "--port", "0", *local)
     workers = [
         spawn("distributed.cli.dask_worker", "--no-nanny", "--nthreads", "1", *local)

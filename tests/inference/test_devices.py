@@ -11,6 +11,7 @@ import pytest
 import jaxext as jx
 from jaxext.inference import batches, collapsed, paper, starts, sweeping
 from jaxext.inference.workers import start_workers
+from jaxext.model import gaussian
 from jaxext.study import prepare
 from tests.helpers import small_data
 
@@ -49,7 +50,9 @@ def sweeps(device):
     """Six sweeps of four chains, two of them interweaving: in one batch, or else one by one."""
     problem = prepare(small_data(), margins="uniform").problem("collapsed")
     rng = batches.generator(0)
-    chains = sweeping.new_chains(problem, batches.keys(rng, 4), starts.scatter(problem, rng, 4))
+    chains = sweeping.new_chains(
+        problem, batches.keys(rng, 4), starts.scatter(problem.prior, rng, 4)
+    )
     chains |= {"root": chains["root"] + 0.03 * np.eye(9), "interweave": np.arange(4) < 2}
     with start_workers(device=device) as workers:
         tasks = [
@@ -79,3 +82,10 @@ def test_forty_days_over_three_devices_in_one_batch_give_the_single_device_resul
     with np.load(tmp_path / "out.npz") as sharded:
         assert sharded["split"], "each device should hold 14 of the 40 days"
         np.testing.assert_allclose(sharded["state"], sweeps(None), atol=1e-8)
+
+
+def test_a_cpu_is_never_given_a_batch_of_lapack_calls(x64):
+    """jaxlib runs a batch on XLA's thread pool, and deadlocks if chains occupy all of that."""
+    text = jax.jit(gaussian.invert).lower(np.zeros((3, 20, 20))).as_text()
+    calls = [line for line in text.splitlines() if "custom_call @lapack" in line]
+    assert calls and not any("3x20x20" in line for line in calls)

@@ -1,20 +1,18 @@
 """Whole fits against independent answers."""
 
+import dataclasses
+
 import jax
 import numpy as np
 import numpyro.infer
 import pytest
 
 import jaxext as jx
-from jaxext.inference import collapsed
+from jaxext.inference import batches, collapsed, mirrors
 from jaxext.model.params import flatten
 from jaxext.study import prepare
-from jaxext.theory import PAPER_STUDY, paper_study
-from tests.helpers import REFERENCE, mean_and_error, reference, shared
-
-quiet = pytest.mark.filterwarnings(
-    "ignore::jaxext.ConvergenceWarning", "ignore::jaxext.MisfitWarning"
-)
+from jaxext.theory import paper_study
+from tests.helpers import REFERENCE, mean_and_error, quiet, reference, shared, tiny_data, tiny_shape
 
 
 def assert_matches(fit, expected):
@@ -24,11 +22,29 @@ def assert_matches(fit, expected):
     np.testing.assert_allclose(table["sd"], sd, rtol=0.2)
 
 
+@pytest.fixture(scope="module")
+def study():
+    return jx.fit(REFERENCE / "paper_scores.csv", margins="uniform")
+
+
 @quiet
-def test_papers_study_then_new_data_without_recompiling():
-    assert_matches(
-        jx.fit(REFERENCE / "paper_scores.csv", margins="uniform"), reference("paper_posterior.json")
+@pytest.mark.xdist_group("paper shape")
+def test_chains_on_the_wrong_side_of_one_half_come_back(study):
+    theta = study.run.chains["theta"] * np.where(np.arange(9) == 4, -1, 1)
+    astray = dataclasses.replace(
+        study, run=study.run._replace(chains=study.run.chains | {"theta": theta})
     )
+    assert (jx.extend(astray, 49).posterior["delta_upper"][:, -1] > 0.6).all()
+    climbed = mirrors.improve(
+        study.study.problem("collapsed"), batches.split(astray.run.chains, False)[0]
+    )
+    assert climbed["theta"][0, 4] == pytest.approx(-theta[0, 4])
+
+
+@quiet
+@pytest.mark.xdist_group("paper shape")
+def test_papers_study_then_new_data_without_recompiling(study):
+    assert_matches(study, reference("paper_posterior.json"))
     assert not jax.config.jax_enable_x64
     compiled = []
 
@@ -56,15 +72,8 @@ def test_alabama_scores():
     )
 
 
-def tiny_data():
-    params = jx.Params(**PAPER_STUDY.to_dict() | {"alpha": [1, 1], "rho": 0.3})
-    data = jx.simulate(params, 20, at=np.random.default_rng(0).random((3, 2)))
-    data["a"][2, 1] = data["b"][5, 0] = data["b"][5, 2] = np.nan
-    return data
-
-
 @quiet
-@pytest.mark.xdist_group("tiny shape")
+@tiny_shape
 def test_nuts_and_both_samplers_agree_with_missing_cells():
     model = {"margins": "uniform", "fix": {"alpha": 1, "delta_upper": 0.8, "delta_lower": 0.6}}
     fits = [
@@ -98,28 +107,6 @@ def test_nuts_and_both_samplers_agree_with_missing_cells():
         for mean, other_error in others:
             assert np.all(np.abs(mean - ours) < 4.5 * np.hypot(error, other_error))
             assert np.all(other_error < 0.15 * draws[0].std(axis=(0, 1))), "too noisy to tell"
-
-
-@quiet
-@pytest.mark.xdist_group("tiny shape")
-def test_select_ranks_candidates_compiles_once_and_resumes(tmp_path, monkeypatch):
-    settings = {
-        "margins": "uniform",
-        "num_chains": 2,
-        "num_warmup": 20,
-        "num_samples": 10,
-        "checkpoint": tmp_path,
-    }
-    grid = {"alpha[a]": [1, 30], "alpha[b]": [1], "delta_upper": [0.8], "delta_lower": [0.0, 0.6]}
-    before = len(collapsed.sweeps._compiled)
-    table, best = jx.select(tiny_data(), grid=grid, **settings)
-    assert len(collapsed.sweeps._compiled) <= before + 1
-    assert len(table) == 4 and table["chi_error"].is_monotonic_increasing
-    assert table.loc[table["log_likelihood"].idxmax(), "alpha[a]"] == 1
-    assert best.params.alpha[0] == table["alpha[a]"].iloc[0]
-    monkeypatch.setattr(collapsed, "sweeps", None)
-    again = jx.select(tiny_data(), grid=grid, **settings)
-    assert again.table.equals(table) and again.best.posterior.equals(best.posterior)
 
 
 @quiet

@@ -1,0 +1,27 @@
+"""The mode, and the check of gradients."""
+
+import numpy as np
+
+import jaxext as jx
+from jaxext.inference import starts
+from jaxext.study import prepare
+from tests.helpers import quiet, small_data, small_shape
+
+pytestmark = [small_shape, quiet]
+
+
+def test_the_mode_is_a_maximum_of_the_integrated_posterior(x64):
+    problem = prepare(small_data(), margins="uniform").problem("collapsed")
+    theta = np.asarray(problem.prior.unconstrain(jx.find_mode(small_data(), margins="uniform")))
+    top = starts.integrated_log_posterior(problem, theta)
+    assert all(
+        starts.integrated_log_posterior(problem, theta + e) < top
+        for e in 0.1 * np.vstack([np.eye(9), -np.eye(9)])
+    )
+
+
+def test_check_gradients_on_data_with_gaps():
+    data = small_data()
+    data["a"][3, 1] = np.nan
+    table = jx.check_gradients(data, num_latents=4)
+    assert len(table) == 2 * (9 + 4) and table["error"].max() < 1e-5
