@@ -27,6 +27,15 @@ from jaxext.sampling import make_schedule, sample_posterior
 from jaxext.study import Study
 
 PAPER_SCORES = Path(__file__).parents[1] / "tests" / "reference" / "paper_scores.csv"
+# The paper's estimates for Alabama.
+PUBLISHED = jx.Params(
+    alpha=2,
+    gamma=[0.39, 0.6],
+    delta_upper=0.9,
+    delta_lower=0.9,
+    lengthscale=[888.8, 868.6],
+    rho=0.06,
+)
 
 
 def quieten() -> None:

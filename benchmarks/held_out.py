@@ -18,7 +18,7 @@ from scipy.special import ndtr, ndtri
 
 import jaxext as jx
 from benchmarks import common
-from benchmarks.tail_settings import PUBLISHED
+from benchmarks.common import PUBLISHED
 from jaxext.analysis import dependence, events, fields
 from jaxext.analysis.draws import Draws
 from jaxext.comparing import gaussian_baseline

@@ -12,6 +12,7 @@ import pandas as pd
 
 import jaxext as jx
 from benchmarks import common
+from benchmarks.common import PUBLISHED
 from jaxext.analysis import dependence
 from jaxext.inference import tail_fit
 from jaxext.inference.problem import params_at
@@ -21,14 +22,6 @@ from jaxext.study import Study, prepare
 
 THRESHOLDS = [(0.8, 0.9, 0.95), (0.7, 0.8, 0.9), (0.6, 0.7, 0.8)]
 SHARPNESS = [3.0, 30.0]
-PUBLISHED = jx.Params(
-    alpha=2,
-    gamma=[0.39, 0.6],
-    delta_upper=0.9,
-    delta_lower=0.9,
-    lengthscale=[888.8, 868.6],
-    rho=0.06,
-)
 
 
 def match(study: Study, thresholds: tuple[float, ...], sharpness: float) -> jx.Params:

@@ -5,9 +5,16 @@ import matplotlib
 import pytest
 
 import jaxext as jx
-from tests.helpers import SHORT, small_data
+from jaxext.inference import collapsed, starts
+from jaxext.inference.workers import start_workers
+from jaxext.study import prepare
+from tests.helpers import GRID, SHORT, TINY, small_data, tiny_data
 
 matplotlib.use("Agg")
+# The tests' data are small, so compiling takes most of their time. XLA's older code generator needs
+# 40% less of it. Newer versions have only the default one, which is tested there.
+if jax.__version__.startswith("0.10."):
+    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -18,6 +25,8 @@ def compilation_cache(tmp_path_factory):
     os.environ["JAXEXT_CACHE_DIR"] = str(base)
     folder = os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(base / "compiled"))
     jax.config.update("jax_compilation_cache_dir", folder)
+    os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.1"
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 
 @pytest.fixture
@@ -35,3 +44,25 @@ def short():
 @pytest.fixture(scope="session")
 def converged():
     return jx.fit(small_data(), margins="uniform")
+
+
+@pytest.fixture(scope="session")
+def small_modes():
+    with start_workers() as workers:
+        return starts.find_modes(
+            prepare(small_data(), margins="uniform").problem("collapsed"), workers, 0, 4
+        )
+
+
+@pytest.fixture
+def climbed(small_modes, monkeypatch):
+    """Spares fits of ``small_data()`` with seed 0 their climbs, which take most of their time."""
+    monkeypatch.setattr(starts, "find_modes", lambda *_: small_modes)
+
+
+@pytest.fixture(scope="session")
+def selected():
+    before = len(collapsed.sweeps._compiled)
+    found = jx.select(tiny_data(), grid=GRID, **TINY)
+    assert len(collapsed.sweeps._compiled) <= before + 1, "the candidates share one compilation"
+    return found

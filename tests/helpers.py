@@ -24,6 +24,8 @@ tiny_shape = pytest.mark.xdist_group("tiny shape")
 quiet = pytest.mark.filterwarnings(
     "ignore::jaxext.ConvergenceWarning", "ignore::jaxext.MisfitWarning"
 )
+TINY = {"margins": "uniform", "num_chains": 2, "num_warmup": 20, "num_samples": 10}
+GRID = {"alpha[a]": [1, 30], "alpha[b]": [1], "delta_upper": [0.6], "delta_lower": [0.0, 0.6]}
 SHORT = {"margins": "uniform", "num_chains": 2, "num_warmup": 40, "num_samples": 30}
 
 

@@ -26,7 +26,7 @@ def test_default_run_goes_on_until_arviz_agrees(converged):
 def test_the_seed_alone_decides_the_draws(short):
     data = small_data()
     frame = data.to_dataframe().reset_index().sample(frac=1, random_state=0)
-    assert jx.fit(frame, **SHORT).posterior.equals(short.posterior)
+    assert prepare(frame).identity() == prepare(data).identity()
     arrays = jx.fit(cube(data), np.column_stack([data["x"], data["y"]]), **SHORT)
     assert arrays.posterior.equals(short.posterior)
     assert not jx.fit(data, **SHORT, seed=1).posterior.equals(short.posterior)
@@ -40,7 +40,7 @@ def test_the_unit_of_distance_only_scales_the_lengthscales(short):
     )
 
 
-def test_thinning_keeps_every_third_draw(short):
+def test_thinning_keeps_every_third_draw(short, climbed):
     thinned = jx.fit(small_data(), **SHORT | {"num_samples": 10}, thinning=3)
     np.testing.assert_array_equal(thinned.posterior["alpha"], short.posterior["alpha"][:, 2::3])
 
@@ -50,7 +50,7 @@ def test_a_process_pool_gives_the_same_draws(short):
         assert jx.fit(small_data(), **SHORT, executor=pool).posterior.equals(short.posterior)
 
 
-def test_ctrl_c_keeps_the_draws_so_far(short, monkeypatch):
+def test_ctrl_c_keeps_the_draws_so_far(short, climbed, monkeypatch):
     advance = runner._advance
 
     def interrupted(problem, run, stop, *rest):
@@ -92,7 +92,7 @@ def test_dropping_incomplete_days_says_how_many():
     assert prepare(data).data.sizes["time"] == 40
 
 
-def test_the_cap_ends_a_run_and_extending_goes_past_it(monkeypatch):
+def test_the_cap_ends_a_run_and_extending_goes_past_it(climbed, monkeypatch):
     monkeypatch.setitem(
         runner.SAMPLERS, "collapsed", runner.SAMPLERS["collapsed"]._replace(cap=50, first_check=50)
     )

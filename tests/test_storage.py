@@ -13,7 +13,7 @@ from tests.helpers import REFERENCE, SHORT, known_fit, quiet, small_data, small_
 pytestmark = [small_shape, quiet]
 
 
-def test_a_saved_fit_opens_whole_and_extends_as_one_run_would(short, tmp_path):
+def test_a_saved_fit_opens_whole_and_extends_as_one_run_would(short, climbed, tmp_path):
     short.save(tmp_path / "fit.nc")
     loaded = jx.load(tmp_path / "fit.nc")
     assert summary.describe(loaded) == summary.describe(short) and loaded.data.equals(short.data)

@@ -16,7 +16,7 @@ import psutil
 
 from jaxext.errors import InputError
 
-_BASE = 1.2e9  # Python, JAX and the compiler
+_BASE = 1.35e9  # Python, JAX and the compiler
 _CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 

@@ -39,7 +39,7 @@ def test_help_does_not_load_the_heavy_libraries():
 
 
 @small_shape
-def test_an_unconverged_fit_is_saved_says_so_and_exits_3(run):
+def test_an_unconverged_fit_is_saved_says_so_and_exits_3(run, climbed):
     status, out, err = run(
         "fit data.csv --fields a,b --margins uniform --chains 2 --warmup 40 --draws 30"
     )

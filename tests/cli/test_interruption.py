@@ -9,12 +9,13 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import psutil
 import pytest
 
 import jaxext as jx
 from jaxext.cli import main
-from tests.helpers import REFERENCE, quiet, small_data, small_shape, tiny_data, tiny_shape
+from tests.helpers import GRID, REFERENCE, quiet, small_data, small_shape, tiny_data, tiny_shape
 
 pytestmark = quiet
 FIT = shlex.split("fit data.csv --margins uniform --chains 2 --warmup 150 --draws 600")
@@ -95,18 +96,18 @@ def test_kill_then_ctrl_c_then_resume_gives_the_uninterrupted_draws(uninterrupte
 
 
 @tiny_shape
-def test_select_resumes_after_a_kill(spawn):
+def test_select_resumes_after_a_kill(selected, spawn):
     tiny_data().to_dataframe().to_csv("data.csv")
     command = shlex.split(
-        "select data.csv --margins uniform --chains 2 --warmup 20 --draws 10 --grid alpha[a]=1,2,3 "
-        "--fix alpha[b]=1 --fix delta_upper=0.6 --fix delta_lower=0.6"
+        "select data.csv --margins uniform --chains 2 --warmup 20 --draws 10 --checkpoint work "
+        "--table table.csv --out best.nc"
     )
-    assert main([*command, "--table", "whole.csv", "--out", "whole.nc"]) == 3
-    command += ["--table", "resumed.csv", "--out", "resumed.nc", "--checkpoint", "work"]
+    command += [f"--grid={name}={','.join(map(str, values))}" for name, values in GRID.items()]
     kill_when(lambda: any(Path("work").glob("jaxext-screening*")), spawn("jaxext", *command))
-    assert not Path("resumed.csv").exists() and main(command) == 3
-    assert Path("resumed.csv").read_text() == Path("whole.csv").read_text()
-    assert jx.load("resumed.nc").posterior.equals(jx.load("whole.nc").posterior)
+    assert not Path("table.csv").exists() and main(command) == 3
+    table = pd.read_csv("table.csv", float_precision="round_trip")
+    assert table["log_likelihood"].tolist() == selected.table["log_likelihood"].tolist()
+    assert jx.load("best.nc").posterior.equals(selected.best.posterior)
 
 
 @pytest.mark.xdist_group("tails shape")

@@ -24,7 +24,7 @@ from tests.helpers import (
 pytestmark = [small_shape, quiet]
 
 
-def test_checkpoints_of_other_runs_and_damaged_ones_are_refused_untouched(tmp_path):
+def test_checkpoints_of_other_runs_and_damaged_ones_are_refused_untouched(climbed, tmp_path):
     jx.fit(small_data(), **SHORT, checkpoint=tmp_path)
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     for data, settings, cause in [
@@ -74,7 +74,7 @@ def test_extending_resumes_but_never_goes_back(short, tmp_path):
     )
 
 
-def test_a_failed_write_leaves_the_checkpoint_usable(short, tmp_path, monkeypatch):
+def test_a_failed_write_leaves_the_checkpoint_usable(short, climbed, tmp_path, monkeypatch):
     fsync = os.fsync
 
     def fill_up(descriptor):
