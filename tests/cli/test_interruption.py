@@ -105,7 +105,7 @@ def test_select_resumes_after_a_kill(selected, spawn):
     command += [f"--grid={name}={','.join(map(str, values))}" for name, values in GRID.items()]
     kill_when(lambda: any(Path("work").glob("jaxext-screening*")), spawn("jaxext", *command))
     assert not Path("table.csv").exists() and main(command) == 3
-    table = pd.read_csv("table.csv", float_precision="round_trip")
+    table = pd.read_csv("table.csv", converters={"log_likelihood": float})
     assert table["log_likelihood"].tolist() == selected.table["log_likelihood"].tolist()
     assert jx.load("best.nc").posterior.equals(selected.best.posterior)
 
