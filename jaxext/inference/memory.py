@@ -63,7 +63,7 @@ def integrating(scores: np.ndarray, count: int) -> Need:
 def matching(scores: np.ndarray, num_thresholds: int, count: int) -> Need:
     """For matches to chi."""
     n, d, p = scores.shape
-    return Need(scores.shape, 0, 8 * n * d * p + (22 + 8 * num_thresholds) * (p * d) ** 2, count)
+    return Need(scores.shape, 0, 8 * n * d * p + (33 + 10 * num_thresholds) * (p * d) ** 2, count)
 
 
 def _limits() -> Iterator[int]:
