@@ -17,10 +17,13 @@ from jaxext.study import prepare
 from jaxext.theory import PAPER_STUDY
 
 REFERENCE = Path(__file__).parent / "reference"
+FIRST = Path(__file__).parent / "releases" / "first"
 SHARED = Path(__file__).parents[2] / "shared"
 # Tests that sample this shape run in one process, so that they share one compilation.
 small_shape = pytest.mark.xdist_group("small shape")
 tiny_shape = pytest.mark.xdist_group("tiny shape")
+tails_shape = pytest.mark.xdist_group("tails shape")
+slow = pytest.mark.slow
 quiet = pytest.mark.filterwarnings(
     "ignore::jaxext.ConvergenceWarning", "ignore::jaxext.MisfitWarning"
 )

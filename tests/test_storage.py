@@ -8,7 +8,15 @@ import jaxext as jx
 from jaxext import summary
 from jaxext.imports import arviz
 from jaxext.theory import PAPER_STUDY
-from tests.helpers import REFERENCE, SHORT, known_fit, quiet, small_data, small_shape, temperatures
+from tests.helpers import (
+    FIRST,
+    SHORT,
+    known_fit,
+    quiet,
+    small_data,
+    small_shape,
+    temperatures,
+)
 
 pytestmark = [small_shape, quiet]
 
@@ -39,7 +47,7 @@ def test_a_replaced_prior_is_used_and_stored(tmp_path):
 
 
 def test_format_version_1_opens():
-    fit = jx.load(REFERENCE / "fit_version_1.nc")
+    fit = jx.load(FIRST / "seasonal.nc")
     assert fit.settings["seed"] == 0 and fit.margins.kind == "seasonal"
     assert dict(fit.posterior.sizes) == {"chain": 2, "draw": 30, "field": 2, "pair": 1}
     assert fit.run.iteration == 70 and fit.simulate(2, scale="data")["a"].notnull().all()
@@ -48,7 +56,7 @@ def test_format_version_1_opens():
 
 
 def test_files_that_are_not_whole_fits_are_refused(tmp_path):
-    whole, path = (REFERENCE / "fit_version_1.nc").read_bytes(), tmp_path / "x.nc"
+    whole, path = (FIRST / "seasonal.nc").read_bytes(), tmp_path / "x.nc"
     for content in (
         b"site,time\n",
         whole[: len(whole) // 2],

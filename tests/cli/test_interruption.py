@@ -15,7 +15,15 @@ import pytest
 
 import jaxext as jx
 from jaxext.cli import main
-from tests.helpers import GRID, REFERENCE, quiet, small_data, small_shape, tiny_data, tiny_shape
+from tests.helpers import (
+    FIRST,
+    GRID,
+    quiet,
+    small_data,
+    small_shape,
+    tiny_data,
+    tiny_shape,
+)
 
 pytestmark = quiet
 FIT = shlex.split("fit data.csv --margins uniform --chains 2 --warmup 150 --draws 600")
@@ -162,7 +170,7 @@ def test_a_write_that_fails_midway_leaves_the_old_file(tmp_path):
         "resource.setrlimit(resource.RLIMIT_FSIZE, (9999, 9999)); fit.save('old.nc')"
     )
     child = subprocess.run(
-        [sys.executable, "-c", code, REFERENCE / "fit_version_1.nc"], capture_output=True, text=True
+        [sys.executable, "-c", code, FIRST / "seasonal.nc"], capture_output=True, text=True
     )
     assert "nothing there was changed" in child.stderr
     assert (tmp_path / "old.nc").read_text() == "precious"

@@ -10,7 +10,7 @@ import jaxext as jx
 from jaxext.inference import climb, warmup
 from jaxext.study import prepare
 from tests.helpers import (
-    REFERENCE,
+    FIRST,
     SHORT,
     Crash,
     Failing,
@@ -99,12 +99,12 @@ def test_two_lambdas_are_two_covariances():
 
 def test_format_version_1_resumes(tmp_path, monkeypatch):
     """The fixture holds one climb after 30 steps, and two chains after 26 sweeps of warm-up."""
-    shutil.unpack_archive(REFERENCE / "checkpoint_version_1.zip", tmp_path)
+    shutil.unpack_archive(FIRST / "warm_up.zip", tmp_path)
     steps, sweeps = (
         count_calls(monkeypatch, climb, "_step"),
         count_calls(monkeypatch, warmup, "_sweep"),
     )
-    data = jx.load(REFERENCE / "fit_version_1.nc").data
+    data = jx.load(FIRST / "seasonal.nc").data
     fit = jx.fit(data, **SHORT | {"margins": "seasonal"}, checkpoint=tmp_path)
     assert len(steps) % 70 == 40 and len(sweeps) == 2 * (40 - 26)
     assert fit.posterior.sizes["draw"] == 30 and not fit.diagnosis.frozen.any()

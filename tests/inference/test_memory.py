@@ -3,7 +3,7 @@ import pytest
 
 import jaxext as jx
 from jaxext.inference import memory
-from tests.helpers import REFERENCE, small_data
+from tests.helpers import FIRST, small_data
 
 
 @pytest.mark.parametrize(
@@ -12,7 +12,7 @@ from tests.helpers import REFERENCE, small_data
         lambda **where: jx.fit(small_data(), **where),
         lambda **where: jx.fit(small_data(), method="tails", **where),
         lambda **where: jx.select(small_data(), **where),
-        lambda **where: jx.extend(jx.load(REFERENCE / "fit_version_1.nc"), **where),
+        lambda **where: jx.extend(jx.load(FIRST / "seasonal.nc"), **where),
     ],
 )
 def test_work_too_large_is_refused_with_advice_before_it_starts(work, monkeypatch, tmp_path):

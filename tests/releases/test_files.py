@@ -1,0 +1,124 @@
+"""What the first release stored opens whole, and goes on."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+import jaxext as jx
+from tests.helpers import FIRST, quiet, small_shape, tails_shape
+from tests.releases import cases
+
+pytestmark = quiet
+FITS = ["posterior", "tails", "adjusted"]
+
+
+def expected(name):
+    with np.load(FIRST / "expected.npz") as stored:
+        prefix = f"{name}/"
+        return {k.removeprefix(prefix): x for k, x in stored.items() if k.startswith(prefix)}
+
+
+def assert_whole(fit, name):
+    found, stored = cases.contents(fit), expected(name)
+    for key in stored.keys() - {"means", "risk"}:
+        # Only the values that the margins give are computed anew.
+        np.testing.assert_allclose(
+            found[key], stored[key], 1e-12 * key.startswith("values"), 0, err_msg=key
+        )
+
+
+@pytest.fixture
+def data():
+    return jx.load(FIRST / "posterior.nc").data
+
+
+def unpacked(name, folder):
+    shutil.unpack_archive(FIRST / f"{name}.zip", folder)
+    return folder
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_fit_keeps_every_draw_and_margin_also_when_saved_again(name, tmp_path):
+    fit = jx.load(FIRST / f"{name}.nc")
+    assert_whole(fit, name)
+    fit.save(tmp_path / "again.nc")
+    again = jx.load(tmp_path / "again.nc")
+    assert_whole(again, name)
+    assert again.settings == fit.settings and again.problems == fit.problems
+    assert fit.margins.kind == "seasonal" and fit.margins.dataset.attrs["trend"] == (
+        name != "tails"
+    )
+    assert fit.data["a"].attrs == ({"units": "degC"} if name == "tails" else {})
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_fit_gives_its_summary_its_risk_and_days_in_units(name):
+    fit, stored = jx.load(FIRST / f"{name}.nc"), expected(name)
+    np.testing.assert_allclose(fit.summary()["mean"], stored["means"], rtol=1e-12)
+    risk, (probability, error) = fit.risk(cases.EVENT, months=cases.MONTHS), stored["risk"]
+    assert abs(risk.probability - probability) < 4.5 * np.hypot(error, risk.monte_carlo_error)
+    dates = cases.probes(fit)["time"].to_numpy()[[4] * 200]
+    below = fit.simulate(dates=dates, scale="data")["a"][:, 0] < stored["values.a"][4, 0]
+    assert abs(below.mean() - 0.5) < 4.5 * 0.5 / 200**0.5, "the stored median"
+
+
+def assert_goes_on(fit, kept, total):
+    """The first ``kept`` draws are the stored ones, and the chains move on from there."""
+    stored = expected("posterior")
+    assert fit.posterior.sizes["draw"] == total
+    for name, draws in fit.posterior.items():
+        np.testing.assert_allclose(draws[:, :kept], stored[f"posterior.{name}"][:, :kept], 1e-12)
+        assert np.all(np.ptp(draws[:, kept:].to_numpy(), axis=1) > 0)
+    for name in ("mean", "log_variance", "score", "xi"):
+        np.testing.assert_allclose(fit.margins.dataset[name], stored[f"margins.{name}"], atol=1e-8)
+
+
+@small_shape
+def test_a_posterior_extends():
+    assert_goes_on(jx.extend(jx.load(FIRST / "posterior.nc"), 15), 30, 45)
+
+
+@small_shape
+def test_sampling_resumes(data, tmp_path):
+    with np.load(unpacked("sampling", tmp_path) / "jaxext-chains.npz") as stored:
+        kept = stored["trace.theta"].shape[1]
+    assert 10 < kept < 20
+    assert_goes_on(jx.fit(data, **cases.POSTERIOR, checkpoint=tmp_path), kept, 30)
+
+
+def shares(folder, stage):
+    found = []
+    for path in sorted(folder.glob(f"jaxext-{stage}-*.npz")):
+        with np.load(path) as stored:
+            found.append(float(stored["share"]))
+    return np.array(found)
+
+
+@tails_shape
+def test_the_bootstrap_resumes(data, tmp_path):
+    before, stored = shares(unpacked("bootstrap", tmp_path), "bootstrap"), expected("bootstrap")
+    assert len(before) == 6 and 0 < (before == 1).sum() < 6
+    fit = jx.fit(data, **cases.TAILS, checkpoint=tmp_path)
+    assert fit.converged and fit.posterior.sizes["draw"] == 6
+    for name, draws in fit.posterior.items():
+        was = stored[f"posterior.{name}"]
+        np.testing.assert_allclose(draws[:, before == 1], was[:, before == 1], 1e-12)
+        np.testing.assert_allclose(getattr(fit.params, name), stored[f"estimate.{name}"], 1e-12)
+        # A search that was under way ends at its own optimum, not at that of another resample.
+        assert np.all(np.abs(draws - was) < 0.1 * np.ptp(was, axis=1, keepdims=True))
+
+
+@small_shape
+def test_select_resumes(data, tmp_path):
+    before = shares(unpacked("select", tmp_path), "screening")
+    assert len(before) == 2 and before[1] < 1
+    table, best = jx.select(data, **cases.SELECT, checkpoint=tmp_path)
+    found, was = (
+        table.sort_values("alpha[a]")["log_likelihood"],
+        expected("select")["log_likelihood"],
+    )
+    np.testing.assert_array_equal(found[before == 1], was[before == 1])
+    # A climb ends within about a posterior standard deviation of its mode, in five parameters.
+    np.testing.assert_allclose(found, was, atol=2.5)
+    assert best.posterior.sizes["draw"] == 30 and not best.diagnosis.frozen.any()

@@ -1,0 +1,69 @@
+"""A program written against a release keeps working. The lists may grow, and never shrink."""
+
+import ast
+import json
+import shutil
+
+import pytest
+
+import jaxext as jx
+from jaxext.imports import arviz
+from tests.helpers import FIRST, slow, small_data, small_shape
+from tests.releases import cases, surface
+
+RELEASED = json.loads((FIRST / "surface.json").read_text())
+# Each needs a compilation of its own.
+SLOW = {"adjust", "check-gradients", "compare", "demo", "select"}
+
+
+def test_every_name_keeps_its_arguments_with_their_positions_and_defaults():
+    now = surface.python()
+    assert not RELEASED["python"].keys() - now.keys()
+    for name, released in RELEASED["python"].items():
+        for argument, was in released.items():
+            found = now[name][argument]
+            assert was["position"] in (None, found["position"]), (name, argument)
+            assert was["default"] in ("required", found["default"]), (name, argument)
+        added = [x for argument, x in now[name].items() if argument not in released]
+        assert not released or all(x["default"] != "required" for x in added), name
+
+
+def test_keywords_that_are_passed_on_are_still_taken(monkeypatch):
+    fit, defaults = jx.load(FIRST / "seasonal.nc"), RELEASED["python"]["fit"]
+    # The check of memory is the last thing before the work, and comes after the keywords are bound.
+    monkeypatch.setenv("JAXEXT_MEMORY_GB", "0.001")
+    for name, keywords in surface.PASSED_ON.items():
+        given = {key: ast.literal_eval(defaults[key]["default"]) for key in keywords}
+        first = fit if keywords is surface.WHERE else small_data(days=10)
+        with pytest.raises(jx.InputError, match=r"GB is free|too few"):
+            getattr(jx, name)(first, **given)
+
+
+def test_every_command_keeps_its_flags_with_their_defaults_and_choices():
+    now = surface.commands()
+    for command, released in RELEASED["commands"].items():
+        for flag, was in released.items():
+            found = now[command][flag]
+            assert was["required"] or (found["default"], found["required"]) == (
+                was["default"],
+                False,
+            )
+            assert not found["choices"] or set(was["choices"]) <= set(found["choices"]), flag
+        assert not any(x["required"] for flag, x in now[command].items() if flag not in released)
+
+
+@small_shape
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=[slow] * (x in SLOW)) for x in RELEASED["json"]]
+)
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto")
+def test_every_json_key_is_still_printed(name, tmp_path, monkeypatch):
+    shutil.copytree(FIRST, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    released = RELEASED["json"][name]
+    if name == "compare" and not arviz().__version__.startswith("0."):
+        released = RELEASED["columns"]["compare with ArviZ 1"]
+    assert not set(released) - surface.json_keys(cases.printed(name))
+    if name == "chi":
+        header = (tmp_path / "chi.csv").read_text().partition("\n")[0].split(",")
+        assert header[: len(RELEASED["columns"]["chi"])] == RELEASED["columns"]["chi"]
