@@ -19,10 +19,9 @@ from scipy.special import ndtr, ndtri
 import jaxext as jx
 from benchmarks import common
 from benchmarks.common import PUBLISHED
-from jaxext.analysis import dependence, events, fields
+from jaxext.analysis import dependence, events, exceedances, fields
 from jaxext.analysis.draws import Draws
 from jaxext.comparing import gaussian_baseline
-from jaxext.data import exceedances
 from jaxext.inference import baseline, starts
 from jaxext.inference.problem import params_at
 from jaxext.inference.workers import start_workers

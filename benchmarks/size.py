@@ -17,9 +17,9 @@ import jaxext as jx
 from benchmarks import common
 from jaxext import summary
 from jaxext.cores import num_cores
-from jaxext.data.arrays import from_arrays
 from jaxext.inference import memory
 from jaxext.model.params import flatten
+from jaxext.readers.arrays import from_arrays
 
 
 def estimated_gigabytes(fit: jx.Fit) -> float:

@@ -11,10 +11,10 @@ if TYPE_CHECKING:
     from jaxext.analysis.events import Event
     from jaxext.analysis.prediction import summarise_draws
     from jaxext.comparing import compare
-    from jaxext.data.margins import fit_margins
-    from jaxext.data.reader import read
     from jaxext.fitting import fit
+    from jaxext.margins.fitted import fit_margins
     from jaxext.model.params import Params
+    from jaxext.readers.read import read
     from jaxext.reporting import report
     from jaxext.result import Fit, load
     from jaxext.sampling import extend
@@ -56,8 +56,8 @@ _HOMES = {
     "adjusting": ("adjust",),
     "analysis.prediction": ("summarise_draws",),
     "analysis.events": ("Event",),
-    "data.margins": ("fit_margins",),
-    "data.reader": ("read",),
+    "margins.fitted": ("fit_margins",),
+    "readers.read": ("read",),
     "comparing": ("compare",),
     "fitting": ("fit",),
     "sampling": ("extend",),

@@ -5,22 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from jaxext.data import resampling
-from jaxext.data.scoring import Record
 from jaxext.errors import InputError, whole
 from jaxext.inference import adjustment, batches, memory
 from jaxext.inference.checkpoint import digest
 from jaxext.inference.problem import constrain_all
+from jaxext.margins.scores import Record
 from jaxext.result import Fit
 from jaxext.sampling import sampled
 from jaxext.working import working
 
 
 def _resample(record: Record, seed: int, i: int) -> tuple[np.ndarray, np.ndarray]:
-    n, length = len(record.scores), resampling.block_length(record.scores)
-    days = resampling.resample(batches.generator(seed, 4, i), n, length) if i else np.arange(n)
-    scores = record.scores.copy()
-    scores[days] = record.rescore(days)
+    scores, n = record.scores.copy(), len(record.scores)
+    if not i:
+        return scores, np.ones(n)
+    days, rescored = record.resample(batches.generator(seed, 4, i))
+    scores[days] = rescored
     return scores, np.bincount(days, minlength=n) * 1.0
 
 

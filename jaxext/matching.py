@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxext.data import exceedances, resampling
-from jaxext.data.scoring import Record
+from jaxext.analysis import exceedances
 from jaxext.inference import batches, tail_fit
 from jaxext.inference.problem import constrain_all
 from jaxext.inference.workers import Workers
+from jaxext.margins.scores import Record
 from jaxext.result import INTERRUPTED, Fit
 from jaxext.study import Study
 
@@ -35,9 +35,7 @@ class ChiTargets:
     def __call__(self, resample: int | None) -> tail_fit.Target:
         scores = self.record.scores
         if resample is not None:
-            rng = batches.generator(self.seed, 3, resample)
-            days = resampling.resample(rng, len(scores), resampling.block_length(scores))
-            scores = self.record.rescore(days)
+            _, scores = self.record.resample(batches.generator(self.seed, 3, resample))
         offsets, chi, share = exceedances.chi_by_offset(scores, self.positions, self.thresholds)
         weight = self.sharpness * len(scores) * share
         return tail_fit.Target(offsets, np.array(self.thresholds), chi, weight)

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from functools import partial
 
 from jaxext import plot, summary
-from jaxext.data.sites import distance_unit
 from jaxext.files import PathLike, check_writable, write_atomically
 from jaxext.model import tail_label
 from jaxext.model.tails import TAILS
 from jaxext.plot import page
 from jaxext.result import Fit
+from jaxext.stations.sites import distance_unit
 
 _THRESHOLDS = (0.7, 0.8, 0.85, 0.9, 0.95, 0.98)
 _MOST_SCATTERS, _GRID = 20, 50

@@ -14,13 +14,15 @@ from jaxext import storage, summary
 from jaxext.analysis import comparison, dependence, misfit, prediction, risk
 from jaxext.analysis.draws import Draws
 from jaxext.analysis.events import Event
-from jaxext.data.margins import Margins
 from jaxext.errors import ConvergenceWarning, MisfitWarning
 from jaxext.files import PathLike
 from jaxext.inference import diagnostics
 from jaxext.inference.runner import Run
+from jaxext.margins.fitted import Margins
 from jaxext.model.covariance import Correlation
 from jaxext.model.params import KINDS, Params, pair_names
+from jaxext.readers.points import read_points
+from jaxext.stations import sites
 from jaxext.study import Study
 
 INTERRUPTED = "The run was interrupted."
@@ -143,6 +145,9 @@ class Fit:
         """Empirical and model chi, chi-bar and eta for every pair of series, with 95% bands."""
         return dependence.table(self._draws, threshold, seed)
 
+    def _points(self, at: Any) -> pd.DataFrame | None:
+        return None if at is None else read_points(at, sites.axes_of(self.data))
+
     def simulate(
         self,
         num_days: int = 1,
@@ -161,7 +166,9 @@ class Fit:
             dates: one simulated day for each of these, in place of ``num_days``.
             scale: "uniform", or "data" for the data's units, which exist only at the stations.
         """
-        return prediction.simulate(self._draws, num_days, at, grid, dates, scale, seed)
+        return prediction.simulate(
+            self._draws, num_days, self._points(at), grid, dates, scale, seed
+        )
 
     def predict(
         self,
@@ -179,7 +186,9 @@ class Fit:
             day: a time in the fitted data, or a Dataset of one day at the fit's stations.
             at, grid, scale: as for ``simulate``. At the stations, this fills the missing cells.
         """
-        return prediction.conditional(self._draws, day, at, grid, scale, num_draws, seed)
+        return prediction.conditional(
+            self._draws, day, self._points(at), grid, scale, num_draws, seed
+        )
 
     def risk(
         self,

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from jaxext.analysis import dependence
-from jaxext.data.messages import warn
 from jaxext.errors import InputError
 from jaxext.files import PathLike
 from jaxext.inference import memory, screening
 from jaxext.inference.checkpoint import Arrays
 from jaxext.inference.conditioning import ILL_CONDITIONED
 from jaxext.inference.problem import params_at
+from jaxext.messages import warn
 from jaxext.model import tail_label
 from jaxext.model.params import flatten, labels
 from jaxext.model.priors import Prior

@@ -12,10 +12,10 @@ import numpy as np
 import numpyro.distributions as dist
 import xarray as xr
 
-from jaxext.data.margins import Margins
 from jaxext.errors import InputError
 from jaxext.files import PathLike, write_atomically
 from jaxext.inference.runner import Run
+from jaxext.margins.fitted import Margins
 from jaxext.model.covariance import Correlation
 from jaxext.study import Study
 

@@ -11,17 +11,20 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
-from jaxext.data import arrays, checks, content, reader, sites
-from jaxext.data.margins import Margins, fit_margins
-from jaxext.data.messages import warn
-from jaxext.data.scoring import Record
 from jaxext.errors import InputError
 from jaxext.inference.checkpoint import digest
 from jaxext.inference.problem import Problem
+from jaxext.margins.fitted import Margins, fit_margins
+from jaxext.margins.scores import Record
+from jaxext.messages import warn
 from jaxext.model import observe
 from jaxext.model.covariance import Correlation, powered_exponential
 from jaxext.model.prior_choice import make_prior
 from jaxext.model.priors import Prior
+from jaxext.readers import arrays
+from jaxext.readers.read import read
+from jaxext.stations import checks, sites
+from jaxext.stations.dataset import cube, field_names
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -34,7 +37,7 @@ class Study:
 
     @property
     def fields(self) -> list[str]:
-        return content.field_names(self.data)
+        return field_names(self.data)
 
     @functools.cached_property
     def positions(self) -> np.ndarray:
@@ -115,7 +118,7 @@ def _as_dataset(data: Any, coords: Any, fields: Sequence[str] | None) -> xr.Data
         data = arrays.from_arrays(data, coords, fields)
     elif isinstance(data, np.ndarray | jax.Array):
         raise InputError("Arrays need coords: (sites, 2) planar, or a mapping with lon and lat.")
-    return reader.read(data, fields)
+    return read(data, fields)
 
 
 def prepare(
@@ -136,7 +139,7 @@ def prepare(
     if missing not in ("integrate", "drop"):
         raise InputError(f"--missing takes integrate or drop, not {missing!r}.")
     data = _as_dataset(data, coords, fields)
-    seen = ~np.isnan(content.cube(data))
+    seen = ~np.isnan(cube(data))
     keep = (
         (seen | ~seen.any(axis=0)).all(axis=(1, 2)) if missing == "drop" else seen.any(axis=(1, 2))
     )
@@ -160,6 +163,6 @@ def prepare(
         "covariance": covariance,
     }
     model |= {"nugget": bool(nugget), "anisotropy": bool(anisotropy)}
-    make_prior(content.field_names(data), sites.positions(data), **model)
+    make_prior(field_names(data), sites.positions(data), **model)
     model["fix"] = {key: np.asarray(value, float).tolist() for key, value in (fix or {}).items()}
     return Study(data, fitted, model)

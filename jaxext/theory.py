@@ -9,11 +9,12 @@ import xarray as xr
 
 from jaxext.analysis import dependence, points
 from jaxext.analysis import fields as random_fields
-from jaxext.data import sites
-from jaxext.data.arrays import default_fields
 from jaxext.errors import InputError, check_seed, whole
 from jaxext.model.params import KINDS, Params
 from jaxext.model.tails import TAILS
+from jaxext.readers.points import read_points
+from jaxext.stations import sites
+from jaxext.stations.dataset import default_fields
 
 PAPER_STUDY = Params(
     alpha=[4, 4],
@@ -63,7 +64,7 @@ def simulate(
     """
     if at is None and grid is None:
         raise InputError("Say where to simulate: give points (--at), a grid (--grid), or both.")
-    stations = points.as_frame([[0, 0], [1, 1]] if at is None else at)
+    stations = read_points([[0, 0], [1, 1]] if at is None else at)
     chosen, count = points.choose(stations, None, grid), whole("The number of days", num_days, 1)
     chosen.check_size(count, params.num_fields)
     rng = np.random.default_rng(check_seed(seed))

@@ -6,9 +6,9 @@ import pytest
 import xarray as xr
 
 import jaxext as jx
-from jaxext.data.content import cube
 from jaxext.imports import arviz
 from jaxext.inference import collapsed, runner
+from jaxext.stations.dataset import cube
 from jaxext.study import prepare
 from jaxext.theory import PAPER_STUDY
 from tests.helpers import SHORT, quiet, small_data, small_shape

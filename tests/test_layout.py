@@ -5,14 +5,16 @@ import jaxext as jx
 
 PACKAGE = Path(jx.__file__).parent
 FOLDERS = {path.name for path in PACKAGE.iterdir() if (path / "__init__.py").exists()}
-EVERYONES = {"errors", "files", "cores", "imports"}
+EVERYONES = {"errors", "files", "cores", "imports", "messages"}
 TOP_LEVEL = {"", *(path.stem for path in PACKAGE.glob("*.py"))}
 BELOW = {
-    "cli": TOP_LEVEL,
+    "cli": TOP_LEVEL | {"readers", "margins", "stations"},
     "plot": {"analysis"},
-    "analysis": {"model", "data"},
+    "analysis": {"model", "margins", "stations"},
     "inference": {"mcmc", "model"},
-    "data": set(),
+    "readers": {"stations"},
+    "margins": {"stations"},
+    "stations": set(),
     "mcmc": set(),
     "model": set(),
 }
@@ -32,7 +34,7 @@ def imported(node):
 def test_imports_point_down_the_layout():
     assert set(BELOW) == FOLDERS
     allowed = {
-        path: {*BELOW[f], f, *EVERYONES} for f in BELOW for path in (PACKAGE / f).glob("*.py")
+        path: {*BELOW[f], f, *EVERYONES} for f in BELOW for path in (PACKAGE / f).rglob("*.py")
     }
     allowed |= {path: TOP_LEVEL | FOLDERS - {"cli"} for path in PACKAGE.glob("[!_]*.py")}
     allowed |= {PACKAGE / f"{name}.py": {"errors"} for name in EVERYONES}

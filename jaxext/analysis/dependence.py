@@ -7,12 +7,13 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxext.analysis import exceedances
 from jaxext.analysis.draws import Draws
-from jaxext.data import exceedances, resampling, sites
 from jaxext.errors import InputError
 from jaxext.model import chi as model
 from jaxext.model.params import Params
 from jaxext.model.tails import TAILS, tail_classes
+from jaxext.stations import resampling, sites
 
 _RESAMPLES, _BAND_DRAWS, _BAND_POINTS = 200, 100, 2048
 _BAND = (0.025, 0.975)

@@ -7,9 +7,10 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from jaxext.data import content, sites
-from jaxext.data.margins import Margins
+from jaxext.margins.fitted import Margins
 from jaxext.model.params import Params, unchecked
+from jaxext.stations import sites
+from jaxext.stations.dataset import field_names
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -23,7 +24,7 @@ class Draws:
 
     @property
     def fields(self) -> list[str]:
-        return content.field_names(self.data)
+        return field_names(self.data)
 
     @property
     def scores(self) -> np.ndarray:

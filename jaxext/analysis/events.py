@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from jaxext.analysis.draws import Draws
-from jaxext.data.messages import some, warn
 from jaxext.errors import InputError
+from jaxext.messages import some, warn
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

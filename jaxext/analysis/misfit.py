@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from jaxext.analysis import exceedances
 from jaxext.analysis.dependence import pair_chi
 from jaxext.analysis.draws import Draws
-from jaxext.data import exceedances, resampling
 from jaxext.model.tails import TAILS
+from jaxext.stations import resampling
 
 _RESAMPLES = 1000
 _THRESHOLDS = (0.8, 0.9)

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxext.data import sites
-from jaxext.data.options import MAX_CELLS, Options
-from jaxext.data.reader import read_sites
 from jaxext.errors import InputError
+from jaxext.stations import sites
+from jaxext.stations.dataset import MAX_CELLS
 
 MAX_POINTS = 20_000
 
@@ -37,34 +36,18 @@ class Points(NamedTuple):
             )
 
 
-def as_frame(at: Any, axes: tuple[str, str] = ("x", "y")) -> pd.DataFrame:
-    """Sites with coordinates, from a file, a DataFrame, a Dataset, or an array on the given axes."""
-    if isinstance(at, xr.Dataset):
-        return pd.DataFrame({name: at[name] for name in ("site", *sites.axes_of(at))})
-    if isinstance(at, np.ndarray | list | tuple):
-        array = np.asarray(at, float)
-        if array.ndim != 2 or array.shape[1] != 2:
-            raise InputError(f"Points must have shape (points, 2), not {array.shape}.")
-        at = pd.DataFrame(array, columns=list(axes))
-    if isinstance(at, pd.DataFrame) and at.shape[1] == 2 and not any(at.index.names):
-        at = at.assign(site=[f"p{i + 1}" for i in range(len(at))])
-    frame = pd.concat(read_sites(at, Options()), ignore_index=True)
-    sites.check_range(frame.set_index("site"))
-    return frame
-
-
 def _limited(count: int) -> None:
     if count > MAX_POINTS:
         raise InputError(f"{count:,} points are more than the limit of {MAX_POINTS:,}. Use fewer.")
 
 
-def choose(stations: pd.DataFrame, at: Any, grid: Any) -> Points:
+def choose(stations: pd.DataFrame, at: pd.DataFrame | None, grid: Any) -> Points:
     """The points that ``at`` or ``grid`` asks for; with neither, the stations."""
     axes = sites.axes_of(stations)
     if at is not None and grid is not None:
         raise InputError("Give either points (--at) or a grid (--grid), not both.")
     if grid is None:
-        frame = stations if at is None else as_frame(at, axes)
+        frame = stations if at is None else at
         if sites.axes_of(frame) != axes:
             raise InputError(f"The points must have {' and '.join(axes)}, as the stations do.")
         _limited(len(frame))

@@ -9,11 +9,12 @@ import xarray as xr
 
 from jaxext.analysis import fields, points
 from jaxext.analysis.draws import Draws
-from jaxext.data import seasons, sites
-from jaxext.data.content import cube
-from jaxext.data.messages import show_time
 from jaxext.errors import InputError, check_seed, whole
+from jaxext.messages import show_time
 from jaxext.model.params import Params
+from jaxext.stations import sites
+from jaxext.stations.calendar import month_of
+from jaxext.stations.dataset import cube
 
 # Every draw of the parameters costs a factorisation, so many points get the estimate alone.
 _PARAMETER_DRAWS, _FEW_POINTS = 50, 1500
@@ -28,7 +29,7 @@ def _over_parameters(
 
 
 def _where(
-    draws: Draws, at: Any, grid: Any, scale: str, count: int
+    draws: Draws, at: pd.DataFrame | None, grid: Any, scale: str, count: int
 ) -> tuple[points.Points, np.ndarray]:
     if scale not in ("uniform", "data"):
         raise InputError(f"--scale takes uniform or data, not {scale!r}.")
@@ -36,7 +37,7 @@ def _where(
         raise InputError(
             "Margins exist only at the stations, so other points need --scale uniform."
         )
-    chosen = points.choose(points.as_frame(draws.data), at, grid)
+    chosen = points.choose(sites.as_frame(draws.data), at, grid)
     chosen.check_size(count, len(draws.fields))
     return chosen, sites.positions(draws.data, chosen.coordinates)
 
@@ -50,13 +51,19 @@ def _in_units(scores: xr.Dataset, draws: Draws) -> xr.Dataset:
 
 def _following_days(record: np.ndarray, count: int) -> np.ndarray:
     """Consecutive dates from the record's start, in the months that it covers."""
-    months = np.unique(seasons.month_of(record))
+    months = np.unique(month_of(record))
     dates = record[0] + np.arange(14 * count // len(months) + 366).astype("m8[D]")
-    return dates[np.isin(seasons.month_of(dates), months)][:count]
+    return dates[np.isin(month_of(dates), months)][:count]
 
 
 def simulate(
-    draws: Draws, num_days: int, at: Any, grid: Any, dates: Any, scale: str, seed: int
+    draws: Draws,
+    num_days: int,
+    at: pd.DataFrame | None,
+    grid: Any,
+    dates: Any,
+    scale: str,
+    seed: int,
 ) -> xr.Dataset:
     """See ``Fit.simulate``."""
     if dates is not None:
@@ -111,7 +118,13 @@ def _observed(draws: Draws, day: Any) -> tuple[xr.Dataset, np.ndarray]:
 
 
 def conditional(
-    draws: Draws, day: Any, at: Any, grid: Any, scale: str, num_draws: int, seed: int
+    draws: Draws,
+    day: Any,
+    at: pd.DataFrame | None,
+    grid: Any,
+    scale: str,
+    num_draws: int,
+    seed: int,
 ) -> xr.Dataset:
     """See ``Fit.predict``."""
     count = whole("The number of draws", num_draws, 1)

@@ -14,12 +14,11 @@ from jaxext.analysis.draws import Draws
 from jaxext.analysis.events import Event, Resolved
 from jaxext.analysis.scorer import Scorer
 from jaxext.cores import threads
-from jaxext.data import seasons
-from jaxext.data.content import cube
-from jaxext.data.messages import some
-from jaxext.data.selection import check_months
 from jaxext.errors import InputError, check_seed
+from jaxext.messages import some
 from jaxext.model.params import Params
+from jaxext.stations.calendar import check_months, month_of
+from jaxext.stations.dataset import cube
 
 _PARAMETER_DRAWS, _PARTICLES = 40, 600
 _ROUNDS, _WANTED_ERROR = (2, 8), 0.06
@@ -159,11 +158,11 @@ def _calendar(
         if months is not None:
             raise InputError("--months needs dates, but the fit's times are replicate numbers.")
         return times[:1], np.ones(len(times), bool), math.nan
-    months = np.unique(seasons.month_of(times) if months is None else months).tolist()
+    months = np.unique(month_of(times) if months is None else months).tolist()
     check_months(months)
     # The record's last year, which matters where the margins have a trend.
     year = times[-1] - np.arange(365).astype("m8[D]")
-    in_months = [np.isin(seasons.month_of(x), months) for x in (year, times)]
+    in_months = [np.isin(month_of(x), months) for x in (year, times)]
     return year[in_months[0]], in_months[1], float(_DAYS_IN_MONTH[np.array(months) - 1].sum())
 
 

@@ -11,7 +11,8 @@ from jaxext.errors import DataWarning, InputError
 
 def inspect(*data: Data, reading: Reading = Reading(), json: Json = False) -> None:
     """Show what was read, and every warning, without fitting."""
-    from jaxext import overview
+    from jaxext.margins.fitted import default_kind
+    from jaxext.stations import overview
 
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -21,19 +22,23 @@ def inspect(*data: Data, reading: Reading = Reading(), json: Json = False) -> No
         for warning in caught:
             output.warn(str(warning.message))
     found = overview.describe(dataset)
-    concerns = found["warnings"]
-    for sentence in [*concerns, *(f"Cannot be fitted as it is. {x}" for x in found["cannot_fit"])]:
+    margins = default_kind(dataset["time"].to_numpy())
+    for sentence in [
+        *found.warnings,
+        *(f"Cannot be fitted as it is. {x}" for x in found.cannot_fit),
+    ]:
         output.warn(sentence)
     if json:
-        output.as_json(found | {"warnings": [*(str(w.message) for w in caught), *concerns]})
+        said = [*(str(w.message) for w in caught), *found.warnings]
+        output.as_json(found._asdict() | {"default_margins": margins, "warnings": said})
         return
     output.say(
-        f"{found['num_sites']} sites, {found['num_days']} days from {found['start']} to "
-        f"{found['end']}; {found['complete_days']} days complete, {found['missing']:.1%} of cells "
-        f"missing. Default margins: {found['default_margins']}."
+        f"{found.num_sites} sites, {found.num_days} days from {found.start} to {found.end}; "
+        f"{found.complete_days} days complete, {found.missing:.1%} of cells missing. Default "
+        f"margins: {margins}."
     )
-    output.table(found["fields"], "Fields (ties: the chance that two values at a site are equal)")
-    output.table(found["sites"], "Sites")
+    output.table(found.fields, "Fields (ties: the chance that two values at a site are equal)")
+    output.table(found.sites, "Sites")
 
 
 def _years(text: str) -> list[int]:
@@ -69,8 +74,8 @@ def download(
     archive
         The address of a mirror of USCRN's daily01 folder.
     """
-    from jaxext.download import ARCHIVE, download_alabama
     from jaxext.progress import progress
+    from jaxext.readers.download import ARCHIVE, download_alabama
 
     with progress() as report:
         paths = download_alabama(_years(years), out, archive or ARCHIVE, report)

@@ -38,15 +38,14 @@ def warn(text: str) -> None:
 def _cell(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else ""
-    if isinstance(value, float) and math.isnan(value):
-        return ""
     if isinstance(value, float):
         return f"{value:.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
     return "" if value is None else _printable(str(value))
 
 
-def table(rows: Sequence[Mapping[str, Any]], title: str = "") -> None:
-    """Rows as a table, less the columns that are empty. It is never cut to fit the terminal."""
+def table(frame: Any, title: str = "") -> None:
+    """A DataFrame, less the columns that are empty. It is never cut to fit the terminal."""
+    rows = _plain(frame)
     names = [name for name in (rows[0] if rows else ()) if any(_cell(row[name]) for row in rows)]
     shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for name in names:
@@ -60,6 +59,9 @@ def table(rows: Sequence[Mapping[str, Any]], title: str = "") -> None:
 
 
 def _plain(value: Any) -> Any:
+    """What JSON can hold: a DataFrame becomes its rows, and what is not finite becomes None."""
+    if hasattr(value, "columns"):
+        value = value.astype(object).where(value.notna(), None).to_dict("records")
     if isinstance(value, Mapping):
         return {key: _plain(x) for key, x in value.items()}
     if isinstance(value, list | tuple):

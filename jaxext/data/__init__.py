@@ -1,1 +1,0 @@
-"""Readers, checks, site positions and margins."""

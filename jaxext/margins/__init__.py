@@ -1,0 +1,1 @@
+"""From values to uniform scores, and back."""

@@ -1,0 +1,30 @@
+"""Warnings about the data, and the lists and times that messages hold."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxext.errors import DataWarning
+
+
+def warn(message: str) -> None:
+    """Tell the user about something in the data."""
+    warnings.warn(message, DataWarning, stacklevel=2)
+
+
+def some(names: Sequence[object], most: int = 6) -> str:
+    """A list for a message, cut short if it is long."""
+    shown = ", ".join(str(name)[:60] for name in list(names)[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+def show_time(time: Any) -> str:
+    """A time for a message."""
+    return (
+        str(pd.Timestamp(time)).removesuffix(" 00:00:00")
+        if isinstance(time, np.datetime64 | pd.Timestamp)
+        else str(time)
+    )

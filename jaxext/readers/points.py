@@ -1,0 +1,28 @@
+"""Points at which to simulate, in the forms that users give them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jaxext.errors import InputError
+from jaxext.readers.options import Options
+from jaxext.readers.read import read_sites
+from jaxext.stations import sites
+
+
+def read_points(at: Any, axes: tuple[str, str] = ("x", "y")) -> pd.DataFrame:
+    """Sites with coordinates, from a file, a DataFrame, a Dataset, or an array on the given axes."""
+    if isinstance(at, xr.Dataset):
+        return sites.as_frame(at)
+    if isinstance(at, np.ndarray | list | tuple):
+        array = np.asarray(at, float)
+        if array.ndim != 2 or array.shape[1] != 2:
+            raise InputError(f"Points must have shape (points, 2), not {array.shape}.")
+        at = pd.DataFrame(array, columns=list(axes))
+    if isinstance(at, pd.DataFrame) and at.shape[1] == 2 and not any(at.index.names):
+        at = at.assign(site=[f"p{i + 1}" for i in range(len(at))])
+    frame = pd.concat(read_sites(at, Options()), ignore_index=True)
+    sites.check_range(frame.set_index("site"))
+    return frame

@@ -1,0 +1,1 @@
+"""From text or a workbook to cells, and from cells to series."""

@@ -1,0 +1,59 @@
+"""What a Dataset holds, for a look before fitting."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jaxext.messages import show_time
+from jaxext.stations import checks, sites
+from jaxext.stations.dataset import cube
+
+
+class Overview(NamedTuple):
+    """The size and period of a record, a row for each field and site, and what is wrong with it."""
+
+    num_sites: int
+    num_days: int
+    complete_days: int
+    start: str
+    end: str
+    missing: float
+    fields: pd.DataFrame
+    sites: pd.DataFrame
+    cannot_fit: list[str]
+    warnings: list[str]
+
+
+def _fields(data: xr.Dataset) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "field": str(name),
+            "units": data[name].attrs.get("units", ""),
+            "values": int((~np.isnan(values)).sum()),
+            "missing": np.isnan(values).mean(),
+            "ties": np.mean([checks.tie_chance(x) for x in values.T]),
+            "mean": np.nanmean(values),
+            "min": np.nanmin(values),
+            "max": np.nanmax(values),
+        }
+        for name, values in zip(data.data_vars, np.moveaxis(cube(data), -1, 0), strict=True)
+    )
+
+
+def describe(data: xr.Dataset) -> Overview:
+    """Sites, period, missing share, ties and a mean for each field, and what rules a fit out."""
+    missing, times = np.isnan(cube(data)), data["time"].to_numpy()
+    return Overview(
+        num_sites=data.sizes["site"],
+        num_days=len(times),
+        complete_days=int((~missing.any(axis=(1, 2))).sum()),
+        start=show_time(times[0]),
+        end=show_time(times[-1]),
+        missing=float(missing.mean()),
+        fields=_fields(data),
+        sites=sites.as_frame(data).assign(missing=missing.mean(axis=(0, 2))),
+        cannot_fit=list(checks.obstacles(data)),
+        warnings=list(checks.concerns(data)),
+    )
