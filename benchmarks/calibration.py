@@ -12,8 +12,8 @@ from scipy.stats import chisquare
 
 import jaxext as jx
 from benchmarks import common
-from jaxext.cores import num_cores
 from jaxext.model.params import flatten
+from jaxext.runtime.cores import num_cores
 from jaxext.study import prepare
 
 DAYS, SITES, DRAWS, THINNING, BINS = 30, 5, 39, 10, 10

@@ -20,10 +20,13 @@ from scipy.special import ndtr
 from scipy.stats import expon, laplace
 
 import jaxext as jx
-from jaxext.cores import num_cores
-from jaxext.inference import batches, climb, runner, starts, sweeping
-from jaxext.inference.workers import start_workers
-from jaxext.sampling import make_schedule, sample_posterior
+from jaxext.methods.posterior import loop
+from jaxext.runtime.cores import num_cores
+from jaxext.runtime.seeds import generator
+from jaxext.runtime.workers import start_workers
+from jaxext.samplers.collapsed import climb, modes
+from jaxext.samplers.schedule import make_schedule
+from jaxext.sampling import sample_posterior
 from jaxext.study import Study
 
 PAPER_SCORES = Path(__file__).parents[1] / "tests" / "reference" / "paper_scores.csv"
@@ -109,16 +112,14 @@ def one_chain(
     study: Study, seed: int, num_warmup: int, num_samples: int, thinning: int = 1
 ) -> jx.Fit:
     """The default sampler from a single climb, for studies of hundreds of data sets."""
-    problem, rng = study.problem("collapsed"), batches.generator(seed)
-    chain = sweeping.new_chains(
-        problem,
-        rng.integers(2**32, size=(1, 2), dtype=np.uint32),
-        starts.scatter(problem.prior, rng, 1),
-    )
+    problem, rng = study.problem("collapsed"), generator(seed)
+    chain = modes.scattered_chains(problem, rng, 1)
     schedule = make_schedule("collapsed", 1, num_warmup, num_samples, thinning, seed)
     with start_workers() as workers:
         (chain,) = workers.complete("climbing", climb.climb, problem, [(chain,)])
-        return sample_posterior(study, schedule, workers, runner.Run(chain, {}, 0))
+        return sample_posterior(
+            study, schedule, workers, loop.warm_up(problem, schedule, workers, chain)
+        )
 
 
 def run_jaxext(

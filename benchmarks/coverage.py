@@ -11,8 +11,8 @@ import pandas as pd
 
 import jaxext as jx
 from benchmarks import common
-from jaxext.cores import threads
 from jaxext.model.params import flatten
+from jaxext.runtime.cores import threads
 from jaxext.study import prepare
 from jaxext.theory import PAPER_STUDY
 

@@ -22,9 +22,10 @@ from benchmarks.common import PUBLISHED
 from jaxext.analysis import dependence, events, exceedances, fields
 from jaxext.analysis.draws import Draws
 from jaxext.comparing import gaussian_baseline
-from jaxext.inference import baseline, starts
-from jaxext.inference.problem import params_at
-from jaxext.inference.workers import start_workers
+from jaxext.inference import baseline
+from jaxext.methods.posterior import starts
+from jaxext.runtime.workers import start_workers
+from jaxext.samplers.problem import params_at
 from jaxext.study import Study, prepare
 
 COVARIANCES = [

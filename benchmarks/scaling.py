@@ -11,9 +11,11 @@ import time
 import numpy as np
 
 from benchmarks import common
-from jaxext.cores import SINGLE_THREADED_BLAS
-from jaxext.inference import batches, memory, sweeping
-from jaxext.inference.collapsed import Plan
+from jaxext.methods import memory_needs
+from jaxext.runtime.cores import SINGLE_THREADED_BLAS
+from jaxext.samplers import batches
+from jaxext.samplers.collapsed import plans
+from jaxext.samplers.collapsed.kernel import Plan
 from jaxext.study import prepare
 
 CASES = (
@@ -26,19 +28,19 @@ def measure(case: str) -> dict[str, object]:
     params, scores, positions = common.network(case)
     rng = np.random.default_rng(0)
     problem = prepare(scores, positions, margins="uniform").problem("collapsed")
-    chain = sweeping.new_chains(
+    chain = plans.new_chains(
         problem, batches.keys(rng, 1), np.asarray(problem.prior.unconstrain(params))[None]
     )
-    plan, seconds = Plan(0, 4, sweeping.LANGEVIN_STEPS, *sweeping.LEVEL_STEPS), []
+    plan, seconds = Plan(0, 4, plans.LANGEVIN_STEPS, *plans.LEVEL_STEPS), []
     with SINGLE_THREADED_BLAS:
         while len(seconds) < 4 or sum(seconds[1:]) < 2:
             began = time.perf_counter()
-            sweeping.run(problem, chain, plan)
+            plans.run(problem, chain, plan)
             seconds.append(time.perf_counter() - began)
     sizes = dict(zip(("days", "sites", "fields", "% missing"), case.split(","), strict=True))
     usage = {
         "peak GB": common.gigabytes(),
-        "estimated GB": memory.sampling(scores, 1).peak(1) / 1e9,
+        "estimated GB": memory_needs.sampling(scores, 1).peak(1) / 1e9,
     }
     return sizes | {"compile s": seconds[0], "ms/sweep": 1000 * min(seconds) / plan.length} | usage
 

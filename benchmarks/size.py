@@ -16,18 +16,18 @@ import numpy as np
 import jaxext as jx
 from benchmarks import common
 from jaxext import summary
-from jaxext.cores import num_cores
-from jaxext.inference import memory
+from jaxext.methods import memory_needs
 from jaxext.model.params import flatten
 from jaxext.readers.arrays import from_arrays
+from jaxext.runtime.cores import num_cores
 
 
 def estimated_gigabytes(fit: jx.Fit) -> float:
     scores, settings = fit.study.record.scores, fit.settings
     if fit.method == "tails":
-        need = memory.matching(scores, len(settings["thresholds"]), settings["num_samples"])
+        need = memory_needs.matching(scores, len(settings["thresholds"]), settings["num_samples"])
     else:
-        need = memory.sampling(scores, settings["num_chains"])
+        need = memory_needs.sampling(scores, settings["num_chains"])
     return need.peak(num_cores()) / 1e9
 
 

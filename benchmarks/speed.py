@@ -21,8 +21,9 @@ import psutil
 
 import jaxext as jx
 from benchmarks import common, numpy_reference
-from jaxext.cores import SINGLE_THREADED_BLAS, num_cores
-from jaxext.inference import batches, diagnostics, paper
+from jaxext.runtime.cores import SINGLE_THREADED_BLAS, num_cores
+from jaxext.runtime.seeds import generator
+from jaxext.samplers import batches, diagnostics, paper
 from jaxext.study import Study, prepare
 from jaxext.theory import PAPER_STUDY
 
@@ -47,13 +48,13 @@ def timed(function: Callable[[], np.ndarray]) -> Timed:
 def collapsed(seed: int, scale: float) -> Timed:
     fit = common.one_chain(study(), seed, 200, 1)
     return timed(
-        lambda: jx.extend(fit, int(3000 * scale), progress_bar=False).run.trace["theta"][0, 1:]
+        lambda: jx.extend(fit, int(3000 * scale), progress_bar=False).run.trace.theta[0, 1:]
     )
 
 
 def jax_algorithm_1(seed: int, scale: float) -> Timed:
     problem, warmup = study().problem("paper"), int(2000 * scale)
-    chain = paper.new_chains(problem, batches.keys(batches.generator(seed), 1), true_theta()[None])
+    chain = paper.new_chains(problem, batches.keys(generator(seed), 1), true_theta()[None])
     chain, _ = paper.advance(problem, chain, 0, warmup, warmup)
     return timed(lambda: paper.advance(problem, chain, warmup, 6 * warmup, warmup)[1]["theta"][0])
 

@@ -15,9 +15,9 @@ from benchmarks import common
 from benchmarks.common import PUBLISHED
 from jaxext.analysis import dependence
 from jaxext.inference import tail_fit
-from jaxext.inference.problem import params_at
-from jaxext.inference.workers import start_workers
 from jaxext.matching import ChiTargets
+from jaxext.runtime.workers import start_workers
+from jaxext.samplers.problem import params_at
 from jaxext.study import Study, prepare
 
 THRESHOLDS = [(0.8, 0.9, 0.95), (0.7, 0.8, 0.9), (0.6, 0.7, 0.8)]

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from jaxext.errors import InputError, whole
-from jaxext.inference import adjustment, batches, memory
-from jaxext.inference.checkpoint import digest
-from jaxext.inference.problem import constrain_all
+from jaxext.inference import adjustment
 from jaxext.margins.scores import Record
+from jaxext.methods import memory_needs
 from jaxext.result import Fit
+from jaxext.runtime.checkpoint import digest
+from jaxext.runtime.seeds import generator
+from jaxext.samplers.problem import constrain_all
 from jaxext.sampling import sampled
 from jaxext.working import working
 
@@ -19,7 +21,7 @@ def _resample(record: Record, seed: int, i: int) -> tuple[np.ndarray, np.ndarray
     scores, n = record.scores.copy(), len(record.scores)
     if not i:
         return scores, np.ones(n)
-    days, rescored = record.resample(batches.generator(seed, 4, i))
+    days, rescored = record.resample(generator(seed, 4, i))
     scores[days] = rescored
     return scores, np.bincount(days, minlength=n) * 1.0
 
@@ -31,12 +33,12 @@ def adjust(fit: Fit, num_resamples: int = 100, **where: Any) -> Fit:
     """
     schedule, run = sampled(fit, "adjusted")
     count = whole("The number of resamples", num_resamples, 20)
-    study, theta = fit.study, run.trace["theta"]
+    study, theta = fit.study, run.trace.theta
     if theta[..., 0].size < 10 * theta.shape[-1] or fit.diagnosis.frozen.any():
         raise InputError("The fit has too few distinct draws to adjust. Extend it first.")
     identity = {"draws": digest(theta), "resamples": count}
     with working(
-        study, identity, memory.integrating(study.record.scores, count), **where
+        study, identity, memory_needs.integrating(study.record.scores, count), **where
     ) as workers:
         problem = study.problem(schedule.sampler)
         resamples = functools.partial(_resample, study.record, schedule.seed)

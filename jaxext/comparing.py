@@ -10,7 +10,8 @@ import xarray as xr
 from jaxext.analysis import comparison
 from jaxext.errors import InputError, whole
 from jaxext.imports import arviz
-from jaxext.inference import baseline, memory
+from jaxext.inference import baseline
+from jaxext.methods import memory_needs
 from jaxext.result import Fit
 from jaxext.study import Study
 from jaxext.working import working
@@ -41,7 +42,7 @@ def compare(fits: Fit | Mapping[str, Fit], *, num_draws: int = 200, seed: int = 
             raise InputError(
                 f"{name} was fitted to other scores. Use the same data, fields and margins."
             )
-    need = memory.integrating(study.record.scores, count)
+    need = memory_needs.integrating(study.record.scores, count)
     with working(study, {}, need, progress_bar=False) as workers:
         (plain,) = workers.map(
             baseline.gaussian_copula, gaussian_baseline(study).problem("paper"), [(count, seed)]

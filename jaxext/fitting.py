@@ -7,11 +7,13 @@ from typing import Any
 from jaxext.analysis.dependence import check_thresholds
 from jaxext.errors import InputError, whole
 from jaxext.files import PathLike
-from jaxext.inference import memory, tail_fit
+from jaxext.inference import tail_fit
 from jaxext.matching import NUM_REFITS, THRESHOLDS, match_tails
+from jaxext.methods import memory_needs
 from jaxext.model.covariance import Correlation
 from jaxext.result import Fit, announce
-from jaxext.sampling import make_schedule, posterior
+from jaxext.samplers.schedule import make_schedule
+from jaxext.sampling import posterior
 from jaxext.study import prepare
 from jaxext.working import working
 
@@ -103,6 +105,6 @@ def fit(
     levels = check_thresholds(THRESHOLDS if thresholds is None else thresholds).tolist()
     count = whole("The number of bootstrap refits", num_samples or NUM_REFITS, tail_fit.MIN_REFITS)
     settings = {"method": method, "thresholds": levels, "num_samples": count, "seed": schedule.seed}
-    need = memory.matching(study.record.scores, len(levels), count)
+    need = memory_needs.matching(study.record.scores, len(levels), count)
     with working(study, settings, need, **where) as workers:
         return announce(match_tails(study, settings, workers))

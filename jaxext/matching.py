@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from jaxext.analysis import exceedances
-from jaxext.inference import batches, tail_fit
-from jaxext.inference.problem import constrain_all
-from jaxext.inference.workers import Workers
+from jaxext.inference import tail_fit
 from jaxext.margins.scores import Record
 from jaxext.result import INTERRUPTED, Fit
+from jaxext.runtime.seeds import generator
+from jaxext.runtime.workers import Workers
+from jaxext.samplers.problem import constrain_all
 from jaxext.study import Study
 
 THRESHOLDS = (0.7, 0.8, 0.9)
@@ -35,7 +36,7 @@ class ChiTargets:
     def __call__(self, resample: int | None) -> tail_fit.Target:
         scores = self.record.scores
         if resample is not None:
-            _, scores = self.record.resample(batches.generator(self.seed, 3, resample))
+            _, scores = self.record.resample(generator(self.seed, 3, resample))
         offsets, chi, share = exceedances.chi_by_offset(scores, self.positions, self.thresholds)
         weight = self.sharpness * len(scores) * share
         return tail_fit.Target(offsets, np.array(self.thresholds), chi, weight)

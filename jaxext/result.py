@@ -16,12 +16,12 @@ from jaxext.analysis.draws import Draws
 from jaxext.analysis.events import Event
 from jaxext.errors import ConvergenceWarning, MisfitWarning
 from jaxext.files import PathLike
-from jaxext.inference import diagnostics
-from jaxext.inference.runner import Run
 from jaxext.margins.fitted import Margins
 from jaxext.model.covariance import Correlation
 from jaxext.model.params import KINDS, Params, pair_names
 from jaxext.readers.points import read_points
+from jaxext.samplers import diagnostics
+from jaxext.samplers.run import Run
 from jaxext.stations import sites
 from jaxext.study import Study
 

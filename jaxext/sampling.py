@@ -2,64 +2,41 @@
 
 from typing import Any
 
-from jaxext.errors import InputError, check_seed, whole
-from jaxext.inference import conditioning, memory, runner
-from jaxext.inference.problem import constrain_all
-from jaxext.inference.workers import Workers
+from jaxext.errors import InputError, whole
+from jaxext.methods import memory_needs
+from jaxext.methods.posterior import loop
 from jaxext.result import INTERRUPTED, Fit, announce
+from jaxext.runtime.workers import Workers
+from jaxext.samplers import conditioning
+from jaxext.samplers.problem import constrain_all
+from jaxext.samplers.run import Run
+from jaxext.samplers.schedule import Schedule
 from jaxext.study import Study
 from jaxext.working import working
 
 
-def make_schedule(
-    sampler: str,
-    num_chains: int,
-    num_warmup: int | None,
-    num_samples: int | None,
-    thinning: int,
-    seed: int,
-) -> runner.Schedule:
-    """Checked sampler settings."""
-    if sampler not in runner.SAMPLERS:
-        raise InputError(f"Unknown sampler {sampler!r}: choose collapsed or paper.")
-    return runner.Schedule(
-        sampler,
-        whole("The number of chains", num_chains, 1),
-        whole(
-            "The warm-up",
-            runner.SAMPLERS[sampler].num_warmup if num_warmup is None else num_warmup,
-            0,
-        ),
-        None if num_samples is None else whole("The number of draws", num_samples, 1),
-        whole("The thinning", thinning, 1),
-        check_seed(seed),
-    )
-
-
 def sample_posterior(
-    study: Study, schedule: runner.Schedule, workers: Workers, run: runner.Run | None = None
+    study: Study, schedule: Schedule, workers: Workers, run: Run | None = None
 ) -> Fit:
     """Sample, from the start or on from ``run``."""
     problem = study.problem(schedule.sampler)
-    run = runner.sample(problem, schedule, workers, run)
-    scalars = constrain_all(problem.prior, run.trace["theta"])
+    run = loop.sample(problem, schedule, workers, run)
+    scalars = constrain_all(problem.prior, run.trace.theta)
     problems = [INTERRUPTED] * run.interrupted
-    if not conditioning.well_conditioned(problem, run.trace["theta"].mean(axis=(0, 1))):
+    if not conditioning.well_conditioned(problem, run.trace.theta.mean(axis=(0, 1))):
         problems.append(conditioning.ILL_CONDITIONED)
     settings = {"method": "posterior", **schedule._asdict(), "interrupted": run.interrupted}
     return Fit.from_scalars(study, scalars, scalars.mean(axis=(0, 1)), settings, problems, run)
 
 
-def posterior(
-    study: Study, schedule: runner.Schedule, run: runner.Run | None = None, **where: Any
-) -> Fit:
+def posterior(study: Study, schedule: Schedule, run: Run | None = None, **where: Any) -> Fit:
     """As :func:`sample_posterior`, on workers of its own."""
-    need = memory.sampling(study.record.scores, schedule.num_chains)
+    need = memory_needs.sampling(study.record.scores, schedule.num_chains)
     with working(study, {"method": "posterior", **schedule._asdict()}, need, **where) as workers:
         return sample_posterior(study, schedule, workers, run)
 
 
-def sampled(fit: Fit, purpose: str) -> tuple[runner.Schedule, runner.Run]:
+def sampled(fit: Fit, purpose: str) -> tuple[Schedule, Run]:
     """The schedule and the chains of a posterior fit, or an error that names the ``purpose``."""
     if fit.run is None or fit.settings.get("adjusted"):
         raise InputError(f"Only a posterior fit that has not been adjusted can be {purpose}.")
@@ -68,7 +45,7 @@ def sampled(fit: Fit, purpose: str) -> tuple[runner.Schedule, runner.Run]:
             f"The file could not store the priors of {', '.join(fit.settings['opaque_priors'])}. "
             "Give them again: load(path, priors=...)."
         )
-    return runner.Schedule(*(fit.settings[name] for name in runner.Schedule._fields)), fit.run
+    return Schedule(*(fit.settings[name] for name in Schedule._fields)), fit.run
 
 
 def extend(fit: Fit, num_samples: int | None = None, **where: Any) -> Fit:

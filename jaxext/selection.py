@@ -12,16 +12,18 @@ import pandas as pd
 from jaxext.analysis import dependence
 from jaxext.errors import InputError
 from jaxext.files import PathLike
-from jaxext.inference import memory, screening
-from jaxext.inference.checkpoint import Arrays
-from jaxext.inference.conditioning import ILL_CONDITIONED
-from jaxext.inference.problem import params_at
+from jaxext.inference import screening
 from jaxext.messages import warn
+from jaxext.methods import memory_needs
 from jaxext.model import tail_label
 from jaxext.model.params import flatten, labels
 from jaxext.model.priors import Prior
 from jaxext.result import Fit, announce
-from jaxext.sampling import make_schedule, sample_posterior
+from jaxext.runtime.jobs import Arrays
+from jaxext.samplers.conditioning import ILL_CONDITIONED
+from jaxext.samplers.problem import params_at
+from jaxext.samplers.schedule import make_schedule
+from jaxext.sampling import sample_posterior
 from jaxext.study import Study, prepare
 from jaxext.working import working
 
@@ -117,7 +119,7 @@ def select(
         jax.device_get(study.with_fixed(fix).sampler_prior("collapsed")) for fix in candidates
     ]
     settings = {"grid": candidates, "threshold": threshold, **schedule._asdict()}
-    need = memory.sampling(study.record.scores, schedule.num_chains)
+    need = memory_needs.sampling(study.record.scores, schedule.num_chains)
     need = need._replace(tasks=max(need.tasks, len(candidates)))
     with working(study, settings, need, progress_bar, device, checkpoint, executor) as workers:
         observations = study.with_fixed(candidates[0]).problem("collapsed").data

@@ -14,9 +14,9 @@ import xarray as xr
 
 from jaxext.errors import InputError
 from jaxext.files import PathLike, write_atomically
-from jaxext.inference.runner import Run
 from jaxext.margins.fitted import Margins
 from jaxext.model.covariance import Correlation
+from jaxext.samplers.run import Run
 from jaxext.study import Study
 
 FORMAT_VERSION = 1
@@ -91,7 +91,7 @@ def to_tree(
         "margins": study.margins.dataset,
     }
     if run is not None:
-        statistics = {name: (("chain", "draw"), run.trace[name]) for name in _STATISTICS}
+        statistics = {name: (("chain", "draw"), getattr(run.trace, name)) for name in _STATISTICS}
         groups["sample_stats"] = xr.Dataset(statistics, posterior[["chain", "draw"]].coords)
         state = {k: ([f"{k}_{i}" for i in range(x.ndim)], x) for k, x in run.to_arrays().items()}
         groups["sampler_state"] = xr.Dataset(state)

@@ -12,8 +12,6 @@ import numpy as np
 import xarray as xr
 
 from jaxext.errors import InputError
-from jaxext.inference.checkpoint import digest
-from jaxext.inference.problem import Problem
 from jaxext.margins.fitted import Margins, fit_margins
 from jaxext.margins.scores import Record
 from jaxext.messages import warn
@@ -23,6 +21,8 @@ from jaxext.model.prior_choice import make_prior
 from jaxext.model.priors import Prior
 from jaxext.readers import arrays
 from jaxext.readers.read import read
+from jaxext.runtime.checkpoint import digest
+from jaxext.samplers.problem import Problem
 from jaxext.stations import checks, sites
 from jaxext.stations.dataset import cube, field_names
 

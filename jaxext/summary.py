@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxext.inference.diagnostics import MAX_RHAT, MIN_ESS
 from jaxext.model import tail_label
 from jaxext.model.params import KINDS, Params, flatten, labels
+from jaxext.samplers.diagnostics import MAX_RHAT, MIN_ESS
 from jaxext.stations import resampling, sites
 
 if TYPE_CHECKING:

@@ -6,10 +6,15 @@ import jax
 import pandas as pd
 
 from jaxext.errors import InputError, check_seed, whole
-from jaxext.inference import batches, conditioning, gradients, memory, mode, starts
-from jaxext.inference.problem import params_at
+from jaxext.inference import gradients, mode
+from jaxext.methods import memory_needs
+from jaxext.methods.posterior import starts
 from jaxext.model import collapsed_log_posterior, log_posterior
 from jaxext.model.params import Params
+from jaxext.runtime.seeds import generator
+from jaxext.samplers import batches, conditioning
+from jaxext.samplers.problem import params_at
+from jaxext.samplers.support import scatter
 from jaxext.study import prepare
 from jaxext.working import working
 
@@ -30,7 +35,9 @@ def find_mode(
     """
     study = prepare(data, coords, **model)
     problem, count = study.problem("collapsed"), whole("num_starts", num_starts, 1)
-    with working(study, {}, memory.sampling(study.record.scores, count), progress_bar) as workers:
+    with working(
+        study, {}, memory_needs.sampling(study.record.scores, count), progress_bar
+    ) as workers:
         best = batches.split(starts.find_modes(problem, workers, check_seed(seed), count), False)[0]
         (theta,) = workers.map(mode.polish, problem, [(best,)])
     return params_at(problem.prior, theta)
@@ -49,14 +56,14 @@ def check_gradients(
         below 1; under 1e-4 is sound.
     """
     study, rows = prepare(data, coords, **model), []
-    rng, (n, _, p) = batches.generator(check_seed(seed)), study.record.scores.shape
+    rng, (n, _, p) = generator(check_seed(seed)), study.record.scores.shape
     targets = {
         "paper": (log_posterior, "log_factors", 2 * p + 2),
         "collapsed": (collapsed_log_posterior, "levels", p),
     }
     for sampler, (target, latent, width) in targets.items():
         problem = study.problem(sampler)
-        theta, latents = starts.scatter(problem.prior, rng, 1)[0], 0.5 * rng.normal(size=(n, width))
+        theta, latents = scatter(problem.prior, rng, 1)[0], 0.5 * rng.normal(size=(n, width))
         if not conditioning.well_conditioned(problem, theta):
             raise InputError(conditioning.ILL_CONDITIONED)
         chosen = rng.permutation(latents.size)[: whole("num_latents", num_latents, 0)]

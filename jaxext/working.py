@@ -6,10 +6,10 @@ from concurrent.futures import Executor
 from typing import Any
 
 from jaxext.files import PathLike
-from jaxext.inference import memory
-from jaxext.inference.checkpoint import Checkpoint
-from jaxext.inference.workers import Workers, start_workers
-from jaxext.progress import progress
+from jaxext.runtime import memory
+from jaxext.runtime.checkpoint import Checkpoint
+from jaxext.runtime.progress import progress
+from jaxext.runtime.workers import Workers, start_workers
 from jaxext.study import Study
 
 

@@ -5,8 +5,9 @@ import matplotlib
 import pytest
 
 import jaxext as jx
-from jaxext.inference import collapsed, starts
-from jaxext.inference.workers import start_workers
+from jaxext.methods.posterior import starts
+from jaxext.runtime.workers import start_workers
+from jaxext.samplers.collapsed import kernel
 from jaxext.study import prepare
 from tests.helpers import GRID, SHORT, TINY, small_data, tiny_data
 
@@ -62,7 +63,7 @@ def climbed(small_modes, monkeypatch):
 
 @pytest.fixture(scope="session")
 def selected():
-    before = len(collapsed.sweeps._compiled)
+    before = len(kernel.sweeps._compiled)
     found = jx.select(tiny_data(), grid=GRID, **TINY)
-    assert len(collapsed.sweeps._compiled) <= before + 1, "the candidates share one compilation"
+    assert len(kernel.sweeps._compiled) <= before + 1, "the candidates share one compilation"
     return found

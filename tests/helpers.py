@@ -10,9 +10,9 @@ import pytest
 from numpyro.diagnostics import effective_sample_size
 
 import jaxext as jx
-from jaxext.inference import jobs
 from jaxext.model.params import flatten
 from jaxext.result import Fit
+from jaxext.runtime import jobs
 from jaxext.study import prepare
 from jaxext.theory import PAPER_STUDY
 

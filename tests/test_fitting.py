@@ -7,7 +7,9 @@ import xarray as xr
 
 import jaxext as jx
 from jaxext.imports import arviz
-from jaxext.inference import collapsed, runner
+from jaxext.methods.posterior import loop
+from jaxext.samplers.collapsed import kernel
+from jaxext.samplers.schedule import SAMPLERS
 from jaxext.stations.dataset import cube
 from jaxext.study import prepare
 from jaxext.theory import PAPER_STUDY
@@ -51,14 +53,14 @@ def test_a_process_pool_gives_the_same_draws(short):
 
 
 def test_ctrl_c_keeps_the_draws_so_far(short, climbed, monkeypatch):
-    advance = runner._advance
+    advance = loop._advance
 
     def interrupted(problem, run, stop, *rest):
         if run.num_draws:
             raise KeyboardInterrupt
         return advance(problem, run, min(stop, 50), *rest)
 
-    monkeypatch.setattr(runner, "_advance", interrupted)
+    monkeypatch.setattr(loop, "_advance", interrupted)
     fit = jx.fit(small_data(), **SHORT)
     assert "interrupted" in fit.problems[0]
     assert fit.posterior.equals(short.posterior.isel(draw=slice(fit.posterior.sizes["draw"])))
@@ -79,7 +81,7 @@ def test_ctrl_c_keeps_the_draws_so_far(short, climbed, monkeypatch):
     ],
 )
 def test_bad_settings_are_named(settings, cause, monkeypatch):
-    monkeypatch.setattr(collapsed, "sweeps", None)
+    monkeypatch.setattr(kernel, "sweeps", None)
     with pytest.raises(jx.InputError, match=cause):
         jx.fit(small_data(), **settings)
 
@@ -94,7 +96,7 @@ def test_dropping_incomplete_days_says_how_many():
 
 def test_the_cap_ends_a_run_and_extending_goes_past_it(climbed, monkeypatch):
     monkeypatch.setitem(
-        runner.SAMPLERS, "collapsed", runner.SAMPLERS["collapsed"]._replace(cap=50, first_check=50)
+        SAMPLERS, "collapsed", SAMPLERS["collapsed"]._replace(cap=50, first_check=50)
     )
     capped = jx.fit(small_data(), **SHORT | {"num_samples": None})
     assert not capped.converged and capped.posterior.sizes["draw"] == 50

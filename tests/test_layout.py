@@ -5,13 +5,16 @@ import jaxext as jx
 
 PACKAGE = Path(jx.__file__).parent
 FOLDERS = {path.name for path in PACKAGE.iterdir() if (path / "__init__.py").exists()}
-EVERYONES = {"errors", "files", "cores", "imports", "messages"}
+EVERYONES = {"errors", "files", "imports", "messages"}
 TOP_LEVEL = {"", *(path.stem for path in PACKAGE.glob("*.py"))}
 BELOW = {
-    "cli": TOP_LEVEL | {"readers", "margins", "stations"},
+    "cli": TOP_LEVEL | {"runtime", "readers", "margins", "stations"},
     "plot": {"analysis"},
-    "analysis": {"model", "margins", "stations"},
-    "inference": {"mcmc", "model"},
+    "analysis": {"model", "margins", "stations", "runtime"},
+    "inference": {"methods", "samplers", "runtime", "model"},
+    "methods": {"samplers", "runtime"},
+    "samplers": {"runtime", "mcmc", "model"},
+    "runtime": set(),
     "readers": {"stations"},
     "margins": {"stations"},
     "stations": set(),

@@ -3,8 +3,8 @@ import pytest
 
 import jaxext as jx
 from jaxext.inference import screening
-from jaxext.inference.checkpoint import Checkpoint
-from jaxext.inference.workers import start_workers
+from jaxext.runtime.checkpoint import Checkpoint
+from jaxext.runtime.workers import start_workers
 from tests.helpers import GRID, TINY, despite_crashes, quiet, tiny_data, tiny_shape
 
 pytestmark = [tiny_shape, quiet]

@@ -7,10 +7,10 @@ import xarray as xr
 
 from jaxext.analysis.draws import Draws
 from jaxext.analysis.prediction import scores_of
-from jaxext.cores import threads
 from jaxext.errors import whole
 from jaxext.imports import arviz
 from jaxext.model import integrated_log_likelihood, observe
+from jaxext.runtime.cores import threads
 
 
 def at_estimate(draws: Draws, data: xr.Dataset | None) -> xr.DataArray:

@@ -7,17 +7,12 @@ from jax import Array
 
 from jaxext.errors import InputError
 from jaxext.model import integrated, laplace, observe
-from jaxext.model.correlation import joint_correlation, latent_correlation, mixing
+from jaxext.model.correlation import joint_correlation, latent_between, mixing
 from jaxext.model.params import Params
 from jaxext.model.simulation import JITTER, from_independent_fields, to_uniform
 
 _BLOCK = 500
-_between = jax.jit(joint_correlation)
-
-
-@jax.jit
-def _rows(params: Params, some: Array, every: Array) -> Array:
-    return latent_correlation(params, some[:, None] - every[None])
+_between, _rows = jax.jit(joint_correlation), jax.jit(latent_between)
 
 
 def _independent_fields(

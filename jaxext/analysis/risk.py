@@ -13,10 +13,10 @@ from jaxext.analysis import events, splitting
 from jaxext.analysis.draws import Draws
 from jaxext.analysis.events import Event, Resolved
 from jaxext.analysis.scorer import Scorer
-from jaxext.cores import threads
 from jaxext.errors import InputError, check_seed
 from jaxext.messages import some
 from jaxext.model.params import Params
+from jaxext.runtime.cores import threads
 from jaxext.stations.calendar import check_months, month_of
 from jaxext.stations.dataset import cube
 

@@ -74,8 +74,8 @@ def download(
     archive
         The address of a mirror of USCRN's daily01 folder.
     """
-    from jaxext.progress import progress
     from jaxext.readers.download import ARCHIVE, download_alabama
+    from jaxext.runtime.progress import progress
 
     with progress() as report:
         paths = download_alabama(_years(years), out, archive or ARCHIVE, report)

@@ -12,12 +12,11 @@ import numpy as np
 from jax import Array
 from scipy.linalg import sqrtm
 
-from jaxext.inference.checkpoint import Arrays
-from jaxext.inference.jobs import Progress
-from jaxext.inference.problem import Problem
-from jaxext.inference.workers import Workers
 from jaxext.model import integrated
 from jaxext.model.quantile_table import tabulate
+from jaxext.runtime.jobs import Arrays, Progress
+from jaxext.runtime.workers import Workers
+from jaxext.samplers.problem import Problem
 
 # The scores (n, d, p) of resample i, and how often it holds each day. Weights, in place of repeated
 # days, keep all shapes fixed. Resample 0 is the record itself.

@@ -4,10 +4,12 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxext.inference import batches, optimise, tuning
-from jaxext.inference.checkpoint import Arrays
-from jaxext.inference.problem import Problem
+from jaxext.methods import lbfgs
 from jaxext.model import gaussian
+from jaxext.runtime.jobs import Arrays
+from jaxext.runtime.seeds import generator
+from jaxext.samplers.problem import Problem
+from jaxext.samplers.whitening import inverse_root
 
 
 def _gaussian_days(theta: Array, problem: Problem) -> Array:
@@ -19,16 +21,14 @@ def _gaussian_mode(problem: Problem) -> tuple[Array, Array]:
     def depth(theta: Array) -> Array:
         return -_gaussian_days(theta, problem).sum() - problem.prior.log_density(theta)
 
-    mode = optimise.minimise(depth, jax.numpy.zeros(problem.prior.size), 1e-3, 300).point
+    mode = lbfgs.minimise(depth, jax.numpy.zeros(problem.prior.size), 1e-3, 300).point
     return mode, jax.hessian(depth)(mode)
 
 
 def gaussian_copula(problem: Problem, count: int, seed: int) -> Arrays:
     """The mode, draws from the normal approximation there, and each day's log-likelihood at each."""
     mode, curvature = jax.device_get(_gaussian_mode(problem))
-    draws = mode + batches.generator(seed, 6).normal(size=(count, len(mode))) @ tuning.inverse_root(
-        curvature, 0.1
-    )
+    draws = mode + generator(seed, 6).normal(size=(count, len(mode))) @ inverse_root(curvature, 0.1)
     return {
         "mode": mode,
         "theta": draws,

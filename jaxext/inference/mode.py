@@ -5,15 +5,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxext.inference import optimise, starts, tuning
-from jaxext.inference.problem import Chains, Problem
+from jaxext.methods import lbfgs
+from jaxext.samplers.collapsed import tuning
+from jaxext.samplers.collapsed.modes import integrated_log_posterior
+from jaxext.samplers.problem import Chains, Problem
 
 
 @jax.jit
 def _polish(problem: Problem, start: Array, root: Array) -> Array:
     # The root makes a unit step about a posterior standard deviation.
-    found = optimise.minimise(
-        lambda step: -starts.integrated_log_posterior(problem, start + root @ step),
+    found = lbfgs.minimise(
+        lambda step: -integrated_log_posterior(problem, start + root @ step),
         jnp.zeros_like(start),
         tolerance=0.02,
         max_evaluations=40,

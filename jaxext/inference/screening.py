@@ -6,17 +6,21 @@ from functools import partial
 import jax
 import numpy as np
 
-from jaxext.inference import batches, climb, jobs, starts, sweeping
-from jaxext.inference.checkpoint import Arrays
-from jaxext.inference.conditioning import well_conditioned
-from jaxext.inference.problem import Problem
 from jaxext.model import integrated_log_likelihood
 from jaxext.model.observations import Observations
 from jaxext.model.priors import Prior
+from jaxext.runtime import jobs
+from jaxext.runtime.jobs import Arrays
+from jaxext.runtime.seeds import generator
+from jaxext.samplers import batches
+from jaxext.samplers.collapsed import climb, plans
+from jaxext.samplers.conditioning import well_conditioned
+from jaxext.samplers.problem import Problem
+from jaxext.samplers.support import scatter
 
 
 def _begin(problem: Problem, key: np.ndarray, theta: np.ndarray, state: Arrays) -> Arrays:
-    return state | sweeping.new_chains(problem, key, theta)
+    return state | plans.new_chains(problem, key, theta)
 
 
 def _keep_better(problem: Problem, state: Arrays) -> Arrays:
@@ -35,10 +39,10 @@ def screen(data: Observations, state: Arrays, prior: Prior, seed: int) -> Iterat
     The local modes differ in which field leans to which tail, so the starts lean opposite ways. The
     log-likelihood is minus infinity where both end at a singular correlation matrix.
     """
-    problem, rng = Problem(jax.device_put(prior), data), batches.generator(seed, 5)
+    problem, rng = Problem(jax.device_put(prior), data), generator(seed, 5)
     leaning = prior.entries("gamma")
     lean = np.where(leaning, (-1.0) ** np.cumsum(leaning), 0.0)
-    centre = starts.scatter(problem.prior, rng, 1) * (prior.num_fields > 2) * ~leaning
+    centre = scatter(problem.prior, rng, 1) * (prior.num_fields > 2) * ~leaning
     steps: list[jobs.Step] = []
     for sign in (1, -1):
         begin = partial(_begin, problem, batches.keys(rng, 1), centre + sign * lean)

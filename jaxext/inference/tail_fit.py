@@ -9,11 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxext.inference import batches, jobs, optimise, starts, tuning
-from jaxext.inference.checkpoint import Arrays
-from jaxext.inference.workers import Workers
+from jaxext.methods import lbfgs
 from jaxext.model import chi
 from jaxext.model.priors import Prior
+from jaxext.runtime import jobs
+from jaxext.runtime.jobs import Arrays
+from jaxext.runtime.seeds import generator
+from jaxext.runtime.workers import Workers
+from jaxext.samplers import batches
+from jaxext.samplers.support import scatter
+from jaxext.samplers.whitening import inverse_root
 
 MIN_REFITS = 2
 _POINTS, _STARTS, _EVALUATIONS = 512, 6, 300
@@ -32,13 +37,13 @@ class Target(NamedTuple):
 # A target is far larger than the data, so each worker makes its own: of resample i, or with None
 # of the record itself.
 Targets = Callable[[int | None], Target]
-_begin = jax.jit(optimise.begin)
+_begin = jax.jit(lbfgs.begin)
 
 
 @jax.jit
 def _turn(
-    prior: Prior, target: Target, start: Array, root: Array, now: optimise.Search
-) -> optimise.Search:
+    prior: Prior, target: Target, start: Array, root: Array, now: lbfgs.Search
+) -> lbfgs.Search:
     """Search over theta = start + root @ step."""
 
     def loss(step: Array) -> Array:
@@ -46,7 +51,7 @@ def _turn(
         model = chi.chi(prior.constrain(theta), target.offsets, target.thresholds, _POINTS)
         return jnp.sum(target.weight * (model - target.chi) ** 2) - prior.log_density(theta)
 
-    return optimise.turn(loss, now)
+    return lbfgs.turn(loss, now)
 
 
 def _match(
@@ -58,15 +63,15 @@ def _match(
 ) -> Iterator[jobs.Progress]:
     target, fresh = jax.device_put(make_target()), jax.device_get(_begin(np.zeros_like(start)))
 
-    def search(now: optimise.Search) -> Iterator[jobs.Progress]:
+    def search(now: lbfgs.Search) -> Iterator[jobs.Progress]:
         while now.unsettled(_TOLERANCE) and now.evaluations < _EVALUATIONS:
             now = jax.device_get(_turn(prior, target, start, root, now))
-            yield jobs.Progress(jobs.pack("search", now), int(now.evaluations) / (_EVALUATIONS + 1))
+            yield jobs.Progress(lbfgs.to_arrays(now), int(now.evaluations) / (_EVALUATIONS + 1))
         settled = ~now.unsettled(_TOLERANCE) & np.isfinite(now.value)
         found = {"theta": start + root @ now.point, "loss": now.value, "settled": settled}
         yield jobs.Progress(jax.device_get(found), 1)
 
-    return search(jobs.unpack("search", fresh, state) if state else fresh)
+    return search(lbfgs.from_arrays(state, fresh) if state else fresh)
 
 
 def _slopes(
@@ -83,7 +88,7 @@ def _slopes(
 
 def estimate(prior: Prior, targets: Targets, seed: int, workers: Workers) -> Arrays:
     """The best match from several starts: its ``theta``, its ``loss``, and whether it ``settled``."""
-    points = starts.scatter(prior, batches.generator(seed, 0), _STARTS)
+    points = scatter(prior, generator(seed, 0), _STARTS)
     arguments = [(partial(targets, None), point, np.eye(prior.size)) for point in points]
     found = workers.complete("matching chi", _match, prior, arguments)
     return min(found, key=lambda x: float(x["loss"]))
@@ -100,6 +105,6 @@ def refit(
     sides = [(partial(targets, None), theta + h * np.eye(prior.size)) for h in (_STEP, -_STEP)]
     ahead, behind = (x["gradient"] for x in workers.complete("curvature", _slopes, prior, sides))
     curvature = np.nan_to_num((ahead - behind) / (2 * _STEP), posinf=0.0, neginf=0.0)
-    root = tuning.inverse_root(curvature, 1.0)
+    root = inverse_root(curvature, 1.0)
     arguments = [(partial(targets, i), theta, root) for i in range(count)]
     return workers.complete("bootstrap", _match, prior, arguments, enough=MIN_REFITS)

@@ -38,6 +38,11 @@ def latent_correlation(params: Params, offset: Array) -> Array:
     return jnp.where(h > 0, (1 - params.nugget[per_field]) * smooth, 1.0)
 
 
+def latent_between(params: Params, some: Array, every: Array) -> Array:
+    """(p, m, d) correlation of each independent field between m positions and d."""
+    return latent_correlation(params, some[:, None] - every[None])
+
+
 def cross_correlation(params: Params, offset: Array) -> Array:
     """(p, p, ...) correlation between the mixed Gaussian fields at offsets (..., 2 or 3)."""
     root = mixing(params)

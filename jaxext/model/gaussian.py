@@ -14,7 +14,7 @@ from jax import Array
 from jax.scipy.linalg import solve_triangular
 from jax.scipy.special import ndtri
 
-from jaxext.model.correlation import latent_correlation, mixing
+from jaxext.model.correlation import latent_between, mixing
 from jaxext.model.observations import Gaps, Observations
 from jaxext.model.params import Params
 
@@ -111,8 +111,7 @@ def precision(params: Params, data: Observations) -> Precision:
     p, d, n = data.scores.shape
     root = mixing(params)
     unmix = solve_triangular(root, jnp.eye(p), lower=True)
-    offsets = data.positions[:, None] - data.positions[None]
-    spatial, determinants = invert(latent_correlation(params, offsets))
+    spatial, determinants = invert(latent_between(params, data.positions, data.positions))
     log_determinant = jnp.full(n, determinants.sum() + 2 * d * jnp.log(jnp.diagonal(root)).sum())
     inverses = []
     for gaps in data.gaps:

@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 
 from jaxext.errors import InputError
 from jaxext.model import factors, gaussian, laplace, marginal
-from jaxext.model.correlation import latent_correlation, mixing
+from jaxext.model.correlation import latent_between, mixing
 from jaxext.model.double import float64
 from jaxext.model.params import Params, field_betas
 
@@ -20,7 +20,7 @@ JITTER = 1e-10
 
 def spatial_roots(params: Params, positions: Array) -> Array:
     """The Cholesky factors (p, d, d) of the independent Gaussian fields."""
-    correlation = latent_correlation(params, positions[:, None] - positions[None])
+    correlation = latent_between(params, positions, positions)
     return jnp.linalg.cholesky(correlation + JITTER * jnp.eye(len(positions)))
 
 

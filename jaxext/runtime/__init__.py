@@ -1,0 +1,1 @@
+"""The machinery of long computations. It holds no statistics."""

@@ -1,0 +1,126 @@
+"""Where work runs: on threads of this process, or on any executor."""
+
+import collections
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxext.errors import InputError
+from jaxext.runtime import jobs
+from jaxext.runtime.checkpoint import Checkpoint
+from jaxext.runtime.cores import SINGLE_THREADED_BLAS, num_cores
+from jaxext.runtime.devices import find_devices, place
+from jaxext.runtime.jobs import Arrays
+
+# Told the name of a stage, how much of it is done, and out of how much.
+Report = Callable[[str, float, int], None]
+# Jobs under way at once on an executor of unknown size. Each holds its state in memory.
+_MOST_JOBS = 256
+
+
+def _task(function: Callable[..., Any], device: Any, shared: Any, arguments: Sequence[Any]) -> Any:
+    with jax.enable_x64(True), SINGLE_THREADED_BLAS:
+        return function(place(shared, find_devices(device)), *arguments)
+
+
+class Workers(NamedTuple):
+    """Runs independent tasks. A task is a pure function, so where it ran does not matter."""
+
+    executor: Executor
+    threads: int  # of this process; 0 where the executor is the user's
+    device: Any
+    checkpoint: Checkpoint
+    report: Report
+
+    @property
+    def vectorise(self) -> bool:
+        """An accelerator runs all chains as one batch. A CPU gives each its own core."""
+        return find_devices(self.device)[0].platform != "cpu"
+
+    @contextlib.contextmanager
+    def _submitting(
+        self, function: Callable[..., Any], shared: Any
+    ) -> Iterator[Callable[..., Future]]:
+        """Yield ``submit(*arguments)``, and cancel what has not begun on leaving."""
+        # Another process gets NumPy arrays: it would round JAX's to float32 while unpickling them.
+        shared = shared if self.threads else jax.device_get(shared)
+        waiting: set[Future] = set()
+
+        def submit(*arguments: Any) -> Future:
+            future = self.executor.submit(_task, function, self.device, shared, arguments)
+            waiting.add(future)
+            future.add_done_callback(waiting.discard)
+            return future
+
+        try:
+            yield submit
+        finally:
+            for future in waiting.copy():
+                future.cancel()
+
+    def map(
+        self, function: Callable[..., Any], shared: Any, arguments: Sequence[Sequence[Any]]
+    ) -> list[Any]:
+        """``function(shared, *arguments[i])`` for each i."""
+        with self._submitting(function, shared) as submit:
+            return [future.result() for future in [submit(*each) for each in arguments]]
+
+    def complete(
+        self,
+        stage: str,
+        job: jobs.Job,
+        shared: Any,
+        arguments: Sequence[Sequence[Any]],
+        enough: int | None = None,
+    ) -> list[Arrays]:
+        """The result of a job for each of the arguments, with every piece kept in the checkpoint.
+
+        Ctrl-C returns the results up to the first that is missing, if they are ``enough``.
+        """
+        count = len(arguments)
+        # The count is in the name, since other devices divide the same chains into other jobs.
+        names = [f"{stage.replace(' ', '-')}-{i + 1}-of-{count}" for i in range(count)]
+        states = [self.checkpoint.load(name) or {} for name in names]
+        shares = np.array([state.pop("share", 0.0) for state in states])
+        queue = collections.deque(i for i in range(count) if shares[i] < 1)
+        running: dict[Future, int] = {}
+        try:
+            with self._submitting(jobs.piece, shared) as submit:
+                while queue or running:
+                    self.report(stage, shares.sum(), count)
+                    while queue and len(running) < (2 * self.threads or _MOST_JOBS):
+                        i = queue.popleft()
+                        running[submit(job, states[i], arguments[i])] = i
+                    for future in wait(running, return_when=FIRST_COMPLETED).done:
+                        i = running.pop(future)
+                        states[i], shares[i] = future.result()
+                        self.checkpoint.save(names[i], states[i] | {"share": shares[i]})
+                        if shares[i] < 1:
+                            queue.appendleft(i)
+        except KeyboardInterrupt:
+            finished = int(np.cumprod(shares == 1).sum())
+            if enough is None or finished < enough:
+                raise
+            return states[:finished]
+        return states
+
+
+@contextlib.contextmanager
+def start_workers(
+    executor: Executor | None = None,
+    device: Any = None,
+    report: Report = lambda *_: None,
+) -> Iterator[Workers]:
+    """Workers on the given executor, or on one thread per core. Threads end with their process."""
+    devices, threads = find_devices(device), 0
+    if executor is not None and not isinstance(device, str | None):
+        raise InputError("With an executor, give the device by name, such as 'gpu:0'.")
+    with contextlib.ExitStack() as stack:
+        if executor is None:
+            threads = 1 if len(devices) > 1 or devices[0].platform != "cpu" else num_cores()
+            executor = stack.enter_context(ThreadPoolExecutor(threads))
+        yield Workers(executor, threads, device, Checkpoint(), report)

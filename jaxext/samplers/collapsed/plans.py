@@ -1,0 +1,51 @@
+"""Running the collapsed sampler's compiled sweep on a batch of chains held in NumPy."""
+
+import numpy as np
+
+from jaxext.samplers.collapsed import kernel
+from jaxext.samplers.collapsed.kernel import Plan, Record
+from jaxext.samplers.problem import Chains, Problem
+
+# Past the iterations of any run: the random numbers of work outside the chain proper start here.
+SIDE_ITERATIONS = 2**31
+# An edge of the density of T narrower than this, about a level's own spread, calls for interweaving.
+SHARP_EDGE = 0.2
+LANGEVIN_STEPS = 4
+# Walks, leaps and recalls in a sweep: before anything is learned, normally, and at sharp edges.
+_FIRST_STEPS, LEVEL_STEPS, _SHARP_STEPS = (4, 0, 0), (1, 1, 2), (1, 6, 2)
+
+
+def new_chains(problem: Problem, keys: np.ndarray, theta: np.ndarray) -> Chains:
+    """Untuned chains at ``theta`` (chains, k), with all levels at 0."""
+    (c, k), (p, _, n) = theta.shape, problem.data.scores.shape
+    return {
+        "key": keys,
+        "theta": theta,
+        "interweave": np.zeros(c, bool),
+        "step_size": np.full((c, 2), 0.5),
+        "root": np.zeros((c, 2, k, k)),
+        "level_root": np.tile(0.2 * np.eye(p)[..., None], (c, 1, 1, n)),
+        "archive": np.zeros((c, kernel.ARCHIVE, p, n)),
+        "landmarks": np.zeros((c, kernel.LANDMARKS, p, n)),
+        "reference": np.zeros((c, k)),
+        **{name: np.zeros((c, p, n)) for name in ("levels", "centre", "pivot")},
+        **{name: np.zeros((c, k, p, n)) for name in ("shift", "stretch")},
+    }
+
+
+def run(problem: Problem, chains: Chains, plan: Plan) -> tuple[Chains, Record]:
+    """Follow a plan. Returns the chains and their record, each part (chains, sweeps, ...)."""
+    state = kernel.State._make(chains[name] for name in kernel.State._fields)
+    nudges = np.zeros((kernel.CHUNK, sum(chains["shift"].shape[1:3])))
+    if plan.nudges is not None:
+        nudges[: plan.length] = plan.nudges
+    changed, record = kernel.sweeps(problem, state, plan._replace(nudges=nudges))
+    return chains | changed, Record._make(x[:, : plan.length] for x in record)
+
+
+def full_sweeps(chains: Chains, first: int, length: int) -> Plan:
+    """The plan of whole sweeps, with the level steps that suit what the chains have learned."""
+    learned = _SHARP_STEPS if chains["interweave"].any() else LEVEL_STEPS
+    return Plan(
+        first, length, LANGEVIN_STEPS, *(learned if chains["archive"].any() else _FIRST_STEPS)
+    )

@@ -1,0 +1,99 @@
+"""What the collapsed sampler learns in warm-up: its metrics and its carry.
+
+These functions take a batch of chains as NumPy arrays, and call the compiled sweep to measure.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxext.samplers.batches import join
+from jaxext.samplers.collapsed import kernel
+from jaxext.samplers.collapsed.kernel import Plan, Record
+from jaxext.samplers.collapsed.plans import run
+from jaxext.samplers.problem import Chains, Problem
+from jaxext.samplers.whitening import inverse_root
+
+_NUDGE = 1e-6
+
+
+class Window(NamedTuple):
+    """What a window of warm-up learns from: these parts of its sweeps' records."""
+
+    jump: np.ndarray
+    gradient_change: np.ndarray
+    acceptance: np.ndarray
+    held_factors: np.ndarray
+    coordinates: np.ndarray
+    edge_width: np.ndarray
+
+
+def _evaluate(problem: Problem, chains: Chains, step: float) -> Record:
+    """Records with the levels held: at the state, then one step along each of theta and levels."""
+    plain = chains | {x: np.zeros_like(chains[x]) for x in ("shift", "stretch", "interweave")}
+    size = sum(chains["shift"].shape[1:3])
+    offsets = step * np.eye(size + 1, size, -1)
+    parts = np.split(offsets, range(kernel.CHUNK, size + 1, kernel.CHUNK))
+    plans = [Plan(0, len(part), nudges=np.diff(part, axis=0, prepend=0)) for part in parts]
+    return join([run(problem, plain, plan)[1] for plan in plans])
+
+
+def first_metric(problem: Problem, chains: Chains) -> np.ndarray:
+    """The curvature, from differences of the gradient over steps wide enough to span the kinks."""
+    k, step = chains["theta"].shape[1], 0.02
+    gradient = _evaluate(problem, chains, step).gradient
+    root = inverse_root(np.nan_to_num(gradient[:, 1 : k + 1] - gradient[:, :1]) / step, 4.0)
+    return np.stack([root, root], axis=1)
+
+
+def learn_metric(root: np.ndarray, window: Window) -> np.ndarray:
+    """The mean curvature of each kind of sweep, by regressing changes of gradient on jumps."""
+    kinds = window.held_factors[:, None] == np.arange(2)[:, None]
+    weight = (kinds * window.acceptance[:, None])[..., None]
+    # In the coordinates that the present metric whitens, a little of that metric is a safe prior.
+    x = np.where(weight > 1e-6, window.jump[:, None], 0.0) @ np.linalg.inv(root)
+    y = np.where(weight > 1e-6, -window.gradient_change[:, None], 0.0) @ root
+    prior = 0.1 * np.eye(root.shape[-1])
+    slope = np.linalg.solve((weight * x).mT @ x + prior, (weight * x).mT @ y + prior)
+    learned = root @ inverse_root(slope, 0.02)
+    return inverse_root(np.linalg.inv(learned @ learned.mT), 2.0)
+
+
+def probe(problem: Problem, chains: Chains) -> np.ndarray:
+    """Products of each day's derivatives: (chains, n, 1 + 2p, 1 + 2p + k).
+
+    Days are independent, so one evaluation per direction gives the derivative of every day.
+    """
+    k, p = chains["shift"].shape[1:3]
+    record = _evaluate(problem, chains, _NUDGE)
+    change, coordinates = record.days[:, 1:] - record.days[:, :1], record.coordinates
+    moved = np.einsum("ckk->ck", coordinates[:, 1 : k + 1] - coordinates[:, :1])
+    by_theta, by_level = change[:, :k] / np.maximum(moved, 1e-12)[..., None], change[:, k:] / _NUDGE
+    by_stretch = (chains["levels"] - chains["pivot"]) * by_level + 1
+    row = np.concatenate([np.ones_like(change[:, :1]), by_level, by_stretch, by_theta], axis=1).mT
+    row = np.where(np.isfinite(row), row, 0.0)
+    return row[..., : 1 + 2 * p, None] * row[..., None, :]
+
+
+def learn_carry(probes: np.ndarray) -> Chains:
+    """The carry that leaves the gradient in theta least dependent on the levels.
+
+    With the carry, a day adds g_theta + shift . g_level + stretch . (level g_level + 1) to that
+    gradient, so least squares minimises its variance. E[g_level g_level'] is the mean curvature
+    within a day's modes, which shapes its steps.
+    """
+    count, p = probes[0, 0, 0, 0], probes.shape[2] // 2
+    if count < 4 * p + 4:
+        return {}
+    means, moments = probes[..., :1, 1:] / count, probes[..., 1:, 1:] / count
+    covariance = moments - means[..., : 2 * p].mT * means
+    own, cross = covariance[..., : 2 * p], covariance[..., 2 * p :]
+    # The ridge uses raw moments, so a day that has hardly moved gets hardly any carry.
+    ridge = np.eye(2 * p) * (moments[..., : 2 * p] * 0.5 / count + 1e-3)
+    slopes = -np.linalg.solve(own + ridge, cross).transpose(0, 3, 2, 1)
+    spread = np.linalg.inv(moments[..., :p, :p] + np.eye(p))
+    return {
+        "shift": slopes[:, :, :p].copy(),
+        "stretch": slopes[:, :, p:].copy(),
+        "level_root": np.moveaxis(np.linalg.cholesky(spread), 1, -1).copy(),
+    }

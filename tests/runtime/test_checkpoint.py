@@ -1,0 +1,163 @@
+"""Resuming, within one process. Real kills are in tests/cli/test_interruption.py."""
+
+import collections
+import errno
+import json
+import os
+import shutil
+
+import jax
+import numpy as np
+import pytest
+
+import jaxext as jx
+from jaxext.methods import lbfgs
+from jaxext.runtime import checkpoint, jobs
+from jaxext.runtime.checkpoint import Checkpoint
+from jaxext.samplers.collapsed import climb, warmup
+from jaxext.study import prepare
+from tests.helpers import (
+    FIRST,
+    SHORT,
+    Crash,
+    Failing,
+    count_calls,
+    despite_crashes,
+    quiet,
+    small_data,
+    small_shape,
+)
+
+pytestmark = [small_shape, quiet]
+
+
+def test_checkpoints_of_other_runs_and_damaged_ones_are_refused_untouched(climbed, tmp_path):
+    jx.fit(small_data(), **SHORT, checkpoint=tmp_path)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    for data, settings, cause in [
+        (small_data(1), {}, "other data"),
+        (small_data(), {"seed": 3}, "other seed"),
+    ]:
+        with pytest.raises(jx.InputError, match=cause):
+            jx.fit(data, **SHORT, **settings, checkpoint=tmp_path)
+    victim = tmp_path / "jaxext-chains.npz"
+    whole = before[victim]
+    for damaged in (whole[:999], whole[:5000] + bytes([whole[5000] ^ 1]) + whole[5001:], b""):
+        victim.write_bytes(damaged)
+        with pytest.raises(jx.InputError, match="damaged"):
+            jx.fit(small_data(), **SHORT, checkpoint=tmp_path)
+        assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before | {
+            victim: damaged
+        }
+
+
+def test_crashes_all_through_a_fit_change_nothing_and_lose_little(short, tmp_path, monkeypatch):
+    steps, sweeps = (
+        count_calls(monkeypatch, climb, "_step"),
+        count_calls(monkeypatch, warmup, "_sweep"),
+    )
+    (tmp_path / ".jaxext-chains.npz.0123abcd.partial").write_text("cut short")
+    (tmp_path / ".notes.partial").write_text("not ours")
+    fit = despite_crashes(
+        lambda executor: jx.fit(small_data(), **SHORT, checkpoint=tmp_path, executor=executor),
+        61,
+        monkeypatch,
+    )
+    assert fit.posterior.equals(short.posterior)
+    climbs = len(list(tmp_path.glob("jaxext-finding*")))
+    assert 70 * climbs <= len(steps) < 80 * climbs and 80 <= len(sweeps) < 90
+    assert [path.name for path in tmp_path.glob(".*")] == [".notes.partial"]
+
+
+def test_extending_resumes_but_never_goes_back(short, tmp_path):
+    with pytest.raises(Crash):
+        jx.extend(short, 20, checkpoint=tmp_path, executor=Failing(2))
+    whole, nearly = jx.extend(short, 20), jx.extend(short, 19)
+    shutil.copytree(tmp_path, behind := tmp_path / "copy")
+    assert jx.extend(short, 20, checkpoint=tmp_path).posterior.equals(whole.posterior)
+    # Two tasks make one sweep of two chains, which is not enough from the checkpoint's draw 31.
+    assert jx.extend(nearly, 1, checkpoint=behind, executor=Failing(2)).posterior.equals(
+        whole.posterior
+    )
+
+
+def test_a_failed_write_leaves_the_checkpoint_usable(short, climbed, tmp_path, monkeypatch):
+    fsync = os.fsync
+
+    def fill_up(descriptor):
+        if (tmp_path / "jaxext-chains.npz").exists():
+            raise OSError(errno.ENOSPC, "No space left on device")
+        fsync(descriptor)
+
+    with monkeypatch.context() as patch, pytest.raises(OSError, match=r"No space.*nothing there"):
+        patch.setattr(os, "fsync", fill_up)
+        jx.fit(small_data(), **SHORT, checkpoint=tmp_path)
+    monkeypatch.setattr(warmup, "_sweep", None)
+    assert jx.fit(small_data(), **SHORT, checkpoint=tmp_path).posterior.equals(short.posterior)
+
+
+def test_two_lambdas_are_two_covariances():
+    one, same, other = (
+        prepare(small_data(), covariance=function).identity()
+        for function in (lambda h: 1 / (1 + h), lambda h: (1 + h) ** -1, lambda h: 1 / (1 + h**2))
+    )
+    assert one == same != other
+
+
+def test_format_version_1_resumes(tmp_path, monkeypatch):
+    """The fixture holds one climb after 30 steps, and two chains after 26 sweeps of warm-up."""
+    shutil.unpack_archive(FIRST / "warm_up.zip", tmp_path)
+    steps, sweeps = (
+        count_calls(monkeypatch, climb, "_step"),
+        count_calls(monkeypatch, warmup, "_sweep"),
+    )
+    data = jx.load(FIRST / "seasonal.nc").data
+    fit = jx.fit(data, **SHORT | {"margins": "seasonal"}, checkpoint=tmp_path)
+    assert len(steps) % 70 == 40 and len(sweeps) == 2 * (40 - 26)
+    assert fit.posterior.sizes["draw"] == 30 and not fit.diagnosis.frozen.any()
+
+
+def test_an_optimisers_state_survives_renamed_fields_and_is_dropped_if_its_form_changes():
+    def state(names, *values):
+        return collections.namedtuple("State", names)(*map(np.asarray, values))
+
+    stored = jobs.pack("adam", state("count mu", 7, [0.5, 0.25]))
+    renamed = jobs.unpack("adam", state("steps momentum", 0, [0.0, 0.0]), stored)
+    assert renamed.steps == 7 and renamed.momentum.tolist() == [0.5, 0.25]
+    for fresh in (
+        state("n", 0),
+        state("n mu nu", 0, [0.0, 0.0], 0.0),
+        state("mu n", [0.0, 0.0], 0),
+    ):
+        assert jobs.unpack("adam", fresh, stored) is fresh
+
+
+@pytest.mark.parametrize(
+    ("archive", "name", "prefix", "optimiser", "size"),
+    [
+        ("select", "screening-2-of-2", "climb.adam", climb._OPTIMISER, (1, 5)),
+        ("bootstrap", "bootstrap-6-of-6", "search.memory", lbfgs._DIRECTION, 9),
+    ],
+)
+def test_version_1_keeps_its_optimisers_memory(
+    archive, name, prefix, optimiser, size, tmp_path, x64
+):
+    shutil.unpack_archive(FIRST / f"{archive}.zip", tmp_path)
+    with np.load(tmp_path / f"jaxext-{name}.npz") as stored:
+        identity = json.loads(str(stored["identity"]))[0]
+        old = [x for key, x in stored.items() if key.startswith(prefix)]
+    assert identity.pop("format version") == 1
+    state = jobs.unpack(
+        prefix, optimiser.init(np.zeros(size)), Checkpoint(tmp_path, identity).load(name)
+    )
+    assert old[0] > 0, "the count of steps"
+    for found, expected in zip(jax.tree.leaves(state), old, strict=True):
+        np.testing.assert_array_equal(found, expected)
+
+
+def test_a_later_format_asks_for_an_upgrade(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(checkpoint, "FORMAT_VERSION", checkpoint.FORMAT_VERSION + 1)
+        Checkpoint(tmp_path).save("chains", {"x": np.zeros(1)})
+    with pytest.raises(jx.InputError, match="Upgrade jaxext"):
+        Checkpoint(tmp_path)

@@ -1,0 +1,91 @@
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+
+import jaxext as jx
+from jaxext.model import gaussian
+from jaxext.runtime.seeds import generator
+from jaxext.runtime.workers import start_workers
+from jaxext.samplers import batches, paper
+from jaxext.samplers.collapsed import kernel, modes, plans
+from jaxext.study import prepare
+from tests.helpers import small_data
+
+
+def gappy_problem(sampler):
+    data = small_data(days=41)
+    data["a"][3, 1] = np.nan
+    return prepare(data, margins="uniform").problem(sampler)
+
+
+@pytest.mark.parametrize("sampler", ["collapsed", "paper"])
+def test_samplers_lower_for_cuda_with_no_host_callback(x64, sampler):
+    problem, keys, theta = gappy_problem(sampler), np.zeros((4, 2), np.uint32), np.zeros((4, 9))
+    if sampler == "paper":
+        loop = paper.iterations
+        arguments = (paper.State(**paper.new_chains(problem, keys, theta)), 0, 5, 3)
+    else:
+        plan = kernel.Plan(0, 5, 4, 1, 1, 2, 3.0, np.zeros((kernel.CHUNK, 11)))
+        loop = kernel.sweeps
+        arguments = (kernel.State(**plans.new_chains(problem, keys, theta)), plan)
+    leaves, structure = jax.tree.flatten((problem, *arguments))
+    flat = jax.jit(lambda *x: jax.tree.leaves(loop.batched(*structure.unflatten(x))))
+    module = jax.export.export(flat, platforms=["cuda"])(*leaves).mlir_module()
+    assert "stablehlo.while" in module
+    calls = set(re.findall(r"stablehlo.custom_call @(\w+)", module))
+    assert not any("callback" in name or "lapack" in name for name in calls)
+    assert not re.search(r"stablehlo.(infeed|outfeed|send|recv)", module)
+
+
+def test_unknown_device_is_refused():
+    with pytest.raises(jx.InputError, match="no device 'cpu:7'"):
+        jx.fit(small_data(), margins="uniform", device="cpu:7")
+
+
+def sweeps(device):
+    """Six sweeps of four chains, two of them interweaving: in one batch, or else one by one."""
+    problem = prepare(small_data(), margins="uniform").problem("collapsed")
+    chains = modes.scattered_chains(problem, generator(0), 4)
+    chains |= {"root": chains["root"] + 0.03 * np.eye(9), "interweave": np.arange(4) < 2}
+    with start_workers(device=device) as workers:
+        tasks = [
+            (x, kernel.Plan(0, 6, 2, 2, 1, 1)) for x in batches.split(chains, workers.vectorise)
+        ]
+        moved = batches.merge([chain for chain, _ in workers.map(plans.run, problem, tasks)])
+    assert np.all(moved["theta"] != chains["theta"])
+    return np.column_stack([moved["theta"], moved["levels"].reshape(4, -1)])
+
+
+SHARDED = """
+import sys, numpy as np
+from jaxext.runtime import workers
+from jaxext.samplers.collapsed import kernel
+from tests.runtime.test_devices import sweeps
+
+workers.Workers.vectorise = True  # as on an accelerator
+state = sweeps("cpu:all")
+(text,) = (x.as_text() for x in kernel.sweeps._compiled.values())
+np.savez(sys.argv[1], state=state, split="all-reduce" in text and ",14]" in text)
+"""
+
+
+def test_forty_days_over_three_devices_in_one_batch_give_the_single_device_result(tmp_path):
+    command = [sys.executable, "-c", SHARDED, tmp_path / "out.npz"]
+    root = Path(__file__).parents[2]
+    subprocess.run(command, env=os.environ | {"JAX_NUM_CPU_DEVICES": "3"}, cwd=root, check=True)
+    with np.load(tmp_path / "out.npz") as sharded:
+        assert sharded["split"], "each device should hold 14 of the 40 days"
+        np.testing.assert_allclose(sharded["state"], sweeps(None), atol=1e-8)
+
+
+def test_a_cpu_is_never_given_a_batch_of_lapack_calls(x64):
+    """jaxlib runs a batch on XLA's thread pool, and deadlocks if chains occupy all of that."""
+    text = jax.jit(gaussian.invert).lower(np.zeros((3, 20, 20))).as_text()
+    calls = [line for line in text.splitlines() if "custom_call @lapack" in line]
+    assert calls and not any("3x20x20" in line for line in calls)
