@@ -12,9 +12,9 @@ from scipy.stats import chisquare
 
 import jaxext as jx
 from benchmarks import common
+from jaxext.methods.prepare import prepare
 from jaxext.model.params import flatten
 from jaxext.runtime.cores import num_cores
-from jaxext.study import prepare
 
 DAYS, SITES, DRAWS, THINNING, BINS = 30, 5, 39, 10, 10
 

@@ -21,24 +21,15 @@ from scipy.stats import expon, laplace
 
 import jaxext as jx
 from jaxext.methods.posterior import loop
+from jaxext.methods.posterior.sample import sample_posterior
+from jaxext.results.study import Study
 from jaxext.runtime.cores import num_cores
 from jaxext.runtime.seeds import generator
 from jaxext.runtime.workers import start_workers
 from jaxext.samplers.collapsed import climb, modes
 from jaxext.samplers.schedule import make_schedule
-from jaxext.sampling import sample_posterior
-from jaxext.study import Study
 
 PAPER_SCORES = Path(__file__).parents[1] / "tests" / "reference" / "paper_scores.csv"
-# The paper's estimates for Alabama.
-PUBLISHED = jx.Params(
-    alpha=2,
-    gamma=[0.39, 0.6],
-    delta_upper=0.9,
-    delta_lower=0.9,
-    lengthscale=[888.8, 868.6],
-    rho=0.06,
-)
 
 
 def quieten() -> None:

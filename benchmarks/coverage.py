@@ -11,10 +11,10 @@ import pandas as pd
 
 import jaxext as jx
 from benchmarks import common
+from jaxext.methods.prepare import prepare
+from jaxext.model.examples import PAPER_STUDY
 from jaxext.model.params import flatten
 from jaxext.runtime.cores import threads
-from jaxext.study import prepare
-from jaxext.theory import PAPER_STUDY
 
 DAYS, SITES = 200, 10
 # The ends of 39 draws are a 95% interval.

@@ -18,15 +18,16 @@ from scipy.special import ndtr, ndtri
 
 import jaxext as jx
 from benchmarks import common
-from benchmarks.common import PUBLISHED
-from jaxext.analysis import dependence, events, exceedances, fields
+from jaxext.analysis import dependence, exceedances, random_fields
 from jaxext.analysis.draws import Draws
-from jaxext.comparing import gaussian_baseline
-from jaxext.inference import baseline
+from jaxext.analysis.risk import events
+from jaxext.methods.compare import gaussian_baseline, gaussian_copula
 from jaxext.methods.posterior import starts
+from jaxext.methods.prepare import prepare
+from jaxext.model.examples import PUBLISHED
+from jaxext.results.study import Study
 from jaxext.runtime.workers import start_workers
 from jaxext.samplers.problem import params_at
-from jaxext.study import Study, prepare
 
 COVARIANCES = [
     {"covariance": "exponential"},
@@ -111,15 +112,17 @@ def stations(fits: dict[str, jx.Fit], rest: Study, count: int = 200) -> None:
     study, rows = fits["posterior"].study, []
     problem = gaussian_baseline(study).problem("paper")
     with start_workers() as workers:
-        (plain,) = workers.map(baseline.gaussian_copula, problem, [(1, 0)])
-    gaussian = params_at(problem.prior, plain["mode"])
+        (plain,) = workers.map(gaussian_copula, problem, [(1, 0)])
+    gaussian = params_at(problem.prior, plain.mode)
     complete = ~np.isnan(study.record.scores).any(axis=(1, 2))
     scores, truth = study.record.scores[complete], study.data.isel(time=complete)
     for j in range(len(study.positions)):
         others = np.delete(scores, j, axis=1), np.delete(study.positions, j, axis=0)
         rng = np.random.default_rng(j)
         drawn = {
-            name: fields.draw_given(rng, fit.params, *others, study.positions[[j]], count)[:, :, 0]
+            name: random_fields.draw_given(rng, fit.params, *others, study.positions[[j]], count)[
+                :, :, 0
+            ]
             for name, fit in fits.items()
         }
         for name, u in (

@@ -15,10 +15,9 @@ import numpy as np
 
 import jaxext as jx
 from benchmarks import common
-from jaxext import summary
 from jaxext.methods import memory_needs
-from jaxext.model.params import flatten
 from jaxext.readers.arrays import from_arrays
+from jaxext.results.summary import summarise
 from jaxext.runtime.cores import num_cores
 
 
@@ -45,14 +44,14 @@ def measure(data: str, options: list[str], folder: Path) -> None:
     line = "fit", data, *options, "--out", folder / "fit.nc", "--checkpoint", folder / "work"
     usage = common.run_jaxext(str(folder), *line, watch=watch)
     fit, waits = jx.load(folder / "fit.nc"), np.diff(sorted(writes))
-    print(summary.headline(fit), summary.convergence(fit), sep="\n")
+    said = summarise(fit, truth)
+    print(said.headline, said.convergence, sep="\n")
     common.show([usage | {"estimated GB": estimated_gigabytes(fit)}], 2)
     print(
         f"Seconds between writes: median {np.median(waits):.1f}, 99% under "
         f"{np.quantile(waits, 0.99):.1f}, longest {waits.max():.1f}.\n"
     )
-    table = summary.estimates(fit)
-    common.show(table if truth is None else table.assign(truth=flatten(truth)), 4)
+    common.show(said.parameters, 4)
 
 
 def main() -> None:

@@ -21,11 +21,12 @@ import psutil
 
 import jaxext as jx
 from benchmarks import common, numpy_reference
+from jaxext.methods.prepare import prepare
+from jaxext.model.examples import PAPER_STUDY
+from jaxext.results.study import Study
 from jaxext.runtime.cores import SINGLE_THREADED_BLAS, num_cores
 from jaxext.runtime.seeds import generator
 from jaxext.samplers import batches, diagnostics, paper
-from jaxext.study import Study, prepare
-from jaxext.theory import PAPER_STUDY
 
 # Below this, an ESS says only that the chain has not mixed.
 MIXED = 20

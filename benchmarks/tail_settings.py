@@ -12,13 +12,14 @@ import pandas as pd
 
 import jaxext as jx
 from benchmarks import common
-from benchmarks.common import PUBLISHED
 from jaxext.analysis import dependence
-from jaxext.inference import tail_fit
-from jaxext.matching import ChiTargets
+from jaxext.methods.prepare import prepare
+from jaxext.methods.tails import least_squares
+from jaxext.methods.tails.targets import ChiTargets
+from jaxext.model.examples import PUBLISHED
+from jaxext.results.study import Study
 from jaxext.runtime.workers import start_workers
 from jaxext.samplers.problem import params_at
-from jaxext.study import Study, prepare
 
 THRESHOLDS = [(0.8, 0.9, 0.95), (0.7, 0.8, 0.9), (0.6, 0.7, 0.8)]
 SHARPNESS = [3.0, 30.0]
@@ -28,7 +29,7 @@ def match(study: Study, thresholds: tuple[float, ...], sharpness: float) -> jx.P
     prior = study.sampler_prior("tails")
     targets = ChiTargets(study.record, study.positions, thresholds, 0, sharpness)
     with start_workers() as workers:
-        return params_at(prior, tail_fit.estimate(prior, targets, 0, workers)["theta"])
+        return params_at(prior, least_squares.estimate(prior, targets, workers).theta)
 
 
 def main() -> None:

@@ -7,20 +7,22 @@ from jaxext.errors import ConvergenceWarning, DataWarning, InputError, MisfitWar
 
 if TYPE_CHECKING:
     from jaxext import marginal, mcmc, model, plot
-    from jaxext.adjusting import adjust
-    from jaxext.analysis.events import Event
     from jaxext.analysis.prediction import summarise_draws
-    from jaxext.comparing import compare
-    from jaxext.fitting import fit
+    from jaxext.analysis.risk.events import Event
     from jaxext.margins.fitted import fit_margins
+    from jaxext.methods.adjust import adjust
+    from jaxext.methods.chi import chi
+    from jaxext.methods.compare import compare
+    from jaxext.methods.extend import extend
+    from jaxext.methods.fit import fit
+    from jaxext.methods.gradient_check import check_gradients
+    from jaxext.methods.mode import find_mode
+    from jaxext.methods.select.ranking import select
+    from jaxext.methods.simulate import simulate
     from jaxext.model.params import Params
     from jaxext.readers.read import read
-    from jaxext.reporting import report
-    from jaxext.result import Fit, load
-    from jaxext.sampling import extend
-    from jaxext.selection import select
-    from jaxext.surface import check_gradients, find_mode
-    from jaxext.theory import chi, simulate
+    from jaxext.results.fit import Fit, load
+    from jaxext.results.report import report
 
 __all__ = [
     "ConvergenceWarning",
@@ -53,20 +55,22 @@ __all__ = [
 # Names load on first use, so that `jaxext --help` does not wait for JAX.
 _SUBMODULES = ("marginal", "mcmc", "model", "plot")
 _HOMES = {
-    "adjusting": ("adjust",),
     "analysis.prediction": ("summarise_draws",),
-    "analysis.events": ("Event",),
+    "analysis.risk.events": ("Event",),
     "margins.fitted": ("fit_margins",),
-    "readers.read": ("read",),
-    "comparing": ("compare",),
-    "fitting": ("fit",),
-    "sampling": ("extend",),
-    "surface": ("check_gradients", "find_mode"),
+    "methods.adjust": ("adjust",),
+    "methods.chi": ("chi",),
+    "methods.compare": ("compare",),
+    "methods.extend": ("extend",),
+    "methods.fit": ("fit",),
+    "methods.gradient_check": ("check_gradients",),
+    "methods.mode": ("find_mode",),
+    "methods.select.ranking": ("select",),
+    "methods.simulate": ("simulate",),
     "model.params": ("Params",),
-    "reporting": ("report",),
-    "result": ("Fit", "load"),
-    "selection": ("select",),
-    "theory": ("chi", "simulate"),
+    "readers.read": ("read",),
+    "results.fit": ("Fit", "load"),
+    "results.report": ("report",),
 }
 
 

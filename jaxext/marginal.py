@@ -10,9 +10,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxext.errors import InputError
-from jaxext.model.double import float64
 from jaxext.model.marginal import inverse, logs
 from jaxext.model.params import Betas, betas
+from jaxext.model.x64 import float64
 
 __all__ = ["cdf", "log_cdf", "log_pdf", "log_sf", "quantile"]
 

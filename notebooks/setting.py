@@ -8,19 +8,12 @@ import numpy as np
 import xarray as xr
 
 import jaxext as jx
+from jaxext.model.examples import PUBLISHED
 
 QUICK = bool(os.environ.get("JAXEXT_QUICK"))
 DAYS, SITES = (40, 5) if QUICK else (300, 25)
 SAMPLING = {"num_chains": 2, "num_warmup": 40, "num_samples": 60} if QUICK else {}
 BOOTSTRAP = {"num_samples": 8} if QUICK else {}
-PUBLISHED = jx.Params(
-    alpha=[2, 2],
-    gamma=[0.39, 0.6],
-    delta_upper=0.9,
-    delta_lower=0.9,
-    lengthscale=[888.8, 868.6],
-    rho=0.06,
-)
 
 
 def alabama() -> str | list[str] | xr.Dataset:

@@ -6,9 +6,9 @@ import pytest
 
 import jaxext as jx
 from jaxext.methods.posterior import starts
+from jaxext.methods.prepare import prepare
 from jaxext.runtime.workers import start_workers
 from jaxext.samplers.collapsed import kernel
-from jaxext.study import prepare
 from tests.helpers import GRID, SHORT, TINY, small_data, tiny_data
 
 matplotlib.use("Agg")

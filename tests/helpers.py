@@ -10,11 +10,11 @@ import pytest
 from numpyro.diagnostics import effective_sample_size
 
 import jaxext as jx
+from jaxext.methods.prepare import prepare
+from jaxext.model.examples import PAPER_STUDY
 from jaxext.model.params import flatten
-from jaxext.result import Fit
+from jaxext.results.fit import Fit
 from jaxext.runtime import jobs
-from jaxext.study import prepare
-from jaxext.theory import PAPER_STUDY
 
 REFERENCE = Path(__file__).parent / "reference"
 FIRST = Path(__file__).parent / "releases" / "first"

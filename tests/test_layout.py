@@ -1,18 +1,29 @@
+"""The rooms of the package, as docs/contributing.md lists them."""
+
 import ast
+import graphlib
 from pathlib import Path
 
 import jaxext as jx
 
 PACKAGE = Path(jx.__file__).parent
-FOLDERS = {path.name for path in PACKAGE.iterdir() if (path / "__init__.py").exists()}
+PUBLIC = {"__init__", "__main__", "marginal"}
 EVERYONES = {"errors", "files", "imports", "messages"}
-TOP_LEVEL = {"", *(path.stem for path in PACKAGE.glob("*.py"))}
 BELOW = {
-    "cli": TOP_LEVEL | {"runtime", "readers", "margins", "stations"},
-    "plot": {"analysis"},
-    "analysis": {"model", "margins", "stations", "runtime"},
-    "inference": {"methods", "samplers", "runtime", "model"},
-    "methods": {"samplers", "runtime"},
+    "cli": {"__init__", "methods", "results", "model", "runtime", "readers", "margins", "stations"},
+    "methods": {
+        "results",
+        "analysis",
+        "samplers",
+        "runtime",
+        "readers",
+        "margins",
+        "stations",
+        "model",
+    },
+    "results": {"plot", "analysis", "samplers", "readers", "margins", "stations", "model"},
+    "plot": {"analysis", "model"},
+    "analysis": {"runtime", "margins", "stations", "model"},
     "samplers": {"runtime", "mcmc", "model"},
     "runtime": set(),
     "readers": {"stations"},
@@ -21,32 +32,60 @@ BELOW = {
     "mcmc": set(),
     "model": set(),
 }
+MODULES = {
+    path.relative_to(PACKAGE).with_suffix("").parts: ast.parse(path.read_text(encoding="utf-8"))
+    for path in PACKAGE.rglob("*.py")
+}
 
 
-def imported(node):
-    """The parts of jaxext that a module imports when it runs."""
-    if isinstance(node, ast.Import | ast.ImportFrom):
-        source = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-        paths = [f"{source}{name.name}.".split(".") for name in node.names]
-        yield from (path[1] for path in paths if path[0] == "jaxext")
-    elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
-        for child in ast.iter_child_nodes(node):
-            yield from imported(child)
+def imported(tree):
+    """The modules that a piece of code imports, inside functions and for type checkers too."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            assert not getattr(node, "level", 0), "imports are absolute"
+            source = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            for package, *path in (f"{source}{x.name}".split(".") for x in node.names):
+                options = path, [*path, "__init__"], path[:-1], [*path[:-1], "__init__"]
+                if package == "jaxext":
+                    yield next(tuple(x) for x in options if tuple(x) in MODULES)
+
+
+IMPORTS = {name: set(imported(tree)) for name, tree in MODULES.items()}
+
+
+def test_the_top_level_holds_only_the_public_surface_and_shared_helpers():
+    assert {name[0] for name in MODULES} == PUBLIC | EVERYONES | set(BELOW)
+    functions = {name for name in jx.__all__ if callable(getattr(jx, name))}
+    assert not functions & set(BELOW), "importing the folder would hide the function"
 
 
 def test_imports_point_down_the_layout():
-    assert set(BELOW) == FOLDERS
-    allowed = {
-        path: {*BELOW[f], f, *EVERYONES} for f in BELOW for path in (PACKAGE / f).rglob("*.py")
-    }
-    allowed |= {path: TOP_LEVEL | FOLDERS - {"cli"} for path in PACKAGE.glob("[!_]*.py")}
-    allowed |= {PACKAGE / f"{name}.py": {"errors"} for name in EVERYONES}
-    wrong = {
-        f"{path.relative_to(PACKAGE)} imports {name}"
-        for path, names in allowed.items()
-        for name in set(imported(ast.parse(path.read_text(encoding="utf-8")))) - names
-    }
+    wrong = [
+        (name, other)
+        for name, others in IMPORTS.items()
+        for other in others
+        if name[0] not in PUBLIC and other[0] not in {name[0], *BELOW.get(name[0], ()), *EVERYONES}
+    ]
     assert not wrong
+
+
+def test_there_is_no_circle_and_only_commands_import_late():
+    assert len(list(graphlib.TopologicalSorter(IMPORTS).static_order())) == len(MODULES)
+    for name, tree in MODULES.items():
+        functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
+        assert name[0] == "cli" or not any(any(imported(node)) for node in functions), name
+
+
+def test_samplers_know_nothing_of_workers_files_or_progress():
+    used = {x for name, others in IMPORTS.items() if name[0] == "samplers" for x in others}
+    machinery = {x for x in used if x[0] in ("runtime", "files")}
+    assert {x[-1] for x in machinery} == {"compilation", "jobs", "seeds"}
+    assert not any(IMPORTS[x] for x in machinery)
+
+
+def test_tests_mirror_the_rooms():
+    folders = {path.parent.name for path in Path(__file__).parent.glob("*/test_*.py")}
+    assert folders == {*BELOW, "releases"}
 
 
 def test_every_public_name_loads_and_is_documented():

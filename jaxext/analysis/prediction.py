@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxext.analysis import fields, points
+from jaxext.analysis import points, random_fields
 from jaxext.analysis.draws import Draws
 from jaxext.errors import InputError, check_seed, whole
 from jaxext.messages import show_time
@@ -77,7 +77,10 @@ def simulate(
         dates = _following_days(draws.data["time"].to_numpy(), count)
     rng = np.random.default_rng(check_seed(seed))
     scores, attrs = _over_parameters(
-        draws, len(positions), count, lambda params, k: fields.draw(rng, params, positions, k)
+        draws,
+        len(positions),
+        count,
+        lambda params, k: random_fields.draw(rng, params, positions, k),
     )
     result = chosen.dataset(
         scores, draws.fields, "time", np.arange(1, count + 1) if dates is None else dates
@@ -135,7 +138,9 @@ def conditional(
         draws,
         len(positions),
         count,
-        lambda params, k: fields.draw_given(rng, params, given, draws.positions, positions, k)[0],
+        lambda params, k: random_fields.draw_given(
+            rng, params, given, draws.positions, positions, k
+        )[0],
     )
     result = chosen.dataset(scores, draws.fields, "draw", np.arange(count))
     if scale == "data":

@@ -10,21 +10,21 @@ from jaxext.cli.options import Json, Saved, Seed
 
 def show_summary(fit: "jx.Fit", json: bool, truth: Any = None, **more: object) -> None:
     """Print a fit's summary, with true values if they are known, and ``more`` in the JSON."""
-    from jaxext.summary import describe
+    from jaxext.results.summary import summarise
 
-    found = describe(fit, truth)
+    found = summarise(fit, truth)
     if json:
-        output.as_json(found | more)
+        output.as_json(found._asdict() | more)
     else:
-        output.say(found["headline"])
-        output.table(found["parameters"], f"Estimates (lengthscales in {found['distance_unit']})")
+        output.say(found.headline)
+        output.table(found.parameters, f"Estimates (lengthscales in {found.distance_unit})")
         output.table(
-            found["tail_classes"],
-            f"Probability of asymptotic dependence; at the estimate, {found['tail_label']}",
+            found.tail_classes,
+            f"Probability of asymptotic dependence; at the estimate, {found.tail_label}",
         )
-        output.table(found["misfit"], "Mean chi over pairs of sites (chance flags up to 1 in 20)")
-        output.say("\n".join(["", found["convergence"], *found["notes"]]))
-    for sentence in [*found["warnings"], *[found["convergence"]] * (not fit.converged)]:
+        output.table(found.misfit, "Mean chi over pairs of sites (chance flags up to 1 in 20)")
+        output.say("\n".join(["", found.convergence, *found.notes]))
+    for sentence in [*found.warnings, *[found.convergence] * (not fit.converged)]:
         output.warn(sentence)
 
 
@@ -52,8 +52,6 @@ def chi(
     out
         The CSV file. Default: chi.csv.
     """
-    from jaxext.summary import records
-
     output.check_output(out, [fit])
     table = loading.load(fit).chi(parsing.split(threshold, "--threshold", float) or [], seed=seed)
     output.write_csv(table, out)
@@ -61,9 +59,9 @@ def chi(
         ["empirical", "model"]
     ].mean()
     if json:
-        output.as_json(records(means.reset_index()))
+        output.as_json(means.reset_index())
     else:
-        output.table(records(means.reset_index()), "Mean chi over pairs of sites")
+        output.table(means.reset_index(), "Mean chi over pairs of sites")
 
 
 def report(fit: Saved, /, *, out: Path | None = None) -> None:
@@ -88,8 +86,6 @@ def compare(*fits: Saved, draws: int = 200, json: Json = False) -> None:
     draws
         The draws of each fit to use. Default: 200.
     """
-    from jaxext.summary import records
-
     table = jx.compare({str(path): loading.load(path) for path in fits}, num_draws=draws)
-    rows = records(table.rename_axis("model").reset_index())
+    rows = table.rename_axis("model").reset_index()
     output.as_json(rows) if json else output.table(rows)

@@ -85,7 +85,8 @@ def demo(*, out: Path | None = None, sampling: Sampling = Sampling(), json: Json
     out
         A folder for the simulated data and the fit.
     """
-    from jaxext.theory import PAPER_STUDY, paper_study
+    from jaxext.methods.simulate import paper_study
+    from jaxext.model.examples import PAPER_STUDY
 
     if out is not None:
         out.mkdir(parents=True, exist_ok=True)
@@ -123,8 +124,6 @@ def select(
     threshold
         The level at which chi is compared. Default: 0.9.
     """
-    from jaxext.summary import records
-
     if out and table and out.resolve() == table.resolve():
         raise InputError(f"--out and --table are both {out}. Give each its own file.")
     for path in filter(None, (out, table)):
@@ -139,9 +138,9 @@ def select(
         found = jx.select(dataset, threshold=threshold, **settings, **where)
     ranking = found.table.reset_index()
     if not json:
-        output.table(records(ranking), "Candidates, by chi error")
+        output.table(ranking, "Candidates, by chi error")
         output.say()
-    status = _finish(found.best, out, json, candidates=records(ranking))
+    status = _finish(found.best, out, json, candidates=ranking)
     if table is not None:
         output.write_csv(ranking, table)
     return status
@@ -201,16 +200,12 @@ def check_gradients(
     json: Json = False,
 ) -> int:
     """Compare autodiff with finite differences on your data. Exits with 1 if they disagree."""
-    from jaxext.summary import records
-
     loading.use_compilation_cache()
     found = jx.check_gradients(reading.read(data), seed=seed, **model.arguments())
     worst = found.iloc[0]
     sound = bool(worst["error"] < _SOUND_GRADIENT)
     if json:
-        output.as_json(
-            {"sound": sound, "worst_error": float(worst["error"]), "derivatives": records(found)}
-        )
+        output.as_json({"sound": sound, "worst_error": float(worst["error"]), "derivatives": found})
     else:
         verdict = (
             "The gradients are sound" if sound else "The gradients disagree with finite differences"
@@ -219,5 +214,5 @@ def check_gradients(
             f"{verdict}: the worst of {len(found)} errors is {worst['error']:.1e}, in "
             f"{worst['variable']}."
         )
-        output.table(records(found.head(10)))
+        output.table(found.head(10))
     return 0 if sound else 1

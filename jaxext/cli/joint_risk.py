@@ -37,9 +37,7 @@ def _show_risk(found: Any, conditional: bool) -> None:
     )
     output.say(f"Independent fields: {found.independent:.3g}")
     shares = found.shares.iloc[:: 1 + len(found.shares) // 21]
-    output.table(
-        shares.to_dict("records"), "Sites that pass the thresholds on a day (unconditional)"
-    )
+    output.table(shares, "Sites that pass the thresholds on a day (unconditional)")
     output.say("\n".join(["", *found.notes]))
 
 
@@ -82,7 +80,7 @@ def risk(
     given_share
         As --share, for that event.
     """
-    from jaxext.summary import misfit_warnings
+    from jaxext.results import verdict
 
     condition = given_above, given_below, given_at, given_share
     event = _event(above, below, at, share)
@@ -96,8 +94,8 @@ def risk(
             name: getattr(found, name)
             for name in ("observed", "return_period_days", "return_period_years")
         }
-        output.as_json(vars(found) | derived | {"shares": found.shares.to_dict("records")})
+        output.as_json(vars(found) | derived)
     else:
         _show_risk(found, given is not None)
-    for sentence in misfit_warnings(loaded):
+    for sentence in verdict.misfits(loaded.misfit(), loaded.method):
         output.warn(sentence)

@@ -60,9 +60,9 @@ def simulate(
     elif scale == "data":
         raise InputError("Only a fit has margins, so given parameters need --scale uniform.")
     else:
-        from jaxext.theory import params_by_name
+        from jaxext.model.params import from_lists
 
-        params = params_by_name(parsing.numbers_by_name(param or (), "--param"), covariance)
+        params = from_lists(parsing.numbers_by_name(param or (), "--param"), covariance)
         names = parsing.split(fields, "--fields", str)
         drawn = jx.simulate(params, days, at=at, grid=_grid(grid), fields=names, seed=seed)
     output.write_dataset(drawn, out)

@@ -192,3 +192,14 @@ def betas(alpha: Array, gamma: Array, delta_upper: Array, delta_lower: Array) ->
 def field_betas(params: Params) -> Betas:
     """The betas of every field, each (p,)."""
     return betas(params.alpha, params.gamma, params.delta_upper, params.delta_lower)
+
+
+def from_lists(values: Mapping[str, Sequence[float]], covariance: str) -> Params:
+    """Parameters from lists of numbers, as the command line gives them."""
+    if unknown := [name for name in values if name not in KINDS]:
+        raise InputError(f"There is no parameter {unknown[0]!r}. There are: {', '.join(KINDS)}.")
+    required = [f.name for f in dataclasses.fields(Params) if f.default is dataclasses.MISSING]
+    if absent := [name for name in required if name not in values]:
+        raise InputError(f"Give a fit, or --param for each of {', '.join(absent)}.")
+    scalars: dict[str, Any] = {name: x[0] if len(x) == 1 else x for name, x in values.items()}
+    return Params(**scalars, covariance=covariance)

@@ -8,10 +8,10 @@ from jax.typing import ArrayLike
 from jaxext.errors import InputError
 from jaxext.model import factors as factor_sums
 from jaxext.model import integrated, likelihood
-from jaxext.model.double import float64
 from jaxext.model.observations import Observations
 from jaxext.model.params import Params, field_betas
 from jaxext.model.priors import Prior
+from jaxext.model.x64 import float64
 
 
 def _by_column(values: ArrayLike, name: str, data: Observations, p: int) -> Array:

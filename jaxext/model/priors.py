@@ -16,8 +16,8 @@ from jaxext.model import params as parameters
 from jaxext.model import transforms
 from jaxext.model.correlation import mixing
 from jaxext.model.covariance import Correlation
-from jaxext.model.double import float64
 from jaxext.model.params import Params
+from jaxext.model.x64 import float64
 
 
 class Term(NamedTuple):

@@ -11,8 +11,8 @@ from jax.typing import ArrayLike
 from jaxext.errors import InputError
 from jaxext.model import factors, gaussian, laplace, marginal
 from jaxext.model.correlation import latent_between, mixing
-from jaxext.model.double import float64
 from jaxext.model.params import Params, field_betas
+from jaxext.model.x64 import float64
 
 # Lets smooth families and repeated points through the Cholesky factor; it adds noise of sd 1e-5.
 JITTER = 1e-10

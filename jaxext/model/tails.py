@@ -4,8 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxext.model.double import float64
 from jaxext.model.params import Params
+from jaxext.model.x64 import float64
 
 TAILS = ("upper", "lower")
 

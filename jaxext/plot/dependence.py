@@ -1,17 +1,13 @@
 """Figures of chi, against distance and against the threshold."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from jaxext.analysis.dependence import one_chi
 from jaxext.errors import InputError
+from jaxext.model.params import Params
 from jaxext.plot import style
-
-if TYPE_CHECKING:
-    from jaxext.model.params import Params
 
 _CHI = "\N{GREEK SMALL LETTER CHI}"
 _MOST_POINTS = 3000
@@ -62,7 +58,7 @@ def chi_by_distance(
     tail: str = "upper",
     *,
     threshold: float | None = None,
-    truth: "Params | None" = None,
+    truth: Params | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Empirical, fitted and true chi for two fields, with 95% bands, from the table of ``Fit.chi``."""
@@ -90,7 +86,7 @@ def chi_by_threshold(
     tail: str = "upper",
     *,
     distance: float | None = None,
-    truth: "Params | None" = None,
+    truth: Params | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """The same against the threshold, for the two sites nearest ``distance`` apart (or the median)."""

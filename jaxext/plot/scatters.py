@@ -5,7 +5,8 @@ from typing import Any, Literal
 import xarray as xr
 from matplotlib.axes import Axes
 
-from jaxext.analysis import cases
+from jaxext.analysis.paper_cases import sample
+from jaxext.model.examples import CASES
 from jaxext.plot import style
 
 _SCALES: dict[Literal["uniform", "x"], str] = {"x": "X", "uniform": "U"}
@@ -29,9 +30,9 @@ def paper_cases(*, axes: Any = None, seed: int = 0) -> Any:
         from matplotlib import pyplot
 
         axes = pyplot.subplots(4, 3, figsize=(9, 12), layout="constrained")[1]
-    panels = [(case, scale) for case in cases.CASES for scale in _SCALES]
+    panels = [(case, scale) for case in CASES for scale in _SCALES]
     for row, (case, scale) in zip(axes, panels, strict=True):
-        x, classes = cases.sample(case, scale, seed)
+        x, classes = sample(case, scale, seed)
         symbol, title = _SCALES[scale], f"{case}\n{classes}"
         for ax, (i, j) in zip(row, [(0, 0), (1, 1), (0, 1)], strict=True):
             ax.plot(x[:, 0, i], x[:, 1, j], ".", color=style.BLUE, ms=1.5)

@@ -1,7 +1,11 @@
 """The Dataset of station records: one variable for each field, over (time, site)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
+
+from jaxext.errors import InputError
 
 MAX_CELLS = 100_000_000
 
@@ -19,3 +23,11 @@ def cube(data: xr.Dataset) -> np.ndarray:
 def default_fields(count: int) -> list[str]:
     """Names for fields that have none."""
     return [chr(ord("a") + i) for i in range(count)]
+
+
+def name_fields(count: int, fields: Sequence[str] | None) -> list[str]:
+    """Names for the fields of given parameters."""
+    names = list(fields or default_fields(count))
+    if len(set(names)) != count or len(names) != count:
+        raise InputError(f"The parameters are for {count} fields, but the names are {names}.")
+    return names

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import jaxext as jx
-from jaxext.theory import PAPER_STUDY
+from jaxext.model.examples import PAPER_STUDY
 from tests.helpers import known_fit, small_data
 
 

@@ -4,8 +4,8 @@ import xarray as xr
 from scipy import stats
 
 import jaxext as jx
-from jaxext.analysis import fields
-from jaxext.theory import PAPER_STUDY
+from jaxext.analysis import random_fields
+from jaxext.model.examples import PAPER_STUDY
 from tests.helpers import known_fit, temperatures
 
 
@@ -64,8 +64,10 @@ def test_conditional_draws_are_calibrated(p):
     )
     rng = np.random.default_rng(0)
     positions = rng.random((6, 2))
-    scores = fields.draw(rng, params, positions, 400)
-    drawn = fields.draw_given(rng, params, scores[:, 1:], positions[1:], positions[:1], 9)[:, :, 0]
+    scores = random_fields.draw(rng, params, positions, 400)
+    drawn = random_fields.draw_given(rng, params, scores[:, 1:], positions[1:], positions[:1], 9)[
+        :, :, 0
+    ]
     for ranks in (drawn < scores[:, :1]).sum(axis=1).T:
         assert stats.chisquare(np.bincount(ranks, minlength=10)).pvalue > 1e-4
     assert drawn.std(axis=1).mean() < 0.2, "no sharper than a guess"

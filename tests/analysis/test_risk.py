@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import jaxext as jx
-from jaxext.theory import PAPER_STUDY
+from jaxext.model.examples import PAPER_STUDY
 from tests.helpers import known_fit, small_data, temperatures
 
 HOT = jx.Event(above={"a": "q0.9", "b": "q0.8"}, share=0.5)

@@ -9,7 +9,7 @@ import xarray as xr
 
 import jaxext as jx
 from jaxext.cli import main
-from jaxext.theory import PAPER_STUDY
+from jaxext.model.examples import PAPER_STUDY
 from tests.helpers import known_fit, shared, small_data, small_shape, temperatures
 
 
@@ -85,7 +85,9 @@ def test_a_fit_whose_folder_has_gone_is_kept_elsewhere(run, tmp_path, monkeypatc
     fit = known_fit(small_data(), PAPER_STUDY)
     (tmp_path / "out").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    monkeypatch.setattr("jaxext.fitting.fit", lambda *_, **__: (tmp_path / "out").rmdir() or fit)
+    monkeypatch.setattr(
+        "jaxext.methods.fit.fit", lambda *_, **__: (tmp_path / "out").rmdir() or fit
+    )
     status, _, err = run("fit data.csv --out out/fit.nc")
     (spare,) = tmp_path.glob("jaxext-*/fit.nc")
     assert status == 2 and f"kept in {spare}" in err and "Cannot write" in err

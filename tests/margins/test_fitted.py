@@ -5,7 +5,7 @@ from scipy import stats
 
 import jaxext as jx
 from jaxext.margins import pareto
-from jaxext.study import prepare
+from jaxext.methods.prepare import prepare
 from tests.helpers import small_data, temperatures
 
 

@@ -3,9 +3,8 @@ import pytest
 from scipy import special, stats
 
 import jaxext as jx
-from jaxext.analysis.cases import CASES
 from jaxext.analysis.dependence import model_chi
-from jaxext.theory import PAPER_STUDY
+from jaxext.model.examples import CASES, PAPER_STUDY
 
 LEVELS = np.array([0.8, 0.99, 0.999])
 SHARP = jx.Params(

@@ -6,9 +6,9 @@ from scipy.special import logsumexp
 
 import jaxext as jx
 from benchmarks import numpy_reference
+from jaxext.methods.prepare import prepare
 from jaxext.model import gaussian
-from jaxext.study import prepare
-from jaxext.theory import PAPER_STUDY
+from jaxext.model.examples import PAPER_STUDY
 from tests.helpers import REFERENCE, reference, shared
 
 

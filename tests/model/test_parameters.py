@@ -8,9 +8,8 @@ from scipy import stats
 from sklearn.gaussian_process import kernels
 
 import jaxext as jx
-from jaxext.analysis.cases import CASES
 from jaxext.model.correlation import latent_correlation
-from jaxext.theory import PAPER_STUDY
+from jaxext.model.examples import CASES, PAPER_STUDY
 
 POSITIONS = np.array([[0, 0], [3, 4], [1, 1.0]])
 

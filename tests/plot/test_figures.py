@@ -1,11 +1,9 @@
-import html.parser
-
 import numpy as np
 from matplotlib.figure import Figure
 
 import jaxext as jx
-from jaxext.theory import PAPER_STUDY
-from tests.helpers import known_fit, small_data, temperatures
+from jaxext.model.examples import PAPER_STUDY
+from tests.helpers import known_fit, small_data
 
 
 def test_chi_figures_draw_the_table_and_the_truth():
@@ -29,28 +27,4 @@ def test_papers_cases():
     axes = jx.plot.paper_cases(axes=Figure().subplots(4, 3))
     assert (
         "U: AI, AI--AI" in axes[2, 1].get_title() and len(axes[3, 2].lines[0].get_xdata()) == 2000
-    )
-
-
-def test_report_is_self_contained_and_names_stay_text(tmp_path):
-    field = r"<script>$\nosuch$"
-    data = (
-        temperatures(days=100).rename(a=field).assign_coords(site=["<b>", r"$\x$", "c", "d", "e"])
-    )
-    jx.report(known_fit(data, PAPER_STUDY, 0.1), tmp_path / "page.html")
-    tags, words = [], []
-
-    class Parser(html.parser.HTMLParser):
-        def handle_starttag(self, tag, attrs):
-            tags.append((tag, dict(attrs)))
-
-        def handle_data(self, data):
-            words.append(data)
-
-    Parser().feed((tmp_path / "page.html").read_text())
-    assert not {"script", "b", "link"} & {tag for tag, _ in tags}
-    assert [a["src"][:10] for _, a in tags if "src" in a] == ["data:image"] * 6
-    text = "".join(words)
-    assert field in text and text.index("Converged") < text.index("Tail classes") < text.index(
-        "Estimates"
     )

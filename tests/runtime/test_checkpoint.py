@@ -12,10 +12,11 @@ import pytest
 
 import jaxext as jx
 from jaxext.methods import lbfgs
+from jaxext.methods.identity import identity
+from jaxext.methods.prepare import prepare
 from jaxext.runtime import checkpoint, jobs
 from jaxext.runtime.checkpoint import Checkpoint
 from jaxext.samplers.collapsed import climb, warmup
-from jaxext.study import prepare
 from tests.helpers import (
     FIRST,
     SHORT,
@@ -98,7 +99,7 @@ def test_a_failed_write_leaves_the_checkpoint_usable(short, climbed, tmp_path, m
 
 def test_two_lambdas_are_two_covariances():
     one, same, other = (
-        prepare(small_data(), covariance=function).identity()
+        identity(prepare(small_data(), covariance=function))
         for function in (lambda h: 1 / (1 + h), lambda h: (1 + h) ** -1, lambda h: 1 / (1 + h**2))
     )
     assert one == same != other
@@ -144,11 +145,11 @@ def test_version_1_keeps_its_optimisers_memory(
 ):
     shutil.unpack_archive(FIRST / f"{archive}.zip", tmp_path)
     with np.load(tmp_path / f"jaxext-{name}.npz") as stored:
-        identity = json.loads(str(stored["identity"]))[0]
+        owner = json.loads(str(stored["identity"]))[0]
         old = [x for key, x in stored.items() if key.startswith(prefix)]
-    assert identity.pop("format version") == 1
+    assert owner.pop("format version") == 1
     state = jobs.unpack(
-        prefix, optimiser.init(np.zeros(size)), Checkpoint(tmp_path, identity).load(name)
+        prefix, optimiser.init(np.zeros(size)), Checkpoint(tmp_path, owner).load(name)
     )
     assert old[0] > 0, "the count of steps"
     for found, expected in zip(jax.tree.leaves(state), old, strict=True):

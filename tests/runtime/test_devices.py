@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 import jaxext as jx
+from jaxext.methods.prepare import prepare
 from jaxext.model import gaussian
 from jaxext.runtime.seeds import generator
 from jaxext.runtime.workers import start_workers
 from jaxext.samplers import batches, paper
 from jaxext.samplers.collapsed import kernel, modes, plans
-from jaxext.study import prepare
 from tests.helpers import small_data
 
 

@@ -1,9 +1,5 @@
-import jax
-import jax.numpy as jnp
 import numpy as np
-import pytest
 
-from jaxext.inference import gradients
 from jaxext.samplers import diagnostics
 
 NOISE = np.random.default_rng(0).normal(size=(4, 1000, 2))
@@ -30,16 +26,3 @@ def test_separate_modes_are_told_from_slow_mixing():
     slow = explain(NOISE.cumsum(axis=1))
     assert "ESS" in slow and "R-hat" in slow and "modes" not in slow
     assert "too few" in explain(NOISE[:, :3])
-
-
-@pytest.mark.usefixtures("x64")
-def test_gradient_check_passes_near_kinks_and_catches_a_wrong_gradient():
-    def kinked(theta, latents):
-        return jnp.abs(theta[0] - latents).sum() + jnp.sin(theta[1]) * latents.sum()
-
-    def wrong(theta, latents):
-        return kinked(theta, latents) + 0.01 * (theta[1] - jax.lax.stop_gradient(theta[1]))
-
-    theta, latents = np.array([0.3, 0.5]), 0.3 + np.array([[3e-9, -4e-6, 5e-5, 1.0]])
-    assert max(c.error for c in gradients.compare(kinked, theta, latents, np.arange(4))) < 1e-6
-    assert gradients.compare(wrong, theta, latents, np.arange(4))[1].error > 1e-3

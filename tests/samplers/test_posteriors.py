@@ -8,11 +8,11 @@ import numpyro.infer
 import pytest
 
 import jaxext as jx
+from jaxext.methods.prepare import prepare
+from jaxext.methods.simulate import paper_study
 from jaxext.model.params import flatten
 from jaxext.samplers import batches
 from jaxext.samplers.collapsed import kernel, reflections
-from jaxext.study import prepare
-from jaxext.theory import paper_study
 from tests.helpers import REFERENCE, mean_and_error, quiet, reference, shared, tiny_data, tiny_shape
 
 

@@ -1,8 +1,8 @@
 import pytest
 
 import jaxext as jx
+from jaxext.methods.prepare import prepare
 from jaxext.stations import checks
-from jaxext.study import prepare
 from tests.helpers import temperatures
 
 

@@ -1,0 +1,1 @@
+"""The probability of a joint event, from a fit."""

@@ -1,1 +1,0 @@
-"""The samplers and optimisers, and the loop that drives them."""

@@ -1,0 +1,95 @@
+"""``compare``: rank fits, and the Gaussian copula, by leave-one-day-out likelihood."""
+
+import warnings
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+import xarray as xr
+from jax import Array
+
+from jaxext.analysis import log_likelihood
+from jaxext.errors import InputError, whole
+from jaxext.imports import arviz
+from jaxext.methods import lbfgs, memory_needs
+from jaxext.methods.placement import Placement
+from jaxext.model import gaussian
+from jaxext.results.fit import Fit
+from jaxext.results.study import Study
+from jaxext.runtime.seeds import generator
+from jaxext.samplers.problem import Problem
+from jaxext.samplers.whitening import inverse_root
+
+
+class Baseline(NamedTuple):
+    """The Gaussian copula's mode, draws (m, k) around it, and each day's log-likelihood (m, n)."""
+
+    mode: np.ndarray
+    theta: np.ndarray
+    days: np.ndarray
+
+
+@jax.jit
+def _gaussian_days(theta: Array, problem: Problem) -> Array:
+    return gaussian.copula_log_density(problem.prior.constrain(theta), problem.data)
+
+
+@jax.jit
+def _gaussian_mode(problem: Problem) -> tuple[Array, Array]:
+    def depth(theta: Array) -> Array:
+        return -_gaussian_days(theta, problem).sum() - problem.prior.log_density(theta)
+
+    mode = lbfgs.minimise(depth, jax.numpy.zeros(problem.prior.size), 1e-3, 300).point
+    return mode, jax.hessian(depth)(mode)
+
+
+def gaussian_copula(problem: Problem, count: int, seed: int) -> Baseline:
+    """The plain Gaussian copula, by a normal approximation to its posterior."""
+    mode, curvature = jax.device_get(_gaussian_mode(problem))
+    noise = generator(seed, 6).normal(size=(count, len(mode)))
+    draws = mode + noise @ inverse_root(curvature, 0.1)
+    return Baseline(mode, draws, np.array([_gaussian_days(x, problem) for x in draws]))
+
+
+def gaussian_baseline(study: Study) -> Study:
+    """The study whose free parameters are only those of the Gaussian copula."""
+    unused = {"alpha": 1.0, "gamma": 0.5, "delta_upper": 0.5, "delta_lower": 0.5}
+    return Study(study.data, study.margins, study.model._replace(fix=unused, priors={}))
+
+
+def compare(fits: Fit | Mapping[str, Fit], *, num_draws: int = 200, seed: int = 0) -> pd.DataFrame:
+    """ArviZ's leave-one-day-out comparison of posterior fits, with the plain Gaussian copula.
+
+    Args:
+        fits: one fit, or several of the same scores, by name.
+        num_draws: the draws of each at which the integrated likelihood is evaluated.
+    """
+    named = {"model": fits} if isinstance(fits, Fit) else dict(fits)
+    count = whole("The number of draws", num_draws, 40)
+    if not named:
+        raise InputError("Give at least one fit to compare.")
+    study = next(iter(named.values())).study
+    for name, fit in named.items():
+        if fit.method != "posterior" or fit.settings.get("adjusted"):
+            raise InputError(f"LOO needs an unadjusted posterior, which {name} is not.")
+        if not np.array_equal(fit.study.record.scores, study.record.scores, equal_nan=True):
+            raise InputError(
+                f"{name} was fitted to other scores. Use the same data, fields and margins."
+            )
+    need = memory_needs.integrating(study.record.scores, count)
+    with Placement(progress_bar=False).workers(study, {}, need) as workers:
+        (plain,) = workers.map(
+            gaussian_copula, gaussian_baseline(study).problem("paper"), [(count, seed)]
+        )
+    draws = xr.Dataset(
+        {"theta": (("chain", "draw", "k"), plain.theta[None])},
+        {"chain": [0], "draw": np.arange(count)},
+    )
+    gaussian = log_likelihood.with_log_likelihood(draws, plain.days, study.record.times)
+    models = {name: fit.to_arviz(log_likelihood=count) for name, fit in named.items()}
+    with warnings.catch_warnings():
+        # ArviZ 0.23 sorts its table in a way that newer pandas deprecates.
+        warnings.filterwarnings("ignore", "The inplace keyword")
+        return arviz().compare(models | {"Gaussian copula": log_likelihood.for_arviz(gaussian)})

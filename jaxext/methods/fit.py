@@ -1,0 +1,97 @@
+"""``fit``: check the settings, and hand the study to the chosen method."""
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+from jaxext.errors import InputError
+from jaxext.files import PathLike
+from jaxext.methods.placement import Placement
+from jaxext.methods.posterior.sample import posterior
+from jaxext.methods.prepare import prepare
+from jaxext.methods.tails.bootstrap import match_tails
+from jaxext.model.covariance import Correlation
+from jaxext.results.fit import Fit, announce
+from jaxext.samplers.schedule import make_schedule
+
+
+def fit(
+    data: Any,
+    coords: Any = None,
+    *,
+    fields: Sequence[str] | None = None,
+    margins: str | None = None,
+    trend: bool = False,
+    missing: str = "integrate",
+    fix: Mapping[str, Any] | None = None,
+    priors: Mapping[str, Any] | None = None,
+    covariance: str | Correlation = "exponential",
+    nugget: bool = False,
+    anisotropy: bool = False,
+    method: str = "posterior",
+    thresholds: Sequence[float] | None = None,
+    sampler: str = "collapsed",
+    num_chains: int = 4,
+    num_warmup: int | None = None,
+    num_samples: int | None = None,
+    thinning: int = 1,
+    seed: int = 0,
+    progress_bar: bool = True,
+    device: Any = None,
+    checkpoint: PathLike | None = None,
+    executor: Executor | None = None,
+) -> Fit:
+    """Fit the multi-factor copula.
+
+    Args:
+        data: a Dataset from ``read``, anything that ``read`` takes, or an array (days, sites, fields).
+        coords: for an array, planar coordinates (sites, 2), or a mapping with "lon" and "lat".
+        fields: the variables to fit. Their order matters, since the mixing is triangular.
+        margins: "seasonal", "ranks", "pooled" or "uniform"; see ``fit_margins``.
+        trend: add a linear trend to seasonal margins.
+        missing: "integrate" uses every observed cell; "drop" keeps complete days only.
+        fix: values by name or label, such as ``{"alpha": [2, 2], "gamma[tmax]": 0.4}``.
+        priors: NumPyro distributions by name or label.
+        covariance: "exponential", "matern32", "matern52", "powered_exponential", or a JAX function
+            of distance over lengthscale.
+        nugget: add a nugget to each latent field.
+        anisotropy: add geometric anisotropy.
+        method: "posterior", or "tails" to match chi and bootstrap.
+        thresholds: the levels at which the tails method matches chi.
+        sampler: "collapsed", or "paper" for Algorithm 1 as published.
+        num_chains: chains, which share the machine's cores.
+        num_warmup: iterations of adaptation per chain.
+        num_samples: draws kept per chain; by default, as many as convergence takes. For the tails
+            method, the number of bootstrap refits.
+        thinning: iterations per kept draw.
+        seed: decides every random number.
+        progress_bar: show progress on a terminal.
+        device: a JAX device or a name such as "gpu". Several, or "gpu:all", share out the days.
+        checkpoint: a directory from which the same call resumes.
+        executor: a ``concurrent.futures`` executor for the chains or refits.
+
+    Warns:
+        ConvergenceWarning: if the result has not converged.
+    """
+    schedule = make_schedule(sampler, num_chains, num_warmup, num_samples, thinning, seed)
+    if method not in ("posterior", "tails"):
+        raise InputError(f"Unknown method {method!r}: choose posterior or tails.")
+    if thresholds is not None and method != "tails":
+        raise InputError("Thresholds go with --method tails.")
+    study = prepare(
+        data,
+        coords,
+        fields=fields,
+        margins=margins,
+        trend=trend,
+        missing=missing,
+        fix=fix,
+        priors=priors,
+        covariance=covariance,
+        nugget=nugget,
+        anisotropy=anisotropy,
+    )
+    where = Placement(progress_bar, device, checkpoint, executor)
+    if method == "posterior":
+        return announce(posterior(study, schedule, where))
+    return announce(match_tails(study, thresholds, num_samples, schedule.seed, where))

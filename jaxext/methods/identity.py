@@ -1,0 +1,35 @@
+"""Telling whether a checkpoint belongs to a study."""
+
+import json
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxext.model.covariance import Correlation, powered_exponential
+from jaxext.results.study import Study
+from jaxext.runtime.checkpoint import digest
+from jaxext.stations import sites
+
+
+def _fingerprint(covariance: str | Correlation) -> Any:
+    """A family's name; or a function's values at some distances, since every lambda has one name."""
+    if isinstance(covariance, str):
+        return covariance
+    shape = (1.5,) if covariance is powered_exponential else ()
+    with jax.enable_x64(True):
+        return np.round(np.asarray(covariance(jnp.geomspace(0.01, 10, 8), *shape)), 9).tolist()
+
+
+def identity(study: Study) -> dict[str, Any]:
+    """What must be the same for stored work to belong to a study, by its name in messages."""
+    # Only what the user gave is hashed, since computed values differ between processors.
+    places, priors = sites.coordinates(study.data), study.model.priors
+    return {
+        "data": [study.fields, digest(study.record.values, study.record.times, places)],
+        "margins": [study.record.kind, study.record.trend],
+        "fixed values": json.dumps(study.model.fix, sort_keys=True),
+        "priors": {k: [type(v).__name__, digest(*jax.tree.leaves(v))] for k, v in priors.items()},
+        "covariance": [_fingerprint(study.model.covariance), study.prior.names],
+    }

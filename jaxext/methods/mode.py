@@ -1,0 +1,67 @@
+"""``find_mode``: the best of several climbs, polished on the integrated likelihood."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxext.errors import check_seed, whole
+from jaxext.methods import lbfgs, memory_needs
+from jaxext.methods.placement import Placement
+from jaxext.methods.posterior import starts
+from jaxext.methods.prepare import prepare
+from jaxext.model.params import Params
+from jaxext.samplers import batches
+from jaxext.samplers.collapsed import tuning
+from jaxext.samplers.collapsed.modes import integrated_log_posterior
+from jaxext.samplers.problem import Chains, Problem, params_at
+
+
+@jax.jit
+def _polish(problem: Problem, start: Array, root: Array) -> Array:
+    # The root makes a unit step about a posterior standard deviation.
+    found = lbfgs.minimise(
+        lambda step: -integrated_log_posterior(problem, start + root @ step),
+        jnp.zeros_like(start),
+        tolerance=0.02,
+        max_evaluations=40,
+    )
+    return start + root @ found.point
+
+
+def _polished(problem: Problem, chain: Chains) -> np.ndarray:
+    """The mode above the end of one climb.
+
+    Above two fields the integral is a Monte Carlo estimate, too rough for a line search, and the
+    climb's end stands.
+    """
+    if problem.prior.num_fields > 2:
+        return chain["theta"][0]
+    return np.asarray(
+        _polish(problem, chain["theta"][0], tuning.first_metric(problem, chain)[0, 0])
+    )
+
+
+def find_mode(
+    data: Any,
+    coords: Any = None,
+    *,
+    num_starts: int = 4,
+    seed: int = 0,
+    progress_bar: bool = True,
+    **model: Any,
+) -> Params:
+    """The highest posterior mode that Optax reaches from several starts, with the factors integrated out.
+
+    It is the mode of the logarithms of positive parameters and, but for the last few percent of their
+    ranges, of bounded ones themselves. Takes the data and model arguments of ``fit``.
+    """
+    study = prepare(data, coords, **model)
+    problem, count = study.problem("collapsed"), whole("num_starts", num_starts, 1)
+    need = memory_needs.sampling(study.record.scores, count)
+    with Placement(progress_bar).workers(study, {}, need) as workers:
+        best = batches.split(starts.find_modes(problem, workers, check_seed(seed), count), False)[0]
+        (theta,) = workers.map(_polished, problem, [(best,)])
+    return params_at(problem.prior, theta)

@@ -1,0 +1,141 @@
+"""``select``: choose a model from the paper's grid of fixed values."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxext.analysis import dependence
+from jaxext.errors import InputError
+from jaxext.files import PathLike
+from jaxext.messages import warn
+from jaxext.methods import memory_needs
+from jaxext.methods.placement import Placement
+from jaxext.methods.posterior.sample import sample_posterior
+from jaxext.methods.prepare import prepare
+from jaxext.methods.select import screening
+from jaxext.model import tail_label
+from jaxext.model.params import flatten, labels
+from jaxext.model.priors import Prior
+from jaxext.results.fit import Fit, announce
+from jaxext.results.study import Study
+from jaxext.samplers.conditioning import ILL_CONDITIONED
+from jaxext.samplers.problem import params_at
+from jaxext.samplers.schedule import make_schedule
+
+PAPER_GRID = {
+    "alpha": (0.5, 2.0, 5.0),
+    "delta_upper": (0.3, 0.6, 0.9),
+    "delta_lower": (0.3, 0.6, 0.9),
+}
+_MAX_CANDIDATES = 10_000
+
+
+class Selection(NamedTuple):
+    """The candidates, best first, and the posterior of the best."""
+
+    table: pd.DataFrame
+    best: Fit
+
+
+def _candidates(study: Study, grid: Mapping[str, Sequence[float]] | None) -> list[dict[str, float]]:
+    axes = {}
+    for key, values in (PAPER_GRID if grid is None else grid).items():
+        for label in labels(key, study.fields) if key in study.prior.names else [key]:
+            if label in study.prior.labels(study.fields):
+                axes[label] = np.atleast_1d(values).tolist()
+            elif grid is not None:
+                raise InputError(
+                    f"The grid names {label}, which is not a free parameter of this model."
+                )
+    count = np.prod([len(values) for values in axes.values()], dtype=float)
+    if not axes or not 0 < count <= _MAX_CANDIDATES:
+        raise InputError(
+            f"The grid must give between 1 and {_MAX_CANDIDATES:,} candidates. Set --grid."
+        )
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def _assess(
+    study: Study, prior: Prior, end: screening.Screened, threshold: float
+) -> dict[str, Any]:
+    """A candidate's row of the table."""
+    if np.isinf(end.log_likelihood):
+        return {"chi_error": np.nan, "log_likelihood": np.nan}
+    params = params_at(prior, end.best)
+    free = flatten(params)[np.asarray(prior.free)]
+    return {
+        "chi_error": dependence.chi_error(params, study.positions, study.record.scores, threshold),
+        "log_likelihood": float(end.log_likelihood),
+        **dict(zip(prior.labels(study.fields), free, strict=True)),
+        "tails": tail_label(params),
+    }
+
+
+def _ranked(table: pd.DataFrame) -> pd.DataFrame:
+    failed = table["log_likelihood"].isna()
+    if failed.all():
+        raise InputError(ILL_CONDITIONED)
+    if failed.any():
+        warn(
+            f"{failed.sum()} of {len(table)} candidates could not be fitted, and come last. {ILL_CONDITIONED}"
+        )
+    return table.sort_values("chi_error", kind="stable")
+
+
+def select(
+    data: Any,
+    coords: Any = None,
+    *,
+    grid: Mapping[str, Sequence[float]] | None = None,
+    threshold: float = 0.9,
+    num_chains: int = 4,
+    num_warmup: int | None = None,
+    num_samples: int | None = None,
+    seed: int = 0,
+    progress_bar: bool = True,
+    device: Any = None,
+    checkpoint: PathLike | None = None,
+    executor: Executor | None = None,
+    **model: Any,
+) -> Selection:
+    """The paper's two steps: fix some parameters on a grid, estimate the rest, and choose by chi.
+
+    Every candidate is screened by optimisation, and the best is sampled. Takes the data, model and
+    sampler arguments of ``fit``.
+
+    Args:
+        grid: the values to try, by name or label; each field of a name varies on its own. By default
+            the paper's: alpha in (0.5, 2, 5) and each delta in (0.3, 0.6, 0.9).
+        threshold: the level at which chi is compared.
+    """
+    schedule = make_schedule("collapsed", num_chains, num_warmup, num_samples, 1, seed)
+    dependence.check_thresholds(threshold)
+    study = prepare(data, coords, **model)
+    candidates = _candidates(study, grid)
+    priors = [
+        jax.device_get(study.with_fixed(fix).sampler_prior("collapsed")) for fix in candidates
+    ]
+    settings = {"grid": candidates, "threshold": threshold, **schedule._asdict()}
+    need = memory_needs.sampling(study.record.scores, schedule.num_chains)
+    need = need._replace(tasks=max(need.tasks, len(candidates)))
+    where = Placement(progress_bar, device, checkpoint, executor)
+    with where.workers(study, settings, need) as workers:
+        observations = study.with_fixed(candidates[0]).problem("collapsed").data
+        arguments = [(prior, schedule.seed) for prior in priors]
+        ends = workers.complete("screening", screening.screen, observations, arguments)
+        rows = (
+            fix | _assess(study, prior, screening.Screened(**end), threshold)
+            for fix, prior, end in zip(candidates, priors, ends, strict=True)
+        )
+        table = _ranked(pd.DataFrame(rows))
+        best = sample_posterior(
+            study.with_fixed(candidates[table.index[0]]),
+            schedule,
+            workers._replace(checkpoint=workers.checkpoint.within("best")),
+        )
+    return Selection(table.set_axis(pd.RangeIndex(1, len(table) + 1, name="rank")), announce(best))

@@ -1,0 +1,1 @@
+"""The tails method, which fits the copula to chi."""

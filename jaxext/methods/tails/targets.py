@@ -1,0 +1,50 @@
+"""The empirical chi that the tails method aims at."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxext.analysis import exceedances
+from jaxext.margins.scores import Record
+from jaxext.runtime.seeds import generator
+
+
+class Target(NamedTuple):
+    """Empirical chi and its weights, on the axes of the model's: (tails, thresholds, p, p, offsets)."""
+
+    offsets: np.ndarray
+    thresholds: np.ndarray
+    chi: np.ndarray
+    weight: np.ndarray
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class ChiTargets:
+    """The target of the record, or of a block resample of it.
+
+    A target is far larger than the data, so each worker makes its own. The loss is ``sharpness``
+    times the days times the mean squared error, less the log prior. That leaves the prior to decide
+    only what chi says nothing about.
+    """
+
+    record: Record
+    positions: np.ndarray
+    thresholds: Sequence[float]
+    seed: int
+    sharpness: float = 30.0
+
+    def _of(self, scores: np.ndarray) -> Target:
+        offsets, chi, share = exceedances.chi_by_offset(scores, self.positions, self.thresholds)
+        return Target(offsets, np.array(self.thresholds), chi, self.sharpness * len(scores) * share)
+
+    @functools.cached_property
+    def _own(self) -> Target:
+        return self._of(self.record.scores)
+
+    def __call__(self, resample: int | None) -> Target:
+        if resample is None:
+            return self._own
+        return self._of(self.record.resample(generator(self.seed, 3, resample))[1])

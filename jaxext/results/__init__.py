@@ -1,0 +1,1 @@
+"""A finished fit: the object, its file, its summary and its report."""

@@ -1,0 +1,248 @@
+"""The result of a fit."""
+
+import dataclasses
+import functools
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jaxext.analysis import dependence, misfit, prediction
+from jaxext.analysis.draws import Draws
+from jaxext.analysis.log_likelihood import at_estimate, for_arviz, pointwise
+from jaxext.analysis.risk import probability
+from jaxext.analysis.risk.events import Event
+from jaxext.errors import ConvergenceWarning, MisfitWarning
+from jaxext.files import PathLike
+from jaxext.margins.fitted import Margins
+from jaxext.model.covariance import Correlation
+from jaxext.model.params import Params
+from jaxext.readers.points import read_points
+from jaxext.results import fit_file, verdict
+from jaxext.results.scalars import as_dataset, by_label, estimates
+from jaxext.results.settings import Settings
+from jaxext.results.study import Study
+from jaxext.samplers import diagnostics
+from jaxext.samplers.run import Run
+from jaxext.stations import sites
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """Draws of the parameters, with the data and margins behind them. ``fit`` and ``load`` make one.
+
+    Attributes:
+        posterior: the draws over (chain, draw); bootstrap draws where ``method`` is "tails".
+        settings: the method, sampler settings and seed.
+    """
+
+    study: Study
+    posterior: xr.Dataset
+    estimate: xr.Dataset
+    settings: Settings
+    faults: Sequence[str] = ()
+    run: Run | None = None
+
+    @classmethod
+    def from_scalars(
+        cls,
+        study: Study,
+        draws: np.ndarray,
+        estimate: np.ndarray,
+        settings: Settings,
+        faults: Sequence[str],
+        run: Run | None = None,
+    ) -> "Fit":
+        posterior = as_dataset(study.prior.split(draws), study.fields, ("chain", "draw"))
+        centre = as_dataset(study.prior.split(estimate), study.fields, ())
+        return cls(study, posterior, centre, settings, faults, run)
+
+    @property
+    def data(self) -> xr.Dataset:
+        """The data that were fitted."""
+        return self.study.data
+
+    @property
+    def margins(self) -> Margins:
+        """The margins, which map values to scores and back."""
+        return self.study.margins
+
+    @property
+    def method(self) -> str:
+        """Either "posterior" or "tails"."""
+        return self.settings["method"]
+
+    @property
+    def params(self) -> Params:
+        """The point estimate: the posterior mean, or the best match to chi."""
+        values = {str(name): x.to_numpy() for name, x in self.estimate.data_vars.items()}
+        return Params(**values, covariance=self.study.model.covariance)
+
+    @functools.cached_property
+    def scalars(self) -> pd.Series:
+        """The draws (chains, draws) of each scalar, by label."""
+        return by_label(self.posterior, self.study.fields)
+
+    @functools.cached_property
+    def free(self) -> list[str]:
+        """The labels of the parameters that were not fixed."""
+        return self.study.prior.labels(self.study.fields)
+
+    @functools.cached_property
+    def diagnosis(self) -> diagnostics.Diagnosis:
+        return diagnostics.diagnose(np.stack(self.scalars[self.free].tolist(), axis=-1))
+
+    @property
+    def problems(self) -> list[str]:
+        """Why the fit does not count as converged, in plain words."""
+        if self.method == "tails" or self.settings.get("adjusted"):
+            return list(self.faults)
+        draws = np.stack(self.scalars[self.free].tolist(), axis=-1)
+        return [*self.faults, *diagnostics.explain(self.diagnosis, draws, self.free)]
+
+    @property
+    def converged(self) -> bool:
+        """Whether every free parameter has a bulk ESS of 400 and an R-hat of at most 1.01."""
+        return not self.problems
+
+    @functools.cached_property
+    def _draws(self) -> Draws:
+        flat = {
+            str(k): x.to_numpy().reshape(x.sizes["chain"] * x.sizes["draw"], *x.shape[2:])
+            for k, x in self.posterior.data_vars.items()
+        }
+        return Draws(self.params, flat, self.data, self.margins)
+
+    def _estimates(self) -> pd.DataFrame:
+        if self.method != "tails":
+            return estimates(self.scalars, self.free, self.diagnosis)
+        table = estimates(self.scalars, self.free, None)
+        table.insert(0, "estimate", by_label(self.estimate, self.study.fields).astype(float))
+        return table
+
+    def summary(self) -> pd.DataFrame:
+        """Each parameter's mean, sd, 95% interval, ESS and R-hat. Warns if the tails are misfitted."""
+        for sentence in verdict.misfits(self._misfit, self.method):
+            warnings.warn(sentence, MisfitWarning, stacklevel=2)
+        return self._estimates()
+
+    def tail_classes(self) -> pd.DataFrame:
+        """The share of draws that are asymptotically dependent, for each tail, field and pair."""
+        return dependence.tail_probabilities(self._draws)
+
+    @functools.cached_property
+    def _misfit(self) -> pd.DataFrame:
+        return misfit.table(self._draws)
+
+    def misfit(self) -> pd.DataFrame:
+        """Mean model and empirical chi for each tail and pair of fields, and whether they disagree."""
+        return self._misfit.copy()
+
+    def chi(self, threshold: float | Sequence[float] = 0.9, *, seed: int = 0) -> pd.DataFrame:
+        """Empirical and model chi, chi-bar and eta for every pair of series, with 95% bands."""
+        return dependence.table(self._draws, threshold, seed)
+
+    def _points(self, at: Any) -> pd.DataFrame | None:
+        return None if at is None else read_points(at, sites.axes_of(self.data))
+
+    def simulate(
+        self,
+        num_days: int = 1,
+        *,
+        at: Any = None,
+        grid: Any = None,
+        dates: Any = None,
+        scale: str = "uniform",
+        seed: int = 0,
+    ) -> xr.Dataset:
+        """Independent days from the fitted model, with its parameter uncertainty.
+
+        Args:
+            at: new points, as a DataFrame or file of sites or an array (points, 2). By default, the stations.
+            grid: the size of a regular grid over the stations: one number, or (columns, rows).
+            dates: one simulated day for each of these, in place of ``num_days``.
+            scale: "uniform", or "data" for the data's units, which exist only at the stations.
+        """
+        return prediction.simulate(
+            self._draws, num_days, self._points(at), grid, dates, scale, seed
+        )
+
+    def predict(
+        self,
+        day: Any,
+        *,
+        at: Any = None,
+        grid: Any = None,
+        scale: str = "uniform",
+        num_draws: int = 400,
+        seed: int = 0,
+    ) -> xr.Dataset:
+        """Draws of the fields on one day, given what was observed on it.
+
+        Args:
+            day: a time in the fitted data, or a Dataset of one day at the fit's stations.
+            at, grid, scale: as for ``simulate``. At the stations, this fills the missing cells.
+        """
+        return prediction.conditional(
+            self._draws, day, self._points(at), grid, scale, num_draws, seed
+        )
+
+    def risk(
+        self,
+        event: Event,
+        *,
+        given: Event | None = None,
+        months: Sequence[int] | None = None,
+        seed: int = 0,
+    ) -> probability.Risk:
+        """The daily probability and return period of an event, or its probability given another."""
+        return probability.assess(self._draws, event, given, months, seed)
+
+    def log_likelihood(self, data: xr.Dataset | None = None) -> xr.DataArray:
+        """The integrated log copula density of each day at the estimate, for new data if given."""
+        return at_estimate(self._draws, data)
+
+    def to_arviz(self, *, log_likelihood: int = 0) -> Any:
+        """The fit as ArviZ takes it, thinned to ``log_likelihood`` draws with per-day values for LOO."""
+        if log_likelihood:
+            return for_arviz(pointwise(self._draws, self.posterior, log_likelihood))
+        return for_arviz(self._tree())
+
+    def _tree(self) -> xr.DataTree:
+        return fit_file.to_tree(
+            fit_file.Contents._make(getattr(self, x) for x in fit_file.Contents._fields)
+        )
+
+    def save(self, path: PathLike) -> None:
+        """Write a NetCDF file that ``load`` and ArviZ open. A failure leaves an old file intact."""
+        fit_file.write(self._tree(), path)
+
+    def __repr__(self) -> str:
+        headline = verdict.headline(self.study, self.posterior, self.settings)
+        return f"<Fit: {headline} {verdict.convergence(self.problems, self.method)}>"
+
+
+def load(
+    path: PathLike,
+    *,
+    covariance: Correlation | None = None,
+    priors: Mapping[str, Any] | None = None,
+) -> Fit:
+    """Open a saved fit.
+
+    A file holds no code. Give ``covariance`` again if it was your own function, and ``priors`` if
+    they were not plain NumPyro distributions and you want to extend or adjust the fit.
+    """
+    return Fit(*fit_file.read(path, covariance, priors))
+
+
+def announce(fit: Fit) -> Fit:
+    """Warn about a fit that has not converged."""
+    if not fit.converged:
+        warnings.warn(
+            f"The fit has not converged. {' '.join(fit.problems)}", ConvergenceWarning, stacklevel=3
+        )
+    return fit

@@ -1,0 +1,179 @@
+"""The fit file: NetCDF groups and JSON attributes, with no pickle."""
+
+import importlib.metadata
+import inspect
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import numpyro.distributions as dist
+import xarray as xr
+
+from jaxext.errors import InputError
+from jaxext.files import PathLike, write_atomically
+from jaxext.margins.fitted import Margins
+from jaxext.model.covariance import Correlation
+from jaxext.results.settings import Settings
+from jaxext.results.study import ModelChoice, Study
+from jaxext.samplers.run import Run
+
+FORMAT_VERSION = 1
+_STATISTICS = ("acceptance", "latent_acceptance")
+
+
+class Contents(NamedTuple):
+    """The parts of a fit, in the order that ``Fit`` takes them."""
+
+    study: Study
+    posterior: xr.Dataset
+    estimate: xr.Dataset
+    settings: Settings
+    faults: Sequence[str]
+    run: Run | None
+
+
+def _describe(prior: dist.Distribution) -> dict[str, Any] | None:
+    """A NumPyro distribution as its class name and arguments, if those rebuild it."""
+    name = type(prior).__name__
+    if getattr(dist, name, None) is not type(prior):
+        return None
+    try:
+        names = inspect.signature(type(prior)).parameters.keys() - {
+            "validate_args",
+            "sample_method",
+        }
+        return {
+            "name": name,
+            **{key: np.asarray(getattr(prior, key), float).tolist() for key in sorted(names)},
+        }
+    except (AttributeError, TypeError, ValueError):
+        return None
+
+
+def _rebuild(description: Mapping[str, Any]) -> dist.Distribution:
+    kind = getattr(dist, description["name"], None)
+    if not (isinstance(kind, type) and issubclass(kind, dist.Distribution)):
+        raise ValueError(f"{description['name']} is not a NumPyro distribution")
+    arguments = {
+        k: int(v) if k == "dimension" else np.asarray(v)
+        for k, v in description.items()
+        if k != "name"
+    }
+    with jax.enable_x64(True):
+        return kind(**arguments)
+
+
+def to_tree(contents: Contents) -> xr.DataTree:
+    """The parts of a fit as groups."""
+    study, posterior, estimate, settings, faults, run = contents
+    covariance = study.model.covariance
+    opaque = dict.fromkeys(settings.get("opaque_priors", ()))
+    model = study.model._asdict() | {
+        "priors": opaque | {key: _describe(prior) for key, prior in study.model.priors.items()},
+        "covariance": covariance if isinstance(covariance, str) else None,
+    }
+    attrs = {
+        "format": "jaxext fit",
+        "format_version": FORMAT_VERSION,
+        "jaxext_version": importlib.metadata.version("jaxext"),
+        "seed": str(settings["seed"]),
+        "settings": json.dumps({k: v for k, v in settings.items() if k != "opaque_priors"}),
+        "model": json.dumps(model),
+        "faults": json.dumps(list(faults)),
+    }
+    kind = "bootstrap" if settings["method"] == "tails" else "posterior"
+    # Fields go along an axis, since their names need not be valid names of NetCDF variables.
+    units = [str(x.attrs.get("units", "")) for x in study.data.data_vars.values()]
+    values = study.data.to_dataarray("field").drop_attrs().assign_coords(units=("field", units))
+    groups = {
+        "/": xr.Dataset(attrs=attrs),
+        "posterior": posterior.assign_attrs(draws=kind),
+        "estimate": estimate,
+        "observed_data": values.to_dataset(name="value"),
+        "margins": study.margins.dataset,
+    }
+    if run is not None:
+        statistics = {name: (("chain", "draw"), getattr(run.trace, name)) for name in _STATISTICS}
+        groups["sample_stats"] = xr.Dataset(statistics, posterior[["chain", "draw"]].coords)
+        state = {k: ([f"{k}_{i}" for i in range(x.ndim)], x) for k, x in run.to_arrays().items()}
+        groups["sampler_state"] = xr.Dataset(state)
+    return xr.DataTree.from_dict(groups)
+
+
+def write(tree: xr.DataTree, path: PathLike) -> None:
+    """Write the groups. They are encoded in memory, since HDF5 does not survive a failed write."""
+    write_atomically(path, tree.to_netcdf(engine="h5netcdf"))
+
+
+def _model(
+    stored: ModelChoice, covariance: Correlation | None, priors: Mapping[str, Any]
+) -> ModelChoice:
+    """The stored model, with the code that a file cannot hold put back."""
+    if (chosen := stored.covariance or covariance) is None:
+        raise InputError(
+            "This fit used a covariance function of your own: load(path, covariance=...)."
+        )
+    rebuilt = {
+        k: _rebuild(v) if v else priors[k] for k, v in stored.priors.items() if v or k in priors
+    }
+    return stored._replace(covariance=chosen, priors=rebuilt)
+
+
+def _group(tree: xr.DataTree, name: str) -> xr.Dataset:
+    group = tree.children[name].to_dataset()
+    dated = "time" in group and group["time"].dtype.kind == "M"
+    return group.assign_coords(time=group["time"].astype("M8[s]")) if dated else group
+
+
+def _from_tree(
+    tree: xr.DataTree, covariance: Correlation | None, priors: Mapping[str, Any]
+) -> Contents:
+    settings: Settings = json.loads(tree.attrs["settings"])
+    stored = ModelChoice(**json.loads(tree.attrs["model"]))
+    model = _model(stored, covariance, priors)
+    if opaque := [key for key in stored.priors if key not in model.priors]:
+        settings["opaque_priors"] = opaque
+    values = _group(tree, "observed_data")["value"]
+    data = values.drop_vars("units").to_dataset("field")
+    for field, units in zip(data.data_vars, values["units"].to_numpy(), strict=True):
+        data[field].attrs = {"units": str(units)} if units else {}
+    run = None
+    if "sampler_state" in tree.children:
+        run = Run.from_arrays(
+            {str(k): x.to_numpy() for k, x in _group(tree, "sampler_state").items()}
+        )
+    return Contents(
+        Study(data, Margins(_group(tree, "margins")), model),
+        _group(tree, "posterior").drop_attrs(),
+        _group(tree, "estimate"),
+        settings,
+        json.loads(tree.attrs["faults"]),
+        run,
+    )
+
+
+def read(
+    path: PathLike, covariance: Correlation | None, priors: Mapping[str, Any] | None
+) -> Contents:
+    """What a file holds."""
+    if not Path(path).is_file():
+        raise InputError(f"There is no file {path}.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as opened:
+            if opened.attrs.get("format") != "jaxext fit":
+                raise InputError(
+                    f"{path} is not a fit saved by jaxext. Make one with `jaxext fit`."
+                )
+            if opened.attrs["format_version"] > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format version {opened.attrs['format_version']}, and this jaxext "
+                    f"reads up to {FORMAT_VERSION}. Upgrade jaxext."
+                )
+            return _from_tree(opened.load(), covariance, priors or {})
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+        raise InputError(f"{path} is not a whole fit file ({error}).") from error

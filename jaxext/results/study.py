@@ -1,0 +1,96 @@
+"""What a fit is of: checked data, their margins, and the choice of model."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from jaxext.errors import InputError
+from jaxext.margins.fitted import Margins
+from jaxext.margins.scores import Record
+from jaxext.model import observe
+from jaxext.model.covariance import Correlation
+from jaxext.model.prior_choice import make_prior
+from jaxext.model.priors import Prior
+from jaxext.samplers.problem import Problem
+from jaxext.stations import sites
+from jaxext.stations.dataset import field_names
+
+
+class ModelChoice(NamedTuple):
+    """The keyword arguments of ``make_prior``."""
+
+    fix: Mapping[str, Any]
+    priors: Mapping[str, Any]
+    covariance: str | Correlation
+    nugget: bool
+    anisotropy: bool
+
+    def prior(self, fields: Sequence[str], positions: np.ndarray) -> Prior:
+        return make_prior(fields, positions, **self._asdict())
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Study:
+    """Data with their margins, and the model to fit to their scores."""
+
+    data: xr.Dataset
+    margins: Margins
+    model: ModelChoice
+
+    @property
+    def fields(self) -> list[str]:
+        return field_names(self.data)
+
+    @functools.cached_property
+    def positions(self) -> np.ndarray:
+        return sites.positions(self.data)
+
+    @functools.cached_property
+    def record(self) -> Record:
+        return self.margins.record(self.data)
+
+    @functools.cached_property
+    def prior(self) -> Prior:
+        return self.model.prior(self.fields, self.positions)
+
+    def with_fixed(self, fix: Mapping[str, Any]) -> "Study":
+        """The same study with more parameters fixed."""
+        return Study(self.data, self.margins, self.model._replace(fix={**self.model.fix, **fix}))
+
+    def sampler_prior(self, sampler: str) -> Prior:
+        """The prior in the coordinates that a sampler moves in, if it can take the fixed values."""
+        prior = self.prior
+        every = prior.all_labels(self.fields)
+        free = prior.labels(self.fields)
+        if not free:
+            raise InputError("Every parameter is fixed, so there is nothing to fit. Free one.")
+        for label, value in zip(every, np.asarray(prior.values), strict=True):
+            if label not in free:
+                _check_boundary(label, value, sampler)
+        return dataclasses.replace(prior, straight=sampler == "collapsed")
+
+    def problem(self, sampler: str) -> Problem:
+        """The posterior for a sampler."""
+        return Problem(
+            self.sampler_prior(sampler), observe(self.record.scores, self.positions, exact=False)
+        )
+
+
+def _check_boundary(label: str, value: float, sampler: str) -> None:
+    name = label.partition("[")[0]
+    if name == "rho" and abs(value) == 1:
+        raise InputError(
+            f"{label} = {value:g} makes the fields identical, and the likelihood singular."
+        )
+    cliff = (name == "gamma" and value in (0, 1)) or (name.startswith("delta") and value == 1)
+    if cliff and sampler == "collapsed":
+        raise InputError(
+            f"With {label} = {value:g}, a field has no factor of its own on one side, so the "
+            "density of the factor sums has a cliff or does not exist, and the collapsed sampler "
+            f"needs that density. Fix it at {abs(value - 0.01):g} instead, or use --sampler paper "
+            "or --method tails."
+        )

@@ -1,0 +1,30 @@
+"""Corrected intervals."""
+
+import numpy as np
+import pytest
+
+import jaxext as jx
+from jaxext.results import summary
+from tests.helpers import Failing, quiet, small_data, small_shape
+
+pytestmark = [small_shape, quiet]
+
+
+@pytest.mark.filterwarnings("ignore:.*heavily rounded")
+def test_adjustment_leaves_honest_intervals_and_widens_those_of_repeated_days(converged):
+    repeated = small_data().isel(time=np.repeat(np.arange(8), 5)).assign_coords(time=np.arange(40))
+    ratios = []
+    for fit in (converged, jx.fit(repeated, margins="uniform", num_samples=100)):
+        adjusted = jx.adjust(fit, 40)
+        ratios.append((adjusted.summary()["sd"] / fit.summary()["sd"]).median())
+        assert "adjusted" in repr(adjusted) and not summary.notes(adjusted)
+    assert 0.95 < ratios[0] < 1.25 < ratios[1]
+    assert "serially dependent" in summary.notes(fit)[0]
+
+
+def test_adjustment_resumes(converged, tmp_path):
+    whole = jx.adjust(converged, 20, checkpoint=tmp_path)
+    (tmp_path / "jaxext-adjusting-7-of-21.npz").unlink()
+    assert jx.adjust(converged, 20, checkpoint=tmp_path, executor=Failing(1)).posterior.equals(
+        whole.posterior
+    )

@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+
+import jaxext as jx
+from jaxext.methods.select import screening
+from jaxext.runtime.checkpoint import Checkpoint
+from jaxext.runtime.workers import start_workers
+from tests.helpers import GRID, TINY, despite_crashes, quiet, tiny_data, tiny_shape
+
+pytestmark = [tiny_shape, quiet]
+
+
+def test_candidates_are_ranked_and_the_best_is_sampled(selected):
+    table, best = selected
+    assert len(table) == 4 and table["chi_error"].is_monotonic_increasing
+    assert table.loc[table["log_likelihood"].idxmax(), "alpha[a]"] == 1
+    assert best.params.alpha[0] == table["alpha[a]"].iloc[0]
+
+
+def test_screening_resumes_midway(selected, tmp_path, monkeypatch):
+    prior, data = selected.best.study.problem("collapsed")
+
+    def screen(executor):
+        with start_workers(executor) as workers:
+            workers = workers._replace(checkpoint=Checkpoint(tmp_path))
+            return workers.complete("screening", screening.screen, data, [(prior, 0)])
+
+    (end,) = despite_crashes(screen, 38, monkeypatch)
+    assert end["log_likelihood"] == selected.table["log_likelihood"][1]
+
+
+def test_candidates_with_a_singular_correlation_come_last(monkeypatch):
+    monkeypatch.setattr(
+        screening, "well_conditioned", lambda problem, _: problem.prior.values[0] > 1
+    )
+    grid = GRID | {"alpha[a]": [1, 2], "delta_lower": [0.6]}
+    with pytest.warns(jx.DataWarning, match=r"1 of 2 candidates.*nugget"):
+        table, _ = jx.select(tiny_data(), grid=grid, **TINY)
+    assert table["alpha[a]"].tolist() == [2, 1] and np.isnan(table["chi_error"][2])
+    with pytest.raises(jx.InputError, match="nugget"):
+        jx.select(tiny_data(), grid=grid | {"alpha[a]": [1]}, **TINY)

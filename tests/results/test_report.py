@@ -1,0 +1,29 @@
+import html.parser
+
+import jaxext as jx
+from jaxext.model.examples import PAPER_STUDY
+from tests.helpers import known_fit, temperatures
+
+
+def test_report_is_self_contained_and_names_stay_text(tmp_path):
+    field = r"<script>$\nosuch$"
+    data = (
+        temperatures(days=100).rename(a=field).assign_coords(site=["<b>", r"$\x$", "c", "d", "e"])
+    )
+    jx.report(known_fit(data, PAPER_STUDY, 0.1), tmp_path / "page.html")
+    tags, words = [], []
+
+    class Parser(html.parser.HTMLParser):
+        def handle_starttag(self, tag, attrs):
+            tags.append((tag, dict(attrs)))
+
+        def handle_data(self, data):
+            words.append(data)
+
+    Parser().feed((tmp_path / "page.html").read_text())
+    assert not {"script", "b", "link"} & {tag for tag, _ in tags}
+    assert [a["src"][:10] for _, a in tags if "src" in a] == ["data:image"] * 6
+    text = "".join(words)
+    assert field in text and text.index("Converged") < text.index("Tail classes") < text.index(
+        "Estimates"
+    )
