@@ -7,7 +7,24 @@ from collections.abc import Callable, Sequence
 
 from cyclopts import App, CycloptsError, Parameter
 
-from jaxext.cli import analysis, data, fitting, joint_risk, output, simulation
+from jaxext.cli import output
+from jaxext.cli.commands import (
+    adjust,
+    check_gradients,
+    chi,
+    compare,
+    demo,
+    download,
+    extend,
+    fit,
+    inspect,
+    predict,
+    report,
+    risk,
+    select,
+    simulate,
+    summary,
+)
 from jaxext.errors import ConvergenceWarning, DataWarning, InputError, MisfitWarning
 
 app = App(
@@ -18,21 +35,21 @@ app = App(
     result_action="return_value",
 )
 _COMMANDS: tuple[Callable[..., int | None], ...] = (
-    fitting.demo,
-    data.download,
-    data.inspect,
-    fitting.fit,
-    analysis.summary,
-    analysis.report,
-    analysis.chi,
-    joint_risk.risk,
-    simulation.simulate,
-    simulation.predict,
-    fitting.select,
-    analysis.compare,
-    fitting.adjust,
-    fitting.extend,
-    fitting.check_gradients,
+    demo.demo,
+    download.download,
+    inspect.inspect,
+    fit.fit,
+    summary.summary,
+    report.report,
+    chi.chi,
+    risk.risk,
+    simulate.simulate,
+    predict.predict,
+    select.select,
+    compare.compare,
+    adjust.adjust,
+    extend.extend,
+    check_gradients.check_gradients,
 )
 for _order, _command in enumerate(_COMMANDS):
     app.command(_command, sort_key=_order)

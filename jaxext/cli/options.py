@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 from cyclopts import Group, Parameter
 
 import jaxext as jx
-from jaxext.cli.loading import use_compilation_cache
+from jaxext.cli.compilation_cache import use_compilation_cache
 from jaxext.cli.parsing import numbers_by_name, split
 from jaxext.errors import InputError
 from jaxext.imports import extra

@@ -16,6 +16,7 @@ from rich.text import Text
 from jaxext.errors import InputError
 from jaxext.files import check_writable, write_atomically
 
+DATASET_ENDINGS = (".nc", ".csv")
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 

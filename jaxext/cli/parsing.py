@@ -31,3 +31,8 @@ def assignments(items: Sequence[str], option: str) -> dict[str, str]:
 def numbers_by_name(items: Sequence[str], option: str) -> dict[str, Any]:
     """NAME=VALUE[,VALUE] pairs."""
     return {name: split(value, option, float) for name, value in assignments(items, option).items()}
+
+
+def grid(text: str | None) -> list[int] | None:
+    """The size of a grid, such as 100 or 80x120."""
+    return split(text and text.replace("x", ","), "--grid", int)

@@ -9,6 +9,7 @@ import xarray as xr
 
 import jaxext as jx
 from jaxext.cli import main
+from jaxext.methods.select.ranking import Selection
 from jaxext.model.examples import PAPER_STUDY
 from tests.helpers import known_fit, shared, small_data, small_shape, temperatures
 
@@ -92,6 +93,25 @@ def test_a_fit_whose_folder_has_gone_is_kept_elsewhere(run, tmp_path, monkeypatc
     (spare,) = tmp_path.glob("jaxext-*/fit.nc")
     assert status == 2 and f"kept in {spare}" in err and "Cannot write" in err
     assert jx.load(spare).posterior.equals(fit.posterior)
+
+
+@pytest.mark.parametrize("gone", ["out", "table"])
+def test_select_keeps_the_one_file_when_the_other_fails(gone, run, tmp_path, monkeypatch):
+    ranking = pd.DataFrame({"chi_error": [0.1, 0.2]}, pd.Index([1, 2], name="rank"))
+    found = Selection(ranking, known_fit(small_data(), PAPER_STUDY))
+    for folder in ("out", "table"):
+        (tmp_path / folder).mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr(
+        "jaxext.methods.select.ranking.select", lambda *_, **__: (tmp_path / gone).rmdir() or found
+    )
+    status, out, err = run("select data.csv --out out/fit.nc --table table/ranks.csv --json")
+    assert status == 2 and "Cannot write" in err
+    assert json.loads(out)["candidates"][1] == {"rank": 2, "chi_error": 0.2}
+    if gone == "out":
+        assert pd.read_csv("table/ranks.csv", index_col="rank").equals(ranking)
+    else:
+        assert jx.load("out/fit.nc").posterior.equals(found.best.posterior)
 
 
 def test_inspect_reports_without_fitting(run):

@@ -1,9 +1,9 @@
-"""The command that gives the probability of a joint event."""
+"""``jaxext risk``."""
 
 from typing import Any
 
 import jaxext as jx
-from jaxext.cli import loading, output, parsing
+from jaxext.cli import fit_files, output, parsing
 from jaxext.cli.options import Json, Saved, Seed
 
 
@@ -85,7 +85,7 @@ def risk(
     condition = given_above, given_below, given_at, given_share
     event = _event(above, below, at, share)
     given = _event(*condition) if any(x is not None for x in condition) else None
-    loaded = loading.load(fit)
+    loaded = fit_files.load(fit)
     found = loaded.risk(
         event, given=given, months=parsing.split(months, "--months", int), seed=seed
     )

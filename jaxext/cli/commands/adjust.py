@@ -1,0 +1,30 @@
+"""``jaxext adjust``."""
+
+from pathlib import Path
+
+import jaxext as jx
+from jaxext.cli import fit_files, output
+from jaxext.cli.options import Json, Running, Saved
+
+
+def adjust(
+    fit: Saved,
+    /,
+    *,
+    out: Path,
+    resamples: int = 100,
+    running: Running = Running(),
+    json: Json = False,
+) -> int:
+    """Correct a posterior's intervals for estimated margins and serial dependence.
+
+    Parameters
+    ----------
+    out
+        The file for the adjusted fit.
+    resamples
+        Block resamples of the days. Default: 100.
+    """
+    output.check_output(out, [fit])
+    with running.arguments() as where:
+        return fit_files.finish(jx.adjust(jx.load(fit), resamples, **where), out, json)

@@ -1,0 +1,50 @@
+"""``jaxext fit``."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+import jaxext as jx
+from jaxext.cli import fit_files, output, parsing
+from jaxext.cli.options import Data, Json, Model, Reading, Running, Sampling
+
+
+def fit(
+    *data: Data,
+    out: Path = Path("fit.nc"),
+    method: Literal["posterior", "tails"] = "posterior",
+    sampler: Literal["collapsed", "paper"] = "collapsed",
+    thinning: int = 1,
+    thresholds: str | None = None,
+    reading: Reading = Reading(),
+    model: Model = Model(),
+    sampling: Sampling = Sampling(),
+    running: Running = Running(),
+    json: Json = False,
+) -> int:
+    """Fit the model to station records.
+
+    Parameters
+    ----------
+    out
+        The file for the fit. Default: fit.nc.
+    method
+        The posterior (the default), or a match to chi with a block bootstrap.
+    sampler
+        Default: collapsed. The paper's Algorithm 1 seldom converges.
+    thinning
+        Iterations per kept draw. Default: 1.
+    thresholds
+        The levels at which the tails method matches chi, separated by commas.
+    """
+    output.check_output(out, [*data, reading.sites])
+    settings: dict[str, Any] = (
+        model.arguments()
+        | sampling.arguments()
+        | {"thresholds": parsing.split(thresholds, "--thresholds", float)}
+    )
+    dataset = reading.read(data)
+    with running.arguments() as where:
+        result = jx.fit(
+            dataset, method=method, sampler=sampler, thinning=thinning, **settings, **where
+        )
+    return fit_files.finish(result, out, json)

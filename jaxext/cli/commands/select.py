@@ -1,0 +1,59 @@
+"""``jaxext select``."""
+
+from pathlib import Path
+from typing import Any
+
+import jaxext as jx
+from jaxext.cli import fit_files, output, parsing
+from jaxext.cli.options import Data, Json, Model, Reading, Running, Sampling
+from jaxext.errors import InputError
+
+
+def select(
+    *data: Data,
+    out: Path | None = None,
+    table: Path | None = None,
+    grid: list[str] | None = None,
+    threshold: float = 0.9,
+    reading: Reading = Reading(),
+    model: Model = Model(),
+    sampling: Sampling = Sampling(),
+    running: Running = Running(),
+    json: Json = False,
+) -> int:
+    """Try a grid of fixed values, rank them by chi error, and sample the best.
+
+    Parameters
+    ----------
+    out
+        A file for the best candidate's fit.
+    table
+        A CSV file for the ranking.
+    grid
+        NAME=VALUE,VALUE,... Repeatable. Default: the paper's 81 candidates.
+    threshold
+        The level at which chi is compared. Default: 0.9.
+    """
+    if out and table and out.resolve() == table.resolve():
+        raise InputError(f"--out and --table are both {out}. Give each its own file.")
+    for path in filter(None, (out, table)):
+        output.check_output(path, [*data, reading.sites])
+    settings: dict[str, Any] = (
+        model.arguments()
+        | sampling.arguments()
+        | {"grid": parsing.numbers_by_name(grid, "--grid") if grid else None}
+    )
+    dataset = reading.read(data)
+    with running.arguments() as where:
+        found = jx.select(dataset, threshold=threshold, **settings, **where)
+    ranking = found.table.reset_index()
+    if not json:
+        output.table(ranking, "Candidates, by chi error")
+        output.say()
+    # Neither file is lost to a failure of the other.
+    try:
+        if table is not None:
+            output.write_csv(ranking, table)
+    finally:
+        status = fit_files.finish(found.best, out, json, candidates=ranking)
+    return status

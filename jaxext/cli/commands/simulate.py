@@ -1,0 +1,64 @@
+"""``jaxext simulate``."""
+
+from pathlib import Path
+from typing import Literal
+
+import jaxext as jx
+from jaxext.cli import fit_files, output, parsing
+from jaxext.cli.options import Seed
+from jaxext.errors import InputError
+
+
+def simulate(
+    fit: Path | None = None,
+    /,
+    *,
+    out: Path,
+    days: int = 1,
+    at: Path | None = None,
+    grid: str | None = None,
+    scale: Literal["uniform", "data"] = "uniform",
+    param: list[str] | None = None,
+    covariance: str = "exponential",
+    fields: str | None = None,
+    seed: Seed = 0,
+) -> None:
+    """Draw independent days from a fit, or from given parameters.
+
+    Parameters
+    ----------
+    fit
+        A file written by `jaxext fit`.
+    out
+        A .nc or .csv file.
+    days
+        Default: 1.
+    at
+        A file of points. Default: the fit's stations.
+    grid
+        A regular grid over the stations, such as 100 or 80x120.
+    scale
+        Uniform scores (the default), or the data's units at the stations.
+    param
+        NAME=VALUE[,VALUE], in place of a fit. Repeatable.
+    covariance
+        The family, with --param. Default: exponential.
+    fields
+        Names for the fields, with --param.
+    """
+    output.check_output(out, [fit, at], output.DATASET_ENDINGS)
+    if fit is not None and (param or fields or covariance != "exponential"):
+        raise InputError("Give either a fit, or --param with --covariance and --fields; not both.")
+    if fit is not None:
+        drawn = fit_files.load(fit).simulate(
+            days, at=at, grid=parsing.grid(grid), scale=scale, seed=seed
+        )
+    elif scale == "data":
+        raise InputError("Only a fit has margins, so given parameters need --scale uniform.")
+    else:
+        from jaxext.model.params import from_lists
+
+        params = from_lists(parsing.numbers_by_name(param or (), "--param"), covariance)
+        names = parsing.split(fields, "--fields", str)
+        drawn = jx.simulate(params, days, at=at, grid=parsing.grid(grid), fields=names, seed=seed)
+    output.write_dataset(drawn, out)

@@ -1,0 +1,63 @@
+"""What commands do with a fit: open it, save it, and show it."""
+
+import contextlib
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import jaxext as jx
+from jaxext.cli import output
+from jaxext.cli.compilation_cache import use_compilation_cache
+from jaxext.errors import InputError
+
+
+def load(path: Path) -> "jx.Fit":
+    """A saved fit, with a warning if it has not converged."""
+    use_compilation_cache()
+    fit = jx.load(path)
+    if not fit.converged:
+        output.warn(f"{path} has not converged. {' '.join(fit.problems)}")
+    return fit
+
+
+def show_summary(fit: "jx.Fit", json: bool, truth: Any = None, **more: object) -> None:
+    """Print a fit's summary, with true values if they are known, and ``more`` in the JSON."""
+    from jaxext.results.summary import summarise
+
+    found = summarise(fit, truth)
+    if json:
+        output.as_json(found._asdict() | more)
+    else:
+        output.say(found.headline)
+        output.table(found.parameters, f"Estimates (lengthscales in {found.distance_unit})")
+        output.table(
+            found.tail_classes,
+            f"Probability of asymptotic dependence; at the estimate, {found.tail_label}",
+        )
+        output.table(found.misfit, "Mean chi over pairs of sites (chance flags up to 1 in 20)")
+        output.say("\n".join(["", found.convergence, *found.notes]))
+    for sentence in [*found.warnings, *[found.convergence] * (not fit.converged)]:
+        output.warn(sentence)
+
+
+def _save(fit: "jx.Fit", out: Path) -> None:
+    """Write the fit; if that fails, as on a full disk, try the temporary folder before giving up."""
+    try:
+        fit.save(out)
+    except (OSError, InputError):
+        with contextlib.suppress(OSError, InputError):
+            spare = Path(tempfile.mkdtemp(prefix="jaxext-")) / out.name
+            fit.save(spare)
+            output.say(f"{out} could not be written, so the fit is kept in {spare}.", error=True)
+        raise
+    output.say(f"Wrote {out}.", error=True)
+
+
+def finish(fit: "jx.Fit", out: Path | None, json: bool, **more: object) -> int:
+    """Save, then summarise, also where saving fails. Returns the exit status."""
+    try:
+        if out is not None:
+            _save(fit, out)
+    finally:
+        show_summary(fit, json, **more)
+    return 130 if fit.settings.get("interrupted") else 0 if fit.converged else 3
