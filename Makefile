@@ -2,28 +2,48 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+LOWEST = $(VENV)-lowest
+PYTEST = -m pytest --numprocesses 2 --dist loadgroup
 
-.PHONY: demo test lint notebooks bench
+.PHONY: demo test test-slow test-lowest lint docs notebooks bench
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/installed-dev: $(VENV)/installed
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+# One stamp for each extra.
+.PRECIOUS: $(VENV)/installed-%
+$(VENV)/installed-%: $(VENV)/installed
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+$(LOWEST)/installed: $(VENV)/installed-dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct \
+		--requirements pyproject.toml --extra test --editable .
 	touch $@
 
 demo: $(VENV)/installed
 	$(BIN)/jaxext demo
 
-test: $(VENV)/installed-dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
+test: $(VENV)/installed-test
+	$(BIN)/python $(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/installed-test
+	$(BIN)/python $(PYTEST) -m slow
+
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/python $(PYTEST) -m "not slow"
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/installed-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/docs
+	@echo "Open build/docs/index.html"
 
 notebooks: $(VENV)/installed-dev
 	JAXEXT_QUICK=1 JAX_COMPILATION_CACHE_DIR="$(abspath $(VENV))/compiled" \

@@ -9,7 +9,7 @@ from jaxext.methods.posterior import starts
 from jaxext.methods.prepare import prepare
 from jaxext.runtime.workers import start_workers
 from jaxext.samplers.collapsed import kernel
-from tests.helpers import GRID, SHORT, TINY, small_data, tiny_data
+from tests.helpers import GRID, SHORT, TINY, select_data, small_data
 
 matplotlib.use("Agg")
 # The tests' data are small, so compiling takes most of their time. XLA's older code generator needs
@@ -64,6 +64,6 @@ def climbed(small_modes, monkeypatch):
 @pytest.fixture(scope="session")
 def selected():
     before = len(kernel.sweeps._compiled)
-    found = jx.select(tiny_data(), grid=GRID, **TINY)
+    found = jx.select(select_data(), grid=GRID, **TINY)
     assert len(kernel.sweeps._compiled) <= before + 1, "the candidates share one compilation"
     return found

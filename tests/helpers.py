@@ -21,7 +21,7 @@ FIRST = Path(__file__).parent / "releases" / "first"
 SHARED = Path(__file__).parents[2] / "shared"
 # Tests that sample this shape run in one process, so that they share one compilation.
 small_shape = pytest.mark.xdist_group("small shape")
-tiny_shape = pytest.mark.xdist_group("tiny shape")
+select_shape = pytest.mark.xdist_group("select shape")
 tails_shape = pytest.mark.xdist_group("tails shape")
 slow = pytest.mark.slow
 quiet = pytest.mark.filterwarnings(
@@ -29,6 +29,7 @@ quiet = pytest.mark.filterwarnings(
 )
 TINY = {"margins": "uniform", "num_chains": 2, "num_warmup": 20, "num_samples": 10}
 GRID = {"alpha[a]": [1, 30], "alpha[b]": [1], "delta_upper": [0.6], "delta_lower": [0.0, 0.6]}
+WEAK = jx.Params(**PAPER_STUDY.to_dict() | {"alpha": [1, 1], "rho": 0.3})
 SHORT = {"margins": "uniform", "num_chains": 2, "num_warmup": 40, "num_samples": 30}
 
 
@@ -79,9 +80,12 @@ def mean_and_error(draws):
     return draws.mean(axis=(0, 1)), draws.std(axis=(0, 1)) / np.sqrt(effective_sample_size(draws))
 
 
+def select_data():
+    return jx.simulate(WEAK, 40, at=np.random.default_rng(0).random((5, 2)))
+
+
 def tiny_data():
-    params = jx.Params(**PAPER_STUDY.to_dict() | {"alpha": [1, 1], "rho": 0.3})
-    data = jx.simulate(params, 20, at=np.random.default_rng(0).random((3, 2)))
+    data = jx.simulate(WEAK, 20, at=np.random.default_rng(0).random((3, 2)))
     data["a"][2, 1] = data["b"][5, 0] = data["b"][5, 2] = np.nan
     return data
 

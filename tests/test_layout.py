@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 from pathlib import Path
 
 import jaxext as jx
@@ -93,3 +94,10 @@ def test_every_public_name_loads_and_is_documented():
     for module in (jx, jx.marginal, jx.mcmc, jx.model, jx.plot):
         for name in module.__all__:
             assert getattr(module, name).__doc__ and name in reference, name
+
+
+def test_the_readmes_links_lead_somewhere():
+    """``make docs`` checks those of the manual."""
+    root = Path(__file__).parents[1]
+    links = re.findall(r"\]\(([^)#]+)", (root / "README.md").read_text(encoding="utf-8"))
+    assert links and not [link for link in links if not (root / link).exists()]

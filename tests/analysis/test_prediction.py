@@ -6,7 +6,7 @@ from scipy import stats
 import jaxext as jx
 from jaxext.analysis import random_fields
 from jaxext.model.examples import PAPER_STUDY
-from tests.helpers import known_fit, temperatures
+from tests.helpers import known_fit, slow, temperatures
 
 
 @pytest.fixture(scope="module")
@@ -53,6 +53,7 @@ def test_conditional_draws_reproduce_observations_and_fill_gaps(fit):
 
 
 @pytest.mark.parametrize("p", [2, 3])
+@slow
 def test_conditional_draws_are_calibrated(p):
     params = jx.Params(
         alpha=[3] * p,

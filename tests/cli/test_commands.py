@@ -11,7 +11,7 @@ import jaxext as jx
 from jaxext.cli import main
 from jaxext.methods.select.ranking import Selection
 from jaxext.model.examples import PAPER_STUDY
-from tests.helpers import known_fit, shared, small_data, small_shape, temperatures
+from tests.helpers import known_fit, shared, slow, small_data, small_shape, temperatures
 
 
 @pytest.fixture
@@ -157,6 +157,7 @@ def test_simulate_predict_and_risk(run, saved):
     assert all(words in run(line)[1] for words in ("at [bold]", "Return period", "not episodes"))
 
 
+@slow
 def test_alabama_end_to_end(run):
     status, out, err = run(
         ["fit", str(shared("data/alabama_2020.csv")), "--fields", "tmax,tmin", "--out", "fit.nc"]

@@ -19,10 +19,12 @@ from tests.helpers import (
     FIRST,
     GRID,
     quiet,
+    select_data,
+    select_shape,
+    slow,
     small_data,
     small_shape,
-    tiny_data,
-    tiny_shape,
+    tails_shape,
 )
 
 pytestmark = quiet
@@ -87,6 +89,7 @@ def kill_when(condition, child):
 
 
 @small_shape
+@slow
 def test_kill_then_ctrl_c_then_resume_gives_the_uninterrupted_draws(uninterrupted, spawn):
     command = [*FIT, "--checkpoint", "work"]
     kill_when(lambda: any(Path("work").glob("jaxext-warm-up*")), spawn("jaxext", *command))
@@ -103,9 +106,10 @@ def test_kill_then_ctrl_c_then_resume_gives_the_uninterrupted_draws(uninterrupte
     assert jx.load("fit.nc").posterior.equals(uninterrupted)
 
 
-@tiny_shape
+@select_shape
+@slow
 def test_select_resumes_after_a_kill(selected, spawn):
-    tiny_data().to_dataframe().to_csv("data.csv")
+    select_data().to_dataframe().to_csv("data.csv")
     command = shlex.split(
         "select data.csv --margins uniform --chains 2 --warmup 20 --draws 10 --checkpoint work "
         "--table table.csv --out best.nc"
@@ -118,7 +122,8 @@ def test_select_resumes_after_a_kill(selected, spawn):
     assert jx.load("best.nc").posterior.equals(selected.best.posterior)
 
 
-@pytest.mark.xdist_group("tails shape")
+@tails_shape
+@slow
 def test_the_bootstrap_resumes_after_a_kill_and_ctrl_c_keeps_its_refits(spawn):
     command = shlex.split("fit data.csv --method tails --draws 5000 --checkpoint work")
 
@@ -136,6 +141,7 @@ def test_the_bootstrap_resumes_after_a_kill_and_ctrl_c_keeps_its_refits(spawn):
 
 
 @small_shape
+@slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_draws(uninterrupted, spawn):
     distributed = pytest.importorskip("distributed")
     local = shlex.split(

@@ -5,12 +5,13 @@ import pytest
 
 import jaxext as jx
 from jaxext.results import summary
-from tests.helpers import Failing, quiet, small_data, small_shape
+from tests.helpers import Failing, quiet, slow, small_data, small_shape
 
 pytestmark = [small_shape, quiet]
 
 
 @pytest.mark.filterwarnings("ignore:.*heavily rounded")
+@slow
 def test_adjustment_leaves_honest_intervals_and_widens_those_of_repeated_days(converged):
     repeated = small_data().isel(time=np.repeat(np.arange(8), 5)).assign_coords(time=np.arange(40))
     ratios = []
@@ -22,9 +23,10 @@ def test_adjustment_leaves_honest_intervals_and_widens_those_of_repeated_days(co
     assert "serially dependent" in summary.notes(fit)[0]
 
 
-def test_adjustment_resumes(converged, tmp_path):
-    whole = jx.adjust(converged, 20, checkpoint=tmp_path)
+def test_adjustment_resumes(short, tmp_path):
+    fit = jx.extend(short, 30)
+    whole = jx.adjust(fit, 20, checkpoint=tmp_path)
     (tmp_path / "jaxext-adjusting-7-of-21.npz").unlink()
-    assert jx.adjust(converged, 20, checkpoint=tmp_path, executor=Failing(1)).posterior.equals(
+    assert jx.adjust(fit, 20, checkpoint=tmp_path, executor=Failing(1)).posterior.equals(
         whole.posterior
     )

@@ -14,11 +14,12 @@ from jaxext.model.examples import PAPER_STUDY
 from jaxext.samplers.collapsed import kernel
 from jaxext.samplers.schedule import SAMPLERS
 from jaxext.stations.dataset import cube
-from tests.helpers import SHORT, quiet, small_data, small_shape
+from tests.helpers import SHORT, quiet, slow, small_data, small_shape
 
 pytestmark = [small_shape, quiet]
 
 
+@slow
 def test_default_run_goes_on_until_arviz_agrees(converged):
     draws = converged.posterior
     assert converged.converged and draws.sizes["chain"] == 4
@@ -48,6 +49,7 @@ def test_thinning_keeps_every_third_draw(short, climbed):
     np.testing.assert_array_equal(thinned.posterior["alpha"], short.posterior["alpha"][:, 2::3])
 
 
+@slow
 def test_a_process_pool_gives_the_same_draws(short):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         assert jx.fit(small_data(), **SHORT, executor=pool).posterior.equals(short.posterior)

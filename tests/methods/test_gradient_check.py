@@ -5,9 +5,10 @@ import pytest
 
 import jaxext as jx
 from jaxext.methods import gradient_check
-from tests.helpers import small_data
+from tests.helpers import slow, small_data
 
 
+@slow
 def test_check_gradients_on_data_with_gaps():
     data = small_data()
     data["a"][3, 1] = np.nan

@@ -5,9 +5,9 @@ import jaxext as jx
 from jaxext.methods.select import screening
 from jaxext.runtime.checkpoint import Checkpoint
 from jaxext.runtime.workers import start_workers
-from tests.helpers import GRID, TINY, despite_crashes, quiet, tiny_data, tiny_shape
+from tests.helpers import GRID, TINY, despite_crashes, quiet, select_data, select_shape
 
-pytestmark = [tiny_shape, quiet]
+pytestmark = [select_shape, quiet]
 
 
 def test_candidates_are_ranked_and_the_best_is_sampled(selected):
@@ -35,7 +35,7 @@ def test_candidates_with_a_singular_correlation_come_last(monkeypatch):
     )
     grid = GRID | {"alpha[a]": [1, 2], "delta_lower": [0.6]}
     with pytest.warns(jx.DataWarning, match=r"1 of 2 candidates.*nugget"):
-        table, _ = jx.select(tiny_data(), grid=grid, **TINY)
+        table, _ = jx.select(select_data(), grid=grid, **TINY)
     assert table["alpha[a]"].tolist() == [2, 1] and np.isnan(table["chi_error"][2])
     with pytest.raises(jx.InputError, match="nugget"):
-        jx.select(tiny_data(), grid=grid | {"alpha[a]": [1]}, **TINY)
+        jx.select(select_data(), grid=grid | {"alpha[a]": [1]}, **TINY)

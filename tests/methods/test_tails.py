@@ -5,9 +5,9 @@ import jaxext as jx
 from jaxext.analysis import dependence
 from jaxext.methods.tails.targets import ChiTargets
 from jaxext.model.examples import PAPER_STUDY
-from tests.helpers import despite_crashes, quiet, small_data
+from tests.helpers import despite_crashes, quiet, small_data, tails_shape
 
-pytestmark = [pytest.mark.xdist_group("tails shape"), quiet]
+pytestmark = [tails_shape, quiet]
 SETTINGS = {"method": "tails", "num_samples": 16}
 
 

@@ -5,6 +5,7 @@ from scipy import special, stats
 import jaxext as jx
 from jaxext.analysis.dependence import model_chi
 from jaxext.model.examples import CASES, PAPER_STUDY
+from tests.helpers import slow
 
 LEVELS = np.array([0.8, 0.99, 0.999])
 SHARP = jx.Params(
@@ -44,12 +45,14 @@ def brute_force(params, h, rng, batches=12, size=1_000_000):
 @pytest.mark.parametrize(
     ("params", "h"), [(PAPER_STUDY, 0.2), (CASES["Case 1"], 0.02), (SHARP, 0.1)]
 )
+@slow
 def test_chi_against_brute_force(params, h):
     expected, error = brute_force(params, h, np.random.default_rng(0), batches=6)
     found = jx.chi(params, h, LEVELS).to_numpy()[:, :, [0, 0, 1], [0, 1, 1], 0]
     assert np.all(np.abs(found - expected) < 4.5 * error + 0.001)
 
 
+@slow
 def test_chi_is_within_its_stated_accuracy_of_a_far_finer_rule():
     offsets = np.array([0.001, 0.05, 0.5, 5])[:, None] * [1, 0]
     for params in (PAPER_STUDY, CASES["Case 1"]):

@@ -9,7 +9,7 @@ from benchmarks import numpy_reference
 from jaxext.methods.prepare import prepare
 from jaxext.model import gaussian
 from jaxext.model.examples import PAPER_STUDY
-from tests.helpers import REFERENCE, reference, shared
+from tests.helpers import REFERENCE, reference, shared, slow
 
 
 @pytest.fixture(scope="module")
@@ -117,6 +117,7 @@ def test_reference_integrated_likelihood(name):
 
 
 @pytest.mark.parametrize("p", [1, 2, 3])
+@slow
 def test_integrated_likelihood_with_gaps_against_plain_monte_carlo(p):
     params, positions, scores = problem(p, 4, 4, 0.15)
     found = jx.model.integrated_log_likelihood(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxext as jx
-from tests.helpers import FIRST, quiet, small_shape, tails_shape
+from tests.helpers import FIRST, quiet, select_shape, small_shape, tails_shape
 from tests.releases import cases
 
 pytestmark = quiet
@@ -109,7 +109,7 @@ def test_the_bootstrap_resumes(data, tmp_path):
         assert np.all(np.abs(draws - was) < 0.1 * np.ptp(was, axis=1, keepdims=True))
 
 
-@small_shape
+@select_shape
 def test_select_resumes(data, tmp_path):
     before = shares(unpacked("select", tmp_path), "screening")
     assert len(before) == 2 and before[1] < 1

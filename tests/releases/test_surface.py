@@ -8,12 +8,11 @@ import pytest
 
 import jaxext as jx
 from jaxext.imports import arviz
-from tests.helpers import FIRST, slow, small_data, small_shape
+from tests.helpers import FIRST, select_shape, slow, small_data, small_shape
 from tests.releases import cases, surface
 
 RELEASED = json.loads((FIRST / "surface.json").read_text())
-# Each needs a compilation of its own.
-SLOW = {"adjust", "check-gradients", "compare", "demo", "select"}
+MARKS = {"select": [select_shape, slow], "check-gradients": [slow], "demo": [slow]}
 
 
 def test_every_name_keeps_its_arguments_with_their_positions_and_defaults():
@@ -29,8 +28,8 @@ def test_every_name_keeps_its_arguments_with_their_positions_and_defaults():
 
 
 def test_keywords_that_are_passed_on_are_still_taken(monkeypatch):
-    fit, defaults = jx.load(FIRST / "seasonal.nc"), RELEASED["python"]["fit"]
-    # The check of memory is the last thing before the work, and comes after the keywords are bound.
+    fit, defaults = jx.load(FIRST / "posterior.nc"), RELEASED["python"]["fit"]
+    # Each call is refused for its data or its memory, which is after its keywords are bound.
     monkeypatch.setenv("JAXEXT_MEMORY_GB", "0.001")
     for name, keywords in surface.PASSED_ON.items():
         given = {key: ast.literal_eval(defaults[key]["default"]) for key in keywords}
@@ -52,12 +51,13 @@ def test_every_command_keeps_its_flags_with_their_defaults_and_choices():
         assert not any(x["required"] for flag, x in now[command].items() if flag not in released)
 
 
-@small_shape
 @pytest.mark.parametrize(
-    "name", [pytest.param(x, marks=[slow] * (x in SLOW)) for x in RELEASED["json"]]
+    "name", [pytest.param(x, marks=MARKS.get(x, small_shape)) for x in RELEASED["json"]]
 )
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto")
-def test_every_json_key_is_still_printed(name, tmp_path, monkeypatch):
+def test_every_json_key_is_still_printed(name, tmp_path, monkeypatch, request):
+    if name == "fit":
+        request.getfixturevalue("climbed")
     shutil.copytree(FIRST, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     released = RELEASED["json"][name]

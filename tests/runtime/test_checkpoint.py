@@ -25,6 +25,7 @@ from tests.helpers import (
     count_calls,
     despite_crashes,
     quiet,
+    slow,
     small_data,
     small_shape,
 )
@@ -52,6 +53,7 @@ def test_checkpoints_of_other_runs_and_damaged_ones_are_refused_untouched(climbe
         }
 
 
+@slow
 def test_crashes_all_through_a_fit_change_nothing_and_lose_little(short, tmp_path, monkeypatch):
     steps, sweeps = (
         count_calls(monkeypatch, climb, "_step"),

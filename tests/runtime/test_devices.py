@@ -15,7 +15,7 @@ from jaxext.runtime.seeds import generator
 from jaxext.runtime.workers import start_workers
 from jaxext.samplers import batches, paper
 from jaxext.samplers.collapsed import kernel, modes, plans
-from tests.helpers import small_data
+from tests.helpers import slow, small_data
 
 
 def gappy_problem(sampler):
@@ -75,6 +75,7 @@ np.savez(sys.argv[1], state=state, split="all-reduce" in text and ",14]" in text
 """
 
 
+@slow
 def test_forty_days_over_three_devices_in_one_batch_give_the_single_device_result(tmp_path):
     command = [sys.executable, "-c", SHARDED, tmp_path / "out.npz"]
     root = Path(__file__).parents[2]

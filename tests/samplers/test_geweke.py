@@ -21,6 +21,7 @@ from jaxext.samplers import paper
 from jaxext.samplers.collapsed import kernel, plans
 from jaxext.samplers.problem import Problem
 
+pytestmark = pytest.mark.slow
 CHAINS, ROUNDS, DAYS = 3000, 9, 2
 POSITIONS = np.array([[0, 0], [0.5, 0.1], [0.2, 0.7]])
 PRIORS = {

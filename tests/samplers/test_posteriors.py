@@ -13,7 +13,9 @@ from jaxext.methods.simulate import paper_study
 from jaxext.model.params import flatten
 from jaxext.samplers import batches
 from jaxext.samplers.collapsed import kernel, reflections
-from tests.helpers import REFERENCE, mean_and_error, quiet, reference, shared, tiny_data, tiny_shape
+from tests.helpers import REFERENCE, mean_and_error, quiet, reference, shared, tiny_data
+
+pytestmark = pytest.mark.slow
 
 
 def assert_matches(fit, expected):
@@ -74,7 +76,6 @@ def test_alabama_scores():
 
 
 @quiet
-@tiny_shape
 def test_nuts_and_both_samplers_agree_with_missing_cells():
     model = {"margins": "uniform", "fix": {"alpha": 1, "delta_upper": 0.8, "delta_lower": 0.6}}
     fits = [
