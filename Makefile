@@ -33,8 +33,9 @@ test: $(VENV)/installed-test
 test-slow: $(VENV)/installed-test
 	$(BIN)/python $(PYTEST) -m slow
 
+# Old libraries use what their own, newer dependencies have deprecated.
 test-lowest: $(LOWEST)/installed
-	$(LOWEST)/bin/python $(PYTEST) -m "not slow"
+	$(LOWEST)/bin/python $(PYTEST) -m "not slow" -W ignore::DeprecationWarning
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -2,7 +2,8 @@
 
     python -m tests.releases.write_first
 
-``seasonal.nc`` and ``warm_up.zip`` came with that commit.
+``seasonal.nc`` and ``warm_up.zip`` came with that commit. The keys of ``compare`` with ArviZ 1 are
+from the same commit on Python 3.13.
 """
 
 import contextlib
