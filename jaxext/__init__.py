@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from jaxext import marginal, mcmc, model, plot
     from jaxext.analysis.prediction import summarise_draws
     from jaxext.analysis.risk.events import Event
-    from jaxext.margins.fitted import fit_margins
+    from jaxext.margins.estimate import fit_margins
     from jaxext.methods.adjust import adjust
     from jaxext.methods.chi import chi
     from jaxext.methods.compare import compare
@@ -17,12 +17,14 @@ if TYPE_CHECKING:
     from jaxext.methods.fit import fit
     from jaxext.methods.gradient_check import check_gradients
     from jaxext.methods.mode import find_mode
+    from jaxext.methods.report import report
+    from jaxext.methods.risk import risk
     from jaxext.methods.select.ranking import select
     from jaxext.methods.simulate import simulate
+    from jaxext.methods.validate import validate
     from jaxext.model.params import Params
     from jaxext.readers.read import read
     from jaxext.results.fit import Fit, load
-    from jaxext.results.report import report
 
 __all__ = [
     "ConvergenceWarning",
@@ -47,9 +49,11 @@ __all__ = [
     "plot",
     "read",
     "report",
+    "risk",
     "select",
     "simulate",
     "summarise_draws",
+    "validate",
 ]
 
 # Names load on first use, so that `jaxext --help` does not wait for JAX.
@@ -57,7 +61,7 @@ _SUBMODULES = ("marginal", "mcmc", "model", "plot")
 _HOMES = {
     "analysis.prediction": ("summarise_draws",),
     "analysis.risk.events": ("Event",),
-    "margins.fitted": ("fit_margins",),
+    "margins.estimate": ("fit_margins",),
     "methods.adjust": ("adjust",),
     "methods.chi": ("chi",),
     "methods.compare": ("compare",),
@@ -65,12 +69,14 @@ _HOMES = {
     "methods.fit": ("fit",),
     "methods.gradient_check": ("check_gradients",),
     "methods.mode": ("find_mode",),
+    "methods.risk": ("risk",),
     "methods.select.ranking": ("select",),
     "methods.simulate": ("simulate",),
     "model.params": ("Params",),
     "readers.read": ("read",),
     "results.fit": ("Fit", "load"),
-    "results.report": ("report",),
+    "methods.report": ("report",),
+    "methods.validate": ("validate",),
 }
 
 

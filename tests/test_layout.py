@@ -23,7 +23,7 @@ BELOW = {
         "model",
     },
     "results": {"plot", "analysis", "samplers", "readers", "margins", "stations", "model"},
-    "plot": {"analysis", "model"},
+    "plot": {"analysis", "stations", "model"},
     "analysis": {"runtime", "margins", "stations", "model"},
     "samplers": {"runtime", "mcmc", "model"},
     "runtime": set(),

@@ -88,7 +88,7 @@ def _empirical_band(scores: np.ndarray, threshold: float, weights: np.ndarray) -
 
 def table(draws: Draws, thresholds: float | Sequence[float], seed: int) -> pd.DataFrame:
     """One row per tail, threshold and pair of series."""
-    levels, scores = check_thresholds(thresholds), draws.scores
+    levels, scores = check_thresholds(thresholds), draws.fitted_scores
     pairs = exceedances.pairs(*scores.shape[1:])
     offsets, which = pairs.offsets(draws.positions)
     fields, names = np.array(draws.fields), draws.data["site"].to_numpy()

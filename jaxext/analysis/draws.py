@@ -2,25 +2,42 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
+from jaxext.errors import InputError
 from jaxext.margins.fitted import Margins
+from jaxext.margins.scores import rank
 from jaxext.model.params import Params, unchecked
 from jaxext.stations import sites
+from jaxext.stations.calendar import dated, in_months, month_of, months_apart
 from jaxext.stations.dataset import field_names
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Draws:
-    """A point estimate, and draws by name with the draws along their first axis."""
+    """A point estimate, and draws by name with the draws along their first axis.
+
+    Attributes:
+        seed: that of the fit, which decided the resamples behind bootstrap draws.
+        months: those that the draws answer for, or None for any.
+        window: the months that they were fitted on, or None for the whole record.
+    """
 
     estimate: Params
     values: Mapping[str, np.ndarray]
     data: xr.Dataset
     margins: Margins
+    method: str = "posterior"
+    seed: int = 0
+    months: Sequence[int] | None = None
+    window: Sequence[int] | None = None
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.data["time"].to_numpy()
 
     @property
     def fields(self) -> list[str]:
@@ -30,6 +47,13 @@ class Draws:
     def scores(self) -> np.ndarray:
         """(n, d, p)."""
         return self.margins.dataset["score"].to_numpy()
+
+    @functools.cached_property
+    def fitted_scores(self) -> np.ndarray:
+        """The scores that the dependence was fitted to."""
+        if self.window is None:
+            return self.scores
+        return rank(self.scores[in_months(self.times, self.window)], "ranks")
 
     @functools.cached_property
     def positions(self) -> np.ndarray:
@@ -47,3 +71,13 @@ class Draws:
     def spaced(self, count: int) -> list[Params]:
         """``count`` draws, evenly spread through all of them."""
         return [self.batch(int(i)) for i in (np.arange(count) + 0.5) * len(self) / count]
+
+
+def season_of(seasons: Sequence[Draws], times: np.ndarray) -> np.ndarray:
+    """Which draws answer for each time: those of its month, or else of the nearest one."""
+    if len(seasons) == 1:
+        return np.zeros(len(times), int)
+    if not dated(times):
+        raise InputError("This fit changes with the season, so the times must be dates.")
+    months = month_of(times).tolist()
+    return np.argmin([months_apart(months, x.months or ()) for x in seasons], axis=0)

@@ -1,11 +1,12 @@
 """Per-day integrated log-likelihoods, in the form that ArviZ takes for LOO."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from jaxext.analysis.draws import Draws
+from jaxext.analysis.draws import Draws, season_of
 from jaxext.analysis.prediction import scores_of
 from jaxext.errors import whole
 from jaxext.imports import arviz
@@ -13,15 +14,15 @@ from jaxext.model import integrated_log_likelihood, observe
 from jaxext.runtime.cores import threads
 
 
-def at_estimate(draws: Draws, data: xr.Dataset | None) -> xr.DataArray:
+def at_estimate(seasons: Sequence[Draws], data: xr.Dataset | None) -> xr.DataArray:
     """The log copula density of each day, fitted or new, at the point estimate."""
+    draws = seasons[0]
     scores = draws.scores if data is None else scores_of(draws, data)
-    days = integrated_log_likelihood(draws.estimate, observe(scores, draws.positions, exact=False))
-    return xr.DataArray(
-        np.asarray(days),
-        {"time": (draws.data if data is None else data)["time"].to_numpy()},
-        name="log_likelihood",
-    )
+    times = draws.times if data is None else data["time"].to_numpy()
+    observed = observe(scores, draws.positions, exact=False)
+    each = [np.asarray(integrated_log_likelihood(x.estimate, observed)) for x in seasons]
+    days = np.choose(season_of(seasons, times), each)
+    return xr.DataArray(days, {"time": times}, name="log_likelihood")
 
 
 def with_log_likelihood(posterior: xr.Dataset, days: np.ndarray, times: np.ndarray) -> xr.DataTree:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from jaxext.analysis import exceedances
 from jaxext.analysis.dependence import pair_chi
@@ -11,8 +12,8 @@ from jaxext.stations import resampling
 
 _RESAMPLES = 1000
 _THRESHOLDS = (0.8, 0.9)
-# In standard errors; and a difference in chi too small to matter however sure it is.
-_Z, _FLOOR = 2.0, 0.02
+# The chance of any false alarm in a table; and a difference too small to matter however sure it is.
+_LEVEL, _FLOOR = 0.05, 0.02
 
 
 def _standard_error(
@@ -29,7 +30,7 @@ def _standard_error(
 
 def table(draws: Draws) -> pd.DataFrame:
     """Mean chi over the site pairs of each tail and pair of fields."""
-    scores, rows = draws.scores, []
+    scores, rows = draws.fitted_scores, []
     pairs = exceedances.pairs(*scores.shape[1:])
     fitted = pair_chi(draws.estimate, draws.positions, _THRESHOLDS)
     weights = resampling.counts(np.random.default_rng(0), scores, _RESAMPLES).astype(float)
@@ -46,5 +47,12 @@ def table(draws: Draws) -> pd.DataFrame:
         rows, columns=["tail", "threshold", "field_1", "field_2", "empirical", "se", "model"]
     )
     gap = (found["model"] - found["empirical"]).abs()
-    found["misfit"] = (gap > _Z * found["se"]) & (gap > _FLOOR)
+    # Few joint extremes make both chi and its standard error small. The model's count is the null.
+    se = found["se"] * np.sqrt(
+        (found["model"] / found["empirical"].clip(lower=_FLOOR)).clip(lower=1)
+    )
+    # The standard error rests on the blocks that hold extremes.
+    blocks = len(scores) * np.minimum(1 / resampling.block_length(scores), 1 - found["threshold"])
+    limit = stats.t.isf(_LEVEL / 2 / len(found), blocks)
+    found["misfit"] = (gap > limit * se) & (gap > _FLOOR)
     return found.sort_values("tail", ascending=False, kind="stable", ignore_index=True)

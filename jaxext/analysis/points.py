@@ -60,9 +60,8 @@ def choose(stations: pd.DataFrame, at: pd.DataFrame | None, grid: Any) -> Points
         )
     columns, rows = np.broadcast_to(size, 2).tolist()
     _limited(columns * rows)
-    x, y = (
-        np.linspace(stations[a].min(), stations[a].max(), k)
-        for a, k in zip(axes, (columns, rows), strict=True)
-    )
+    east, north = sites.coordinates(stations).T
+    east = sites.unwrap(east) if "lon" in axes else east
+    x, y = (np.linspace(a.min(), a.max(), k) for a, k in ((east, columns), (north, rows)))
     coordinates = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
     return Points(coordinates, {axes[1]: rows, axes[0]: columns}, {axes[0]: x, axes[1]: y})

@@ -1,6 +1,6 @@
 """Simulation and conditional simulation from a fit, as labelled Datasets."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,13 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from jaxext.analysis import points, random_fields
-from jaxext.analysis.draws import Draws
+from jaxext.analysis.draws import Draws, season_of
 from jaxext.errors import InputError, check_seed, whole
+from jaxext.margins.fitted import SEASONAL_KINDS
 from jaxext.messages import show_time
 from jaxext.model.params import Params
 from jaxext.stations import sites
-from jaxext.stations.calendar import month_of
+from jaxext.stations.calendar import in_months, month_of
 from jaxext.stations.dataset import cube
+from jaxext.stations.time_step import YEARLY, time_step
 
 # Every draw of the parameters costs a factorisation, so many points get the estimate alone.
 _PARAMETER_DRAWS, _FEW_POINTS = 50, 1500
@@ -49,15 +51,17 @@ def _in_units(scores: xr.Dataset, draws: Draws) -> xr.Dataset:
     return values
 
 
-def _following_days(record: np.ndarray, count: int) -> np.ndarray:
-    """Consecutive dates from the record's start, in the months that it covers."""
-    months = np.unique(month_of(record))
-    dates = record[0] + np.arange(14 * count // len(months) + 366).astype("m8[D]")
-    return dates[np.isin(month_of(dates), months)][:count]
+def _following_dates(seasons: Sequence[Draws], count: int) -> np.ndarray:
+    """Consecutive time steps from the record's start, in the months that the fit covers."""
+    record = seasons[0].times
+    months = [m for x in seasons for m in x.months or np.unique(month_of(record)).tolist()]
+    step = time_step(record)
+    dates = step.following(record[0], 14 * count // len(months) + int(366 / step.days) + 1)
+    return dates[in_months(dates, None if step is YEARLY else months)][:count]
 
 
 def simulate(
-    draws: Draws,
+    seasons: Sequence[Draws],
     num_days: int,
     at: pd.DataFrame | None,
     grid: Any,
@@ -66,6 +70,7 @@ def simulate(
     seed: int,
 ) -> xr.Dataset:
     """See ``Fit.simulate``."""
+    draws = seasons[0]
     if dates is not None:
         try:
             dates = pd.DatetimeIndex(np.atleast_1d(dates)).to_numpy("M8[s]")
@@ -73,18 +78,20 @@ def simulate(
             raise InputError(f"Cannot read the dates: {error}") from error
     count = whole("The number of days", num_days if dates is None else len(dates), 1)
     chosen, positions = _where(draws, at, grid, scale, count)
-    if dates is None and scale == "data" and draws.margins.kind == "seasonal":
-        dates = _following_days(draws.data["time"].to_numpy(), count)
-    rng = np.random.default_rng(check_seed(seed))
-    scores, attrs = _over_parameters(
-        draws,
-        len(positions),
-        count,
-        lambda params, k: random_fields.draw(rng, params, positions, k),
-    )
-    result = chosen.dataset(
-        scores, draws.fields, "time", np.arange(1, count + 1) if dates is None else dates
-    )
+    if dates is None:
+        seasonal = len(seasons) > 1 or (scale == "data" and draws.margins.kind in SEASONAL_KINDS)
+        dates = _following_dates(seasons, count) if seasonal else np.arange(1, count + 1)
+    rng, which = np.random.default_rng(check_seed(seed)), season_of(seasons, dates)
+    scores = np.empty((count, len(positions), len(draws.fields)))
+    for i, days in enumerate(np.bincount(which)):
+        if days:
+            scores[which == i], attrs = _over_parameters(
+                seasons[i],
+                len(positions),
+                days,
+                lambda params, k: random_fields.draw(rng, params, positions, k),
+            )
+    result = chosen.dataset(scores, draws.fields, "time", dates)
     return (_in_units(result, draws) if scale == "data" else result).assign_attrs(
         attrs, scale=scale
     )
@@ -121,7 +128,7 @@ def _observed(draws: Draws, day: Any) -> tuple[xr.Dataset, np.ndarray]:
 
 
 def conditional(
-    draws: Draws,
+    seasons: Sequence[Draws],
     day: Any,
     at: pd.DataFrame | None,
     grid: Any,
@@ -132,7 +139,8 @@ def conditional(
     """See ``Fit.predict``."""
     count = whole("The number of draws", num_draws, 1)
     rng = np.random.default_rng(check_seed(seed))
-    values, given = _observed(draws, day)
+    values, given = _observed(seasons[0], day)
+    draws = seasons[season_of(seasons, values["time"].to_numpy())[0]]
     chosen, positions = _where(draws, at, grid, scale, count)
     scores, attrs = _over_parameters(
         draws,

@@ -24,6 +24,7 @@ from jaxext.cli.commands import (
     select,
     simulate,
     summary,
+    validate,
 )
 from jaxext.errors import ConvergenceWarning, DataWarning, InputError, MisfitWarning
 
@@ -38,11 +39,12 @@ _COMMANDS: tuple[Callable[..., int | None], ...] = (
     demo.demo,
     download.download,
     inspect.inspect,
+    risk.risk,
+    validate.validate,
     fit.fit,
     summary.summary,
     report.report,
     chi.chi,
-    risk.risk,
     simulate.simulate,
     predict.predict,
     select.select,

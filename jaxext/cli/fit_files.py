@@ -34,13 +34,13 @@ def show_summary(fit: "jx.Fit", json: bool, truth: Any = None, **more: object) -
             found.tail_classes,
             f"Probability of asymptotic dependence; at the estimate, {found.tail_label}",
         )
-        output.table(found.misfit, "Mean chi over pairs of sites (chance flags up to 1 in 20)")
+        output.table(found.misfit, "Mean chi over pairs of sites")
         output.say("\n".join(["", found.convergence, *found.notes]))
     for sentence in [*found.warnings, *[found.convergence] * (not fit.converged)]:
         output.warn(sentence)
 
 
-def _save(fit: "jx.Fit", out: Path) -> None:
+def save(fit: "jx.Fit", out: Path) -> None:
     """Write the fit; if that fails, as on a full disk, try the temporary folder before giving up."""
     try:
         fit.save(out)
@@ -57,7 +57,12 @@ def finish(fit: "jx.Fit", out: Path | None, json: bool, **more: object) -> int:
     """Save, then summarise, also where saving fails. Returns the exit status."""
     try:
         if out is not None:
-            _save(fit, out)
+            save(fit, out)
     finally:
         show_summary(fit, json, **more)
+    return status(fit)
+
+
+def status(fit: "jx.Fit") -> int:
+    """The exit status of a command that made this fit."""
     return 130 if fit.settings.get("interrupted") else 0 if fit.converged else 3

@@ -10,7 +10,7 @@ from cyclopts import Group, Parameter
 
 import jaxext as jx
 from jaxext.cli.compilation_cache import use_compilation_cache
-from jaxext.cli.parsing import numbers_by_name, split
+from jaxext.cli.parsing import numbers_by_name, ranges, split
 from jaxext.errors import InputError
 from jaxext.imports import extra
 
@@ -84,7 +84,7 @@ class Reading:
     missing_code: Annotated[list[str] | None, Parameter(allow_leading_hyphen=True)] = None
     sheet: str | None = None
 
-    def read(self, paths: Sequence[Path]) -> Any:
+    def read(self, paths: Sequence[Path], usual_fields: Sequence[str] | None = None) -> Any:
         if not paths:
             raise InputError("Name at least one data file.")
         given = dataclasses.asdict(self)
@@ -92,6 +92,7 @@ class Reading:
             role: given.pop(f"{role}_column") for role in ("site", "time", "lon", "lat", "x", "y")
         }
         given |= {
+            "fields": usual_fields if self.fields is None else self.fields,
             "months": split(self.months, "--months", int),
             "missing_codes": given.pop("missing_code") or (),
         }
@@ -108,9 +109,12 @@ class Model:
     Parameters
     ----------
     margins
-        Default: seasonal where dates span most of a year, else ranks.
+        Default: shaped where dates span most of a year, else ranks.
     trend
-        Add a linear trend to seasonal margins.
+        Add a linear trend to shaped or seasonal margins.
+    bounds
+        FIELD=LOW,HIGH, such as rh=0,100 or flow=0,inf; or FIELD=none. Repeatable. Default: from the
+        field's units, name or values.
     missing
         Use every observed cell (the default), or only complete days.
     fix
@@ -123,8 +127,9 @@ class Model:
         Add geometric anisotropy.
     """
 
-    margins: Literal["seasonal", "ranks", "pooled", "uniform"] | None = None
+    margins: Literal["shaped", "seasonal", "ranks", "pooled", "uniform"] | None = None
     trend: bool = False
+    bounds: list[str] | None = None
     missing: Literal["integrate", "drop"] = "integrate"
     fix: list[str] | None = None
     covariance: Literal["exponential", "matern32", "matern52", "powered_exponential"] = (
@@ -134,7 +139,10 @@ class Model:
     anisotropy: bool = False
 
     def arguments(self) -> dict[str, Any]:
-        return dataclasses.asdict(self) | {"fix": numbers_by_name(self.fix or (), "--fix")}
+        return dataclasses.asdict(self) | {
+            "fix": numbers_by_name(self.fix or (), "--fix"),
+            "bounds": ranges(self.bounds or (), "--bounds"),
+        }
 
 
 @Parameter(name="*", group=Group("Sampling", sort_key=3))
@@ -150,7 +158,7 @@ class Sampling:
         Iterations of adaptation per chain. Default: 200, or 10,000 for the paper's sampler.
     draws
         Draws per chain, or bootstrap refits. Default: until converged, up to 10,000 (the paper's
-        sampler: 50,000); 200 refits.
+        sampler: 50,000); 200 refits, or 40 for the pairwise method.
     """
 
     chains: int = 4

@@ -33,6 +33,29 @@ def numbers_by_name(items: Sequence[str], option: str) -> dict[str, Any]:
     return {name: split(value, option, float) for name, value in assignments(items, option).items()}
 
 
+def ranges(items: Sequence[str], option: str) -> dict[str, Any]:
+    """NAME=LOW,HIGH pairs, where a blank end is open; or NAME=none."""
+    return {
+        name: None
+        if x.lower() == "none"
+        else split(x, option, lambda end: float(end) if end else None)
+        for name, x in assignments(items, option).items()
+    }
+
+
 def grid(text: str | None) -> list[int] | None:
     """The size of a grid, such as 100 or 80x120."""
     return split(text and text.replace("x", ","), "--grid", int)
+
+
+def years(text: str, option: str) -> list[int]:
+    """Years, and spans of them."""
+    try:
+        spans = [[int(year) for year in part.split("-", 1)] for part in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"{option} takes years such as 2020, 2018,2020 or 2010-2024, not {text!r}."
+        ) from None
+    return sorted(
+        {year for span in spans for year in range(span[0], min(span[-1], span[0] + 200) + 1)}
+    )

@@ -2,8 +2,11 @@
 
 import numpy as np
 from scipy.special import softmax
+from scipy.stats import genpareto
 
 _MIN_EXCESSES = 8
+_SPACING, _DEGREES = 0.025, 6
+_SHAPES = _SPACING * np.arange(-32, 29)
 
 
 def fit(excesses: np.ndarray) -> tuple[float, float]:
@@ -24,3 +27,18 @@ def fit(excesses: np.ndarray) -> tuple[float, float]:
     ratio = ratios @ softmax(n * (np.log(ratios / shapes) - shapes - 1))
     xi = np.log1p(ratio * y).mean()
     return float(xi / ratio), float(xi)
+
+
+def averaged_survival(
+    excess: np.ndarray, xi: np.ndarray, error: np.ndarray, heaviest: np.ndarray
+) -> np.ndarray:
+    """P(Y > excess) (..., m) for a mean excess of 1, averaged over a shape known as xi +- error.
+
+    The shape follows Student's t up to ``heaviest``, and always reaches 0. So the tail has no endpoint.
+    """
+    weight = (1 + ((_SHAPES - xi[..., None]) / error[..., None]) ** 2 / _DEGREES) ** (
+        -(_DEGREES + 1) / 2
+    )
+    weight *= np.clip((np.maximum(heaviest, 0)[..., None] - _SHAPES) / _SPACING + 1, 0, 1)
+    each = genpareto.sf(excess, _SHAPES[:, None], scale=1 - _SHAPES[:, None])
+    return weight @ each / weight.sum(axis=-1, keepdims=True)

@@ -1,28 +1,9 @@
-"""From values to uniform scores: take out the seasons, then rank."""
-
-from typing import NamedTuple
+"""From values to the scores of the plain kinds of margins: take out the seasons, then rank."""
 
 import numpy as np
 from scipy.stats import rankdata
 
 from jaxext.margins import seasons
-from jaxext.stations import resampling
-
-
-def standardise(
-    values: np.ndarray, times: np.ndarray, mean: np.ndarray, log_variance: np.ndarray
-) -> np.ndarray:
-    """The residuals of values, given the seasonal coefficients."""
-    location, scale = location_scale(times, mean, log_variance)
-    return (values - location) / scale
-
-
-def location_scale(
-    times: np.ndarray, mean: np.ndarray, log_variance: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The seasonal mean and standard deviation at these times."""
-    x = seasons.design(times)
-    return np.tensordot(x, mean, 1), np.exp(np.tensordot(x, log_variance, 1) / 2)
 
 
 def fit_seasons(values: np.ndarray, times: np.ndarray, kind: str, trend: bool) -> np.ndarray:
@@ -42,20 +23,3 @@ def rank(residuals: np.ndarray, kind: str) -> np.ndarray:
     columns = residuals.reshape(-1, residuals.shape[-1]) if kind == "pooled" else residuals
     ranks = rankdata(columns, axis=0, nan_policy="omit")
     return (ranks / ((~np.isnan(columns)).sum(axis=0) + 1)).reshape(residuals.shape)
-
-
-class Record(NamedTuple):
-    """Values (n, d, p) with their times and scores, and how the scores were made."""
-
-    values: np.ndarray
-    times: np.ndarray
-    scores: np.ndarray
-    kind: str
-    trend: bool
-
-    def resample(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """The days of a block resample, and their scores by margins fitted to that resample."""
-        days = resampling.resample(rng, len(self.scores), resampling.block_length(self.scores))
-        values, times = self.values[days], self.times[days]
-        coefficients = fit_seasons(values, times, self.kind, self.trend)
-        return days, rank(standardise(values, times, *coefficients), self.kind)

@@ -2,21 +2,33 @@
 
 import numpy as np
 
-from jaxext.stations.calendar import month_of
+from jaxext.stations.calendar import dated, month_of, years_since_2000
 
 HARMONICS = 2
 NUM_TERMS = 2 + 2 * HARMONICS
-_YEAR = 365.2425
-_EPOCH = np.datetime64("2000-01-01")
 
 
-def design(times: np.ndarray) -> np.ndarray:
-    """(n, NUM_TERMS): a constant, years since 2000, then a cosine and a sine per harmonic."""
-    if times.dtype.kind != "M":
-        return np.eye(1, NUM_TERMS).repeat(len(times), axis=0)
-    years = (times - _EPOCH) / np.timedelta64(1, "D") / _YEAR
-    waves = [f(2 * np.pi * k * years) for k in range(1, HARMONICS + 1) for f in (np.cos, np.sin)]
-    return np.column_stack([np.ones_like(years), years, *waves])
+def design(times: np.ndarray, num_terms: int = NUM_TERMS) -> np.ndarray:
+    """(n, terms): a constant, years since 2000, then a cosine and a sine per harmonic."""
+    years = years_since_2000(times)
+    waves = [f(2 * np.pi * k * years) for k in range(1, num_terms // 2) for f in (np.cos, np.sin)]
+    return np.column_stack([np.ones_like(years), years, *(x * dated(times) for x in waves)])
+
+
+def location_scale(
+    times: np.ndarray, mean: np.ndarray, log_variance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The seasonal mean and standard deviation at these times."""
+    x = design(times, len(mean))
+    return np.tensordot(x, mean, 1), np.exp(np.tensordot(x, log_variance, 1) / 2)
+
+
+def standardise(
+    values: np.ndarray, times: np.ndarray, mean: np.ndarray, log_variance: np.ndarray
+) -> np.ndarray:
+    """The residuals of values, given the seasonal coefficients."""
+    location, scale = location_scale(times, mean, log_variance)
+    return (values - location) / scale
 
 
 def fit(times: np.ndarray, values: np.ndarray, trend: bool) -> tuple[np.ndarray, np.ndarray]:

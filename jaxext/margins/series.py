@@ -1,17 +1,24 @@
-"""The margin of one series: empirical in the middle, and generalised Pareto in each tail."""
+"""Plain margins, with one shape all year: empirical in the middle, and Pareto in each tail."""
 
 import dataclasses
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
+from scipy.special import ndtri
 from scipy.stats import genpareto
 
 from jaxext.margins import pareto
-from jaxext.margins.scores import location_scale, standardise
-from jaxext.stations.calendar import month_of
+from jaxext.margins.scores import fit_seasons, rank
+from jaxext.margins.seasons import location_scale, standardise
 
 TAIL_NAMES = ("threshold", "probability", "scale", "xi")
 _TAIL_SHARE = 0.1
+AXES = {
+    **dict.fromkeys(("mean", "log_variance"), "term"),
+    **dict.fromkeys(("residual", "score"), "time"),
+    **dict.fromkeys(TAIL_NAMES, "tail"),
+}
 
 
 def _tail(residuals: np.ndarray, scores: np.ndarray) -> tuple[float, float, float, float]:
@@ -37,6 +44,15 @@ def fit_tails(residuals: np.ndarray, scores: np.ndarray, kind: str) -> np.ndarra
     return tails
 
 
+def fit_all(values: np.ndarray, times: np.ndarray, kind: str, trend: bool) -> dict[str, np.ndarray]:
+    """The variables of ``Margins.dataset``, each over one of the ``AXES``, sites and fields."""
+    mean, log_variance = fit_seasons(values, times, kind, trend)
+    residuals = standardise(values, times, mean, log_variance)
+    scores = rank(residuals, kind)
+    parts = mean, log_variance, residuals, scores, *fit_tails(residuals, scores, kind)
+    return dict(zip(AXES, parts, strict=True))
+
+
 @dataclasses.dataclass(frozen=True)
 class SeriesMargin:
     """The margin of one field at one site."""
@@ -49,12 +65,11 @@ class SeriesMargin:
     tails: np.ndarray  # (lower and upper, 4)
 
     @classmethod
-    def select(cls, margins: xr.Dataset, j: int, i: int) -> "SeriesMargin":
-        """Site j and field i of ``Margins.dataset``."""
-        kind = margins.attrs["kind"]
+    def select(cls, arrays: Mapping[Any, Any], kind: str, j: int, i: int) -> "SeriesMargin":
+        """Site j and field i of the variables of ``Margins.dataset``."""
 
         def part(name: str, site: int | slice = j) -> np.ndarray:
-            return margins.variables[name].to_numpy()[:, site, i].ravel()
+            return np.asarray(arrays[name])[:, site, i].ravel()
 
         ranked = slice(None) if kind == "pooled" else j
         return cls(
@@ -65,10 +80,6 @@ class SeriesMargin:
             scores=part("score", ranked),
             tails=np.column_stack([part(name) for name in TAIL_NAMES]),
         )
-
-    def covers(self, record: np.ndarray, times: np.ndarray) -> bool:
-        months = month_of(record[~np.isnan(self.scores)])
-        return not len(months) or bool(np.isin(month_of(times), months).all())
 
     def _knots(self) -> tuple[np.ndarray, np.ndarray]:
         seen = ~np.isnan(self.scores)
@@ -98,3 +109,50 @@ class SeriesMargin:
             )
         location, spread = location_scale(times, self.mean, self.log_variance)
         return location + spread * x
+
+    def to_normal(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Normal scores for a risk. Beyond the record, the tail's shape counts as uncertain."""
+        u = self.to_scores(values, times)
+        if self.kind == "uniform" or np.isnan(self.tails).any():
+            return ndtri(u)
+        z, x = ndtri(u), standardise(values, times, self.mean, self.log_variance)
+        for sign, (threshold, probability, scale, xi) in zip((-1, 1), self.tails, strict=True):
+            last = np.nanmax(sign * self.residuals)
+            beyond = sign * x > last
+            error = np.hypot(0.05, (probability * np.isfinite(self.scores).sum() + 25) ** -0.5)
+            excess = (sign * x[beyond] - threshold) * (1 - min(xi, 0.7)) / scale
+            averaged = pareto.averaged_survival(excess, np.asarray(xi), error, xi + 2 * error)
+            chance = probability * np.minimum(
+                averaged, genpareto.sf(last - threshold, xi, scale=scale)
+            )
+            z[beyond] = sign * np.minimum(sign * z[beyond], -ndtri(chance))
+        return z
+
+
+class PlainField(NamedTuple):
+    """The margins of one field at some sites. Arrays are (..., n, sites)."""
+
+    series: list[SeriesMargin]
+
+    @classmethod
+    def select(cls, arrays: Mapping[Any, Any], kind: str, i: int) -> "PlainField":
+        return cls(
+            [SeriesMargin.select(arrays, kind, j, i) for j in range(arrays["mean"].shape[1])]
+        )
+
+    def at(self, sites: np.ndarray) -> "PlainField":
+        return PlainField([self.series[j] for j in sites])
+
+    def _each(self, method: Any, x: np.ndarray, times: np.ndarray) -> np.ndarray:
+        return np.stack(
+            [method(one, x[..., j], times) for j, one in enumerate(self.series)], axis=-1
+        )
+
+    def to_scores(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:
+        return self._each(SeriesMargin.to_scores, values, times)
+
+    def to_values(self, scores: np.ndarray, times: np.ndarray) -> np.ndarray:
+        return self._each(SeriesMargin.to_values, scores, times)
+
+    def to_normal(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:
+        return self._each(SeriesMargin.to_normal, values, times)

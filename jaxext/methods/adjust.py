@@ -16,7 +16,7 @@ from scipy.linalg import sqrtm
 
 from jaxext.errors import InputError, whole
 from jaxext.files import PathLike
-from jaxext.margins.scores import Record
+from jaxext.margins.record import Record
 from jaxext.methods import memory_needs
 from jaxext.methods.placement import Placement
 from jaxext.methods.posterior.sample import sampled

@@ -6,6 +6,10 @@ from typing import Any
 
 from jaxext.errors import InputError
 from jaxext.files import PathLike
+from jaxext.margins.bounds import Stated
+from jaxext.methods.identity import resumed_margins
+from jaxext.methods.pairwise.bootstrap import fit_seasons
+from jaxext.methods.pairwise.windows import plan
 from jaxext.methods.placement import Placement
 from jaxext.methods.posterior.sample import posterior
 from jaxext.methods.prepare import prepare
@@ -22,6 +26,7 @@ def fit(
     fields: Sequence[str] | None = None,
     margins: str | None = None,
     trend: bool = False,
+    bounds: Stated | None = None,
     missing: str = "integrate",
     fix: Mapping[str, Any] | None = None,
     priors: Mapping[str, Any] | None = None,
@@ -47,8 +52,9 @@ def fit(
         data: a Dataset from ``read``, anything that ``read`` takes, or an array (days, sites, fields).
         coords: for an array, planar coordinates (sites, 2), or a mapping with "lon" and "lat".
         fields: the variables to fit. Their order matters, since the mixing is triangular.
-        margins: "seasonal", "ranks", "pooled" or "uniform"; see ``fit_margins``.
-        trend: add a linear trend to seasonal margins.
+        margins: "shaped", "seasonal", "ranks", "pooled" or "uniform"; see ``fit_margins``.
+        trend: add a linear trend to shaped or seasonal margins.
+        bounds: the range of some fields, such as ``{"rh": (0, 100), "flow": (0, None)}``.
         missing: "integrate" uses every observed cell; "drop" keeps complete days only.
         fix: values by name or label, such as ``{"alpha": [2, 2], "gamma[tmax]": 0.4}``.
         priors: NumPyro distributions by name or label.
@@ -56,13 +62,14 @@ def fit(
             of distance over lengthscale.
         nugget: add a nugget to each latent field.
         anisotropy: add geometric anisotropy.
-        method: "posterior", or "tails" to match chi and bootstrap.
+        method: "posterior"; "tails", to match chi; or "pairwise", a likelihood of the tails for each
+            season, as ``risk`` uses. The last two are bootstrapped.
         thresholds: the levels at which the tails method matches chi.
         sampler: "collapsed", or "paper" for Algorithm 1 as published.
         num_chains: chains, which share the machine's cores.
         num_warmup: iterations of adaptation per chain.
-        num_samples: draws kept per chain; by default, as many as convergence takes. For the tails
-            method, the number of bootstrap refits.
+        num_samples: draws kept per chain; by default, as many as convergence takes. For the other
+            methods, the number of bootstrap refits.
         thinning: iterations per kept draw.
         seed: decides every random number.
         progress_bar: show progress on a terminal.
@@ -74,16 +81,17 @@ def fit(
         ConvergenceWarning: if the result has not converged.
     """
     schedule = make_schedule(sampler, num_chains, num_warmup, num_samples, thinning, seed)
-    if method not in ("posterior", "tails"):
-        raise InputError(f"Unknown method {method!r}: choose posterior or tails.")
+    if method not in ("posterior", "tails", "pairwise"):
+        raise InputError(f"Unknown method {method!r}: choose posterior, tails or pairwise.")
     if thresholds is not None and method != "tails":
         raise InputError("Thresholds go with --method tails.")
     study = prepare(
         data,
         coords,
         fields=fields,
-        margins=margins,
+        margins=resumed_margins(margins, checkpoint),
         trend=trend,
+        bounds=bounds,
         missing=missing,
         fix=fix,
         priors=priors,
@@ -94,4 +102,6 @@ def fit(
     where = Placement(progress_bar, device, checkpoint, executor)
     if method == "posterior":
         return announce(posterior(study, schedule, where))
+    if method == "pairwise":
+        return announce(fit_seasons(study, plan(study), num_samples, schedule.seed, where))
     return announce(match_tails(study, thresholds, num_samples, schedule.seed, where))

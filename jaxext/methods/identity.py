@@ -7,9 +7,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxext.files import PathLike
 from jaxext.model.covariance import Correlation, powered_exponential
 from jaxext.results.study import Study
-from jaxext.runtime.checkpoint import digest
+from jaxext.runtime.checkpoint import digest, owner
 from jaxext.stations import sites
 
 
@@ -26,10 +27,19 @@ def identity(study: Study) -> dict[str, Any]:
     """What must be the same for stored work to belong to a study, by its name in messages."""
     # Only what the user gave is hashed, since computed values differ between processors.
     places, priors = sites.coordinates(study.data), study.model.priors
+    bounds = {f: list(x[:2]) for f, x in study.margins.bounds.items() if x.source == "--bounds"}
     return {
+        "bounds": bounds or None,
         "data": [study.fields, digest(study.record.values, study.record.times, places)],
         "margins": [study.record.kind, study.record.trend],
         "fixed values": json.dumps(study.model.fix, sort_keys=True),
         "priors": {k: [type(v).__name__, digest(*jax.tree.leaves(v))] for k, v in priors.items()},
         "covariance": [_fingerprint(study.model.covariance), study.prior.names],
     }
+
+
+def resumed_margins(margins: str | None, checkpoint: PathLike | None) -> str | None:
+    """The kind of margins to fit. A run that took seasonal ones by default goes on with them."""
+    if margins is None and checkpoint and owner(checkpoint).get("margins", [None])[0] == "seasonal":
+        return "seasonal"
+    return margins

@@ -8,7 +8,9 @@ import numpy as np
 import xarray as xr
 
 from jaxext.errors import InputError
-from jaxext.margins.fitted import fit_margins
+from jaxext.margins.bounds import Stated
+from jaxext.margins.estimate import fit_margins
+from jaxext.margins.trend import ignored
 from jaxext.messages import warn
 from jaxext.model.covariance import Correlation
 from jaxext.readers import arrays
@@ -16,6 +18,7 @@ from jaxext.readers.read import read
 from jaxext.results.study import ModelChoice, Study
 from jaxext.stations import checks, sites
 from jaxext.stations.dataset import cube, field_names
+from jaxext.stations.time_step import time_step
 
 
 def _as_dataset(data: Any, coords: Any, fields: Sequence[str] | None) -> xr.Dataset:
@@ -33,6 +36,7 @@ def prepare(
     fields: Sequence[str] | None = None,
     margins: str | None = None,
     trend: bool = False,
+    bounds: Stated | None = None,
     missing: str = "integrate",
     fix: Mapping[str, Any] | None = None,
     priors: Mapping[str, Any] | None = None,
@@ -50,13 +54,14 @@ def prepare(
     )
     if not keep.all():
         kind = "incomplete" if missing == "drop" else "empty"
-        warn(f"Dropped {(~keep).sum()} {kind} days of {len(keep)}; {keep.sum()} are left.")
+        plural = time_step(data["time"].to_numpy()).plural
+        warn(f"Dropped {(~keep).sum()} {kind} {plural} of {len(keep)}; {keep.sum()} are left.")
         data = data.isel(time=keep)
     for obstacle in checks.obstacles(data):
         raise InputError(obstacle)
     for concern in checks.concerns(data):
         warn(concern)
-    fitted = fit_margins(data, margins, trend=trend)
+    fitted = fit_margins(data, margins, trend=trend, bounds=bounds)
     usable = fitted.dataset["score"].notnull().any("time").sum("site")
     if usable.min() < 1:
         raise InputError(
@@ -67,4 +72,7 @@ def prepare(
     )
     model.prior(field_names(data), sites.positions(data))
     numbers = {key: np.asarray(value, float).tolist() for key, value in model.fix.items()}
-    return Study(data, fitted, model._replace(fix=numbers))
+    study = Study(data, fitted, model._replace(fix=numbers))
+    for sentence in ignored(study.record, study.fields):
+        warn(sentence)
+    return study

@@ -1,9 +1,7 @@
 """The model's tail dependence chi(h, u) = P(U_1 > u | U_2 > u), smooth in everything.
 
-Given the factors, a joint exceedance is a bivariate normal orthant. With correlation sin(angle),
-its probability is the independent one plus (1 / 2 pi) times the integral from 0 to that angle of
-exp(-(a^2 + b^2 - 2 a b sin) / (2 cos^2)) (Plackett's identity). Averaging over fixed quasi-random
-factors, and expanding in Chebyshev polynomials of the angle, gives chi at every distance at once.
+Given the factors, a joint exceedance is a bivariate normal orthant, which is averaged over fixed
+quasi-random factors.
 """
 
 import functools
@@ -13,29 +11,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import ndtr
-from numpy.polynomial import chebyshev
-from scipy.stats import qmc
 
-from jaxext.model import laplace, marginal
+from jaxext.model import laplace, marginal, plackett
 from jaxext.model.correlation import cross_correlation
 from jaxext.model.params import Betas, Params, field_betas
 
 NUM_POINTS = 65536
-_NODES = chebyshev.chebpts1(16)
-# From the integrand at the nodes to the series of its integral from 0, times d(angle) / 2 pi.
-_INTEGRATE = chebyshev.chebint(np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))) / 4
-_SINE = np.sin(np.pi / 2 * _NODES)[:, None]
-
-
-@functools.cache
-def _exponentials(count: int) -> np.ndarray:
-    """(6, count): the shared and both own upper factors, then the lower ones."""
-    return -np.log1p(-qmc.Sobol(6, rng=0).random(count).T)
 
 
 def _series(beta: Betas, x: Array, same: Array, u: Array, *, count: int) -> Array:
     """Chebyshev coefficients of upper chi, for two series with betas (2,) and quantiles x (2,)."""
-    unit = jnp.asarray(_exponentials(count))
+    unit = jnp.asarray(plackett.exponentials(count))
     own = jnp.stack([unit[1::3], jnp.where(same, unit[1::3], unit[2::3])])
     # Importance sampling: the rarer the event, the larger the upper factors are drawn.
     boost = 1 - 0.2 * jnp.log1p(-u)
@@ -45,8 +31,8 @@ def _series(beta: Betas, x: Array, same: Array, u: Array, *, count: int) -> Arra
     t = boost * (a * unit[0] + up * own[:, 0]) - b * unit[3] - down * own[:, 1]
     z = laplace.to_gaussian(x[:, None] - t)
     above = ndtr(-z)
-    density = jnp.exp((z[0] * z[1] * _SINE - (z[0] ** 2 + z[1] ** 2) / 2) * (1 / (1 - _SINE**2)))
-    joint = jnp.dot(_INTEGRATE, density @ weight).at[0].add((above[0] * above[1]) @ weight)
+    density = plackett.integrand(z[0], z[1])
+    joint = jnp.dot(plackett.INTEGRATE, density @ weight).at[0].add((above[0] * above[1]) @ weight)
     # Dividing by the same points' marginal probabilities cancels most of their error.
     return joint / jnp.sqrt(jnp.prod(above @ weight))
 
@@ -77,7 +63,5 @@ def series(params: Params, thresholds: Array, count: int = NUM_POINTS) -> Array:
 @functools.partial(jax.jit, static_argnames="count")
 def chi(params: Params, offsets: Array, thresholds: Array, count: int = NUM_POINTS) -> Array:
     """chi (2 tails, thresholds, p, p, m) between sites at offsets (m, 2 or 3)."""
-    correlation = jnp.clip(cross_correlation(params, offsets), -1 + 1e-12, 1 - 1e-12)
-    turn = jnp.arccos(jnp.arcsin(correlation) * (2 / np.pi))
-    basis = jnp.cos(jnp.arange(len(_INTEGRATE))[:, None] * turn[:, :, None])
+    basis = plackett.basis(cross_correlation(params, offsets))
     return jnp.einsum("tuijk,ijkm->tuijm", series(params, thresholds, count), basis)

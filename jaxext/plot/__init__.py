@@ -1,5 +1,6 @@
 """Figures. Each function draws on the axes it is given, or on new ones, and returns them."""
 
+from jaxext.plot.checks import reliability
 from jaxext.plot.dependence import chi_by_distance, chi_by_threshold
 from jaxext.plot.maps import field_map, stations
 from jaxext.plot.scatters import paper_cases, scatter
@@ -10,6 +11,7 @@ __all__ = [
     "chi_by_threshold",
     "field_map",
     "paper_cases",
+    "reliability",
     "scatter",
     "stations",
     "trace",

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from jaxext.errors import InputError
 from jaxext.plot import style
+from jaxext.stations.sites import unwrap
 
 
 def _finish(ax: Axes, values: xr.DataArray, drawn: Any, legend: str, title: str) -> Axes:
@@ -21,7 +22,10 @@ def _finish(ax: Axes, values: xr.DataArray, drawn: Any, legend: str, title: str)
 
 
 def _coordinates(values: xr.DataArray | xr.Dataset) -> list[xr.DataArray]:
-    return [values[axis] for axis in (("lon", "lat") if "lon" in values.coords else "xy")]
+    if "lon" not in values.coords:
+        return [values["x"], values["y"]]
+    lon = values["lon"]
+    return [lon.copy(data=unwrap(lon.to_numpy())), values["lat"]]
 
 
 def stations(data: xr.Dataset, field: str, *, ax: Axes | None = None) -> Axes:

@@ -12,6 +12,7 @@ from jaxext.readers.locations import locate
 from jaxext.readers.parsed import Series
 from jaxext.readers.subset import Subset, select_rows
 from jaxext.stations.dataset import MAX_CELLS
+from jaxext.stations.time_step import time_step
 
 _RESERVED = {"time", "site", "lon", "lat", "x", "y"}
 
@@ -94,4 +95,5 @@ def assemble(
             "site": names,
             **{axis: ("site", places[axis].to_numpy()) for axis in places},
         },
+        {"time_step": time_step(times).name},
     )

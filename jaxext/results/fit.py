@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,21 +13,23 @@ import xarray as xr
 from jaxext.analysis import dependence, misfit, prediction
 from jaxext.analysis.draws import Draws
 from jaxext.analysis.log_likelihood import at_estimate, for_arviz, pointwise
-from jaxext.analysis.risk import probability
+from jaxext.analysis.risk import answer
 from jaxext.analysis.risk.events import Event
-from jaxext.errors import ConvergenceWarning, MisfitWarning
+from jaxext.analysis.risk.question import Question, pose
+from jaxext.errors import ConvergenceWarning, MisfitWarning, check_seed
 from jaxext.files import PathLike
 from jaxext.margins.fitted import Margins
 from jaxext.model.covariance import Correlation
 from jaxext.model.params import Params
 from jaxext.readers.points import read_points
 from jaxext.results import fit_file, verdict
-from jaxext.results.scalars import as_dataset, by_label, estimates
+from jaxext.results.scalars import as_dataset, by_label, estimates, unseen
 from jaxext.results.settings import Settings
 from jaxext.results.study import Study
 from jaxext.samplers import diagnostics
 from jaxext.samplers.run import Run
 from jaxext.stations import sites
+from jaxext.stations.calendar import show_months
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +37,8 @@ class Fit:
     """Draws of the parameters, with the data and margins behind them. ``fit`` and ``load`` make one.
 
     Attributes:
-        posterior: the draws over (chain, draw); bootstrap draws where ``method`` is "tails".
+        posterior: the draws over (chain, draw); bootstrap draws unless ``method`` is "posterior".
+            Like ``params``, they are those of the first of the ``seasons``.
         settings: the method, sampler settings and seed.
     """
 
@@ -45,6 +48,7 @@ class Fit:
     settings: Settings
     faults: Sequence[str] = ()
     run: Run | None = None
+    others: Sequence[fit_file.Season] = ()
 
     @classmethod
     def from_scalars(
@@ -72,12 +76,38 @@ class Fit:
 
     @property
     def method(self) -> str:
-        """Either "posterior" or "tails"."""
+        """One of "posterior", "tails" or "pairwise"."""
         return self.settings["method"]
+
+    @functools.cached_property
+    def seasons(self) -> dict[str, "Fit"]:
+        """A fit for each season, by its months. Only the pairwise method makes more than one."""
+        if not self.others:
+            return {show_months(self.settings.get("months", range(1, 13))): self}
+        fits = [dataclasses.replace(self, others=())] + [
+            Fit(
+                self.study,
+                x.posterior,
+                x.estimate,
+                self.settings | {"months": x.months, "window": x.window},
+                self.faults,
+            )
+            for x in self.others
+        ]
+        return {name: fit for each in fits for name, fit in each.seasons.items()}
+
+    def _by_season(self, table: Callable[["Fit"], pd.DataFrame]) -> pd.DataFrame:
+        """A table, with a first column of seasons where there are several."""
+        if not self.others:
+            return table(self)
+        tables = [table(fit) for fit in self.seasons.values()]
+        found = pd.concat(tables, ignore_index=tables[0].index.name is None)
+        found.insert(0, "season", np.repeat(list(self.seasons), list(map(len, tables))))
+        return found
 
     @property
     def params(self) -> Params:
-        """The point estimate: the posterior mean, or the best match to chi."""
+        """The point estimate: the posterior mean, or the optimum of the other methods."""
         values = {str(name): x.to_numpy() for name, x in self.estimate.data_vars.items()}
         return Params(**values, covariance=self.study.model.covariance)
 
@@ -98,7 +128,7 @@ class Fit:
     @property
     def problems(self) -> list[str]:
         """Why the fit does not count as converged, in plain words."""
-        if self.method == "tails" or self.settings.get("adjusted"):
+        if self.method != "posterior" or self.settings.get("adjusted"):
             return list(self.faults)
         draws = np.stack(self.scalars[self.free].tolist(), axis=-1)
         return [*self.faults, *diagnostics.explain(self.diagnosis, draws, self.free)]
@@ -114,13 +144,21 @@ class Fit:
             str(k): x.to_numpy().reshape(x.sizes["chain"] * x.sizes["draw"], *x.shape[2:])
             for k, x in self.posterior.data_vars.items()
         }
-        return Draws(self.params, flat, self.data, self.margins)
+        made = self.settings["seed"], self.settings.get("months"), self.settings.get("window")
+        return Draws(self.params, flat, self.data, self.margins, self.method, *made)
+
+    @property
+    def _seasons(self) -> list[Draws]:
+        return [fit._draws for fit in self.seasons.values()]
 
     def _estimates(self) -> pd.DataFrame:
-        if self.method != "tails":
+        if self.others:
+            return self._by_season(Fit._estimates)
+        if self.method == "posterior":
             return estimates(self.scalars, self.free, self.diagnosis)
         table = estimates(self.scalars, self.free, None)
         table.insert(0, "estimate", by_label(self.estimate, self.study.fields).astype(float))
+        table.loc[~table["fixed"] & unseen(table.index, self.method), ["2.5%", "97.5%"]] = np.nan
         return table
 
     def summary(self) -> pd.DataFrame:
@@ -131,11 +169,11 @@ class Fit:
 
     def tail_classes(self) -> pd.DataFrame:
         """The share of draws that are asymptotically dependent, for each tail, field and pair."""
-        return dependence.tail_probabilities(self._draws)
+        return self._by_season(lambda fit: dependence.tail_probabilities(fit._draws))
 
     @functools.cached_property
     def _misfit(self) -> pd.DataFrame:
-        return misfit.table(self._draws)
+        return self._by_season(lambda fit: misfit.table(fit._draws))
 
     def misfit(self) -> pd.DataFrame:
         """Mean model and empirical chi for each tail and pair of fields, and whether they disagree."""
@@ -143,7 +181,7 @@ class Fit:
 
     def chi(self, threshold: float | Sequence[float] = 0.9, *, seed: int = 0) -> pd.DataFrame:
         """Empirical and model chi, chi-bar and eta for every pair of series, with 95% bands."""
-        return dependence.table(self._draws, threshold, seed)
+        return self._by_season(lambda fit: dependence.table(fit._draws, threshold, seed))
 
     def _points(self, at: Any) -> pd.DataFrame | None:
         return None if at is None else read_points(at, sites.axes_of(self.data))
@@ -167,7 +205,7 @@ class Fit:
             scale: "uniform", or "data" for the data's units, which exist only at the stations.
         """
         return prediction.simulate(
-            self._draws, num_days, self._points(at), grid, dates, scale, seed
+            self._seasons, num_days, self._points(at), grid, dates, scale, seed
         )
 
     def predict(
@@ -187,7 +225,7 @@ class Fit:
             at, grid, scale: as for ``simulate``. At the stations, this fills the missing cells.
         """
         return prediction.conditional(
-            self._draws, day, self._points(at), grid, scale, num_draws, seed
+            self._seasons, day, self._points(at), grid, scale, num_draws, seed
         )
 
     def risk(
@@ -196,14 +234,26 @@ class Fit:
         *,
         given: Event | None = None,
         months: Sequence[int] | None = None,
+        year: int | None = None,
         seed: int = 0,
-    ) -> probability.Risk:
-        """The daily probability and return period of an event, or its probability given another."""
-        return probability.assess(self._draws, event, given, months, seed)
+    ) -> answer.Risk:
+        """The probability and return period of an event, or its probability given another.
+
+        Takes its arguments as ``risk`` does. The months default to those that the fit is for.
+        """
+        own = sorted(m for x in self._seasons for m in x.months or ())
+        question = pose(self.margins, event, given, months, year, own or None)
+        return self._answer(question, check_seed(seed))
+
+    def _answer(self, question: Question, seed: int) -> answer.Risk:
+        found = answer.assess(self._seasons, self.study.record, question, seed)
+        for sentence in found.warnings:
+            warnings.warn(sentence, MisfitWarning, stacklevel=3)
+        return dataclasses.replace(found, fit=self)
 
     def log_likelihood(self, data: xr.Dataset | None = None) -> xr.DataArray:
         """The integrated log copula density of each day at the estimate, for new data if given."""
-        return at_estimate(self._draws, data)
+        return at_estimate(self._seasons, data)
 
     def to_arviz(self, *, log_likelihood: int = 0) -> Any:
         """The fit as ArviZ takes it, thinned to ``log_likelihood`` draws with per-day values for LOO."""
@@ -221,7 +271,7 @@ class Fit:
         fit_file.write(self._tree(), path)
 
     def __repr__(self) -> str:
-        headline = verdict.headline(self.study, self.posterior, self.settings)
+        headline = verdict.headline(self.study, self.posterior, self.settings, list(self.seasons))
         return f"<Fit: {headline} {verdict.convergence(self.problems, self.method)}>"
 
 

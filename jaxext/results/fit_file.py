@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import h5netcdf
 import jax
 import numpy as np
 import numpyro.distributions as dist
@@ -19,9 +20,19 @@ from jaxext.model.covariance import Correlation
 from jaxext.results.settings import Settings
 from jaxext.results.study import ModelChoice, Study
 from jaxext.samplers.run import Run
+from jaxext.stations.time_step import time_step
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _STATISTICS = ("acceptance", "latent_acceptance")
+
+
+class Season(NamedTuple):
+    """A further season of a fit whose dependence changes through the year."""
+
+    posterior: xr.Dataset
+    estimate: xr.Dataset
+    months: list[int]
+    window: list[int]
 
 
 class Contents(NamedTuple):
@@ -33,6 +44,7 @@ class Contents(NamedTuple):
     settings: Settings
     faults: Sequence[str]
     run: Run | None
+    others: Sequence[Season]
 
 
 def _describe(prior: dist.Distribution) -> dict[str, Any] | None:
@@ -68,7 +80,7 @@ def _rebuild(description: Mapping[str, Any]) -> dist.Distribution:
 
 def to_tree(contents: Contents) -> xr.DataTree:
     """The parts of a fit as groups."""
-    study, posterior, estimate, settings, faults, run = contents
+    study, posterior, estimate, settings, faults, run, others = contents
     covariance = study.model.covariance
     opaque = dict.fromkeys(settings.get("opaque_priors", ()))
     model = study.model._asdict() | {
@@ -84,7 +96,7 @@ def to_tree(contents: Contents) -> xr.DataTree:
         "model": json.dumps(model),
         "faults": json.dumps(list(faults)),
     }
-    kind = "bootstrap" if settings["method"] == "tails" else "posterior"
+    kind = "posterior" if settings["method"] == "posterior" else "bootstrap"
     # Fields go along an axis, since their names need not be valid names of NetCDF variables.
     units = [str(x.attrs.get("units", "")) for x in study.data.data_vars.values()]
     values = study.data.to_dataarray("field").drop_attrs().assign_coords(units=("field", units))
@@ -95,6 +107,10 @@ def to_tree(contents: Contents) -> xr.DataTree:
         "observed_data": values.to_dataset(name="value"),
         "margins": study.margins.dataset,
     }
+    for i, season in enumerate(others, 2):
+        months = {"months": json.dumps([season.months, season.window])}
+        groups[f"posterior_{i}"] = season.posterior.assign_attrs(months, draws=kind)
+        groups[f"estimate_{i}"] = season.estimate
     if run is not None:
         statistics = {name: (("chain", "draw"), getattr(run.trace, name)) for name in _STATISTICS}
         groups["sample_stats"] = xr.Dataset(statistics, posterior[["chain", "draw"]].coords)
@@ -106,6 +122,15 @@ def to_tree(contents: Contents) -> xr.DataTree:
 def write(tree: xr.DataTree, path: PathLike) -> None:
     """Write the groups. They are encoded in memory, since HDF5 does not survive a failed write."""
     write_atomically(path, tree.to_netcdf(engine="h5netcdf"))
+
+
+def is_fit(path: Path) -> bool:
+    """Whether a file says that it is a fit, and not station data."""
+    try:
+        with h5netcdf.File(path, "r") as file:
+            return bool(file.attrs.get("format") == "jaxext fit")
+    except (OSError, ValueError, KeyError):
+        return False
 
 
 def _model(
@@ -140,6 +165,15 @@ def _from_tree(
     data = values.drop_vars("units").to_dataset("field")
     for field, units in zip(data.data_vars, values["units"].to_numpy(), strict=True):
         data[field].attrs = {"units": str(units)} if units else {}
+    data.attrs = {"time_step": time_step(data["time"].to_numpy()).name}
+    others = [
+        Season(
+            _group(tree, f"posterior_{i}").drop_attrs(),
+            _group(tree, f"estimate_{i}"),
+            *json.loads(tree[f"posterior_{i}"].attrs["months"]),
+        )
+        for i in range(2, 2 + sum(name.startswith("posterior_") for name in tree.children))
+    ]
     run = None
     if "sampler_state" in tree.children:
         run = Run.from_arrays(
@@ -152,6 +186,7 @@ def _from_tree(
         settings,
         json.loads(tree.attrs["faults"]),
         run,
+        others,
     )
 
 

@@ -38,3 +38,11 @@ def estimates(scalars: pd.Series, free: list[str], diagnosis: Diagnosis | None) 
     for name in ("ess_bulk", "ess_tail", "r_hat"):
         table[name] = np.nan if diagnosis is None else pd.Series(getattr(diagnosis, name), free)
     return table.assign(fixed=fixed).rename_axis("parameter")
+
+
+def unseen(names: pd.Index, method: str) -> np.ndarray:
+    """Which scalars a method sees too dimly for its bootstrap to give an interval.
+
+    Many values of them give the same tails, so the prior places them, and resampling does not show that.
+    """
+    return ~(names.str.match("gamma|delta") & (method == "tails"))

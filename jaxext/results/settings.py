@@ -18,5 +18,8 @@ class Settings(TypedDict, total=False):
     adjusted: int  # the number of resamples
     # Of the tails method.
     thresholds: list[float]
+    # Of the pairwise method: the months that it answers for, and those that it was fitted on.
+    months: list[int]
+    window: list[int]
     # The priors that a file could not store, and that ``load`` was not given.
     opaque_priors: list[str]

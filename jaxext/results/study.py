@@ -10,7 +10,7 @@ import xarray as xr
 
 from jaxext.errors import InputError
 from jaxext.margins.fitted import Margins
-from jaxext.margins.scores import Record
+from jaxext.margins.record import Record
 from jaxext.model import observe
 from jaxext.model.covariance import Correlation
 from jaxext.model.prior_choice import make_prior
@@ -60,6 +60,11 @@ class Study:
     def with_fixed(self, fix: Mapping[str, Any]) -> "Study":
         """The same study with more parameters fixed."""
         return Study(self.data, self.margins, self.model._replace(fix={**self.model.fix, **fix}))
+
+    def of_fields(self, fields: Sequence[str]) -> "Study":
+        """The study of some of the fields, with every parameter free."""
+        margins = Margins(self.margins.dataset.sel(field=list(fields)))
+        return Study(self.data[list(fields)], margins, self.model._replace(fix={}, priors={}))
 
     def sampler_prior(self, sampler: str) -> Prior:
         """The prior in the coordinates that a sampler moves in, if it can take the fixed values."""

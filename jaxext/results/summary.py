@@ -11,6 +11,7 @@ from jaxext.results import verdict
 from jaxext.results.fit import Fit
 from jaxext.results.settings import Settings
 from jaxext.stations import resampling, sites
+from jaxext.stations.time_step import time_step
 
 
 class Summary(NamedTuple):
@@ -37,17 +38,22 @@ def notes(fit: Fit) -> list[str]:
     lag_one = resampling.lag_one(scores)
     reasons = ["the margins were estimated"] * (fit.margins.kind != "uniform")
     if lag_one > 2.5 / np.sqrt(len(scores)):
-        reasons.append(f"days are serially dependent (lag-one correlation {lag_one:.2f})")
+        plural = time_step(fit.study.record.times).plural
+        reasons.append(f"{plural} are serially dependent (lag-one correlation {lag_one:.2f})")
     if reasons and fit.method == "posterior" and not fit.settings.get("adjusted"):
         found.append(
             f"These intervals are too narrow, since {' and '.join(reasons)}. `jaxext adjust` "
             "corrects them."
         )
-    if fit.method == "tails":
+    if fit.method != "posterior":
+        which = "only gamma and the deltas have" if fit.method == "tails" else "none has"
         found.append(
-            "Many combinations of parameters give nearly the same chi, so the intervals of single "
-            "parameters are too narrow, most of all for alpha, the lengthscales and rho."
+            f"Many combinations of parameters give nearly the same tails, so {which} an interval. "
+            "Risks and chi have theirs. For the parameters, use the posterior."
         )
+    found += [
+        f"{f} is taken to be {x.explained}." for f, x in fit.margins.bounds.items() if x.source
+    ]
     if fit.params.num_fields == 1:
         found.append(
             "With one field, delta and 1 - delta give the same model; the default prior keeps "
@@ -69,15 +75,15 @@ def summarise(fit: Fit, truth: Params | None = None) -> Summary:
     if truth is not None:
         table.insert(0, "truth", flatten(truth))
     return Summary(
-        headline=verdict.headline(fit.study, fit.posterior, fit.settings),
+        headline=verdict.headline(fit.study, fit.posterior, fit.settings, list(fit.seasons)),
         converged=fit.converged,
         convergence=verdict.convergence(fit.problems, fit.method),
         problems=fit.problems,
-        draws="bootstrap" if fit.method == "tails" else "posterior",
+        draws="posterior" if fit.method == "posterior" else "bootstrap",
         settings=fit.settings,
         distance_unit=sites.distance_unit(fit.data),
         parameters=table.reset_index(),
-        tail_label=tail_label(fit.params),
+        tail_label=" / ".join(tail_label(x.params) for x in fit.seasons.values()),
         tail_classes=fit.tail_classes(),
         misfit=fit.misfit(),
         warnings=verdict.misfits(fit.misfit(), fit.method),

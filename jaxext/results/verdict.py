@@ -2,51 +2,73 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from jaxext.results.settings import Settings
 from jaxext.results.study import Study
 from jaxext.samplers.diagnostics import MAX_RHAT, MIN_ESS
+from jaxext.stations.time_step import time_step
 
 INTERRUPTED = "The run was interrupted."
 
 
-def headline(study: Study, posterior: xr.Dataset, settings: Settings) -> str:
+def headline(
+    study: Study, posterior: xr.Dataset, settings: Settings, seasons: Sequence[str]
+) -> str:
     """What was fitted, and how."""
     size, (n, d, _) = posterior.sizes, study.record.scores.shape
     if settings["method"] == "tails":
         draws = f"{size['draw']} bootstrap draws of a fit to chi, not a posterior"
+    elif settings["method"] == "pairwise":
+        draws = f"{size['draw']} bootstrap draws of a pairwise fit for {' / '.join(seasons)}, not a posterior"
     else:
         adjusted = "adjusted " if settings.get("adjusted") else ""
         draws = (
             f"{adjusted}posterior of {size['chain']} x {size['draw']} draws, "
             f"{settings['sampler']} sampler"
         )
-    return f"{', '.join(study.fields)} at {d} sites on {n} days, {study.margins.kind} margins; {draws}."
+    steps = f"{n} {time_step(study.record.times).plural}"
+    return (
+        f"{', '.join(study.fields)} at {d} sites, {steps}, {study.margins.kind} margins; {draws}."
+    )
 
 
 def convergence(problems: Sequence[str], method: str) -> str:
     """Converged, or why not."""
     if problems:
         return " ".join(["Not converged.", *problems])
-    if method == "tails":
+    if method != "posterior":
         return "Converged: the optimiser settled."
     return f"Converged: every bulk ESS is at least {MIN_ESS} and every R-hat at most {MAX_RHAT}."
 
 
 def misfits(table: pd.DataFrame, method: str) -> list[str]:
     """One sentence for each tail and pair of fields that ``Fit.misfit`` flags."""
-    advice = "" if method == "tails" else " For joint tail risk, use --method tails."
-    flagged = table[table["misfit"]].drop_duplicates(["tail", "field_1", "field_2"], keep="last")
+    advice = " For joint risks, use `jaxext risk DATA`." * (method == "posterior")
+    case = table.columns.intersection(["season", "tail", "field_1", "field_2"])
+    flagged = table[table["misfit"]].drop_duplicates(case, keep="last")
     sentences = []
     for row in flagged.itertuples():
         a, b = row.field_1, row.field_2
         verb = "understates" if row.model < row.empirical else "overstates"
+        when = f" in {row.season}" if "season" in table else ""
         sentences.append(
             f"Misfit: the model {verb} {row.tail}-tail dependence "
-            f"{f'within {a}' if a == b else f'between {a} and {b}'}: mean chi at "
+            f"{f'within {a}' if a == b else f'between {a} and {b}'}{when}: mean chi at "
             f"{row.threshold:g} is {row.model:.2f}, against {row.empirical:.2f} (se "
             f"{row.se:.2f}) in the data.{advice}"
         )
     return sentences
+
+
+def of_searches(interrupted: bool, estimates: ArrayLike, refits: ArrayLike) -> list[str]:
+    """What keeps a bootstrapped fit from counting as converged, given which searches settled."""
+    problems = [INTERRUPTED] * interrupted
+    if not np.all(estimates):
+        problems.append("The optimiser did not settle on the full data.")
+    if (unsettled := 1 - np.asarray(refits).mean()) > 0.05 + 1e-9:
+        problems.append(f"The optimiser did not settle in {unsettled:.0%} of the bootstrap refits.")
+    return problems

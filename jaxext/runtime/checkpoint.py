@@ -1,5 +1,6 @@
 """A directory of work done so far, from which an interrupted run resumes."""
 
+import contextlib
 import hashlib
 import io
 import json
@@ -16,6 +17,7 @@ from jaxext.runtime import migrations
 from jaxext.runtime.jobs import Arrays
 
 FORMAT_VERSION = 2
+_DAMAGE = (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile)
 
 
 def digest(*arrays: Any) -> str:
@@ -24,6 +26,18 @@ def digest(*arrays: Any) -> str:
     for array in map(np.asarray, arrays):
         state.update(str(array.shape).encode() + np.ascontiguousarray(array).tobytes())
     return state.hexdigest()[:16]
+
+
+def owner(directory: PathLike) -> dict[str, Any]:
+    """The identity of the run whose work a directory holds. ``Checkpoint`` reports any damage."""
+    for path in sorted(Path(directory).glob("jaxext-*.npz"))[:1]:
+        with (
+            contextlib.suppress(*_DAMAGE),
+            path.open("rb") as file,
+            np.load(file, allow_pickle=False) as stored,
+        ):
+            return dict(json.loads(str(stored["identity"]))[0])
+    return {}
 
 
 class Checkpoint:
@@ -65,7 +79,7 @@ class Checkpoint:
             version = identity.pop("format version")
             if contents != digest(list(arrays), *arrays.values()):
                 raise ValueError("its contents do not match their checksum")
-        except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile) as error:
+        except _DAMAGE as error:
             raise InputError(f"The checkpoint {path} is damaged ({error}). {way_out}") from error
         if version > FORMAT_VERSION:
             raise InputError(

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from jaxext.messages import show_time, some
 from jaxext.stations import sites
 from jaxext.stations.dataset import cube
+from jaxext.stations.time_step import coverage, selected, time_step
 
 MIN_DAYS, MIN_SITES, MIN_VALUES = 20, 2, 10
 MAX_SITES, MAX_FIELDS = 5000, 6
@@ -32,8 +33,9 @@ def tie_chance(values: np.ndarray) -> float:
 
 def _size(data: xr.Dataset) -> Iterator[str]:
     days, count = int((~np.isnan(cube(data))).any(axis=(1, 2)).sum()), data.sizes["site"]
+    plural = time_step(data["time"].to_numpy()).plural
     if days < MIN_DAYS:
-        yield f"There are too few days: {days}, and a fit needs {MIN_DAYS}. Use a longer period."
+        yield f"There are too few {plural}: {days}, and a fit needs {MIN_DAYS}. Use a longer period."
     if count < MIN_SITES:
         yield f"There are too few sites: {count}, and a fit needs {MIN_SITES}. Add stations."
     if count > MAX_SITES:
@@ -92,7 +94,15 @@ def _absurd(values: np.ndarray) -> np.ndarray:
 
 
 def concerns(data: xr.Dataset) -> Iterator[str]:
-    """Warnings about heavy rounding and absurd values."""
+    """Warnings about a sparse record, heavy rounding and absurd values."""
+    times = data["time"].to_numpy()
+    if selected(times):
+        plural = time_step(times).plural
+        yield (
+            f"The record holds {coverage(times):.1%} of its {plural}, at no fixed rhythm. So a "
+            f"probability is for one of the {plural} that it holds, and a year counts as many as "
+            "it has on average."
+        )
     ties: dict[str, dict[str, float]] = {}
     absurd = []
     for field, site, values in _each_series(data):

@@ -9,12 +9,14 @@ import xarray as xr
 from jaxext.messages import show_time
 from jaxext.stations import checks, sites
 from jaxext.stations.dataset import cube
+from jaxext.stations.time_step import time_step
 
 
 class Overview(NamedTuple):
     """The size and period of a record, a row for each field and site, and what is wrong with it."""
 
     num_sites: int
+    time_step: str
     num_days: int
     complete_days: int
     start: str
@@ -47,6 +49,7 @@ def describe(data: xr.Dataset) -> Overview:
     missing, times = np.isnan(cube(data)), data["time"].to_numpy()
     return Overview(
         num_sites=data.sizes["site"],
+        time_step=time_step(times).name,
         num_days=len(times),
         complete_days=int((~missing.any(axis=(1, 2))).sum()),
         start=show_time(times[0]),

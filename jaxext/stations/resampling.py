@@ -2,6 +2,10 @@
 
 import numpy as np
 
+from jaxext.stations.calendar import dated, season_year
+
+_LEAST_YEARS = 4.9
+
 
 def lag_one(scores: np.ndarray) -> float:
     """The largest lag-one correlation, over fields, of the daily mean of scores (n, d, p)."""
@@ -29,3 +33,38 @@ def counts(rng: np.random.Generator, scores: np.ndarray, replicates: int) -> np.
     """(replicates, n): how often each resample holds each day."""
     n, length = len(scores), block_length(scores)
     return np.array([np.bincount(resample(rng, n, length), minlength=n) for _ in range(replicates)])
+
+
+def blocks(times: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """Each day's block, numbered from 0: its year, or in a short record a run of days.
+
+    Whole years keep what a run of days misses, that one summer differs from the next.
+    """
+    if dated(times):
+        years = np.unique(season_year(times), return_inverse=True)[1]
+        if effective_count(years) >= _LEAST_YEARS:
+            return years
+    n = len(times)
+    return np.arange(n) // int(np.clip(2 * block_length(scores), 1, max(n // 10, 1)))
+
+
+def effective_count(block: np.ndarray) -> float:
+    """The number of equal blocks that would pin a mean down as well as these do."""
+    sizes = np.bincount(block).astype(float)
+    return float(sizes.sum() ** 2 / max(sizes @ sizes, 1))
+
+
+def block_weights(rng: np.random.Generator, block: np.ndarray) -> np.ndarray:
+    """A weight for each day, equal within blocks, with mean 1: Rubin's Bayesian bootstrap.
+
+    Unlike drawing blocks with replacement, it never loses a season or a short-lived station.
+    """
+    weights = rng.standard_exponential(block.max() + 1)[block]
+    return weights / weights.mean()
+
+
+def repeat_days(weights: np.ndarray) -> np.ndarray:
+    """Day numbers, each about as often as its weight says."""
+    return np.repeat(
+        np.arange(len(weights)), np.diff(np.round(np.cumsum(weights)), prepend=0).astype(int)
+    )

@@ -67,3 +67,13 @@ def positions(data: xr.Dataset | pd.DataFrame, points: np.ndarray | None = None)
 def distance_unit(data: xr.Dataset) -> str:
     """The unit of distances and lengthscales."""
     return "km" if "lon" in data else "units of x and y"
+
+
+def unwrap(lon: np.ndarray) -> np.ndarray:
+    """Longitudes without the jump that the date line, or Greenwich, puts among neighbours."""
+    ordered = np.sort(lon % 360)
+    west = ordered[np.argmax(np.diff(ordered, prepend=ordered[-1] - 360))]
+    joined = west + (lon % 360 - west) % 360
+    if np.ptp(lon) <= np.ptp(joined) + 1e-6:
+        return lon
+    return joined - 360 * (joined.max() > 360)

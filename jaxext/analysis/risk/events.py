@@ -6,16 +6,20 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
+from scipy.special import ndtr, ndtri
 
-from jaxext.analysis.draws import Draws
 from jaxext.errors import InputError
+from jaxext.margins.fitted import Margins
+from jaxext.margins.record import FieldMargins
 from jaxext.messages import some, warn
+
+# These kinds of margins hold for a site with no record too.
+_SITELESS = ("pooled", "uniform")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Event:
-    """Some fields passing their thresholds together, at enough sites on one day.
+    """Some fields passing their thresholds together, at enough sites in one time step.
 
     Args:
         above: thresholds by field. A number is in the data's units; "q0.95" is that quantile of the
@@ -54,14 +58,30 @@ class Event:
         return f"{' and '.join(parts)} at {amount}{where}"
 
 
+def fields_of(event: Event, given: Event | None) -> list[str]:
+    """The fields that a question names."""
+    if not isinstance(event, Event) or not isinstance(given, Event | None):
+        raise InputError("State an event as, for example, jx.Event(above={'tmax': 35}, share=0.5).")
+    return list(dict.fromkeys(f for x in (event, given) if x for f in (*x.above, *x.below)))
+
+
 class Condition(NamedTuple):
-    """One threshold: as given, and as a score for each date and site."""
+    """One threshold. ``edge`` is where it cuts the margins' own, unrounded values."""
 
     field: int
     sign: int
     value: float
     is_quantile: bool
-    scores: np.ndarray
+    edge: float
+
+    def normal(
+        self, margins: Sequence[FieldMargins], sites: np.ndarray, dates: np.ndarray
+    ) -> np.ndarray:
+        """The threshold as a standard normal quantile, for each date and site."""
+        shape = len(dates), len(sites)
+        if self.is_quantile or math.isinf(self.edge):
+            return np.full(shape, ndtri(self.value) if self.is_quantile else self.edge)
+        return margins[self.field].at(sites).to_normal(np.full(shape, self.edge), dates)
 
 
 class Resolved(NamedTuple):
@@ -75,47 +95,74 @@ class Resolved(NamedTuple):
     def needed(self) -> int:
         return max(1, math.ceil(self.share * len(self.sites) - 1e-9))
 
+    def on(self, margins: Sequence[FieldMargins], dates: np.ndarray) -> "Dated":
+        return Dated(
+            self, np.array([c.normal(margins, self.sites, dates) for c in self.conditions])
+        )
 
-def _condition(
-    draws: Draws, field: str, sign: int, given: float | str, dates: np.ndarray
-) -> Condition:
-    if field not in draws.fields:
-        raise InputError(f"The fit has no field {field!r}. It has: {some(draws.fields)}.")
+
+class Dated(NamedTuple):
+    """An event with its thresholds as standard normal quantiles (conditions, dates, sites)."""
+
+    event: Resolved
+    normal: np.ndarray
+
+    def chances(self) -> np.ndarray:
+        """(dates, sites): the chance of passing the hardest threshold, which no dependence can beat."""
+        signs = np.array([c.sign for c in self.event.conditions])[:, None, None]
+        return ndtr(-signs * self.normal).min(axis=0)
+
+    def ceiling(self) -> np.ndarray:
+        """(dates,): the most that the event's probability can be, whatever the copula.
+
+        If k sites pass, one of all but the k - 1 likeliest does.
+        """
+        ordered = np.sort(self.chances(), axis=1)
+        sums = np.cumsum(ordered, axis=1)[:, -self.event.needed :]
+        return np.minimum((sums / np.arange(1, self.event.needed + 1)).min(axis=1), 1)
+
+
+def _edge(margins: Margins, field: str, sign: int, value: float) -> float:
+    low, high, _ = margins.bounds[field]
+    if value > high or (sign > 0 and value == high):
+        return math.inf
+    if value < low or (sign < 0 and value == low):
+        return -math.inf
+    # In a record of whole degrees, above 35 means 36 or more, which was 35.5 before rounding.
+    step = margins.rounding(field)
+    return sign * step * (math.floor(sign * value / step + 1e-6) + 0.5) if step else value
+
+
+def _condition(margins: Margins, field: str, sign: int, given: float | str) -> Condition:
     is_quantile = isinstance(given, str) and given.startswith("q")
     try:
         value = float(str(given).removeprefix("q"))
     except ValueError:
         value = math.nan
     if not math.isfinite(value) or (
-        (is_quantile or draws.margins.kind == "uniform") and not 0 < value < 1
+        (is_quantile or margins.kind == "uniform") and not 0 < value < 1
     ):
         raise InputError(
             f"The threshold of {field} must be a number in the data's range, or a quantile such "
             f"as q0.95; got {given!r}."
         )
-    scores = np.full((len(dates), draws.data.sizes["site"]), value)
-    if not is_quantile:
-        values = xr.Dataset(
-            {field: (("time", "site"), scores)},
-            {"time": dates, "site": draws.data["site"].to_numpy()},
-        )
-        scores = draws.margins.to_scores(values)[field].to_numpy()
-    return Condition(draws.fields.index(field), sign, value, is_quantile, scores)
+    edge = value if is_quantile else _edge(margins, field, sign, value)
+    return Condition(list(margins.bounds).index(field), sign, value, is_quantile, edge)
 
 
-def resolve(event: Event, draws: Draws, dates: np.ndarray) -> Resolved:
-    """Check an event against a fit, and turn its thresholds into scores on the dates."""
-    names = draws.data["site"].to_numpy().tolist()
+def resolve(event: Event, margins: Margins) -> Resolved:
+    """Check an event against the fields and sites of some margins."""
+    names = margins.dataset["site"].to_numpy().tolist()
     if unknown := [site for site in event.sites or () if site not in names] or event.sites == []:
         raise InputError(
             f"The fit has no site {unknown if event.sites else ''}. It has: {some(names, 30)}."
         )
     sides = ((1, event.above), (-1, event.below))
-    conditions = [
-        _condition(draws, f, sign, u, dates) for sign, side in sides for f, u in side.items()
-    ]
+    conditions = [_condition(margins, f, sign, u) for sign, side in sides for f, u in side.items()]
     chosen = np.array([names.index(site) for site in event.sites or names])
-    unknown_margin = np.any([np.isnan(c.scores[:, chosen]).any(axis=0) for c in conditions], axis=0)
+    in_units = [c.field for c in conditions if not c.is_quantile and margins.kind not in _SITELESS]
+    scores = margins.dataset["score"].to_numpy()[..., in_units]
+    unknown_margin = np.isnan(scores).all(axis=0).any(axis=1)[chosen]
     if unknown_margin.any():
         message = (
             f"Site {some([names[j] for j in chosen[unknown_margin]])} has no record of one of the "

@@ -1,75 +1,79 @@
 """How near a day of the model comes to an event, as a function of standard normal noise."""
 
-import math
 from collections.abc import Sequence
 
 import jax
 import numpy as np
-from scipy.special import expit, log_ndtr, logit, ndtr
+from scipy.special import erfc, ndtr
 
-from jaxext.analysis.risk.events import Resolved
+from jaxext.analysis.risk.events import Dated
 from jaxext.model import marginal
 from jaxext.model.correlation import joint_correlation
 from jaxext.model.params import Params, field_betas
 from jaxext.model.simulation import JITTER
 
-_LOGITS = np.sinh(np.linspace(-4.2, 4.2, 1001))
+_NORMAL = np.linspace(-7.5, 7.5, 301)
 
 
 @jax.jit
 def _model_arrays(params: Params, positions: jax.Array) -> tuple[jax.Array, ...]:
     beta = field_betas(params)
     correlation = joint_correlation(params, positions, positions)
-    return correlation, jax.numpy.stack(beta), marginal.inverse(expit(_LOGITS)[:, None], beta)
+    return correlation, jax.numpy.stack(beta), marginal.inverse(ndtr(_NORMAL)[:, None], beta)
+
+
+def _log_two_tails(z: np.ndarray) -> np.ndarray:
+    """log 2 Phi(-z)."""
+    return np.log(np.maximum(erfc(z * 0.5**0.5), 1e-37))
 
 
 class Scorer:
     """Turns standard normal noise into a day of the model, and says how near it comes to events."""
 
     def __init__(
-        self, params: Params, positions: np.ndarray, events: Sequence[Resolved], independent: bool
+        self, params: Params, positions: np.ndarray, events: Sequence[Dated], independent: bool
     ) -> None:
-        used = np.unique(np.concatenate([event.sites for event in events]))
+        used = np.unique(np.concatenate([event.sites for event, _ in events]))
         with jax.enable_x64(True):
             correlation, beta, quantiles = jax.device_get(_model_arrays(params, positions[used]))
-        self.shape = p, d = params.num_fields, len(used)
+        p, d = params.num_fields, len(used)
         if independent:
             correlation = correlation * np.kron(np.eye(p), np.ones((d, d)))
-        self.root = np.linalg.cholesky(correlation + JITTER * np.eye(p * d)).T
+        fields = sorted({c.field for event, _ in events for c in event.conditions})
+        cells = (d * np.array(fields)[:, None] + np.arange(d)).ravel()
+        root = np.linalg.cholesky((correlation + JITTER * np.eye(p * d))[np.ix_(cells, cells)])
+        self.root, self.shape = root.T.astype(np.float32), (len(fields), d)
         # Independent fields each get shared factors of their own.
         shared = np.eye(p) if independent else np.ones((1, p))
-        self.loadings = np.vstack(
+        loadings = np.vstack(
             [beta[0] * shared, np.diag(beta[1]), -beta[2] * shared, -np.diag(beta[3])]
-        )
-        self.dimension = p * d + len(self.loadings) + 1
-        self.events = [(event, np.searchsorted(used, event.sites)) for event in events]
+        )[:, fields]
+        self.loadings = loadings[loadings.any(axis=1)]
+        self.dimension = len(cells) + len(self.loadings) + 1
+        self.num_dates = events[0].normal.shape[1]
+        self.events = [(event, np.searchsorted(used, event.sites)) for event, _ in events]
         self.thresholds = [
             [
-                np.interp(
-                    logit(c.scores[:, event.sites]), _LOGITS, quantiles[:, c.field], -1e9, 1e9
+                (
+                    fields.index(c.field),
+                    c.sign,
+                    np.interp(z, _NORMAL, quantiles[:, c.field], -1e9, 1e9),
                 )
-                for c in event.conditions
+                for c, z in zip(event.conditions, normal, strict=True)
             ]
-            for event in events
+            for event, normal in events
         ]
 
     def margins(self, noise: np.ndarray) -> list[np.ndarray]:
         """For each event, (particles, sites): by how much a site passes the hardest of its thresholds."""
-        noise, cells = noise.astype(float), len(self.root)
+        cells = len(self.root)
         z = noise[:, :cells] @ self.root
-        w = np.copysign(log_ndtr(-np.abs(z)) + math.log(2), z).reshape(-1, *self.shape)
-        x = w - (log_ndtr(-noise[:, cells:-1]) @ self.loadings)[..., None]
-        num_dates = len(self.thresholds[0][0])
-        date = np.minimum((ndtr(noise[:, -1]) * num_dates).astype(int), num_dates - 1)
+        w = np.copysign(_log_two_tails(np.abs(z)), z).reshape(-1, *self.shape)
+        x = w + ((np.log(2) - _log_two_tails(noise[:, cells:-1])) @ self.loadings)[..., None]
+        date = np.minimum((ndtr(noise[:, -1]) * self.num_dates).astype(int), self.num_dates - 1)
         return [
-            np.min(
-                [
-                    c.sign * (x[:, c.field, columns] - u[date])
-                    for c, u in zip(event.conditions, thresholds, strict=True)
-                ],
-                axis=0,
-            )
-            for (event, columns), thresholds in zip(self.events, self.thresholds, strict=True)
+            np.min([sign * (x[:, i, columns] - u[date]) for i, sign, u in thresholds], axis=0)
+            for (_, columns), thresholds in zip(self.events, self.thresholds, strict=True)
         ]
 
     def __call__(self, noise: np.ndarray) -> np.ndarray:

@@ -11,22 +11,30 @@ from collections.abc import Callable
 import numpy as np
 
 SMALLEST = 1e-12
-_KEPT, _SHAKES, _TARGET_ACCEPTANCE = 0.25, 4, 0.35
+_PARTICLES, _KEPT, _SHAKES, _TARGET_ACCEPTANCE = 600, 150, 4, 0.35
+
+
+def plain_days(dimension: int) -> int:
+    """The size of the first round, which settles all but rare events by itself."""
+    return int(np.clip(800_000 // dimension, 2000, 8000))
 
 
 def probability(
-    rng: np.random.Generator, score: Callable[[np.ndarray], np.ndarray], dimension: int, size: int
+    rng: np.random.Generator,
+    score: Callable[[np.ndarray], np.ndarray],
+    dimension: int,
+    least: float,
 ) -> float:
-    """One estimate from ``size`` particles, or 0 for an event rarer than SMALLEST."""
-    noise = rng.standard_normal((size, dimension), np.float32)
+    """One estimate, or 0 for an event rarer than ``least``."""
+    noise = rng.standard_normal((plain_days(dimension), dimension), np.float32)
     values, reached, step = score(noise), 1.0, 0.6
-    while reached > SMALLEST:
-        level = min(np.sort(values)[int((1 - _KEPT) * size)], 0.0)
+    while reached > least:
+        level = min(np.sort(values)[-1 - _KEPT], 0.0)
         survivors = np.flatnonzero(values > level)
-        reached *= len(survivors) / size
+        reached *= len(survivors) / len(values)
         if level == 0 or not len(survivors):
             return reached
-        copies = np.resize(rng.permutation(survivors), size)
+        copies = np.resize(rng.permutation(survivors), _PARTICLES)
         noise, values = noise[copies], values[copies]
         for _ in range(_SHAKES):
             # This proposal leaves the normal distribution as it is, so only the level decides.

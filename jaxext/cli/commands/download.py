@@ -3,20 +3,7 @@
 from pathlib import Path
 from typing import Literal
 
-from jaxext.cli import output
-from jaxext.errors import InputError
-
-
-def _years(text: str) -> list[int]:
-    try:
-        spans = [[int(year) for year in part.split("-", 1)] for part in text.split(",")]
-    except ValueError:
-        raise InputError(
-            f"--years takes years such as 2020, 2018,2020 or 2010-2024, not {text!r}."
-        ) from None
-    return sorted(
-        {year for span in spans for year in range(span[0], min(span[-1], span[0] + 200) + 1)}
-    )
+from jaxext.cli import output, parsing
 
 
 def download(
@@ -44,6 +31,6 @@ def download(
     from jaxext.runtime.progress import progress
 
     with progress() as report:
-        paths = download_alabama(_years(years), out, archive or ARCHIVE, report)
+        paths = download_alabama(parsing.years(years, "--years"), out, archive or ARCHIVE, report)
     for path in paths:
         output.say(str(path))

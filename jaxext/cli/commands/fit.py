@@ -11,7 +11,7 @@ from jaxext.cli.options import Data, Json, Model, Reading, Running, Sampling
 def fit(
     *data: Data,
     out: Path = Path("fit.nc"),
-    method: Literal["posterior", "tails"] = "posterior",
+    method: Literal["posterior", "tails", "pairwise"] = "posterior",
     sampler: Literal["collapsed", "paper"] = "collapsed",
     thinning: int = 1,
     thresholds: str | None = None,
@@ -28,7 +28,8 @@ def fit(
     out
         The file for the fit. Default: fit.nc.
     method
-        The posterior (the default), or a match to chi with a block bootstrap.
+        The posterior (the default); a match to chi; or a pairwise likelihood for each season, as
+        `risk` uses. The last two are bootstrapped.
     sampler
         Default: collapsed. The paper's Algorithm 1 seldom converges.
     thinning

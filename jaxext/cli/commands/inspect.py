@@ -9,8 +9,10 @@ from jaxext.errors import DataWarning
 
 def inspect(*data: Data, reading: Reading = Reading(), json: Json = False) -> None:
     """Show what was read, and every warning, without fitting."""
-    from jaxext.margins.fitted import default_kind
+    from jaxext.margins import bounds
+    from jaxext.margins.estimate import default_kind
     from jaxext.stations import overview
+    from jaxext.stations.time_step import time_step
 
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -20,7 +22,9 @@ def inspect(*data: Data, reading: Reading = Reading(), json: Json = False) -> No
         for warning in caught:
             output.warn(str(warning.message))
     found = overview.describe(dataset)
-    margins = default_kind(dataset["time"].to_numpy())
+    found.fields["bounds"] = [x.explained for x in bounds.choose(dataset, None, infer=True)]
+    times = dataset["time"].to_numpy()
+    margins, plural = default_kind(times), time_step(times).plural
     for sentence in [
         *found.warnings,
         *(f"Cannot be fitted as it is. {x}" for x in found.cannot_fit),
@@ -31,8 +35,8 @@ def inspect(*data: Data, reading: Reading = Reading(), json: Json = False) -> No
         output.as_json(found._asdict() | {"default_margins": margins, "warnings": said})
         return
     output.say(
-        f"{found.num_sites} sites, {found.num_days} days from {found.start} to {found.end}; "
-        f"{found.complete_days} days complete, {found.missing:.1%} of cells missing. Default "
+        f"{found.num_sites} sites, {found.num_days} {plural} from {found.start} to {found.end}; "
+        f"{found.complete_days} {plural} complete, {found.missing:.1%} of cells missing. Default "
         f"margins: {margins}."
     )
     output.table(found.fields, "Fields (ties: the chance that two values at a site are equal)")

@@ -1,10 +1,16 @@
 """``jaxext risk``."""
 
-from typing import Any
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import Parameter
 
 import jaxext as jx
 from jaxext.cli import fit_files, output, parsing
-from jaxext.cli.options import Json, Saved, Seed
+from jaxext.cli.options import Json, Model, Reading, Running, Seed
+from jaxext.errors import InputError
 
 
 def _event(
@@ -18,46 +24,72 @@ def _event(
     )
 
 
-def _show_risk(found: Any, conditional: bool) -> None:
-    low, high = found.interval
-    output.say(f"Event: {found.description}.\n")
-    output.say(
-        f"Probability a day:  {found.probability:.3g} (95% interval {low:.3g} to {high:.3g}; "
-        f"Monte Carlo error {found.monte_carlo_error:.1g})"
-    )
+def _lines(found: Any, conditional: bool) -> dict[str, str]:
+    from jaxext.stations.time_step import time_step
+
+    step, (low, high) = time_step(found.fit.data["time"].to_numpy()), found.interval
+    lines = {
+        f"Probability a {step.noun}": f"{found.probability:.3g} (95% interval {low:.3g} to {high:.3g}; "
+        f"Monte Carlo error {found.monte_carlo_error:.1g})",
+        "Observed": f"{found.observed:.3g} (95% interval {found.observed_interval[0]:.3g} to "
+        f"{found.observed_interval[1]:.3g}; {found.observed_days} of {found.record_days} {step.plural})"
+        if found.record_days
+        else f"no {step.noun} of the record can be judged",
+    }
     if found.probability and not conditional:
-        years = f", or {found.return_period_years:.3g} years" if found.days_per_year > 0 else ""
-        output.say(
-            f"Return period:      {found.return_period_days:,.1f} days ({1 / high:,.1f} to "
-            f"{1 / low:,.1f}){years}"
-        )
-    output.say(
-        f"Observed:           {found.observed:.3g} ({found.observed_days} of {found.record_days} "
-        "days)"
-    )
-    output.say(f"Independent fields: {found.independent:.3g}")
-    shares = found.shares.iloc[:: 1 + len(found.shares) // 21]
-    output.table(shares, "Sites that pass the thresholds on a day (unconditional)")
-    output.say("\n".join(["", *found.notes]))
+        steps, *ends = (_amount(1 / p if p else math.inf) for p in (found.probability, high, low))
+        period = f"{steps} {step.plural} ({' to '.join(ends)})"
+        if found.days_per_year > 0 and step.noun != "year":
+            period += f", or {_amount(found.return_period_years)} years"
+        lines["Return period"] = period
+    return lines | {"Independent fields": f"{found.independent:.3g}"}
+
+
+def _amount(x: float) -> str:
+    return f"{x:,.0f}" if 100 <= x < 1e7 else f"{x:.3g}"
+
+
+def _show(found: Any, warnings: list[str], json: bool, conditional: bool) -> None:
+    if json:
+        derived = "observed", "return_period_steps", "return_period_days", "return_period_years"
+        names = [name for name in (*vars(found), *derived) if name != "fit"]
+        more = {"warnings": warnings, "converged": found.fit.converged}
+        output.as_json({name: getattr(found, name) for name in names} | more)
+    else:
+        output.say(f"Event: {found.description}.\nModel: {found.model}.\n")
+        for name, text in _lines(found, conditional).items():
+            output.say(f"{name + ':':<20} {text}")
+        shares = found.shares.iloc[:: 1 + len(found.shares) // 21]
+        if len(shares) > 2:
+            output.table(shares, "Sites that pass the thresholds at once (unconditional)")
+        output.say("\n".join(["", *found.notes]))
+    for sentence in warnings:
+        output.warn(sentence)
 
 
 def risk(
-    fit: Saved,
-    /,
-    *,
+    *data: Annotated[Path, Parameter(help="Station files or folders, or one fit file.")],
     above: list[str] | None = None,
     below: list[str] | None = None,
     at: str | None = None,
     share: float | None = None,
-    months: str | None = None,
+    year: int | None = None,
     given_above: list[str] | None = None,
     given_below: list[str] | None = None,
     given_at: str | None = None,
     given_share: float | None = None,
+    out: Path | None = None,
+    resamples: int | None = None,
+    reading: Reading = Reading(),
+    model: Model = Model(),
+    running: Running = Running(),
     seed: Seed = 0,
     json: Json = False,
-) -> None:
+) -> int:
     """Give the probability and return period of a joint event.
+
+    From station data, this fits what the question needs. Here --months names the event's months,
+    and the margins still use the whole record; --fields defaults to the event's.
 
     Parameters
     ----------
@@ -69,8 +101,8 @@ def risk(
         The sites that count, separated by commas. Default: all.
     share
         The least share of those sites at which every threshold is passed. Default: 1.
-    months
-        The months, such as 7,8. Default: those of the record.
+    year
+        The year whose climate is meant, by a linear trend.
     given_above
         As --above, for an event to condition on.
     given_below
@@ -79,23 +111,48 @@ def risk(
         As --at, for that event.
     given_share
         As --share, for that event.
+    out
+        A file for the fit, which `risk` can be asked again.
+    resamples
+        The refits behind the interval. Default: 40.
     """
-    from jaxext.results import verdict
+    from jaxext.analysis.risk.events import fields_of
+    from jaxext.results import fit_file, verdict
 
     condition = given_above, given_below, given_at, given_share
     event = _event(above, below, at, share)
     given = _event(*condition) if any(x is not None for x in condition) else None
-    loaded = fit_files.load(fit)
-    found = loaded.risk(
-        event, given=given, months=parsing.split(months, "--months", int), seed=seed
-    )
-    if json:
-        derived = {
-            name: getattr(found, name)
-            for name in ("observed", "return_period_days", "return_period_years")
-        }
-        output.as_json(vars(found) | derived)
+    months, reading = parsing.split(reading.months, "--months", int), replace(reading, months=None)
+    asked: dict[str, Any] = {"given": given, "months": months, "year": year, "seed": seed}
+    if out is not None:
+        output.check_output(out, [*data, reading.sites])
+    saved = any(map(fit_file.is_fit, data))
+    if saved:
+        if (len(data), reading, model, running, resamples) != (
+            1,
+            Reading(),
+            Model(),
+            Running(),
+            None,
+        ):
+            raise InputError(
+                "A fit file holds its data and its model, so it goes with no other file, and with no "
+                "option for reading, modelling or running. To change those, give the station data."
+            )
+        found = fit_files.load(data[0]).risk(event, **asked)
     else:
-        _show_risk(found, given is not None)
-    for sentence in verdict.misfits(loaded.misfit(), loaded.method):
-        output.warn(sentence)
+        dataset = reading.read(data, fields_of(event, given))
+        with running.arguments() as where:
+            asked |= {"fields": list(dataset.data_vars), "num_resamples": resamples}
+            found = jx.risk(dataset, event, **asked, **model.arguments(), **where)
+    fit, warnings = found.fit, list(found.warnings)
+    if fit.method != "pairwise":
+        warnings += verdict.misfits(fit.misfit(), fit.method)
+    if not saved and not fit.converged:
+        warnings.append(verdict.convergence(fit.problems, fit.method))
+    try:
+        if out is not None:
+            fit_files.save(fit, out)
+    finally:
+        _show(found, warnings, json, conditional=given is not None)
+    return 0 if saved else fit_files.status(fit)

@@ -14,6 +14,7 @@ from jaxext.errors import InputError
 from jaxext.files import PathLike
 from jaxext.messages import warn
 from jaxext.methods import memory_needs
+from jaxext.methods.identity import resumed_margins
 from jaxext.methods.placement import Placement
 from jaxext.methods.posterior.sample import sample_posterior
 from jaxext.methods.prepare import prepare
@@ -115,6 +116,7 @@ def select(
     """
     schedule = make_schedule("collapsed", num_chains, num_warmup, num_samples, 1, seed)
     dependence.check_thresholds(threshold)
+    model["margins"] = resumed_margins(model.get("margins"), checkpoint)
     study = prepare(data, coords, **model)
     candidates = _candidates(study, grid)
     priors = [

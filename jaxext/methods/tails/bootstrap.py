@@ -10,10 +10,10 @@ from jaxext.methods import memory_needs
 from jaxext.methods.placement import Placement
 from jaxext.methods.tails import least_squares
 from jaxext.methods.tails.targets import ChiTargets
+from jaxext.results import verdict
 from jaxext.results.fit import Fit
 from jaxext.results.settings import Settings
 from jaxext.results.study import Study
-from jaxext.results.verdict import INTERRUPTED
 from jaxext.samplers.problem import constrain_all
 
 _THRESHOLDS, _NUM_REFITS = (0.7, 0.8, 0.9), 200
@@ -39,10 +39,8 @@ def match_tails(
         best = least_squares.estimate(prior, targets, workers)
         refits = least_squares.refit(prior, best.theta, targets, count, workers)
     settings["interrupted"] = len(refits) < count
-    problems = [INTERRUPTED] * settings["interrupted"]
-    if not best.settled:
-        problems.append("The optimiser did not settle on the full data.")
-    if (unsettled := np.mean([not x.settled for x in refits])) > 0.05:
-        problems.append(f"The optimiser did not settle in {unsettled:.0%} of the bootstrap refits.")
+    problems = verdict.of_searches(
+        settings["interrupted"], best.settled, [x.settled for x in refits]
+    )
     draws = constrain_all(prior, np.array([[x.theta for x in refits]]))
     return Fit.from_scalars(study, draws, constrain_all(prior, best.theta), settings, problems)

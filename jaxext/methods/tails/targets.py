@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxext.analysis import exceedances
-from jaxext.margins.scores import Record
+from jaxext.margins.record import Record
 from jaxext.runtime.seeds import generator
 
 

@@ -4,9 +4,13 @@ import itertools
 from collections.abc import Iterator
 from functools import partial
 
+import pandas as pd
+
 from jaxext import plot
-from jaxext.files import PathLike, check_writable, write_atomically
+from jaxext.analysis.risk import reliability
+from jaxext.margins import calibration
 from jaxext.model.tails import TAILS
+from jaxext.plot.checks import margin_shares
 from jaxext.results import html
 from jaxext.results.fit import Fit
 from jaxext.results.summary import summarise
@@ -17,6 +21,8 @@ _MOST_SCATTERS, _GRID = 20, 50
 
 
 def _tail_sentences(fit: Fit) -> Iterator[str]:
+    if len(fit.seasons) > 1:
+        return
     for tail, rows in fit.tail_classes().groupby("tail", sort=False):
         parts = [
             f"{f'within {a}' if a == b else f'between {a} and {b}'}, {share:.0%}"
@@ -42,14 +48,50 @@ def _opening(fit: Fit) -> Iterator[str]:
     yield html.table(said.parameters.dropna(axis=1, how="all"))
 
 
-def _dependence(fit: Fit) -> Iterator[str]:
+def _risks(fit: Fit, backtest: pd.DataFrame | str) -> Iterator[str]:
+    own = reliability.on_own_record(fit._seasons, fit.study.record)
+    yield html.text("h2", "Risks beside the record")
+    panels = []
+    if len(own):
+        yield html.text(
+            "p", f"This fit, on the record that it was fitted to. {reliability.verdict(own)}"
+        )
+        panels.append(partial(plot.reliability, own, title="This fit"))
+    if isinstance(backtest, str):
+        yield html.text("p", backtest)
+    else:
+        held_out, gist = backtest.attrs["held_out"], backtest.attrs["verdict"]
+        yield html.text(
+            "p", f"The one-step risk, fitted without {held_out} and judged there. {gist}"
+        )
+        panels.append(partial(plot.reliability, backtest, title="The one-step risk, held out"))
+    caption = (
+        "Each point is an event at half the sites, with the 95% range of the record's noise. The "
+        "shading is within 1.5 times. A triangle is an event that never happened."
+    )
+    if panels:
+        yield html.figure(panels, caption, 2, 4.8)
+
+
+def _margins(fit: Fit) -> Iterator[str]:
+    table = calibration.table(fit.margins, fit.study.record.values, fit.study.record.times)
+    yield html.text("h2", "Margins by season")
+    yield html.figure(
+        [partial(margin_shares, table, f, tail) for f in fit.study.fields for tail in TAILS[::-1]],
+        "How often values pass the fitted margins' own points. At 2, a risk in that season and tail "
+        "comes out at about half of what the record shows.",
+        2,
+    )
+
+
+def _dependence(fit: Fit, when: str) -> Iterator[str]:
     table = fit.chi(_THRESHOLDS)
     pairs = list(itertools.combinations_with_replacement(fit.study.fields, 2))
     cases = [(*pair, tail) for tail in TAILS for pair in pairs]
     bands = (
         "Grey lines are 95% block-bootstrap bands of the data; the shading is the model's 95% band."
     )
-    yield html.text("h2", "Tail dependence")
+    yield html.text("h2", f"Tail dependence{when}")
     yield html.table(fit.misfit())
     yield html.figure(
         [partial(plot.chi_by_distance, table, *case, threshold=0.9) for case in cases],
@@ -91,7 +133,7 @@ def _places(fit: Fit) -> Iterator[str]:
             )
 
 
-def _traces(fit: Fit) -> Iterator[str]:
+def _traces(fit: Fit, when: str) -> Iterator[str]:
     panels = []
     for name, draws in fit.posterior.data_vars.items():
         unit = distance_unit(fit.data) if name == "lengthscale" else ""
@@ -100,19 +142,24 @@ def _traces(fit: Fit) -> Iterator[str]:
     free = [
         panel for panel, label in zip(panels, fit.scalars.index, strict=True) if label in fit.free
     ]
-    yield html.text("h2", "Draws")
+    yield html.text("h2", f"Draws{when}")
     yield html.figure(
         free,
-        "Bootstrap refits." if fit.method == "tails" else "Each chain in its own colour.",
+        "Each chain in its own colour." if fit.method == "posterior" else "Bootstrap refits.",
         3,
         2.2,
     )
 
 
-def report(fit: Fit, path: PathLike) -> None:
-    """Write one self-contained HTML page, which opens with the verdict in plain words."""
-    check_writable(path)
-    parts = itertools.chain(_opening(fit), _dependence(fit), _places(fit), _traces(fit))
-    write_atomically(
-        path, html.document(f"Joint extremes of {', '.join(fit.study.fields)}", parts).encode()
+def page(fit: Fit, backtest: pd.DataFrame | str) -> str:
+    """The whole page, given the table of ``validate``, or a sentence on why there is none."""
+    seasons = {f", {name}" * (len(fit.seasons) > 1): x for name, x in fit.seasons.items()}
+    parts = itertools.chain(
+        _opening(fit),
+        _risks(fit, backtest),
+        _margins(fit),
+        *(_dependence(x, when) for when, x in seasons.items()),
+        _places(fit),
+        *(_traces(x, when) for when, x in seasons.items()),
     )
+    return html.document(f"Joint extremes of {', '.join(fit.study.fields)}", parts)

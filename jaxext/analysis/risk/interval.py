@@ -1,0 +1,80 @@
+"""The 95% interval of a risk, from resamples of the record's blocks.
+
+Each resample has margins of its own. A pairwise fit's draw i was fitted to that same resample, so
+margins and dependence move together; other fits pair it with an unrelated draw.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import stats
+from scipy.special import ndtr, ndtri
+
+from jaxext.analysis.draws import Draws, season_of
+from jaxext.analysis.risk import probability
+from jaxext.analysis.risk.events import Dated
+from jaxext.analysis.risk.probability import Estimate
+from jaxext.analysis.risk.question import Question
+from jaxext.analysis.risk.splitting import SMALLEST
+from jaxext.margins.record import Record
+from jaxext.runtime.cores import threads
+
+RESAMPLES = 40
+# Simulation cannot tell a probability above this from 1.
+_LARGEST = 1 - 1e-4
+
+
+def resampled(
+    seasons: Sequence[Draws], record: Record, question: Question, fitted: list[Dated], seed: int
+) -> np.ndarray:
+    """The probability in each resample."""
+    first, which = seasons[0], season_of(seasons, question.dates)
+    paired = first.method == "pairwise"
+    count = len(first) if paired else RESAMPLES
+    draws = list(zip(*(x.spaced(count) for x in seasons), strict=True))
+    in_units = record.kind != "uniform" and not all(
+        c.is_quantile for event in question.events for c in event.conditions
+    )
+
+    def one(i: int) -> float:
+        events = fitted
+        if in_units:
+            margins = record.refit(record.weights(first.seed if paired else seed, i))
+            again = (event.on(margins, question.dates).normal for event in question.events)
+            # A resample may leave too little of a short series for plain margins.
+            events = [
+                Dated(event, np.where(np.isnan(z), own, z))
+                for (event, own), z in zip(fitted, again, strict=True)
+            ]
+        # The same noise for all, so that little of their spread comes from simulation.
+        joint, given = probability.with_given(
+            probability.split(draws[i], events, which), first.positions, (seed, 3)
+        )
+        return joint / given if given else np.nan
+
+    with threads() as pool:
+        found = np.array(list(pool.map(one, range(count))))
+    return found[~np.isnan(found)]
+
+
+def around(estimate: Estimate, resamples: np.ndarray, blocks: float) -> tuple[float, float]:
+    """A Student interval on the probit scale, where an error in a margin is nearly a shift.
+
+    Args:
+        blocks: the number of independent blocks behind the resamples.
+    """
+    if len(resamples) < 2:
+        return 0.0, 1.0
+    centre, blocks = ndtri(np.clip(estimate.mean, SMALLEST, _LARGEST)), max(blocks, 2.0)
+    z = ndtri(np.clip(resamples, SMALLEST, _LARGEST))
+    deviations = np.outer([-1, 1], z - np.median(z))
+    # Resamples that all but rule the event out must not widen the other side.
+    sides = np.minimum(z.std(ddof=1), 1.5 * np.sqrt(2 * (deviations.clip(min=0) ** 2).mean(axis=1)))
+    # Random weights understate a variance by (blocks - 1) / (blocks + 1).
+    sides *= np.sqrt((blocks + 1) / (blocks - 1))
+    noise = max(estimate.error / stats.norm.pdf(centre), 1e-3)
+    reach = stats.t.isf(0.025, 1 / (1 / (blocks - 1) + 1 / (len(z) - 1))) * np.hypot(sides, noise)
+    low, high = ndtr(centre + [-1, 1] * reach)
+    if estimate.mean < SMALLEST:
+        return 0.0, max(float(high), float(np.quantile(resamples, 0.975)))
+    return float(low), 1.0 if estimate.mean > _LARGEST else float(high)

@@ -1,0 +1,84 @@
+"""What a risk is asked of: the events, the dates to average over, and the record's comparable days."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxext.analysis.risk import events
+from jaxext.analysis.risk.events import Event, Resolved
+from jaxext.errors import InputError, whole
+from jaxext.margins.fitted import SEASONAL_KINDS, Margins
+from jaxext.messages import some
+from jaxext.stations.calendar import check_months, dated, in_months, month_of, show_months
+from jaxext.stations.time_step import YEARLY, one_year, steps_per_year, time_step
+
+
+class Question(NamedTuple):
+    """The first event is the one asked about, and a second one is given."""
+
+    description: str
+    events: list[Resolved]
+    months: list[int] | None
+    dates: np.ndarray
+    steps_per_year: float
+
+
+def _months(margins: Margins, times: np.ndarray, months: Sequence[int] | None) -> list[int] | None:
+    if not dated(times) or time_step(times) is YEARLY:
+        if months is not None:
+            kind = "years" if dated(times) else "replicate numbers"
+            raise InputError(f"--months needs dates within the year, but the times are {kind}.")
+        return None
+    held = np.unique(month_of(times)).tolist()
+    if months is None:
+        return held
+    check_months(months)
+    if margins.kind == "shaped" and not set(months) & set(held):
+        raise InputError(
+            f"The record holds nothing of {show_months(months)}, only {show_months(held)}. Change --months."
+        )
+    return sorted(set(map(int, months)))
+
+
+def pose(
+    margins: Margins,
+    event: Event,
+    given: Event | None,
+    months: Sequence[int] | None,
+    year: int | None,
+    usual: Sequence[int] | None = None,
+) -> Question:
+    """Check the arguments of ``risk`` against the margins. The months default to the ``usual`` ones."""
+    times = margins.dataset["time"].to_numpy()
+    if absent := [f for f in events.fields_of(event, given) if f not in margins.bounds]:
+        raise InputError(
+            f"The fit has no field {absent[0]!r}. It has: {some(list(margins.bounds))}."
+        )
+    if year is not None and not margins.trend:
+        raise InputError(
+            "--year needs margins with a trend, and this fit has none. Fit with --trend."
+        )
+    if months is None and usual is not None and len(usual) < 12:
+        months = usual
+    description = f"{event}, given {given}" if given else str(event)
+    if months is not None:
+        description += f", in months {some(months, 12)}"
+    if year is not None:
+        description += f", in the climate of {whole('The year', year, 1)}"
+    stated = [events.resolve(x, margins) for x in (event, given) if x is not None]
+    chosen = _months(margins, times, months)
+    if not dated(times):
+        return Question(description, stated, None, times[:1], math.nan)
+    dates = one_year(times, year)
+    dates = dates[in_months(dates, chosen)]
+    if not len(dates):
+        raise InputError(f"No time step of the record falls in {show_months(chosen or ())}.")
+    if margins.kind in SEASONAL_KINDS:
+        for x in stated:
+            for field in {c.field for c in x.conditions if not c.is_quantile}:
+                margins.check_months(field, x.sites, dates)
+    return Question(
+        description, stated, chosen, dates, steps_per_year(times, chosen or range(1, 13))
+    )

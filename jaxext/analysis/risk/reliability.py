@@ -1,0 +1,128 @@
+"""A grid of events, picked from a record by a fixed rule, and a model's probabilities beside it.
+
+In each season and tail, each field passes its 90% and 97% points at half the sites, and each two
+neighbouring fields their 80% and 90% points. A point is the median site's, in the data's units.
+Fields that move against each other are paired in opposite tails.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxext.analysis.draws import Draws
+from jaxext.analysis.risk import answer, frequency, probability
+from jaxext.analysis.risk.events import Event
+from jaxext.analysis.risk.question import pose
+from jaxext.margins.record import Record
+from jaxext.runtime.cores import threads
+from jaxext.stations.calendar import in_months
+from jaxext.stations.time_step import seasons_in
+
+_LEVELS = {1: (0.9, 0.97), 2: (0.8, 0.9)}
+_LEAST_VALUES = 20
+# Runs of the simulation for each event, which leave an error of 3% to 6%.
+RUNS = 4
+# A ratio to fewer steps than this is mostly noise.
+ENOUGH = 12
+
+
+class Case(NamedTuple):
+    """An event of the grid."""
+
+    season: str
+    months: list[int] | None
+    fields: tuple[str, ...]
+    event: Event
+
+
+def _point(values: np.ndarray, level: float) -> float:
+    """Of values (n, sites), to a hundredth of their spread or better."""
+    values = values[:, (~np.isnan(values)).sum(axis=0) >= _LEAST_VALUES]
+    point, *ends = np.median(np.nanquantile(values, [level, 0.02, 0.98], axis=0), axis=1)
+    scale = min(np.ptp(ends), abs(point) if ends[0] > 0 else np.inf) or 1.0
+    return float(np.round(point, 2 - int(np.floor(np.log10(scale)))))
+
+
+def grid(
+    record: Record, fields: Sequence[str], only: Sequence[int] | None = None
+) -> Iterator[Case]:
+    """The events, in the months of the record or ``only`` some."""
+    groups = [*((i,) for i in range(len(fields))), *itertools.pairwise(range(len(fields)))]
+    for season, months in seasons_in(record.times, only).items():
+        days = in_months(record.times, months)
+        values, scores = record.values[days], record.scores[days] - 0.5
+        for group, tail in itertools.product(groups, (1, -1)):
+            if not ((~np.isnan(values[..., group])).sum(axis=0) >= _LEAST_VALUES).all(axis=1).any():
+                continue
+            signs = [
+                tail * np.sign(np.nansum(scores[..., group[0]] * scores[..., i]) or 1)
+                for i in group
+            ]
+            for level in _LEVELS[len(group)]:
+                sides: dict[str, Any] = {"above": {}, "below": {}}
+                for i, sign in zip(group, signs, strict=True):
+                    side, point = ("above", level) if sign > 0 else ("below", 1 - level)
+                    sides[side][fields[i]] = _point(values[..., i], point)
+                yield Case(
+                    season, months, tuple(fields[i] for i in group), Event(**sides, share=0.5)
+                )
+
+
+def row(case: Case, predicted: float, seen: frequency.Frequency) -> dict[str, Any]:
+    """A prediction beside the record."""
+    steps, (low, high) = int(seen.judged.sum()), seen.interval
+    return {
+        "season": case.season,
+        "event": str(case.event).partition(" at 50%")[0],
+        "predicted": predicted,
+        "observed": seen.hits / steps,
+        "low": low,
+        "high": high,
+        "ratio": predicted * steps / seen.hits if seen.hits else np.nan,
+        "count": seen.hits,
+        "out_of": steps,
+        "disagrees": not low <= predicted <= high,
+    }
+
+
+def factors(table: pd.DataFrame) -> np.ndarray:
+    """How many times off each prediction is, for the events that happened often enough to tell."""
+    ratios = table.loc[table["count"] >= ENOUGH, "ratio"].to_numpy().clip(1e-12)
+    return np.maximum(ratios, 1 / ratios)
+
+
+def verdict(table: pd.DataFrame) -> str:
+    """A table's gist, in a sentence or two."""
+    off = factors(table)
+    gist = (
+        f"The model and the record disagree on {table['disagrees'].sum()} of {len(table)} events."
+    )
+    if not len(off):
+        return f"{gist} None happened {ENOUGH} times, so this record can show little."
+    return (
+        f"{gist} For the {len(off)} that happened {ENOUGH} times or more, they differ by a factor of "
+        f"{np.exp(np.log(off).mean()):.2f} typically, and {off.max():.2f} at worst."
+    )
+
+
+def on_own_record(seasons: Sequence[Draws], record: Record) -> pd.DataFrame:
+    """A fit's probabilities for the grid, beside the record that it was fitted to."""
+    first = seasons[0]
+    cases = list(grid(record, first.fields, [m for x in seasons for m in x.months or ()] or None))
+    questions = [pose(first.margins, case.event, None, case.months, None) for case in cases]
+
+    def one(i: int) -> dict[str, Any] | None:
+        seen = frequency.of(record, frequency.outcomes(record, questions[i]))
+        if not seen.judged.any():
+            return None
+        models = answer.models(
+            seasons, questions[i], answer.spread(record.times[seen.judged]), RUNS
+        )
+        runs = [probability.together(x, first.positions, (i, k)) for k, x in enumerate(models)]
+        return row(cases[i], float(np.mean(runs)), seen)
+
+    with threads() as pool:
+        return pd.DataFrame(list(filter(None, pool.map(one, range(len(cases))))))

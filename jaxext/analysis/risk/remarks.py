@@ -1,0 +1,110 @@
+"""What the reader of a risk should also know, in sentences."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from jaxext.analysis.draws import Draws
+from jaxext.analysis.risk.probability import Estimate
+from jaxext.analysis.risk.question import Question
+from jaxext.analysis.risk.splitting import SMALLEST
+from jaxext.margins.fitted import SEASONAL_KINDS
+from jaxext.margins.record import Record
+from jaxext.stations.calendar import dated, month_of, show_months, year_of
+from jaxext.stations.time_step import time_step
+
+_ONE_STEP = "`jaxext risk DATA` fits what the question needs."
+_FEW_YEARS = 5
+
+
+def chosen(seasons: Sequence[Draws]) -> str:
+    """The margins and the dependence behind an answer, in a line."""
+    first = seasons[0]
+    bounded = [f"{f} {x.explained}" for f, x in first.margins.bounds.items() if x.source]
+    margins = f"{first.margins.kind} margins" + " with a trend" * first.margins.trend
+    method = {"posterior": "the posterior", "tails": "a match to chi"}.get(
+        first.method, "a pairwise likelihood"
+    )
+    windows = [show_months(x.window) if x.window else "the whole record" for x in seasons]
+    if bounded:
+        margins += f" ({'; '.join(bounded)})"
+    return f"{margins}; dependence by {method}, on {' / '.join(windows)}"
+
+
+def unsuited(seasons: Sequence[Draws], question: Question) -> Iterator[str]:
+    """Where a fit's method, season or margins do not suit the question."""
+    first = seasons[0]
+    reasons = []
+    if first.method == "posterior":
+        reasons.append("a posterior follows ordinary days, and tends to understate joint extremes")
+    if question.months is not None:
+        own = np.unique(month_of(first.times)).tolist()
+        covered = [m for x in seasons for m in x.months or own]
+        if outside := sorted(set(question.months) - set(covered)):
+            reasons.append(
+                f"its dependence is for {show_months(covered)}, not {show_months(outside)}"
+            )
+        elif first.method != "pairwise" and len(own) > 6:
+            reasons.append(
+                f"it has one dependence for {show_months(own)}, where seasons often differ"
+            )
+        if first.margins.kind == "seasonal":
+            reasons.append("its margins have one shape all year")
+        elif first.margins.kind not in SEASONAL_KINDS and question.months != own:
+            reasons.append(f"its margins are {first.margins.kind}, and so the same in every month")
+    if reasons:
+        yield f"This fit does not suit the question well: {'; '.join(reasons)}. {_ONE_STEP}"
+
+
+def extrapolation(
+    record: Record, fields: list[str], question: Question, probability: float, judged: np.ndarray
+) -> Iterator[str]:
+    """How far beyond the record the answer lies: in rarity, in the thresholds and in time."""
+    plural = time_step(record.times).plural
+    if 0 < (expected := probability * judged.sum()) < 1:
+        yield (
+            f"This extrapolates: the event is expected once in {1 / expected:,.3g} records like this "
+            f"one, of {judged.sum():,} comparable {plural}."
+        )
+    event = question.events[0]
+    for c in event.conditions:
+        if not c.is_quantile:
+            values = c.sign * record.values[:, event.sites, c.field]
+            gaps = c.sign * c.value - np.fmax.reduce(values, axis=0)
+            if (beyond := gaps >= 0).any():
+                yield (
+                    f"{fields[c.field]} was never {'above' if c.sign > 0 else 'below'} {c.value:g} "
+                    f"at {beyond.sum()} of the {len(gaps)} sites, whose records fall short by up to "
+                    f"{gaps[beyond].max():.3g}."
+                )
+    if not dated(record.times):
+        return
+    years, asked = year_of(record.times), year_of(question.dates).max()
+    if record.trend:
+        outside = max(asked - years.max(), years.min() - asked)
+        yield (
+            f"The answer is for the climate of {asked}, by a linear trend"
+            f"{f' carried {outside} years beyond the record' if outside > 0 else ''}; the observed "
+            f"frequency is for {years.min()} to {years.max()}."
+        )
+    if (count := len(np.unique(years))) < _FEW_YEARS:
+        yield (
+            f"The record touches only {count} year{'s' * (count > 1)}, so the interval cannot allow "
+            "for how much years differ."
+        )
+
+
+def precision(found: Estimate) -> Iterator[str]:
+    """What the simulation could not resolve."""
+    if found.mean == 0:
+        yield f"The probability is below {SMALLEST:g}, or the event is impossible."
+    if found.error > 0.1 * found.mean:
+        yield "The Monte Carlo error is above 10% of the probability."
+
+
+def not_episodes(plural: str) -> str:
+    """What a return period counts."""
+    return (
+        f"Return periods count {plural}, not episodes: the model has no time dependence, and a "
+        f"spell of five {plural} counts five times."
+    )

@@ -1,0 +1,1 @@
+"""Margins that follow the season in shape, as well as in mean and variance."""

@@ -1,0 +1,57 @@
+"""From a bounded range to the whole line: a logarithm for one bound, and a logit for two."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from jaxext.margins.bounds import Bounds
+
+
+class Link(NamedTuple):
+    """The values (sites,) of one field that map to minus and plus infinity."""
+
+    floor: np.ndarray
+    ceiling: np.ndarray
+
+    @property
+    def ends(self) -> tuple[bool, bool]:
+        """Whether the field is bounded below, and above."""
+        return bool(np.isfinite(self.floor).all()), bool(np.isfinite(self.ceiling).all())
+
+    def forward(self, x: np.ndarray) -> np.ndarray:
+        """Of values (..., sites)."""
+        below, above = self.ends
+        if not (below or above):
+            return x
+        with np.errstate(divide="ignore"):
+            rise = np.log(np.maximum(x - self.floor, 0)) if below else 0.0
+            return rise - (np.log(np.maximum(self.ceiling - x, 0)) if above else np.zeros(()))
+
+    def inverse(self, y: np.ndarray) -> np.ndarray:
+        below, above = self.ends
+        if below and above:
+            return self.floor + (self.ceiling - self.floor) * expit(y)
+        if below or above:
+            grown = np.exp(np.minimum(y if below else -y, 700))
+            return self.floor + grown if below else self.ceiling - grown
+        return y
+
+
+def _clearance(distances: np.ndarray, resolution: float) -> np.ndarray:
+    """How far outside a bound its pole lies, given each site's distances (n, sites) from it.
+
+    A value at the bound then maps to just beyond its neighbours, and not to infinity.
+    """
+    found = np.full(distances.shape[1], resolution / 2)
+    for j in np.flatnonzero((distances == 0).any(axis=0) & (distances > 0).any(axis=0)):
+        found[j] = max(found[j], np.quantile(distances[distances[:, j] > 0, j], 0.01))
+    return found
+
+
+def make_link(values: np.ndarray, bounds: Bounds, resolution: float) -> Link:
+    """For one field's values (n, sites)."""
+    return Link(
+        bounds.low - _clearance(values - bounds.low, resolution),
+        bounds.high + _clearance(bounds.high - values, resolution),
+    )

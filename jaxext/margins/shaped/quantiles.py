@@ -1,0 +1,147 @@
+"""The distribution of one field's residuals, by site and time of year.
+
+A Gaussian window over the year gives each site, and the network, a histogram at each of 24 knots.
+Each is summed up by the quantiles of its middle and the mean excess of its tails. The estimate starts
+from the network's whole year, and adds the season's, the site's and their joint departure, each as
+far as its data bear it out. The tails are generalised Pareto, with a shape that the sites share.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr, ndtri
+
+from jaxext.margins import pareto
+
+KNOTS, TAIL_SHARE = 24, 0.07
+_MIDDLE = np.linspace(-1, 1, 11) * -ndtri(TAIL_SHARE)
+_TAIL = _MIDDLE[-1] + np.cumsum(0.12 * 1.12 ** np.arange(18))
+# The levels of the table, as standard normal quantiles.
+LEVELS = np.concatenate([-_TAIL[::-1], _MIDDLE, _TAIL])
+
+_BINS, _CORE, _REACH = 240, 1.5, np.arcsinh(9 / 1.5)
+_EDGES = _CORE * np.sinh(np.linspace(-_REACH, _REACH, _BINS + 1))
+_EXCESSES = np.concatenate([[0], np.geomspace(0.05, 1e7, 400)])
+# The independent values at which a departure counts by half: a season's, a site's, and both.
+_SEASON, _SITE, _BOTH = 15.0, 100.0, 60.0
+# The prior of the Pareto shape, and how far it differs between seasons and between sites.
+_XI, _XI_PRIOR, _XI_SEASONS, _XI_SITES = -0.1, 0.2, 0.15, 0.04
+
+
+class Information(NamedTuple):
+    """How many independent values lie behind each histogram."""
+
+    window: np.ndarray  # (knots, knots)
+    site_season: np.ndarray  # (knots, sites)
+    site: np.ndarray  # (sites,)
+    season: np.ndarray  # (knots,)
+    network: float
+
+
+class Table(NamedTuple):
+    """Quantiles (knots, levels, sites), and the Pareto shape (knots, lower and upper)."""
+
+    quantile: np.ndarray
+    xi: np.ndarray
+
+
+def information(
+    knot: np.ndarray, seen: np.ndarray, efficiency: float, overlap: float
+) -> Information:
+    """From each day's knot, and the cells (n, sites) that were observed.
+
+    Args:
+        efficiency: the share of an independent value that one day is worth.
+        overlap: the share of its information that a site has in common with another.
+    """
+    count = np.array([seen[knot == k].sum(axis=0) for k in range(KNOTS)]) * efficiency
+    # 20 days for about 15 years of temperatures, and narrower as data grow, as for any smoother.
+    width = np.clip(20 * (max(count.sum(axis=0).max(), 1) / 1800) ** -0.2, 12, 40)
+    gap = (np.arange(KNOTS)[:, None] - np.arange(KNOTS) + KNOTS / 2) % KNOTS - KNOTS / 2
+    window = np.exp(-((gap * 365 / KNOTS / width) ** 2) / 2)
+
+    def pooled(x: np.ndarray) -> np.ndarray:
+        sites = x.sum(axis=-1) / np.maximum(x.max(axis=-1), 1e-300)
+        return x.sum(axis=-1) / (1 + np.maximum(sites - 1, 0) * overlap)
+
+    near, whole = window @ count, count.sum(axis=0)
+    return Information(window, near, whole, pooled(near), float(pooled(whole)))
+
+
+def _quantiles(cdf: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """(..., levels), from distribution functions (..., edges)."""
+    after = np.stack([(cdf < level).sum(axis=-1) for level in levels], axis=-1)
+    low, high = (np.take_along_axis(cdf, after + i, -1) for i in (-1, 0))
+    return _EDGES[after - 1] + (levels - low) / (high - low) * (_EDGES[after] - _EDGES[after - 1])
+
+
+def _summarise(histogram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The middle's quantiles, then each tail's log mean excess; and each tail's shape."""
+    total = np.cumsum(histogram + 1e-12, axis=-1)
+    cdf = np.concatenate([np.zeros_like(total[..., :1]), total / total[..., -1:]], axis=-1)
+    middle, means, shapes = _quantiles(cdf, ndtr(_MIDDLE)), [], []
+    for beyond, edges in (
+        (cdf, np.minimum(_EDGES, middle[..., :1])),
+        (1 - cdf, np.maximum(_EDGES, middle[..., -1:])),
+    ):
+        survival, width = np.minimum(beyond / TAIL_SHARE, 1), np.diff(edges)
+        a, b = survival[..., 1:], survival[..., :-1]
+        # The mean excess, and that of the smaller of two: scale / (1 - xi) and scale / (2 - xi).
+        mean, least = (width * (a + b)).sum(-1) / 2, (width * (a * a + a * b + b * b)).sum(-1) / 3
+        means.append(np.log(mean))
+        shapes.append(np.clip((mean - 2 * least) / (mean - least), -0.8, 0.6))
+    return np.concatenate([middle, np.stack(means, -1)], axis=-1), np.stack(shapes, -1)
+
+
+def _shape(
+    year: np.ndarray, season: np.ndarray, known: Information
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each knot's Pareto shapes (knots, 2) and their errors, under a normal hierarchy."""
+    # k excesses give a variance of about 1 / k. They repeat each other half as much as all days do.
+    on_year, on_season = 2 * TAIL_SHARE * known.network, 2 * TAIL_SHARE * known.season[:, None]
+    precision = _XI_PRIOR**-2 + on_year
+    centre = _XI + on_year / precision * (year - _XI)
+    trust = on_season / (on_season + _XI_SEASONS**-2)
+    variance = (1 - trust) * _XI_SEASONS**2 + (1 - trust) ** 2 / precision + _XI_SITES**2
+    return centre + trust * (season - centre), np.sqrt(variance) * [1, 1]
+
+
+def _unit_excesses(xi: np.ndarray, error: np.ndarray, stretched: bool) -> np.ndarray:
+    """(knots, 2, tail levels), in mean excesses."""
+    # On a logarithmic scale a shape of 0 is a power law already.
+    survival = pareto.averaged_survival(_EXCESSES, xi, error, xi + 2 * error * (not stretched))
+    depth, wanted = -np.log(np.maximum(survival, 1e-300)), np.log(TAIL_SHARE) - log_ndtr(-_TAIL)
+    return np.apply_along_axis(lambda x: np.interp(wanted, x, _EXCESSES), -1, depth)
+
+
+def fit(
+    residuals: np.ndarray, weight: np.ndarray, knot: np.ndarray, known: Information, stretched: bool
+) -> Table:
+    """From residuals and weights (n, sites). ``stretched`` says that a bound was taken to infinity."""
+    d = residuals.shape[1]
+    position = (np.arcsinh(residuals / _CORE) + _REACH) * (_BINS / (2 * _REACH))
+    cell = (knot[:, None] * d + np.arange(d)) * _BINS + np.clip(position, 0, _BINS - 1).astype(int)
+    counts = np.bincount(cell.ravel(), weight.ravel(), KNOTS * d * _BINS).reshape(KNOTS, d, _BINS)
+    near = np.tensordot(known.window, counts, 1)
+    (year, year_xi), (season, season_xi) = (
+        _summarise(counts.sum(axis=(0, 1))),
+        _summarise(near.sum(axis=1)),
+    )
+    site, both = _summarise(counts.sum(axis=0))[0], _summarise(near)[0]
+
+    def trust(count: np.ndarray, half: float) -> np.ndarray:
+        return (count / (count + half))[..., None]
+
+    expected = (year + trust(known.season, _SEASON) * (season - year))[:, None]
+    prior = expected + trust(known.site, _SITE) * (site - year)
+    # The site is compared with the network's own season, whose noise it shares.
+    raw = season[:, None] + trust(known.site, _SITE) * (site - year)
+    found = prior + trust(known.site_season, _BOTH) * (both - raw)
+
+    gaps = np.maximum(np.diff(found[..., :-2]), 0.1 * np.diff(expected[..., :-2]))
+    middle = np.concatenate([np.zeros_like(gaps[..., :1]), np.cumsum(gaps, axis=-1)], axis=-1)
+    middle += (found[..., :-2] - middle).mean(axis=-1, keepdims=True)
+    xi, error = _shape(year_xi, season_xi, known)
+    excess = np.exp(found[..., -2:, None]) * _unit_excesses(xi, error, stretched)[:, None]
+    parts = middle[..., :1] - excess[:, :, 0, ::-1], middle, middle[..., -1:] + excess[:, :, 1]
+    return Table(np.concatenate(parts, axis=-1).transpose(0, 2, 1), xi)

@@ -1,0 +1,1 @@
+"""The pairwise likelihood on cells, which fits the dependence of a season's tails."""

@@ -1,0 +1,77 @@
+"""How often each pair of series fell in each pair of cells, with pairs of sites grouped by offset.
+
+A cell needs only the side of each cut on which a value lies, so ties and censored values count as
+they are. Grouping gives every network the same shapes, and so the same compiled code.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+# Cuts in only the tail that a question asks about gave no better risks, and serve no other question.
+CUTS = (0.05, 0.2, 0.8, 0.95)
+_GROUPS, _SECTORS, _MOST_SITES = 32, 4, 80
+# The weight of the sites that a question leaves out, all together, against that of its own.
+_OUTSIDE = 0.2
+
+
+class Pairing(NamedTuple):
+    """Which sites are counted, and how their pairs are grouped. Group 0 is a site with itself."""
+
+    sites: np.ndarray  # (d,)
+    offsets: np.ndarray  # (groups, 3)
+    weight: np.ndarray  # (groups, d, d)
+
+
+def pair_sites(positions: np.ndarray, focus: np.ndarray, anisotropy: bool) -> Pairing:
+    """Group the pairs of sites, with most of the weight on those within ``focus``."""
+    rest = np.setdiff1d(np.arange(len(positions)), focus)
+    thinned = [x[:: 1 + max(len(x) - 1, 0) // _MOST_SITES] for x in (focus, rest)]
+    sites, inside = np.concatenate(thinned), np.repeat([True, False], list(map(len, thinned)))
+    points = np.pad(positions[sites], ((0, 0), (0, 3 - positions.shape[1])))
+    offset, both = points[:, None] - points, inside[:, None] & inside
+    distance = np.linalg.norm(offset, axis=-1)
+    # A direction and its opposite are one, so it is twice the angle that can be averaged.
+    turn, sectors = (
+        np.exp(2j * np.arctan2(offset[..., 1], offset[..., 0])),
+        _SECTORS if anisotropy else 1,
+    )
+    rings, scale = _GROUPS // sectors, np.sqrt(distance / distance.max())
+    ring = np.minimum(scale * rings, rings - 1).astype(int)
+    sector = np.round(np.angle(turn) / (2 * np.pi) * sectors).astype(int) % sectors
+    group = np.where(distance > 0, 1 + ring * sectors + sector, 0)
+    share = np.where(both, 1.0, min(_OUTSIDE * both.sum() / max((~both).sum(), 1), 1.0))
+    weight = (group == np.arange(_GROUPS + 1)[:, None, None]) * share
+    total = np.maximum(weight.sum(axis=(1, 2)), 1e-300)
+    length, angle = (
+        (weight * distance).sum(axis=(1, 2)) / total,
+        np.angle((weight * turn).sum(axis=(1, 2))) / 2,
+    )
+    offsets = length[:, None] * np.column_stack([np.cos(angle), np.sin(angle), 0 * angle])
+    return Pairing(sites, offsets, weight)
+
+
+def _cells(scores: np.ndarray, weights: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+    """Indicators (n, p, d, k + 1), between each series' own quantiles. A gap is in no cell."""
+    order = np.argsort(scores, axis=0)
+    ordered = np.take_along_axis(scores, order, 0)
+    cumulative = np.cumsum(np.where(np.isnan(ordered), 0, weights[order]), axis=0)
+    middle = (cumulative - weights[order] / 2) / np.maximum(cumulative[-1], 1e-300)
+    cell = np.zeros(scores.shape, int)
+    for cut in cuts.T:
+        below = ((middle < cut) & ~np.isnan(ordered)).sum(axis=0, keepdims=True)
+        cell += (scores > np.take_along_axis(ordered, np.maximum(below - 1, 0), 0)) | (below == 0)
+    return np.where(np.isnan(scores), -1, cell).mT[..., None] == np.arange(cuts.shape[1] + 1)
+
+
+def count(
+    scores: np.ndarray, weights: np.ndarray, cuts: np.ndarray, pairing: Pairing
+) -> np.ndarray:
+    """Shares (pairs of fields i <= j, groups, k + 1, k + 1) that sum to 1, from scores (n, d, p)."""
+    cells = _cells(scores[:, pairing.sites], weights, cuts).astype(np.float32)
+    flat = cells.reshape(len(cells), -1)
+    joint = ((flat.T * weights.astype(np.float32)) @ flat).reshape(cells.shape[1:] * 2)
+    first, second = np.triu_indices(len(cuts))
+    found = np.einsum("gab,qakbl->qgkl", pairing.weight, joint[first, :, :, second], optimize=True)
+    found[first == second, 0] = 0  # a series with itself
+    return found / max(found.sum(), 1e-300)

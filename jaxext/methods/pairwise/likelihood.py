@@ -1,0 +1,80 @@
+"""Maximising the pairwise likelihood of counts in cells."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxext.methods import lbfgs
+from jaxext.model import cells
+from jaxext.model.priors import Prior
+from jaxext.runtime.seeds import generator
+from jaxext.samplers.support import scatter
+from jaxext.samplers.whitening import inverse_root
+
+# All pairs together count as this many independent ones. That leaves the prior to decide only what
+# the cells say nothing about.
+_PAIRS = 10.0
+_STARTS, _TOLERANCE, _EVALUATIONS, _STEP = 3, 0.1, 300, 0.05
+
+
+class Target(NamedTuple):
+    """The counts of one season."""
+
+    offsets: np.ndarray
+    cuts: np.ndarray
+    shares: np.ndarray
+    days: float
+
+
+class Optimum(NamedTuple):
+    """Where a search ended, and whether it had settled there."""
+
+    theta: np.ndarray
+    loss: np.ndarray
+    settled: np.ndarray
+
+
+@jax.jit
+def _search(
+    prior: Prior, target: Target, start: Array, root: Array, evaluations: int
+) -> lbfgs.Search:
+    """Over theta = start + root @ step."""
+
+    def loss(step: Array) -> Array:
+        theta = start + root @ step
+        chance = cells.probabilities(
+            prior.constrain(theta), jnp.asarray(target.offsets), jnp.asarray(target.cuts)
+        )
+        return -_PAIRS * target.days * jnp.sum(target.shares * jnp.log(chance)) - prior.log_density(
+            theta
+        )
+
+    return lbfgs.minimise(loss, jnp.zeros_like(start), _TOLERANCE, evaluations)
+
+
+def maximise(prior: Prior, target: Target, start: np.ndarray, root: np.ndarray) -> Optimum:
+    """From ``start``, in the coordinates that ``root`` maps to theta."""
+    end = jax.device_get(_search(prior, target, start, root, _EVALUATIONS))
+    settled = ~end.unsettled(_TOLERANCE) & np.isfinite(end.value)
+    return Optimum(start + root @ end.point, end.value, settled)
+
+
+def best(prior: Prior, target: Target, seed: int) -> Optimum:
+    """The best of searches from scattered starts."""
+    starts = scatter(prior, generator(seed, 0), _STARTS)
+    ends = [maximise(prior, target, start, np.eye(prior.size)) for start in starts]
+    return min(ends, key=lambda end: float(end.loss))
+
+
+def whitening(prior: Prior, target: Target, theta: np.ndarray) -> np.ndarray:
+    """Coordinates in which searches near theta need few steps."""
+    axes = np.eye(len(theta))
+    ahead, behind = (
+        np.array([_search(prior, target, theta + h * axis, axes, 1).gradient for axis in axes])
+        for h in (_STEP, -_STEP)
+    )
+    curvature = np.where(np.isfinite(ahead) & np.isfinite(behind), ahead - behind, 0) / (2 * _STEP)
+    return inverse_root(curvature, 1.0)

@@ -1,0 +1,182 @@
+"""``validate``: fit as ``risk`` does on some years, and count on the others."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxext.analysis.risk import answer, frequency, probability, reliability
+from jaxext.analysis.risk.events import Dated
+from jaxext.analysis.risk.question import pose
+from jaxext.errors import InputError, check_seed
+from jaxext.files import PathLike
+from jaxext.margins.estimate import fit_margins
+from jaxext.margins.fitted import Margins
+from jaxext.margins.record import Record
+from jaxext.messages import some, warn
+from jaxext.methods import memory_needs
+from jaxext.methods.pairwise import likelihood
+from jaxext.methods.pairwise.likelihood import Target
+from jaxext.methods.pairwise.targets import CellTargets
+from jaxext.methods.pairwise.windows import Plan, plan
+from jaxext.methods.placement import Placement
+from jaxext.methods.prepare import prepare
+from jaxext.model.priors import Prior
+from jaxext.results.study import Study
+from jaxext.runtime.jobs import Arrays, Progress
+from jaxext.samplers.problem import params_at
+from jaxext.stations import resampling
+from jaxext.stations.calendar import dated, season_year
+from jaxext.stations.checks import MIN_DAYS, MIN_VALUES
+from jaxext.stations.time_step import time_step
+
+
+class _Task(NamedTuple):
+    """One fit, and the events of the grid that it answers, by their number."""
+
+    prior: Prior
+    target: Target
+    events: dict[int, Dated]
+
+
+def _split(record: Record, years: Sequence[int] | None) -> tuple[np.ndarray, str]:
+    """Which steps are held out, and that in words."""
+    if not dated(record.times):
+        if years is not None:
+            raise InputError("--held-out takes years, but the times are replicate numbers.")
+    elif years is not None:
+        return np.isin(season_year(record.times), years), f"the years {some(years, 12)}"
+    elif resampling.effective_count(rank := _ranks(season_year(record.times))) > 1.9:
+        return rank % 2 == 1, "every second year"
+    return record.blocks % 2 == 1, f"every second run of {time_step(record.times).plural}"
+
+
+def _ranks(x: np.ndarray) -> np.ndarray:
+    return np.unique(x, return_inverse=True)[1]
+
+
+def _trained(study: Study, held: np.ndarray) -> tuple[Study, Study]:
+    """The study at the sites that the fitted part holds, and that of the fitted part alone."""
+    if min(held.sum(), (~held).sum()) < MIN_DAYS:
+        raise InputError(
+            f"That leaves {(~held).sum()} time steps to fit on and {held.sum()} to count on, and "
+            f"each needs {MIN_DAYS}. Use a longer record, or change --held-out."
+        )
+    usable = ((~np.isnan(study.record.scores[~held])).sum(axis=0) >= MIN_VALUES).all(axis=1)
+    if usable.sum() < 2:
+        raise InputError("Under two sites have every field in the fitted years. Set --fields.")
+    if not usable.all():
+        names = study.data["site"].to_numpy()[~usable].tolist()
+        warn(
+            f"Site {some(names)} lacks a field in the fitted years, and is left out of the backtest."
+        )
+    data, margins = study.data.isel(site=usable), study.margins
+    bounds = {field: x[:2] for field, x in margins.bounds.items()}
+    part = data.isel(time=~held)
+    return (
+        Study(data, Margins(margins.dataset.isel(site=usable)), study.model),
+        Study(
+            part, fit_margins(part, margins.kind, trend=margins.trend, bounds=bounds), study.model
+        ),
+    )
+
+
+def _predict(positions: Any, _: Arrays, task: _Task, seed: int) -> Iterator[Progress]:
+    best = likelihood.best(task.prior, task.target, seed)
+    params, points = params_at(task.prior, best.theta), np.asarray(positions)
+    runs = [
+        [
+            probability.together([probability.Part(1.0, params, [event])], points, (seed, i, k))
+            for k in range(reliability.RUNS)
+        ]
+        for i, event in task.events.items()
+    ]
+    yield Progress({"predicted": np.mean(runs, axis=1), "settled": best.settled}, 1)
+
+
+def backtest(
+    study: Study, held_out: Sequence[int] | None, seed: int, where: Placement
+) -> pd.DataFrame:
+    """See ``validate``."""
+    held, described = _split(study.record, held_out)
+    whole, part = _trained(study, held)
+    cases = list(reliability.grid(part.record, part.fields))
+    studies = {fields: part.of_fields(fields) for fields in {case.fields for case in cases}}
+    tasks: dict[str, _Task] = {}
+    counted = {}
+    for i, case in enumerate(cases):
+        own = studies[case.fields]
+        happened = frequency.outcomes(
+            whole.record, pose(whole.margins, case.event, None, case.months, None)
+        )
+        before, after = (np.where(days, happened, np.nan) for days in (~held, held))
+        if np.isnan(before).all() or np.isnan(after).all():
+            continue
+        # A prediction is about as noisy as the frequency in the years behind it.
+        noise = 1 + np.isfinite(after).sum() / np.isfinite(before).sum()
+        counted[i] = frequency.of(whole.record, after, noise), np.nanmean(before)
+        question = pose(own.margins, case.event, None, case.months, None)
+        (window,), focus = plan(own, question)
+        if (key := str((case.fields, window.fitted))) not in tasks:
+            targets = CellTargets(
+                own.record, own.positions, Plan([window], focus), own.model.anisotropy, seed
+            )
+            tasks[key] = _Task(jax.device_get(own.sampler_prior("pairwise")), targets(None)[0], {})
+        dates = answer.spread(whole.record.times[np.isfinite(after)])
+        tasks[key].events[i] = question.events[0].on(own.margins.by_field, dates)
+    if not tasks:
+        raise InputError(
+            "No season has enough values in both parts of the record. Use a longer one."
+        )
+
+    settings = {"method": "validate", "held-out years": held_out, "seed": seed}
+    with where.workers(study, settings, memory_needs.counting(study.record.scores, 1)) as workers:
+        ends = workers.complete(
+            "backtest", _predict, part.positions, [(x, seed) for x in tasks.values()]
+        )
+    rows = {
+        i: reliability.row(cases[i], float(predicted), counted[i][0])
+        | {"fitted_years": counted[i][1], "unsettled": not end["settled"]}
+        for task, end in zip(tasks.values(), ends, strict=True)
+        for i, predicted in zip(task.events, end["predicted"], strict=True)
+    }
+    table = pd.DataFrame([rows[i] for i in sorted(rows)])
+    table.attrs = {"held_out": described, "verdict": reliability.verdict(table)}
+    return table
+
+
+def validate(
+    data: Any,
+    coords: Any = None,
+    *,
+    held_out: Sequence[int] | None = None,
+    seed: int = 0,
+    progress_bar: bool = True,
+    device: Any = None,
+    checkpoint: PathLike | None = None,
+    executor: Executor | None = None,
+    **model: Any,
+) -> pd.DataFrame:
+    """Backtest ``risk`` on a record: fit on some years, and count a grid of events on the others.
+
+    Takes the data, model and running arguments of ``fit``, but for ``fix`` and ``priors``.
+
+    Args:
+        held_out: the years to count on, each from the December before. By default every second one,
+            or in a record of under two years every second run of days.
+
+    Returns:
+        A row for each event, at half the sites: the ``predicted`` and ``observed`` frequencies, the
+        range ``low`` to ``high`` in which a sound prediction falls 19 times in 20, and the frequency
+        in the ``fitted_years``. ``attrs`` has the ``verdict``, and what was ``held_out``.
+    """
+    if model.get("fix") or model.get("priors"):
+        raise InputError(
+            "validate fits each event's own fields, so it takes no --fix and no priors."
+        )
+    seed, years = check_seed(seed), None if held_out is None else [int(x) for x in held_out]
+    study = prepare(data, coords, **model)
+    return backtest(study, years, seed, Placement(progress_bar, device, checkpoint, executor))

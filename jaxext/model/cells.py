@@ -1,0 +1,72 @@
+"""The chance that two series fall in each pair of cells between cut points.
+
+As for chi, an orthant is Plackett's integral, averaged over fixed quasi-random factors. Here the cuts
+are quantiles under those same points, so that even a few hundred of them make an exact copula.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import logit, ndtri
+
+from jaxext.model import laplace, plackett
+from jaxext.model.correlation import cross_correlation
+from jaxext.model.params import Params, field_betas
+
+NUM_POINTS = 512
+_NEWTON_STEPS = 7
+# Mixing in this much independence leaves no cell empty.
+_INDEPENDENT = 1e-3
+
+
+def _laplace_cdf(w: Array) -> tuple[Array, Array]:
+    """The distribution function and the density."""
+    density = jnp.exp(-jnp.abs(w)) / 2
+    return jnp.where(w < 0, density, 1 - density), density
+
+
+def _quantiles(t: Array, weight: Array, cuts: Array) -> Array:
+    """The x (..., k) at which T + W has the distribution function ``cuts``, for T among t (..., m)."""
+    held = jax.lax.stop_gradient(t)
+    mean = held @ weight
+    spread = jnp.sqrt(2 + (held - mean[..., None]) ** 2 @ weight)[..., None]
+
+    def newton(x: Array, t: Array) -> Array:
+        """On the logit, which is nearly linear in x."""
+        below, density = (part @ weight for part in _laplace_cdf(x[..., None] - t[..., None, :]))
+        step = (logit(cuts) - logit(below)) * jax.lax.stop_gradient(below * (1 - below) / density)
+        return x + jnp.clip(step, -spread, spread)
+
+    start = mean[..., None] + spread * ndtri(cuts)
+    # At the root, the derivative of the last step is the implicit one.
+    return newton(jax.lax.fori_loop(0, _NEWTON_STEPS, lambda _, x: newton(x, held), start), t)
+
+
+def probabilities(params: Params, offsets: Array, cuts: Array, count: int = NUM_POINTS) -> Array:
+    """(pairs of fields i <= j, m, k + 1, k + 1), for offsets (m, 2 or 3) and ascending cuts (p, k)."""
+    first, second = np.triu_indices(params.num_fields)
+    unit = plackett.exponentials(count).reshape(2, 3, count)
+    # Importance sampling: the factors of a side that has far cuts are drawn larger.
+    boost = 1 - 0.1 * jnp.log(jnp.stack([1 - cuts.max(), cuts.min()]).clip(max=0.5) * 2)
+    weight = jax.nn.softmax((1 - boost) @ unit.sum(axis=1))
+    upper, lower = boost[:, None, None] * unit
+    a, up, b, down = field_betas(params).trailed(1)
+    # Each field twice, with other factors of its own: two fields do not share theirs.
+    t = a * upper[0] - b * lower[0] + up * upper[1:, None] - down * lower[1:, None]
+    w = _quantiles(t, weight, cuts)[..., None] - t[:, :, None]
+    z, below, other = laplace.to_gaussian(w), _laplace_cdf(w)[0], 1 * (first != second)
+    z1, z2 = z[0, first][:, :, None, None], z[other, second][:, None, :, None]
+    series = plackett.series(z1, z2, weight)
+    series = series.at[..., 0].add((below[0, first] * weight) @ below[other, second].mT)
+    basis = plackett.basis(cross_correlation(params, offsets)[first, second])
+    inside = jnp.einsum("qabk,qkm->qmab", series, basis)
+
+    edges = jnp.pad(cuts, ((0, 0), (1, 1)), constant_values=((0, 0), (0, 1)))
+    independent = edges[first][:, None, :, None] * edges[second][:, None, None]
+    excess = (1 - _INDEPENDENT) * (inside - independent[..., 1:-1, 1:-1])
+    joint = independent + jnp.pad(excess, ((0, 0), (0, 0), (1, 1), (1, 1)))
+    found = jnp.diff(jnp.diff(joint, axis=-1), axis=-2)
+    # Near a correlation of 1, the series' own error can pass a tiny cell's probability.
+    least = _INDEPENDENT * jnp.diff(jnp.diff(independent, axis=-1), axis=-2)
+    return (found + jnp.hypot(found, least)) / 2

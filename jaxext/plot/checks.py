@@ -1,0 +1,57 @@
+"""Figures that hold a model's frequencies against a record's."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from jaxext.plot import style
+
+_PLAIN = FuncFormatter(lambda x, _: f"{x:g}")
+
+
+def reliability(table: pd.DataFrame, *, title: str = "", ax: Axes | None = None) -> Axes:
+    """Observed against predicted frequencies, from the table of ``validate``.
+
+    An event that never happened is a triangle on the lower edge.
+    """
+    ax = style.axes(ax)
+    shown = table[["predicted", "observed"]].to_numpy()
+    least = max(np.min(shown[shown > 0], initial=0.01) / 2, 0.1 / table["out_of"].max())
+    ends = [least, min(2 * np.max(shown, initial=0.05), 1)]
+    ax.fill_between(ends, np.divide(ends, 1.5), np.multiply(ends, 1.5), color="0.92", lw=0)
+    ax.plot(ends, ends, color=style.GREY, lw=0.8)
+    for (season, rows), colour in zip(
+        table.groupby("season", sort=False), style.COLOURS, strict=False
+    ):
+        x, y, low, high = (
+            rows[k].clip(lower=least) for k in ("predicted", "observed", "low", "high")
+        )
+        never = rows["observed"] == 0
+        ax.vlines(x, low, high, color=colour, lw=0.7, alpha=0.6)
+        ax.plot(x[~never], y[~never], "o", color=colour, ms=4, label=season)
+        ax.plot(x[never], y[never], "v", color=colour, ms=4, clip_on=False)
+    ax.set(xscale="log", yscale="log", xlim=ends, ylim=ends, aspect="equal")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set(major_formatter=_PLAIN, minor_formatter=NullFormatter())
+    ax.legend(frameon=False, fontsize="small", loc="upper left")
+    return style.label(ax, "predicted frequency", "observed frequency", title)
+
+
+def margin_shares(table: pd.DataFrame, field: str, tail: str, *, ax: Axes | None = None) -> Axes:
+    """The share of values beyond the margins' points, over the share that should be, by season."""
+    ax, rows = style.axes(ax), table[(table["field"] == field) & (table["tail"] == tail)]
+    ax.axhline(1, color=style.GREY, lw=0.8)
+    for (season, own), colour in zip(
+        rows.groupby("season", sort=False), style.COLOURS, strict=False
+    ):
+        ratio = (own["share"] / own["level"]).clip(1 / 8, 8)
+        ax.plot(
+            100 * own["level"], ratio, "o-", color=colour, ms=3, lw=1.2, label=season, clip_on=False
+        )
+    ax.set(xscale="log", yscale="log", ylim=(1 / 8, 8))
+    ax.set(xticks=100 * rows["level"].unique(), yticks=[0.25, 0.5, 1, 2, 4])
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set(major_formatter=_PLAIN, minor_formatter=NullFormatter())
+    ax.legend(frameon=False, fontsize="small", ncols=2)
+    return style.label(ax, "expected share (%)", "observed / expected", f"{field}, {tail} tail")

@@ -1,0 +1,118 @@
+"""How far apart a record's times are meant to be, whatever its gaps."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxext.stations.calendar import (
+    DAY,
+    SEASONS,
+    YEAR,
+    dated,
+    days_in,
+    in_months,
+    in_year,
+    month_of,
+    show_months,
+    year_of,
+)
+
+
+class Step(NamedTuple):
+    """A time step: its adjective, its noun, and its mean length in days."""
+
+    name: str
+    noun: str
+    days: float
+
+    @property
+    def plural(self) -> str:
+        return f"{self.noun}s"
+
+    def per_year(self, months: Sequence[int]) -> float:
+        """The steps a year that fall in some months. A yearly value stands for its whole year."""
+        return {"yearly": 1.0, "monthly": len(months)}.get(self.name, days_in(months) / self.days)
+
+    def following(self, start: np.datetime64, count: int) -> np.ndarray:
+        """``count`` consecutive times."""
+        steps = np.arange(count)
+        if self.name not in ("monthly", "yearly"):
+            return start + (steps * round(86400 * self.days)).astype("m8[s]")
+        first = start.astype("M8[M]")
+        months = first + steps * (12 if self.name == "yearly" else 1)
+        last_days = (months + 1).astype("M8[s]") - DAY
+        return np.minimum(months.astype("M8[s]") + (start - first), last_days)
+
+
+UNDATED = Step("undated", "replicate", np.nan)
+DAILY, WEEKLY = Step("daily", "day", 1.0), Step("weekly", "week", 7.0)
+MONTHLY, YEARLY = Step("monthly", "month", YEAR / 12), Step("yearly", "year", YEAR)
+# A few times may lie off the rhythm, as where each year's weeks start on 1 January.
+_REGULAR = 0.9
+_SPARSE, _RHYTHM = 0.25, 0.7
+
+
+def time_step(times: np.ndarray) -> Step:
+    """The longest step that the times keep to."""
+    if not dated(times):
+        return UNDATED
+    times = np.unique(times)
+    gaps = np.diff(times) / DAY
+    if not len(gaps):
+        return DAILY
+    if (usual := float(np.median(gaps))) < 0.9:
+        hourly = np.isclose(usual, 1 / 24)
+        return Step("hourly", "hour", usual) if hourly else Step("sub-daily", "time step", usual)
+    # Dates of yearly or monthly maxima wander, but there is one in each year or month.
+    for step, unit in ((YEARLY, "M8[Y]"), (MONTHLY, "M8[M]")):
+        apart = np.diff(times.astype(unit)).astype(int)
+        if np.mean(apart > 0) >= _REGULAR and np.median(apart) == 1 and usual > 0.8 * step.days:
+            return step
+    if np.mean(gaps % 7 == 0) >= _REGULAR and usual == 7:
+        return WEEKLY
+    return DAILY
+
+
+def coverage(times: np.ndarray) -> float:
+    """The share of its steps that a record holds, from its first to its last and in its months."""
+    step = time_step(times)
+    if step is UNDATED:
+        return 1.0
+    every = step.following(times.min(), int(np.ptp(times) / DAY / step.days + 1.5))
+    expected = in_months(every, None if step is YEARLY else np.unique(month_of(times)).tolist())
+    return min(1.0, len(times) / max(int(expected.sum()), 1))
+
+
+def selected(times: np.ndarray) -> bool:
+    """Whether a record holds few of its steps, at no fixed rhythm, as a list of floods does."""
+    if coverage(times) > _SPARSE:
+        return False
+    return np.unique(np.diff(times), return_counts=True)[1].max() < _RHYTHM * (len(times) - 1)
+
+
+def steps_per_year(times: np.ndarray, months: Sequence[int]) -> float:
+    """The steps a year in some months; for selected steps, as many as the record holds."""
+    if selected(times):
+        return float(in_months(times, months).sum() / (np.ptp(year_of(times)) + 1))
+    return time_step(times).per_year(months)
+
+
+def one_year(times: np.ndarray, year: int | None) -> np.ndarray:
+    """A year of times like the record's: in ``year``, or up to the record's end."""
+    step = time_step(times)
+    step = DAILY if step.days < 1 else step
+    if selected(times):
+        some = times[:: 1 + len(times) // 400]
+        return in_year(some, year_of(times[-1:])[0] if year is None else year)
+    coming = step.following(times[-1], 1 + round(YEAR / step.days))[1:]
+    return in_year(coming, year_of(coming) - 1 if year is None else year)
+
+
+def seasons_in(times: np.ndarray, only: Sequence[int] | None = None) -> dict[str, list[int] | None]:
+    """The months of each season that a record holds; or one season, where it can have none."""
+    if not dated(times) or time_step(times) is YEARLY:
+        return {"all": None}
+    held = set(month_of(times).tolist()) & set(only or range(1, 13))
+    groups = ([month for month in season if month in held] for season in SEASONS.values())
+    return {show_months(months): months for months in groups if months}
