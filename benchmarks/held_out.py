@@ -19,7 +19,6 @@ from scipy.special import ndtr, ndtri
 import jaxext as jx
 from benchmarks import common
 from jaxext.analysis import dependence, exceedances, random_fields
-from jaxext.analysis.draws import Draws
 from jaxext.analysis.risk import events
 from jaxext.methods.compare import gaussian_baseline, gaussian_copula
 from jaxext.methods.posterior import starts
@@ -68,10 +67,10 @@ def methods(fits: dict[str, jx.Fit], rest: Study) -> None:
 
 
 def risk(fits: dict[str, jx.Fit], rest: Study) -> None:
-    judged, rows = Draws(PUBLISHED, {}, rest.data, rest.margins), []
+    rows = []
     for event, months in EVENTS:
         happened = events.observed(
-            events.resolve(event, judged, rest.record.times), rest.record.values, rest.record.scores
+            events.resolve(event, rest.margins), rest.record.values, rest.record.scores
         )
         happened = happened[rest.data["time"].dt.month.isin(months or range(13))]
         row = {

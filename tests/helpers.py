@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 from numpyro.diagnostics import effective_sample_size
 
 import jaxext as jx
@@ -23,6 +24,7 @@ SHARED = Path(__file__).parents[2] / "shared"
 small_shape = pytest.mark.xdist_group("small shape")
 select_shape = pytest.mark.xdist_group("select shape")
 tails_shape = pytest.mark.xdist_group("tails shape")
+pairwise_shape = pytest.mark.xdist_group("pairwise shape")
 slow = pytest.mark.slow
 quiet = pytest.mark.filterwarnings(
     "ignore::jaxext.ConvergenceWarning", "ignore::jaxext.MisfitWarning"
@@ -61,6 +63,34 @@ def temperatures(params=PAPER_STUDY, days=730, sites=5, seed=0):
     season = np.cos(2 * np.pi * (data["time"].dt.dayofyear - 200) / 365)
     data = 18 + 9 * season + (2 - season / 2) * np.log(data / (1 - data))
     return data.transpose("time", "site")
+
+
+def record(times, lon=None, **fields):
+    """A Dataset of fields (times, sites), at sites A, B, ..."""
+    d = next(iter(fields.values())).shape[1]
+    coords = {
+        "time": np.asarray(times).astype("M8[s]"),
+        "site": list("ABCDEFGHIJKLMNOP"[:d]),
+        "lon": ("site", np.linspace(5, 7, d) if lon is None else lon),
+        "lat": ("site", 45 + np.arange(d) % 3 / 2),
+    }
+    return xr.Dataset({name: (("time", "site"), x) for name, x in fields.items()}, coords)
+
+
+def days_of(first_year, years):
+    return np.arange(str(first_year), str(first_year + years), dtype="M8[D]")
+
+
+def summer(times):
+    """1 on 20 July and -1 half a year later, as a column."""
+    elapsed = (times.astype("M8[D]") - np.datetime64("2000-07-20")).astype(float)
+    return np.cos(2 * np.pi * elapsed / 365.2425)[:, None]
+
+
+def correlated(seed, n, d, common=0.6):
+    """Standard normal values (n, d) that share some of their variance."""
+    rng = np.random.default_rng(seed)
+    return common**0.5 * rng.normal(size=(n, 1)) + (1 - common) ** 0.5 * rng.normal(size=(n, d))
 
 
 def known_fit(data, params, spread=0.0, **model):

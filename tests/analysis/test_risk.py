@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
+from scipy import signal, stats
 
 import jaxext as jx
+from jaxext.analysis.risk import frequency
+from jaxext.margins.record import Record
 from jaxext.model.examples import PAPER_STUDY
-from tests.helpers import known_fit, small_data, temperatures
+from tests.helpers import days_of, known_fit, small_data, temperatures
 
 HOT = jx.Event(above={"a": "q0.9", "b": "q0.8"}, share=0.5)
 
@@ -80,8 +83,50 @@ def test_thresholds_in_units_for_some_months():
     )
 
 
+def test_a_fit_that_the_record_contradicts_warns_and_one_that_does_not_suit_says_so():
+    apart = jx.Params(**PAPER_STUDY.to_dict() | {"alpha": [0.1, 0.1], "lengthscale": [1e-3, 1e-3]})
+    fit = known_fit(temperatures(), apart, margins="seasonal")
+    with pytest.warns(jx.MisfitWarning, match="disagree.* understates"):
+        risk = fit.risk(jx.Event(above={"a": "q0.8"}), months=[6, 7, 8])
+    assert risk.probability < risk.observed_interval[0] and len(risk.warnings) == 1
+    assert "one dependence for all year" in risk.notes[-1] and "one shape" in risk.notes[-1]
+
+
+def test_the_margins_widen_the_interval_and_no_endpoint_closes_it():
+    fit = known_fit(small_data(days=500), PAPER_STUDY, margins="ranks", bounds={"a": None})
+    risk = fit.risk(jx.Event(above={"a": 0.9}, sites="p1"))
+    binomial = 2 * 1.96 * (0.09 / 500) ** 0.5
+    assert 0.6 < np.ptp(risk.interval) / binomial < 1.6
+    beyond = fit.risk(jx.Event(above={"a": 1.05}, sites="p1"))
+    assert 0 < beyond.probability < beyond.interval[1] < 0.01
+    assert (
+        "b is taken to be 0 to 1, from the data" in fit.risk(jx.Event(above={"b": 1.05})).notes[2]
+    )
+
+
+def test_whole_degrees_are_passed_as_the_record_counts_them():
+    fit = known_fit(temperatures(days=3650).round(), PAPER_STUDY)
+    risk = fit.risk(jx.Event(above={"a": 28}, sites="p1"), months=[7, 8])
+    assert (
+        risk.probability
+        == fit.risk(jx.Event(above={"a": 28.9}, sites="p1"), months=[7, 8]).probability
+    )
+    assert abs(risk.probability - risk.observed) < 2 * (risk.observed / risk.record_days) ** 0.5
+
+
+def test_the_records_interval_allows_for_spells():
+    times, rng, held = days_of(2000, 15), np.random.default_rng(0), []
+    for _ in range(200):
+        z = signal.lfilter([0.19**0.5], [1, -0.9], rng.normal(size=len(times)))[:, None, None]
+        own = Record(z, times, stats.norm.cdf(z), "uniform", False, [])
+        low, high = frequency.of(own, 1.0 * (z.ravel() > stats.norm.isf(0.02))).interval
+        held.append(low < 0.02 < high)
+    assert stats.binom.ppf(0.001, 200, 0.95) <= sum(held) < 200
+
+
 def test_impossible_and_misstated_events(fit):
-    assert fit.risk(jx.Event(above={"a": 0.9}, below={"a": 0.1}, sites=["p1"])).probability == 0
+    never = fit.risk(jx.Event(above={"a": 0.9}, below={"a": 0.1}, sites=["p1"]))
+    assert never.probability == never.interval[0] == 0 < never.interval[1] < 1e-11
     for event, cause in [
         ({"above": {"c": 0.5}}, "no field"),
         ({"above": {"a": "hot"}}, "threshold"),

@@ -9,12 +9,12 @@ from jaxext.methods.prepare import prepare
 from tests.helpers import small_data, temperatures
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(16))
 def test_round_trip_for_any_date_and_beyond_the_record(seed):
-    rng, kind = np.random.default_rng(seed), ("seasonal", "ranks", "pooled")[seed % 3]
+    rng, kind = np.random.default_rng(seed), ("seasonal", "ranks", "pooled", "shaped")[seed % 4]
     data = temperatures(seed=seed).round(int(rng.integers(1, 4)))
     data = data.where(rng.random((730, 5)) > 0.1)
-    margins = jx.fit_margins(data, kind, trend=seed % 6 == 0)
+    margins = jx.fit_margins(data, kind, trend=seed % 8 in (0, 3))
     xr.testing.assert_allclose(margins.to_values(margins.to_scores(data)), data, atol=1e-8)
     levels = np.sort(stats.logistic.cdf(rng.uniform(-14, 14, 400)))
     dates = np.full(400, np.datetime64("2031-07-15", "s"))
@@ -54,22 +54,24 @@ def test_ranks_average_ties_and_pool_as_the_paper_does():
     np.testing.assert_allclose(pooled, stats.rankdata(values).reshape(40, 5) / 201)
 
 
-def test_seasonal_margins_remove_mean_variance_and_trend():
+@pytest.mark.parametrize("kind", ["shaped", "seasonal"])
+def test_margins_remove_mean_variance_and_trend(kind):
     data = temperatures(days=3650)
     warming = data + 0.5 * (data["time"].dt.year + data["time"].dt.dayofyear / 365 - 2019)
-    scores = jx.fit_margins(warming, trend=True).dataset["score"].sel(field="a", site="p1")
+    scores = jx.fit_margins(warming, kind, trend=True).dataset["score"].sel(field="a", site="p1")
     groups = [scores.where(scores["time"].dt.season == s, drop=True) for s in ("DJF", "JJA")]
     groups += [scores[:900], scores[-900:]]
     assert min(stats.kstest(group, "uniform").pvalue for group in groups) > 1e-3
     assert (
-        stats.kstest(jx.fit_margins(warming).dataset["score"][:900, 0, 0], "uniform").pvalue < 1e-6
+        stats.kstest(jx.fit_margins(warming, kind).dataset["score"][:900, 0, 0], "uniform").pvalue
+        < 1e-6
     )
 
 
 def test_default_kind_and_months_outside_the_record():
     data = temperatures()
     assert [jx.fit_margins(x).kind for x in (data, data.isel(time=slice(100)), small_data())] == [
-        "seasonal",
+        "shaped",
         "ranks",
         "ranks",
     ]

@@ -92,7 +92,7 @@ def test_bad_settings_are_named(settings, cause, monkeypatch):
 def test_dropping_incomplete_days_says_how_many():
     data = small_data()
     data["a"][:3, 0] = data["b"][:, 4] = np.nan
-    with pytest.warns(jx.DataWarning, match="Dropped 3 incomplete days of 40"):
+    with pytest.warns(jx.DataWarning, match="Dropped 3 incomplete replicates of 40"):
         assert prepare(data, missing="drop").data.sizes["time"] == 37
     assert prepare(data).data.sizes["time"] == 40
 

@@ -28,6 +28,8 @@ def test_tails_method_recovers_chi_and_is_labelled(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     loaded = jx.load(tmp_path / "fit.nc")
     assert loaded.method == "tails" and loaded.summary()["r_hat"].isna().all()
+    given = loaded.summary()["2.5%"].dropna().index
+    assert list(given) == ["gamma[a]", "gamma[b]", "delta_upper", "delta_lower"]
     with pytest.raises(jx.InputError, match="posterior"):
         jx.extend(loaded, 5)
 

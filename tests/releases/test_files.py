@@ -84,7 +84,9 @@ def test_sampling_resumes(data, tmp_path):
     with np.load(unpacked("sampling", tmp_path) / "jaxext-chains.npz") as stored:
         kept = stored["trace.theta"].shape[1]
     assert 10 < kept < 20
-    assert_goes_on(jx.fit(data, **cases.POSTERIOR, checkpoint=tmp_path), kept, 30)
+    # That release chose these margins by default.
+    settings = cases.POSTERIOR | {"margins": None}
+    assert_goes_on(jx.fit(data, **settings, checkpoint=tmp_path), kept, 30)
 
 
 def shares(folder, stage):

@@ -8,7 +8,7 @@ import pytest
 import jaxext as jx
 from jaxext.imports import arviz
 from jaxext.model.examples import PAPER_STUDY
-from jaxext.results import summary
+from jaxext.results import fit_file, summary
 from tests.helpers import (
     FIRST,
     SHORT,
@@ -69,7 +69,7 @@ def test_files_that_are_not_whole_fits_are_refused(tmp_path):
         with pytest.raises(jx.InputError, match="is not a"):
             jx.load(path)
     tree = known_fit(temperatures(days=60), PAPER_STUDY)._tree()
-    tree.attrs["format_version"] = 2
+    tree.attrs["format_version"] = fit_file.FORMAT_VERSION + 1
     tree.to_netcdf(path, engine="h5netcdf")
     with pytest.raises(jx.InputError, match="Upgrade"):
         jx.load(path)

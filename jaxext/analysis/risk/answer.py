@@ -152,6 +152,7 @@ def assess(seasons: Sequence[Draws], record: Record, question: Question, seed: i
         notes=[
             remarks.not_episodes(step.plural),
             *remarks.precision(found),
+            *remarks.bounds(first.margins, question),
             *remarks.extrapolation(record, first.fields, question, found.mean, seen.judged),
             *remarks.unsuited(seasons, question),
         ],

@@ -21,7 +21,7 @@ from jaxext.runtime.cores import threads
 from jaxext.stations.calendar import in_months
 from jaxext.stations.time_step import seasons_in
 
-_LEVELS = {1: (0.9, 0.97), 2: (0.8, 0.9)}
+_LEVELS = (0.9, 0.97), (0.8, 0.9)
 _LEAST_VALUES = 20
 # Runs of the simulation for each event, which leave an error of 3% to 6%.
 RUNS = 4
@@ -47,7 +47,10 @@ def _point(values: np.ndarray, level: float) -> float:
 
 
 def grid(
-    record: Record, fields: Sequence[str], only: Sequence[int] | None = None
+    record: Record,
+    fields: Sequence[str],
+    only: Sequence[int] | None = None,
+    levels: Sequence[Sequence[float]] = _LEVELS,
 ) -> Iterator[Case]:
     """The events, in the months of the record or ``only`` some."""
     groups = [*((i,) for i in range(len(fields))), *itertools.pairwise(range(len(fields)))]
@@ -61,7 +64,7 @@ def grid(
                 tail * np.sign(np.nansum(scores[..., group[0]] * scores[..., i]) or 1)
                 for i in group
             ]
-            for level in _LEVELS[len(group)]:
+            for level in levels[len(group) - 1]:
                 sides: dict[str, Any] = {"above": {}, "below": {}}
                 for i, sign in zip(group, signs, strict=True):
                     side, point = ("above", level) if sign > 0 else ("below", 1 - level)

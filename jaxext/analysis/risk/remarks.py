@@ -8,7 +8,7 @@ from jaxext.analysis.draws import Draws
 from jaxext.analysis.risk.probability import Estimate
 from jaxext.analysis.risk.question import Question
 from jaxext.analysis.risk.splitting import SMALLEST
-from jaxext.margins.fitted import SEASONAL_KINDS
+from jaxext.margins.fitted import SEASONAL_KINDS, Margins
 from jaxext.margins.record import Record
 from jaxext.stations.calendar import dated, month_of, show_months, year_of
 from jaxext.stations.time_step import time_step
@@ -100,6 +100,18 @@ def precision(found: Estimate) -> Iterator[str]:
         yield f"The probability is below {SMALLEST:g}, or the event is impossible."
     if found.error > 0.1 * found.mean:
         yield "The Monte Carlo error is above 10% of the probability."
+
+
+def bounds(margins: Margins, question: Question) -> Iterator[str]:
+    """Thresholds that a field's bounds settle."""
+    for c in question.events[0].conditions:
+        if np.isinf(c.edge):
+            field, ends = list(margins.bounds.items())[c.field]
+            yield (
+                f"{field} is taken to be {ends.explained}, so it is "
+                f"{'never' if c.sign * c.edge > 0 else 'always'} {'above' if c.sign > 0 else 'below'} "
+                f"{c.value:g}. --bounds sets another range."
+            )
 
 
 def not_episodes(plural: str) -> str:

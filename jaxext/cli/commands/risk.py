@@ -116,7 +116,7 @@ def risk(
     resamples
         The refits behind the interval. Default: 40.
     """
-    from jaxext.analysis.risk.events import fields_of
+    from jaxext.methods.risk import fields_of
     from jaxext.results import fit_file, verdict
 
     condition = given_above, given_below, given_at, given_share
