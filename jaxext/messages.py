@@ -28,3 +28,8 @@ def show_time(time: Any) -> str:
         if isinstance(time, np.datetime64 | pd.Timestamp)
         else str(time)
     )
+
+
+def amount(x: float) -> str:
+    """A number for a message, to three figures, and written out where that is easier to read."""
+    return f"{float(f'{x:.3g}'):,.0f}" if 100 <= x < 1e7 else f"{x:.3g}"

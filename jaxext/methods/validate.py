@@ -49,13 +49,9 @@ def _split(record: Record, years: Sequence[int] | None) -> tuple[np.ndarray, str
             raise InputError("--held-out takes years, but the times are replicate numbers.")
     elif years is not None:
         return np.isin(season_year(record.times), years), f"the years {some(years, 12)}"
-    elif resampling.effective_count(rank := _ranks(season_year(record.times))) > 1.9:
-        return rank % 2 == 1, "every second year"
+    elif resampling.count_years(record.times) > 1.9:
+        return resampling.year_numbers(record.times) % 2 == 1, "every second year"
     return record.blocks % 2 == 1, f"every second run of {time_step(record.times).plural}"
-
-
-def _ranks(x: np.ndarray) -> np.ndarray:
-    return np.unique(x, return_inverse=True)[1]
 
 
 def _trained(study: Study, held: np.ndarray) -> tuple[Study, Study]:

@@ -30,7 +30,7 @@ def reliability(table: pd.DataFrame, *, title: str = "", ax: Axes | None = None)
         never = rows["observed"] == 0
         ax.vlines(x, low, high, color=colour, lw=0.7, alpha=0.6)
         ax.plot(x[~never], y[~never], "o", color=colour, ms=4, label=season)
-        ax.plot(x[never], y[never], "v", color=colour, ms=4, clip_on=False)
+        ax.plot(x[never], y[never], "v", color=colour, ms=4, clip_on=False, in_layout=False)
     ax.set(xscale="log", yscale="log", xlim=ends, ylim=ends, aspect="equal")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set(major_formatter=_PLAIN, minor_formatter=NullFormatter())

@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxext.stations.calendar import dated, season_year
 
-_LEAST_YEARS = 4.9
+LEAST_YEARS = 4.9
 
 
 def lag_one(scores: np.ndarray) -> float:
@@ -35,15 +35,23 @@ def counts(rng: np.random.Generator, scores: np.ndarray, replicates: int) -> np.
     return np.array([np.bincount(resample(rng, n, length), minlength=n) for _ in range(replicates)])
 
 
+def year_numbers(times: np.ndarray) -> np.ndarray:
+    """Each time's year, from December on, numbered from 0."""
+    return np.unique(season_year(times), return_inverse=True)[1]
+
+
+def count_years(times: np.ndarray) -> float:
+    """The years of a record, with short ones counting for less; 0 without dates."""
+    return effective_count(year_numbers(times)) if dated(times) else 0.0
+
+
 def blocks(times: np.ndarray, scores: np.ndarray) -> np.ndarray:
     """Each day's block, numbered from 0: its year, or in a short record a run of days.
 
     Whole years keep what a run of days misses, that one summer differs from the next.
     """
-    if dated(times):
-        years = np.unique(season_year(times), return_inverse=True)[1]
-        if effective_count(years) >= _LEAST_YEARS:
-            return years
+    if count_years(times) >= LEAST_YEARS:
+        return year_numbers(times)
     n = len(times)
     return np.arange(n) // int(np.clip(2 * block_length(scores), 1, max(n // 10, 1)))
 

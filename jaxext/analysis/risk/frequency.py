@@ -46,7 +46,7 @@ def of(record: Record, happened: np.ndarray, inflation: float = 1.0) -> Frequenc
     # Until the event has fallen in several blocks, it is taken to cluster as ordinary days do.
     rho = np.clip(resampling.lag_one(record.scores), 0, 0.95) ** 2
     effect, blocks = (1 + rho) / (1 - rho), resampling.effective_count(block)
-    if 0 < count < n and blocks > 1.5:
+    if 0 < count < n and blocks > _FEW_BLOCKS + 1:
         own = (
             ((hits - share * sizes) ** 2).sum() * blocks / (blocks - 1) / (n * share * (1 - share))
         )

@@ -16,12 +16,30 @@ from jaxext.analysis.risk.events import Dated
 from jaxext.analysis.risk.probability import Estimate
 from jaxext.analysis.risk.question import Question
 from jaxext.analysis.risk.splitting import SMALLEST
-from jaxext.margins.record import Record
+from jaxext.margins.fitted import SEASONAL_KINDS
+from jaxext.margins.record import FieldMargins, Record
 from jaxext.runtime.cores import threads
+from jaxext.stations import resampling
+from jaxext.stations.calendar import month_of
 
 RESAMPLES = 40
 # Simulation cannot tell a probability above this from 1.
 _LARGEST = 1 - 1e-4
+
+
+def _unseen(record: Record, count: int) -> np.ndarray:
+    """(count, 2): errors in a season's mean and log spread that resampling a short record misses.
+
+    The fitted cycle follows a single cool summer, so no weights on its weeks can warm it. These are
+    as large as a first-order autoregression makes them, and evenly spread over their distribution.
+    """
+    times = record.times
+    if record.kind not in SEASONAL_KINDS or resampling.count_years(times) >= resampling.LEAST_YEARS:
+        return np.zeros((count, 2))
+    rho = np.clip(resampling.lag_one(record.scores), 0, 0.95) ** np.array([1, 2])
+    steps = len(times) * min(3 / len(np.unique(month_of(times))), 1)
+    levels = (np.arange(count)[:, None] * [1 / count, (5**0.5 - 1) / 2] + 0.5 / count) % 1
+    return ndtri(levels) * np.sqrt((1 + rho) / (1 - rho) / steps / [1, 2])
 
 
 def resampled(
@@ -36,16 +54,22 @@ def resampled(
         c.is_quantile for event in question.events for c in event.conditions
     )
 
+    unseen = _unseen(record, count)
+
+    def moved(i: int, margins: list[FieldMargins], fitted: Dated) -> Dated:
+        (event, own), (shift, log_scale) = fitted, unseen[i]
+        z = event.on(margins, question.dates).normal
+        for c, row in zip(event.conditions, z, strict=True):
+            if not c.is_quantile:
+                row[...] = (row + c.sign * shift) * np.exp(log_scale)
+        # A resample may leave too little of a short series for plain margins.
+        return Dated(event, np.where(np.isnan(z), own, z))
+
     def one(i: int) -> float:
         events = fitted
         if in_units:
             margins = record.refit(record.weights(first.seed if paired else seed, i))
-            again = (event.on(margins, question.dates).normal for event in question.events)
-            # A resample may leave too little of a short series for plain margins.
-            events = [
-                Dated(event, np.where(np.isnan(z), own, z))
-                for (event, own), z in zip(fitted, again, strict=True)
-            ]
+            events = [moved(i, margins, event) for event in fitted]
         # The same noise for all, so that little of their spread comes from simulation.
         joint, given = probability.with_given(
             probability.split(draws[i], events, which), first.positions, (seed, 3)

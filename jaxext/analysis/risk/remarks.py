@@ -10,11 +10,12 @@ from jaxext.analysis.risk.question import Question
 from jaxext.analysis.risk.splitting import SMALLEST
 from jaxext.margins.fitted import SEASONAL_KINDS, Margins
 from jaxext.margins.record import Record
+from jaxext.messages import amount
+from jaxext.stations import resampling
 from jaxext.stations.calendar import dated, month_of, show_months, year_of
 from jaxext.stations.time_step import time_step
 
 _ONE_STEP = "`jaxext risk DATA` fits what the question needs."
-_FEW_YEARS = 5
 
 
 def chosen(seasons: Sequence[Draws]) -> str:
@@ -63,7 +64,7 @@ def extrapolation(
     plural = time_step(record.times).plural
     if 0 < (expected := probability * judged.sum()) < 1:
         yield (
-            f"This extrapolates: the event is expected once in {1 / expected:,.3g} records like this "
+            f"This extrapolates: the event is expected once in {amount(1 / expected)} records like this "
             f"one, of {judged.sum():,} comparable {plural}."
         )
     event = question.events[0]
@@ -82,15 +83,17 @@ def extrapolation(
     years, asked = year_of(record.times), year_of(question.dates).max()
     if record.trend:
         outside = max(asked - years.max(), years.min() - asked)
+        counted = years[judged] if judged.any() else years
         yield (
             f"The answer is for the climate of {asked}, by a linear trend"
             f"{f' carried {outside} years beyond the record' if outside > 0 else ''}; the observed "
-            f"frequency is for {years.min()} to {years.max()}."
+            f"frequency is for {counted.min()} to {counted.max()}."
         )
-    if (count := len(np.unique(years))) < _FEW_YEARS:
+    if resampling.count_years(record.times) < resampling.LEAST_YEARS:
+        count = len(np.unique(years))
         yield (
-            f"The record touches only {count} year{'s' * (count > 1)}, so the interval cannot allow "
-            "for how much years differ."
+            f"The record touches only {count} year{'s' * (count > 1)}, so it cannot show how much "
+            "years differ, and the interval may be too narrow."
         )
 
 

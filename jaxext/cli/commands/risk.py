@@ -25,6 +25,7 @@ def _event(
 
 
 def _lines(found: Any, conditional: bool) -> dict[str, str]:
+    from jaxext.messages import amount
     from jaxext.stations.time_step import time_step
 
     step, (low, high) = time_step(found.fit.data["time"].to_numpy()), found.interval
@@ -37,16 +38,14 @@ def _lines(found: Any, conditional: bool) -> dict[str, str]:
         else f"no {step.noun} of the record can be judged",
     }
     if found.probability and not conditional:
-        steps, *ends = (_amount(1 / p if p else math.inf) for p in (found.probability, high, low))
+        steps, *ends = (amount(1 / p if p else math.inf) for p in (found.probability, high, low))
         period = f"{steps} {step.plural} ({' to '.join(ends)})"
         if found.days_per_year > 0 and step.noun != "year":
-            period += f", or {_amount(found.return_period_years)} years"
+            period += f", or {amount(found.return_period_years)} years"
         lines["Return period"] = period
-    return lines | {"Independent fields": f"{found.independent:.3g}"}
-
-
-def _amount(x: float) -> str:
-    return f"{x:,.0f}" if 100 <= x < 1e7 else f"{x:.3g}"
+    if found.independent != found.probability:
+        lines["Independent fields"] = f"{found.independent:.3g}"
+    return lines
 
 
 def _show(found: Any, warnings: list[str], json: bool, conditional: bool) -> None:

@@ -70,7 +70,8 @@ def count(
     """Shares (pairs of fields i <= j, groups, k + 1, k + 1) that sum to 1, from scores (n, d, p)."""
     cells = _cells(scores[:, pairing.sites], weights, cuts).astype(np.float32)
     flat = cells.reshape(len(cells), -1)
-    joint = ((flat.T * weights.astype(np.float32)) @ flat).reshape(cells.shape[1:] * 2)
+    # Sums of 64ths are exact in single precision, in whatever order BLAS adds them.
+    joint = ((flat.T * (np.ceil(64 * weights) / 64).astype(np.float32)) @ flat).reshape(cells.shape[1:] * 2)
     first, second = np.triu_indices(len(cuts))
     found = np.einsum("gab,qakbl->qgkl", pairing.weight, joint[first, :, :, second], optimize=True)
     found[first == second, 0] = 0  # a series with itself
