@@ -1,9 +1,8 @@
 """Fits to one year, judged on the others: `python -m benchmarks.held_out FILES [--studies ...]`.
 
-FILES hold a long record of tmax and tmin in degrees Celsius. Fits are to 2020.
+FILES hold a long record of tmax and tmin in degrees Celsius. Fits are to 2020, with seasonal margins.
 
 methods      chi error and log-likelihood on the other years' complete days, for both methods
-risk         predicted and observed frequencies of joint events
 stations     each station predicted from the rest, beside Gaussian-copula kriging
 covariances  the posterior mode under each covariance, judged as the methods are
 """
@@ -19,7 +18,6 @@ from scipy.special import ndtr, ndtri
 import jaxext as jx
 from benchmarks import common
 from jaxext.analysis import dependence, exceedances, random_fields
-from jaxext.analysis.risk import events
 from jaxext.methods.compare import gaussian_baseline, gaussian_copula
 from jaxext.methods.posterior import starts
 from jaxext.methods.prepare import prepare
@@ -35,13 +33,6 @@ COVARIANCES = [
     {"covariance": "matern32", "nugget": True},
     {"covariance": "matern52", "nugget": True},
     {"covariance": "powered_exponential"},
-]
-EVENTS = [
-    (jx.Event(above={"tmax": "q0.9", "tmin": "q0.9"}, share=0.5), None),
-    (jx.Event(above={"tmax": "q0.95", "tmin": "q0.95"}, share=0.5), None),
-    (jx.Event(below={"tmax": "q0.05", "tmin": "q0.05"}, share=0.5), None),
-    (jx.Event(above={"tmax": 33, "tmin": 22}, share=0.5), [7, 8]),
-    (jx.Event(above={"tmax": 35, "tmin": 24}, share=0.5), [7, 8]),
 ]
 
 
@@ -64,26 +55,6 @@ def methods(fits: dict[str, jx.Fit], rest: Study) -> None:
     pairs = exceedances.pairs(*rest.record.scores.shape[1:])
     upper = exceedances.chi(rest.record.scores, 0.9)[0, pairs.field_1 != pairs.field_2]
     print(f"Held out: {len(rest.record.scores)} days, mean upper cross chi {upper.mean():.3f}\n")
-
-
-def risk(fits: dict[str, jx.Fit], rest: Study) -> None:
-    rows = []
-    for event, months in EVENTS:
-        happened = events.observed(
-            events.resolve(event, rest.margins), rest.record.values, rest.record.scores
-        )
-        happened = happened[rest.data["time"].dt.month.isin(months or range(13))]
-        row = {
-            "event": str(event),
-            "months": months,
-            "days": f"{happened.sum():.0f}/{len(happened)}",
-            "observed": happened.mean(),
-        }
-        for name, fit in fits.items():
-            found = fit.risk(event, months=months)
-            row[name] = "{:.2g} ({:.2g} to {:.2g})".format(found.probability, *found.interval)
-        rows.append(row | {"independent": found.independent})
-    common.show(rows, 5)
 
 
 def krige(
@@ -144,7 +115,7 @@ def stations(fits: dict[str, jx.Fit], rest: Study, count: int = 200) -> None:
 
 def covariances(year: xr.Dataset, rest: Study) -> None:
     for model in COVARIANCES:
-        study = prepare(year, missing="drop", **model)
+        study = prepare(year, margins="seasonal", missing="drop", **model)
         problem = study.problem("collapsed")
         with start_workers() as workers:
             best = starts.find_modes(problem, workers, 0, 2)["theta"][0]
@@ -159,21 +130,20 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("files", nargs="+")
-    parser.add_argument(
-        "--studies", nargs="+", default=["methods", "risk", "stations", "covariances"]
-    )
+    parser.add_argument("--studies", nargs="+", default=["methods", "stations", "covariances"])
     arguments = parser.parse_args()
     common.begin()
     data = jx.read(arguments.files, ["tmax", "tmin"])
     inside = data["time"].dt.year == 2020
-    year, rest = data.sel(time=inside), prepare(data.sel(time=~inside), missing="drop")
+    year, rest = (
+        data.sel(time=inside),
+        prepare(data.sel(time=~inside), margins="seasonal", missing="drop"),
+    )
     fits = {}
-    for study in (
-        study for study in (methods, risk, stations) if study.__name__ in arguments.studies
-    ):
+    for study in (study for study in (methods, stations) if study.__name__ in arguments.studies):
         for method in () if fits else ("posterior", "tails"):
             began = time.perf_counter()
-            fits[method] = jx.fit(year, method=method)
+            fits[method] = jx.fit(year, margins="seasonal", method=method)
             print(f"{fits[method]} {time.perf_counter() - began:.0f} s\n", flush=True)
         study(fits, rest)
     if "covariances" in arguments.studies:

@@ -45,9 +45,10 @@ def main() -> None:
     parser.add_argument("--records", type=int, default=100)
     parser.add_argument("--years", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--copulas", nargs="+", default=seasonal_records.COPULAS)
     arguments = parser.parse_args()
     common.begin()
-    for copula in seasonal_records.COPULAS:
+    for copula in arguments.copulas:
         truths = seasonal_records.truth(copula, list(EVENTS.values()), MONTHS, 1_000_000)
         seeds = arguments.first_seed + np.arange(arguments.records)
         rows = [x for seed in seeds for x in trial(copula, int(seed), arguments.years, truths)]

@@ -134,13 +134,16 @@ def assess(seasons: Sequence[Draws], record: Record, question: Question, seed: i
         )
     fitted = [event.on(first.margins.by_field, question.dates) for event in question.events]
     resamples = interval.resampled(seasons, record, question, fitted, seed)
+    doubted = found.mean > 0 and (first.method == "pairwise" or interval.in_units(record, question))
     seen = frequency.of(record, frequency.outcomes(record, question))
     disagreement = _disagreement(seasons, question, found, seen, seed)
     step_days = 1.0 if math.isnan(step.days) else step.days
     return Risk(
         description=question.description,
         probability=found.mean,
-        interval=interval.around(found, resamples, resampling.effective_count(record.blocks)),
+        interval=interval.around(
+            found, resamples, resampling.effective_count(record.blocks), doubted
+        ),
         monte_carlo_error=found.error,
         independent=independent.mean,
         observed_days=seen.hits,

@@ -25,6 +25,15 @@ from jaxext.stations.calendar import month_of
 RESAMPLES = 40
 # Simulation cannot tell a probability above this from 1.
 _LARGEST = 1 - 1e-4
+# Tails are fitted at about their 5% points. Beyond those, this share of the way counts as a standard
+# error. Without it, intervals for events far outside simulated records held the truth 7 times in 8.
+_SEEN, _DOUBT = ndtri(0.05), 0.08
+
+
+def in_units(record: Record, question: Question) -> bool:
+    """Whether a question leans on the margins."""
+    conditions = [c for event in question.events for c in event.conditions]
+    return record.kind != "uniform" and not all(c.is_quantile for c in conditions)
 
 
 def _unseen(record: Record, count: int) -> np.ndarray:
@@ -50,9 +59,6 @@ def resampled(
     paired = first.method == "pairwise"
     count = len(first) if paired else RESAMPLES
     draws = list(zip(*(x.spaced(count) for x in seasons), strict=True))
-    in_units = record.kind != "uniform" and not all(
-        c.is_quantile for event in question.events for c in event.conditions
-    )
 
     unseen = _unseen(record, count)
 
@@ -67,7 +73,7 @@ def resampled(
 
     def one(i: int) -> float:
         events = fitted
-        if in_units:
+        if in_units(record, question):
             margins = record.refit(record.weights(first.seed if paired else seed, i))
             events = [moved(i, margins, event) for event in fitted]
         # The same noise for all, so that little of their spread comes from simulation.
@@ -81,11 +87,14 @@ def resampled(
     return found[~np.isnan(found)]
 
 
-def around(estimate: Estimate, resamples: np.ndarray, blocks: float) -> tuple[float, float]:
+def around(
+    estimate: Estimate, resamples: np.ndarray, blocks: float, doubted: bool
+) -> tuple[float, float]:
     """A Student interval on the probit scale, where an error in a margin is nearly a shift.
 
     Args:
         blocks: the number of independent blocks behind the resamples.
+        doubted: whether to allow for an error in the model's form, which no resample shows.
     """
     if len(resamples) < 2:
         return 0.0, 1.0
@@ -97,6 +106,7 @@ def around(estimate: Estimate, resamples: np.ndarray, blocks: float) -> tuple[fl
     # Random weights understate a variance by (blocks - 1) / (blocks + 1).
     sides *= np.sqrt((blocks + 1) / (blocks - 1))
     noise = max(estimate.error / stats.norm.pdf(centre), 1e-3)
+    noise = np.hypot(noise, doubted * _DOUBT * max(_SEEN - centre, 0))
     reach = stats.t.isf(0.025, 1 / (1 / (blocks - 1) + 1 / (len(z) - 1))) * np.hypot(sides, noise)
     low, high = ndtr(centre + [-1, 1] * reach)
     if estimate.mean < SMALLEST:

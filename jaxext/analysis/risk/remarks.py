@@ -27,6 +27,7 @@ def chosen(seasons: Sequence[Draws]) -> str:
         first.method, "a pairwise likelihood"
     )
     windows = [show_months(x.window) if x.window else "the whole record" for x in seasons]
+    method += " for each season" * (len(seasons) > 1)
     if bounded:
         margins += f" ({'; '.join(bounded)})"
     return f"{margins}; dependence by {method}, on {' / '.join(windows)}"
@@ -73,10 +74,10 @@ def extrapolation(
             values = c.sign * record.values[:, event.sites, c.field]
             gaps = c.sign * c.value - np.fmax.reduce(values, axis=0)
             if (beyond := gaps >= 0).any():
+                where = f"at {beyond.sum()} of the {len(gaps)} sites" if len(gaps) > 1 else "there"
                 yield (
                     f"{fields[c.field]} was never {'above' if c.sign > 0 else 'below'} {c.value:g} "
-                    f"at {beyond.sum()} of the {len(gaps)} sites, whose records fall short by up to "
-                    f"{gaps[beyond].max():.3g}."
+                    f"{where}: the record falls short by up to {gaps[beyond].max():.3g}."
                 )
     if not dated(record.times):
         return
@@ -89,10 +90,10 @@ def extrapolation(
             f"{f' carried {outside} years beyond the record' if outside > 0 else ''}; the observed "
             f"frequency is for {counted.min()} to {counted.max()}."
         )
-    if resampling.count_years(record.times) < resampling.LEAST_YEARS:
-        count = len(np.unique(years))
+    if (length := resampling.count_years(record.times)) < resampling.LEAST_YEARS:
+        count = max(round(length), 1)
         yield (
-            f"The record touches only {count} year{'s' * (count > 1)}, so it cannot show how much "
+            f"The record is only about {count} year{'s' * (count > 1)} long, so it cannot show how much "
             "years differ, and the interval may be too narrow."
         )
 

@@ -71,7 +71,9 @@ def count(
     cells = _cells(scores[:, pairing.sites], weights, cuts).astype(np.float32)
     flat = cells.reshape(len(cells), -1)
     # Sums of 64ths are exact in single precision, in whatever order BLAS adds them.
-    joint = ((flat.T * (np.ceil(64 * weights) / 64).astype(np.float32)) @ flat).reshape(cells.shape[1:] * 2)
+    joint = ((flat.T * (np.ceil(64 * weights) / 64).astype(np.float32)) @ flat).reshape(
+        cells.shape[1:] * 2
+    )
     first, second = np.triu_indices(len(cuts))
     found = np.einsum("gab,qakbl->qgkl", pairing.weight, joint[first, :, :, second], optimize=True)
     found[first == second, 0] = 0  # a series with itself
