@@ -41,8 +41,8 @@ def main() -> None:
     rows = []
     for year in (2011, 2013, 2015, 2017, 2019, 2022):
         inside = data["time"].dt.year == year
-        study = prepare(data.sel(time=inside))
-        rest = prepare(data.sel(time=~inside), missing="drop")
+        study = prepare(data.sel(time=inside), margins="seasonal")
+        rest = prepare(data.sel(time=~inside), margins="seasonal", missing="drop")
         rng = np.random.default_rng(year)
         scores = common.simulate_scores(rng, PUBLISHED, study.positions, 365, 0.65)
         made = prepare(scores, study.data.coords, margins="ranks")
