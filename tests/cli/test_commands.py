@@ -159,8 +159,8 @@ def test_simulate_predict_and_risk(run, saved):
 
 @slow
 def test_alabama_end_to_end(run):
-    status, out, err = run(
+    status, out, _ = run(
         ["fit", str(shared("data/alabama_2020.csv")), "--fields", "tmax,tmin", "--out", "fit.nc"]
     )
     assert status == 0 and "366 days" in out and "Converged" in out
-    assert "understates upper-tail dependence between tmax and tmin" in err
+    assert "shaped margins" in out and "serially dependent" in out
