@@ -1,7 +1,9 @@
 """``risk``: from station data to the probability of an event, fitting what the question needs."""
 
+import os
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from pathlib import Path
 from typing import Any
 
 from jaxext.analysis.risk.answer import Risk
@@ -13,7 +15,8 @@ from jaxext.methods.pairwise.bootstrap import fit_seasons
 from jaxext.methods.pairwise.windows import plan
 from jaxext.methods.placement import Placement
 from jaxext.methods.prepare import prepare
-from jaxext.results.fit import Fit, announce
+from jaxext.results.fit import Fit, announce, load
+from jaxext.results.fit_file import is_fit
 
 
 def risk(
@@ -38,7 +41,7 @@ def risk(
     event's. The result's ``fit`` can be saved, and asked again.
 
     Args:
-        data: station data as for ``fit``, or a ``Fit``.
+        data: station data as for ``fit``, or a ``Fit`` or its file.
         given: an event to condition on.
         months: from 1 to 12. By default, those of the record.
         year: the year whose climate is meant. It gives the margins a trend.
@@ -47,6 +50,8 @@ def risk(
     Warns:
         MisfitWarning: if the model and the record disagree on the event.
     """
+    if isinstance(data, str | os.PathLike) and is_fit(Path(data)):
+        data = load(data)
     if isinstance(data, Fit):
         if model or num_resamples:
             unused = ", ".join([*model, *["num_resamples"] * bool(num_resamples)])

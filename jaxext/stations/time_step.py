@@ -65,9 +65,10 @@ def time_step(times: np.ndarray) -> Step:
         hourly = np.isclose(usual, 1 / 24)
         return Step("hourly", "hour", usual) if hourly else Step("sub-daily", "time step", usual)
     # Dates of yearly or monthly maxima wander, but there is one in each year or month.
-    for step, unit in ((YEARLY, "M8[Y]"), (MONTHLY, "M8[M]")):
+    # A backtest fits every second year.
+    for step, unit, most in ((YEARLY, "M8[Y]", 2), (MONTHLY, "M8[M]", 1)):
         apart = np.diff(times.astype(unit)).astype(int)
-        if np.mean(apart > 0) >= _REGULAR and np.median(apart) == 1 and usual > 0.8 * step.days:
+        if np.mean(apart > 0) >= _REGULAR and np.median(apart) <= most and usual > 0.8 * step.days:
             return step
     if np.mean(gaps % 7 == 0) >= _REGULAR and usual == 7:
         return WEEKLY

@@ -60,7 +60,7 @@ def test_a_risk_in_degrees_is_near_the_truth_and_says_what_it_chose(hot, data):
 def test_the_fit_is_saved_and_asked_again(hot, tmp_path):
     hot.fit.save(tmp_path / "fit.nc")
     fit = jx.load(tmp_path / "fit.nc")
-    again = jx.risk(fit, HOT)
+    again = jx.risk(tmp_path / "fit.nc", HOT)
     assert (again.probability, again.interval) == (hot.probability, hot.interval)
     assert fit.summary()["2.5%"].isna().all() and "pairwise fit for Jul-Aug" in repr(fit)
     assert set(month_of(fit.simulate(100, scale="data")["time"].to_numpy())) == {7, 8}

@@ -11,7 +11,7 @@ import pandas as pd
 from jaxext.analysis.draws import Draws, season_of
 from jaxext.analysis.risk import frequency, interval, probability, remarks
 from jaxext.analysis.risk.probability import Estimate, Part
-from jaxext.analysis.risk.question import Question
+from jaxext.analysis.risk.question import Question, check_seasons
 from jaxext.margins.record import Record
 from jaxext.stations import resampling
 from jaxext.stations.time_step import time_step
@@ -126,6 +126,7 @@ def _disagreement(
 def assess(seasons: Sequence[Draws], record: Record, question: Question, seed: int) -> Risk:
     """See ``Fit.risk``."""
     first, step = seasons[0], time_step(record.times)
+    check_seasons(first.margins, question)
     chosen = models(seasons, question, question.dates)
     found = independent = probability.estimate(chosen, first.positions, seed)
     if len({c.field for x in question.events for c in x.conditions}) > 1:

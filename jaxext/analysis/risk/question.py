@@ -75,10 +75,13 @@ def pose(
     dates = dates[in_months(dates, chosen)]
     if not len(dates):
         raise InputError(f"No time step of the record falls in {show_months(chosen or ())}.")
-    if margins.kind in SEASONAL_KINDS:
-        for x in stated:
-            for field in {c.field for c in x.conditions if not c.is_quantile}:
-                margins.check_months(field, x.sites, dates)
     return Question(
         description, stated, chosen, dates, steps_per_year(times, chosen or range(1, 13))
     )
+
+
+def check_seasons(margins: Margins, question: Question) -> None:
+    """Warn where a threshold is asked of a site that has no record in those months."""
+    for event in question.events if margins.kind in SEASONAL_KINDS else ():
+        for field in sorted({c.field for c in event.conditions if not c.is_quantile}):
+            margins.check_months(field, event.sites, question.dates)

@@ -36,7 +36,7 @@ def chosen(seasons: Sequence[Draws]) -> str:
 def unsuited(seasons: Sequence[Draws], question: Question) -> Iterator[str]:
     """Where a fit's method, season or margins do not suit the question."""
     first = seasons[0]
-    reasons = []
+    reasons, advice = [], _ONE_STEP
     if first.method == "posterior":
         reasons.append("a posterior follows ordinary days, and tends to understate joint extremes")
     if question.months is not None:
@@ -50,12 +50,16 @@ def unsuited(seasons: Sequence[Draws], question: Question) -> Iterator[str]:
             reasons.append(
                 f"it has one dependence for {show_months(own)}, where seasons often differ"
             )
+        if first.method == "pairwise" and not reasons:
+            advice = "Shaped margins follow the season: give --margins shaped."
+        elif not set(question.months) & set(own):
+            advice = "The record holds none of those months."
         if first.margins.kind == "seasonal":
             reasons.append("its margins have one shape all year")
         elif first.margins.kind not in SEASONAL_KINDS and question.months != own:
             reasons.append(f"its margins are {first.margins.kind}, and so the same in every month")
     if reasons:
-        yield f"This fit does not suit the question well: {'; '.join(reasons)}. {_ONE_STEP}"
+        yield f"This fit does not suit the question well: {'; '.join(reasons)}. {advice}"
 
 
 def extrapolation(
