@@ -24,7 +24,7 @@ def alabama(years: str = "2020") -> list[str] | xr.Dataset:
         places = 400 * np.random.default_rng(0).random((SITES, 2))
         count, apart = (DAYS, 9) if len(years) == 4 else (1461, 1)
         scores = jx.simulate(PUBLISHED, count, at=places, fields=["tmax", "tmin"])
-        dates = np.datetime64(f"{years[:4]}-01-03") + apart * np.arange(count)
+        dates = np.datetime64(f"{years[:4]}-01-03") + (apart * np.arange(count)).astype("m8[D]")
         noise = np.log(scores / (1 - scores)).assign_coords(time=dates.astype("M8[s]"))
         season = 9 * np.cos(2 * np.pi * (noise["time"].dt.dayofyear - 200) / 365)
         return 1.5 * noise + season + xr.Dataset({"tmax": 24, "tmin": 12})

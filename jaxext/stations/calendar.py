@@ -47,7 +47,8 @@ def in_months(times: np.ndarray, months: Sequence[int] | None) -> np.ndarray:
 def in_year(times: np.ndarray, year: int | np.ndarray) -> np.ndarray:
     """The same times of year, in another year."""
     months = times.astype("M8[M]")
-    return (months + 12 * (year - year_of(times))).astype(times.dtype) + (times - months)
+    moved = months + (12 * (year - year_of(times))).astype("m8[M]")
+    return moved.astype(times.dtype) + (times - months)
 
 
 def days_in(months: Sequence[int]) -> float:

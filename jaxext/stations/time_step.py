@@ -40,8 +40,8 @@ class Step(NamedTuple):
         if self.name not in ("monthly", "yearly"):
             return start + (steps * round(86400 * self.days)).astype("m8[s]")
         first = start.astype("M8[M]")
-        months = first + steps * (12 if self.name == "yearly" else 1)
-        last_days = (months + 1).astype("M8[s]") - DAY
+        months = first + (steps * (12 if self.name == "yearly" else 1)).astype("m8[M]")
+        last_days = (months + np.timedelta64(1, "M")).astype("M8[s]") - DAY
         return np.minimum(months.astype("M8[s]") + (start - first), last_days)
 
 

@@ -31,7 +31,10 @@ def test_the_step_survives_gaps_and_sets_the_year(rule, name, a_year):
 
 def test_annual_maxima_are_yearly_and_a_season_of_days_is_daily():
     firsts = np.arange("1950", "2000", dtype="M8[Y]").astype("M8[D]")
-    assert time_step(firsts + np.random.default_rng(0).integers(365, size=50)).name == "yearly"
+    assert (
+        time_step(firsts + np.random.default_rng(0).integers(365, size=50).astype("m8[D]")).name
+        == "yearly"
+    )
     assert time_step(firsts[::2]).name == "yearly"
     days = days_of(2000, 10)
     assert steps_per_year(days[month_of(days) == 7], [7]) == 31
