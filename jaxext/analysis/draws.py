@@ -12,7 +12,7 @@ from jaxext.margins.fitted import Margins
 from jaxext.margins.scores import rank
 from jaxext.model.params import Params, unchecked
 from jaxext.stations import sites
-from jaxext.stations.calendar import dated, in_months, month_of, months_apart
+from jaxext.stations.calendar import dated, in_months, month_of, months_apart, months_held
 from jaxext.stations.dataset import field_names
 
 
@@ -81,3 +81,8 @@ def season_of(seasons: Sequence[Draws], times: np.ndarray) -> np.ndarray:
         raise InputError("This fit changes with the season, so the times must be dates.")
     months = month_of(times).tolist()
     return np.argmin([months_apart(months, x.months or ()) for x in seasons], axis=0)
+
+
+def months_covered(seasons: Sequence[Draws]) -> list[int]:
+    """The months that a fit answers for: those of its seasons, or else of its record."""
+    return sorted(m for x in seasons for m in x.months or months_held(x.times))

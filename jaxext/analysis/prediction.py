@@ -8,13 +8,13 @@ import pandas as pd
 import xarray as xr
 
 from jaxext.analysis import points, random_fields
-from jaxext.analysis.draws import Draws, season_of
+from jaxext.analysis.draws import Draws, months_covered, season_of
 from jaxext.errors import InputError, check_seed, whole
 from jaxext.margins.fitted import SEASONAL_KINDS
 from jaxext.messages import show_time
 from jaxext.model.params import Params
 from jaxext.stations import sites
-from jaxext.stations.calendar import in_months, month_of
+from jaxext.stations.calendar import in_months
 from jaxext.stations.dataset import cube
 from jaxext.stations.time_step import YEARLY, time_step
 
@@ -54,7 +54,7 @@ def _in_units(scores: xr.Dataset, draws: Draws) -> xr.Dataset:
 def _following_dates(seasons: Sequence[Draws], count: int) -> np.ndarray:
     """Consecutive time steps from the record's start, in the months that the fit covers."""
     record = seasons[0].times
-    months = [m for x in seasons for m in x.months or np.unique(month_of(record)).tolist()]
+    months = months_covered(seasons)
     step = time_step(record)
     dates = step.following(record[0], 14 * count // len(months) + int(366 / step.days) + 1)
     return dates[in_months(dates, None if step is YEARLY else months)][:count]

@@ -12,7 +12,7 @@ from jaxext.margins.record import FieldMargins, Record
 from jaxext.margins.series import PlainField
 from jaxext.margins.shaped.field import ShapedField
 from jaxext.messages import some, warn
-from jaxext.stations.calendar import dated, month_of
+from jaxext.stations.calendar import dated, month_of, months_held
 from jaxext.stations.dataset import cube
 from jaxext.stations.time_step import YEARLY, time_step
 
@@ -80,9 +80,7 @@ class Margins:
             raise InputError("Seasonal margins need dates as the time coordinate.")
         own = self.dataset["time"].to_numpy()
         seen, months = ~np.isnan(self.dataset["score"].to_numpy()[:, sites, i]), month_of(own)
-        held = np.all(
-            [seen[months == month].any(axis=0) for month in np.unique(month_of(times))], axis=0
-        )
+        held = np.all([seen[months == month].any(axis=0) for month in months_held(times)], axis=0)
         unseen = self.dataset["site"].to_numpy()[sites[seen.any(axis=0) & ~held]].tolist()
         if unseen and time_step(own) is not YEARLY:
             warn(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxext.stations.calendar import dated, month_of, years_since_2000
+from jaxext.stations.calendar import dated, months_held, years_since_2000
 
 HARMONICS = 2
 NUM_TERMS = 2 + 2 * HARMONICS
@@ -36,7 +36,7 @@ def fit(times: np.ndarray, values: np.ndarray, trend: bool) -> tuple[np.ndarray,
 
     A short series, or one from a few months of the year, gets fewer harmonics.
     """
-    months = len(np.unique(month_of(times)))
+    months = len(months_held(times))
     harmonics = min(HARMONICS, len(values) // 30, (months >= 3) + (months >= 8))
     x, waves = design(times), [0, *range(2, 2 + 2 * harmonics)]
     mean, log_variance = np.zeros((2, NUM_TERMS))

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from jaxext.analysis import dependence, misfit, prediction
-from jaxext.analysis.draws import Draws
+from jaxext.analysis.draws import Draws, months_covered
 from jaxext.analysis.log_likelihood import at_estimate, for_arviz, pointwise
 from jaxext.analysis.risk import answer
 from jaxext.analysis.risk.events import Event
@@ -241,9 +241,10 @@ class Fit:
 
         Takes its arguments as ``risk`` does. The months default to those that the fit is for.
         """
-        own = sorted(m for x in self._seasons for m in x.months or ())
-        question = pose(self.margins, event, given, months, year, own or None)
-        return self._answer(question, check_seed(seed))
+        if months is None and "months" in self.settings:
+            own = months_covered(self._seasons)
+            months = own if len(own) < 12 else None
+        return self._answer(pose(self.margins, event, given, months, year), check_seed(seed))
 
     def _answer(self, question: Question, seed: int) -> answer.Risk:
         found = answer.assess(self._seasons, self.study.record, question, seed)

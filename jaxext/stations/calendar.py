@@ -24,6 +24,11 @@ def month_of(times: np.ndarray) -> np.ndarray:
     return times.astype("M8[M]").astype(int) % 12 + 1
 
 
+def months_held(times: np.ndarray) -> list[int]:
+    """The months in which some times fall, in order."""
+    return np.unique(month_of(times)).tolist()
+
+
 def year_of(times: np.ndarray) -> np.ndarray:
     """Calendar years."""
     return times.astype("M8[Y]").astype(int) + 1970

@@ -13,7 +13,7 @@ from jaxext.stations.calendar import (
     days_in,
     in_months,
     in_year,
-    month_of,
+    months_held,
     show_months,
     year_of,
 )
@@ -81,7 +81,7 @@ def coverage(times: np.ndarray) -> float:
     if step is UNDATED:
         return 1.0
     every = step.following(times.min(), int(np.ptp(times) / DAY / step.days + 1.5))
-    expected = in_months(every, None if step is YEARLY else np.unique(month_of(times)).tolist())
+    expected = in_months(every, None if step is YEARLY else months_held(times))
     return min(1.0, len(times) / max(int(expected.sum()), 1))
 
 
@@ -114,6 +114,6 @@ def seasons_in(times: np.ndarray, only: Sequence[int] | None = None) -> dict[str
     """The months of each season that a record holds; or one season, where it can have none."""
     if not dated(times) or time_step(times) is YEARLY:
         return {"all": None}
-    held = set(month_of(times).tolist()) & set(only or range(1, 13))
+    held = set(months_held(times)) & set(only or range(1, 13))
     groups = ([month for month in season if month in held] for season in SEASONS.values())
     return {show_months(months): months for months in groups if months}

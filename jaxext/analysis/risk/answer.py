@@ -10,6 +10,7 @@ import pandas as pd
 
 from jaxext.analysis.draws import Draws, season_of
 from jaxext.analysis.risk import frequency, interval, probability, remarks
+from jaxext.analysis.risk.events import Dated
 from jaxext.analysis.risk.probability import Estimate, Part
 from jaxext.analysis.risk.question import Question, check_seasons
 from jaxext.margins.record import Record
@@ -76,11 +77,10 @@ class Risk:
         return self.return_period_days / self.days_per_year if self.days_per_year else math.nan
 
 
-def models(
-    seasons: Sequence[Draws], question: Question, dates: np.ndarray, count: int | None = None
+def _models(
+    seasons: Sequence[Draws], events: list[Dated], dates: np.ndarray, count: int | None
 ) -> list[list[Part]]:
     """What a probability averages over: a fit's draws, or for a pairwise fit its estimate, repeated."""
-    events = [event.on(seasons[0].margins.by_field, dates) for event in question.events]
     if seasons[0].method == "pairwise":
         each = [[x.estimate] * (count or _REPEATS) for x in seasons]
     else:
@@ -94,6 +94,14 @@ def spread(times: np.ndarray) -> np.ndarray:
     if len(times) <= _MOST_DATES:
         return times
     return np.sort(times[(np.arange(_MOST_DATES) * (5**0.5 - 1) / 2 % 1 * len(times)).astype(int)])
+
+
+def on_record(
+    seasons: Sequence[Draws], question: Question, judged: np.ndarray, count: int
+) -> list[list[Part]]:
+    """``count`` models of a question, on the record's own ``judged`` dates."""
+    dates = spread(seasons[0].times[judged])
+    return _models(seasons, question.on(seasons[0].margins, dates), dates, count)
 
 
 def _disagreement(
@@ -110,7 +118,7 @@ def _disagreement(
     first = seasons[0]
     if seen.judged.any() and (first.margins.trend or outside(found)):
         # The record's own dates may lie in another climate, or more in one month than another.
-        own = models(seasons, question, spread(first.times[seen.judged]), _REPEATS)
+        own = on_record(seasons, question, seen.judged, _REPEATS)
         found = probability.estimate(own, first.positions, seed)
     if not outside(found):
         return []
@@ -127,13 +135,13 @@ def assess(seasons: Sequence[Draws], record: Record, question: Question, seed: i
     """See ``Fit.risk``."""
     first, step = seasons[0], time_step(record.times)
     check_seasons(first.margins, question)
-    chosen = models(seasons, question, question.dates)
+    fitted = question.on(first.margins, question.dates)
+    chosen = _models(seasons, fitted, question.dates, None)
     found = independent = probability.estimate(chosen, first.positions, seed)
     if len({c.field for x in question.events for c in x.conditions}) > 1:
         independent = probability.estimate(
             chosen[:: len(chosen) // _REPEATS], first.positions, seed, True
         )
-    fitted = [event.on(first.margins.by_field, question.dates) for event in question.events]
     resamples = interval.resampled(seasons, record, question, fitted, seed)
     doubted = found.mean > 0 and (first.method == "pairwise" or interval.in_units(record, question))
     seen = frequency.of(record, frequency.outcomes(record, question))

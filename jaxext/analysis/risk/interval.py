@@ -20,7 +20,7 @@ from jaxext.margins.fitted import SEASONAL_KINDS
 from jaxext.margins.record import FieldMargins, Record
 from jaxext.runtime.cores import threads
 from jaxext.stations import resampling
-from jaxext.stations.calendar import month_of
+from jaxext.stations.calendar import months_held
 
 RESAMPLES = 40
 # Simulation cannot tell a probability above this from 1.
@@ -46,7 +46,7 @@ def _unseen(record: Record, count: int) -> np.ndarray:
     if record.kind not in SEASONAL_KINDS or resampling.count_years(times) >= resampling.LEAST_YEARS:
         return np.zeros((count, 2))
     rho = np.clip(resampling.lag_one(record.scores), 0, 0.95) ** np.array([1, 2])
-    steps = len(times) * min(3 / len(np.unique(month_of(times))), 1)
+    steps = len(times) * min(3 / len(months_held(times)), 1)
     levels = (np.arange(count)[:, None] * [1 / count, (5**0.5 - 1) / 2] + 0.5 / count) % 1
     return ndtri(levels) * np.sqrt((1 + rho) / (1 - rho) / steps / [1, 2])
 

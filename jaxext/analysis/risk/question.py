@@ -7,11 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxext.analysis.risk import events
-from jaxext.analysis.risk.events import Event, Resolved
+from jaxext.analysis.risk.events import Dated, Event, Resolved
 from jaxext.errors import InputError, whole
 from jaxext.margins.fitted import SEASONAL_KINDS, Margins
 from jaxext.messages import some
-from jaxext.stations.calendar import check_months, dated, in_months, month_of, show_months
+from jaxext.stations.calendar import (
+    check_months,
+    dated,
+    in_months,
+    months_held,
+    show_months,
+)
 from jaxext.stations.time_step import YEARLY, one_year, steps_per_year, time_step
 
 
@@ -24,6 +30,10 @@ class Question(NamedTuple):
     dates: np.ndarray
     steps_per_year: float
 
+    def on(self, margins: Margins, dates: np.ndarray) -> list[Dated]:
+        """The events, with their thresholds as scores on some dates."""
+        return [event.on(margins.by_field, dates) for event in self.events]
+
 
 def _months(margins: Margins, times: np.ndarray, months: Sequence[int] | None) -> list[int] | None:
     if not dated(times) or time_step(times) is YEARLY:
@@ -31,7 +41,7 @@ def _months(margins: Margins, times: np.ndarray, months: Sequence[int] | None) -
             kind = "years" if dated(times) else "replicate numbers"
             raise InputError(f"--months needs dates within the year, but the times are {kind}.")
         return None
-    held = np.unique(month_of(times)).tolist()
+    held = months_held(times)
     if months is None:
         return held
     check_months(months)
@@ -48,9 +58,8 @@ def pose(
     given: Event | None,
     months: Sequence[int] | None,
     year: int | None,
-    usual: Sequence[int] | None = None,
 ) -> Question:
-    """Check the arguments of ``risk`` against the margins. The months default to the ``usual`` ones."""
+    """Check the arguments of ``risk`` against the margins."""
     times = margins.dataset["time"].to_numpy()
     if absent := [f for f in events.fields_of(event, given) if f not in margins.bounds]:
         raise InputError(
@@ -60,8 +69,6 @@ def pose(
         raise InputError(
             "--year needs margins with a trend, and this fit has none. Fit with --trend."
         )
-    if months is None and usual is not None and len(usual) < 12:
-        months = usual
     description = f"{event}, given {given}" if given else str(event)
     if months is not None:
         description += f", in months {some(months, 12)}"

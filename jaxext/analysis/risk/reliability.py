@@ -121,9 +121,7 @@ def on_own_record(seasons: Sequence[Draws], record: Record) -> pd.DataFrame:
         seen = frequency.of(record, frequency.outcomes(record, questions[i]))
         if not seen.judged.any():
             return None
-        models = answer.models(
-            seasons, questions[i], answer.spread(record.times[seen.judged]), RUNS
-        )
+        models = answer.on_record(seasons, questions[i], seen.judged, RUNS)
         runs = [probability.together(x, first.positions, (i, k)) for k, x in enumerate(models)]
         return row(cases[i], float(np.mean(runs)), seen)
 

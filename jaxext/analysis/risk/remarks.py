@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from jaxext.analysis.draws import Draws
+from jaxext.analysis.draws import Draws, months_covered
 from jaxext.analysis.risk.probability import Estimate
 from jaxext.analysis.risk.question import Question
 from jaxext.analysis.risk.splitting import SMALLEST
@@ -12,7 +12,7 @@ from jaxext.margins.fitted import SEASONAL_KINDS, Margins
 from jaxext.margins.record import Record
 from jaxext.messages import amount
 from jaxext.stations import resampling
-from jaxext.stations.calendar import dated, month_of, show_months, year_of
+from jaxext.stations.calendar import dated, months_held, show_months, year_of
 from jaxext.stations.time_step import time_step
 
 _ONE_STEP = "`jaxext risk DATA` fits what the question needs."
@@ -40,8 +40,8 @@ def unsuited(seasons: Sequence[Draws], question: Question) -> Iterator[str]:
     if first.method == "posterior":
         reasons.append("a posterior follows ordinary days, and tends to understate joint extremes")
     if question.months is not None:
-        own = np.unique(month_of(first.times)).tolist()
-        covered = [m for x in seasons for m in x.months or own]
+        own = months_held(first.times)
+        covered = months_covered(seasons)
         if outside := sorted(set(question.months) - set(covered)):
             reasons.append(
                 f"its dependence is for {show_months(covered)}, not {show_months(outside)}"

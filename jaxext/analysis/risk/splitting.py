@@ -14,7 +14,7 @@ SMALLEST = 1e-12
 _PARTICLES, _KEPT, _SHAKES, _TARGET_ACCEPTANCE = 600, 150, 4, 0.35
 
 
-def plain_days(dimension: int) -> int:
+def _plain_days(dimension: int) -> int:
     """The size of the first round, which settles all but rare events by itself."""
     return int(np.clip(800_000 // dimension, 2000, 8000))
 
@@ -26,7 +26,7 @@ def probability(
     least: float,
 ) -> float:
     """One estimate, or 0 for an event rarer than ``least``."""
-    noise = rng.standard_normal((plain_days(dimension), dimension), np.float32)
+    noise = rng.standard_normal((_plain_days(dimension), dimension), np.float32)
     values, reached, step = score(noise), 1.0, 0.6
     while reached > least:
         level = min(np.sort(values)[-1 - _KEPT], 0.0)

@@ -7,7 +7,7 @@ import numpy as np
 from jaxext.analysis.risk.question import Question
 from jaxext.margins.fitted import SEASONAL_KINDS
 from jaxext.results.study import Study
-from jaxext.stations.calendar import SEASONS, in_months, month_of, months_apart
+from jaxext.stations.calendar import SEASONS, in_months, month_of, months_apart, months_held
 from jaxext.stations.time_step import YEARLY, time_step
 
 _LONGEST_SEASON, _LEAST_STEPS = 4, 360
@@ -32,7 +32,7 @@ class Plan(NamedTuple):
 def _likeliest(study: Study, question: Question, months: list[int]) -> list[int]:
     """A hot spring day is a day in May, so it is May's dependence that matters."""
     dates = question.dates[in_months(question.dates, months)]
-    events = [event.on(study.margins.by_field, dates) for event in question.events]
+    events = question.on(study.margins, dates)
     chance = np.min([np.median(event.chances(), axis=1) for event in events], axis=0)
     by_month = np.bincount(month_of(dates), chance, 13)[months]
     if not by_month.any():
@@ -44,7 +44,7 @@ def _likeliest(study: Study, question: Question, months: list[int]) -> list[int]
 
 
 def _widened(times: np.ndarray, months: list[int]) -> list[int]:
-    held = np.unique(month_of(times))
+    held = np.array(months_held(times))
     for reach in range(7):
         found = held[months_apart(held.tolist(), months) <= reach].tolist()
         if in_months(times, found).sum() >= _LEAST_STEPS:
@@ -58,7 +58,7 @@ def plan(study: Study, question: Question | None = None) -> Plan:
     focus = sorted({int(j) for x in question.events for j in x.sites} if question else sites)
     if study.margins.kind not in SEASONAL_KINDS or time_step(times) is YEARLY:
         return Plan([Window(None, None)], focus)
-    asked = (question and question.months) or np.unique(month_of(times)).tolist()
+    asked = (question and question.months) or months_held(times)
     groups = [[m for m in season if m in asked] for season in SEASONS.values()]
     if len(asked) <= _LONGEST_SEASON and months_apart(asked, asked[:1]).max() < _LONGEST_SEASON:
         groups = [asked]
