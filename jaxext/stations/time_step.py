@@ -31,8 +31,8 @@ class Step(NamedTuple):
         return f"{self.noun}s"
 
     def per_year(self, months: Sequence[int]) -> float:
-        """The steps a year that fall in some months. A yearly value stands for its whole year."""
-        return {"yearly": 1.0, "monthly": len(months)}.get(self.name, days_in(months) / self.days)
+        """The steps a year that fall in some months."""
+        return len(months) if self.name == "monthly" else days_in(months) / self.days
 
     def following(self, start: np.datetime64, count: int) -> np.ndarray:
         """``count`` consecutive times."""
@@ -96,7 +96,8 @@ def steps_per_year(times: np.ndarray, months: Sequence[int]) -> float:
     """The steps a year in some months; for selected steps, as many as the record holds."""
     if selected(times):
         return float(in_months(times, months).sum() / (np.ptp(year_of(times)) + 1))
-    return time_step(times).per_year(months)
+    step = time_step(times)
+    return float(in_months(times, months).mean()) if step is YEARLY else step.per_year(months)
 
 
 def one_year(times: np.ndarray, year: int | None) -> np.ndarray:

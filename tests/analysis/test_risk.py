@@ -124,6 +124,15 @@ def test_the_records_interval_allows_for_spells():
     assert stats.binom.ppf(0.001, 200, 0.95) <= sum(held) < 200
 
 
+def test_a_yearly_record_takes_its_own_month():
+    julys = np.arange("1950-07", "2010-07", 12, dtype="M8[M]").astype("M8[s]")
+    fit = known_fit(small_data(days=60).assign_coords(time=julys), PAPER_STUDY, margins="uniform")
+    event = jx.Event(above={"a": "q0.8"}, sites="p1")
+    risk = fit.risk(event, months=[7])
+    assert risk.probability == fit.risk(event).probability and risk.record_days == 60
+    assert risk.return_period_years == pytest.approx(1 / risk.probability)
+
+
 def test_impossible_and_misstated_events(fit):
     never = fit.risk(jx.Event(above={"a": 0.9}, below={"a": 0.1}, sites=["p1"]))
     assert never.probability == never.interval[0] == 0 < never.interval[1] < 1e-11

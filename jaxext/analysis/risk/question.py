@@ -36,14 +36,13 @@ class Question(NamedTuple):
 
 
 def _months(margins: Margins, times: np.ndarray, months: Sequence[int] | None) -> list[int] | None:
-    if not dated(times) or time_step(times) is YEARLY:
+    if not dated(times):
         if months is not None:
-            kind = "years" if dated(times) else "replicate numbers"
-            raise InputError(f"--months needs dates within the year, but the times are {kind}.")
+            raise InputError("--months needs dates, but the times are replicate numbers.")
         return None
     held = months_held(times)
     if months is None:
-        return held
+        return None if time_step(times) is YEARLY else held
     check_months(months)
     if margins.kind == "shaped" and not set(months) & set(held):
         raise InputError(
@@ -79,7 +78,8 @@ def pose(
     if not dated(times):
         return Question(description, stated, None, times[:1], math.nan)
     dates = one_year(times, year)
-    dates = dates[in_months(dates, chosen)]
+    # A yearly value stands for its year, whichever month it fell in.
+    dates = dates[in_months(dates, None if time_step(times) is YEARLY else chosen)]
     if not len(dates):
         raise InputError(f"No time step of the record falls in {show_months(chosen or ())}.")
     return Question(
