@@ -20,14 +20,16 @@ from scipy.special import ndtr
 from scipy.stats import expon, laplace
 
 import jaxext as jx
-from jaxext.methods.posterior import loop
 from jaxext.methods.posterior.sample import sample_posterior
+from jaxext.methods.posterior.warm_up import warm_up
 from jaxext.results.study import Study
 from jaxext.runtime.cores import num_cores
 from jaxext.runtime.seeds import generator
 from jaxext.runtime.workers import start_workers
+from jaxext.samplers import batches
 from jaxext.samplers.collapsed import climb, modes
 from jaxext.samplers.schedule import make_schedule
+from jaxext.samplers.support import scatter
 
 PAPER_SCORES = Path(__file__).parents[1] / "tests" / "reference" / "paper_scores.csv"
 
@@ -104,12 +106,13 @@ def one_chain(
 ) -> jx.Fit:
     """The default sampler from a single climb, for studies of hundreds of data sets."""
     problem, rng = study.problem("collapsed"), generator(seed)
-    chain = modes.scattered_chains(problem, rng, 1)
+    start = batches.keys(rng, 1), scatter(problem.prior, rng, 1)
     schedule = make_schedule("collapsed", 1, num_warmup, num_samples, thinning, seed)
     with start_workers() as workers:
-        (chain,) = workers.complete("climbing", climb.climb, problem, [(chain,)])
+        (end,) = workers.complete("climbing", climb.climb, problem, [start])
+        chain = modes.disperse(problem, climb.End(**end), rng, 1)
         return sample_posterior(
-            study, schedule, workers, loop.warm_up(problem, schedule, workers, chain)
+            study, schedule, workers, warm_up(problem, schedule, workers, chain)
         )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from jaxext.errors import InputError
 from jaxext.files import PathLike
 from jaxext.margins.bounds import Stated
-from jaxext.methods.identity import resumed_margins
+from jaxext.methods.identity import resumed_margins, resumed_warmup
 from jaxext.methods.pairwise.bootstrap import fit_seasons
 from jaxext.methods.pairwise.windows import plan
 from jaxext.methods.placement import Placement
@@ -80,6 +80,7 @@ def fit(
     Warns:
         ConvergenceWarning: if the result has not converged.
     """
+    num_warmup = resumed_warmup(num_warmup, checkpoint)
     schedule = make_schedule(sampler, num_chains, num_warmup, num_samples, thinning, seed)
     if method not in ("posterior", "tails", "pairwise"):
         raise InputError(f"Unknown method {method!r}: choose posterior, tails or pairwise.")

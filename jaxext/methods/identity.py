@@ -43,3 +43,10 @@ def resumed_margins(margins: str | None, checkpoint: PathLike | None) -> str | N
     if margins is None and checkpoint and owner(checkpoint).get("margins", [None])[0] == "seasonal":
         return "seasonal"
     return margins
+
+
+def resumed_warmup(num_warmup: int | None, checkpoint: PathLike | None) -> int | None:
+    """The length of the warm-up. A run that took 200 sweeps by default goes on with them."""
+    if num_warmup is None and checkpoint and owner(checkpoint).get("num_warmup") == 200:
+        return 200
+    return num_warmup

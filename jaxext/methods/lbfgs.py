@@ -9,7 +9,7 @@ import numpy as np
 import optax
 from jax import Array
 
-from jaxext.runtime import jobs
+from jaxext.runtime import jobs, records
 
 _DIRECTION = optax.scale_by_lbfgs()
 
@@ -33,13 +33,14 @@ class Search(NamedTuple):
 def to_arrays(search: Search) -> jobs.Arrays:
     """A search, for a checkpoint."""
     own = {f"search.{k}": np.asarray(x) for k, x in search._asdict().items() if k != "memory"}
-    return own | jobs.pack("search.memory", search.memory)
+    return own | records.to_arrays(jobs.pack(search.memory), "search.memory.")
 
 
 def from_arrays(arrays: jobs.Arrays, fresh: Search) -> Search:
     """The inverse of :func:`to_arrays`, given a search that has just begun."""
     own: dict[str, Any] = {k: arrays[f"search.{k}"] for k in Search._fields if k != "memory"}
-    return Search(**own, memory=jobs.unpack("search.memory", fresh.memory, arrays))
+    memory = records.from_arrays({}, arrays, "search.memory.")
+    return Search(**own, memory=jobs.unpack(fresh.memory, memory))
 
 
 def begin(start: Array) -> Search:

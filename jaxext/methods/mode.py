@@ -12,18 +12,22 @@ from jaxext.methods import lbfgs, memory_needs
 from jaxext.methods.placement import Placement
 from jaxext.methods.posterior import starts
 from jaxext.methods.prepare import prepare
+from jaxext.model import integrated
 from jaxext.model.params import Params
-from jaxext.samplers import batches
-from jaxext.samplers.collapsed import tuning
-from jaxext.samplers.collapsed.modes import integrated_log_posterior
+from jaxext.samplers.collapsed import plans, tuning
 from jaxext.samplers.problem import Chains, Problem, params_at
+
+
+def _log_posterior(problem: Problem, theta: Array) -> Array:
+    days = integrated.by_day(problem.prior.constrain(theta), problem.data)
+    return days.sum() + problem.prior.log_density(theta)
 
 
 @jax.jit
 def _polish(problem: Problem, start: Array, root: Array) -> Array:
     # The root makes a unit step about a posterior standard deviation.
     found = lbfgs.minimise(
-        lambda step: -integrated_log_posterior(problem, start + root @ step),
+        lambda step: -_log_posterior(problem, start + root @ step),
         jnp.zeros_like(start),
         tolerance=0.02,
         max_evaluations=40,
@@ -62,6 +66,8 @@ def find_mode(
     problem, count = study.problem("collapsed"), whole("num_starts", num_starts, 1)
     need = memory_needs.sampling(study.record.scores, count)
     with Placement(progress_bar).workers(study, {}, need) as workers:
-        best = batches.split(starts.find_modes(problem, workers, check_seed(seed), count), False)[0]
+        ends = starts.find_modes(problem, workers, check_seed(seed), count)
+        best = plans.new_chains(problem, np.zeros((1, 2), np.uint32), ends.theta[:1])
+        best["levels"] = ends.levels[:1]
         (theta,) = workers.map(_polished, problem, [(best,)])
     return params_at(problem.prior, theta)

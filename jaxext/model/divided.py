@@ -29,19 +29,21 @@ def second_series(near: Array, far: Array) -> Array:
     return total
 
 
-def first(y: Array) -> Array:
-    """exp[0, -y] for any y >= 0."""
-    close = y < SERIES_GAP
-    apart = jnp.where(close, 1.0, y)
-    return jnp.where(close, first_series(jnp.where(close, y, 0.0)), (1 - jnp.exp(-apart)) / apart)
+def series(y: Array) -> Array:
+    """exp[0, 0, -y], for |y| <= SERIES_GAP."""
+    total = jnp.zeros_like(y)
+    for k in reversed(range(_TERMS - 1)):
+        total = 1 / math.factorial(k + 2) - y * total
+    return total
 
 
-def second(near: Array, far: Array) -> Array:
-    """exp[0, -near, -far] for any 0 <= near <= far."""
-    close = far < SERIES_GAP
-    quotient = (first(near) - jnp.exp(-near) * first(far - near)) / jnp.where(close, 1.0, far)
-    series = second_series(jnp.where(close, near, 0.0), jnp.where(close, far, 0.0))
-    return jnp.where(close, series, quotient)
+def third_series(near: Array, far: Array) -> Array:
+    """exp[0, 0, -near, -far], for |near| <= |far| <= SERIES_GAP."""
+    quotient = total = jnp.zeros_like(far)
+    for k in reversed(range(_TERMS - 2)):
+        quotient = 1 / math.factorial(k + 3) - far * quotient
+        total = quotient - near * total
+    return total
 
 
 def ordered(a: Array, b: Array) -> tuple[Array, Array]:

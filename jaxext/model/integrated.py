@@ -16,8 +16,9 @@ from jax import Array
 from jax.scipy.special import logsumexp
 from scipy.stats import qmc
 
-from jaxext.model import factors, gaussian, laplace, likelihood, marginal
+from jaxext.model import factors, laplace, likelihood, marginal
 from jaxext.model.correlation import joint_correlation
+from jaxext.model.inversion import invert
 from jaxext.model.observations import Observations
 from jaxext.model.params import Params, field_betas
 
@@ -43,7 +44,7 @@ def _lattice(params: Params, centre: Array, size: int) -> tuple[Array, Array]:
 def _restrict(covariance: Array, seen: Array) -> tuple[Array, Array]:
     """Precisions (k, m, m) and log determinants of the cells that are ``seen`` (k, m)."""
     both = seen[:, :, None] & seen[:, None]
-    return gaussian.invert(jnp.where(both, covariance, jnp.eye(seen.shape[1])))
+    return invert(jnp.where(both, covariance, jnp.eye(seen.shape[1])))
 
 
 def _residuals(x: Array, seen: Array, t: Array) -> tuple[Array, Array]:
@@ -84,9 +85,9 @@ def _quadrature(
 ) -> tuple[Array, Callable[[Array], _Nodes]]:
     """x (p, d, n), and a function from a day's number to its nodes."""
     p, d, n = data.scores.shape
-    fixed = likelihood.terms(params, data)
+    fixed, _ = likelihood.terms(params, data)
     joint = joint_correlation(params, data.positions, data.positions)[None]
-    complete = None if data.gaps else gaussian.invert(joint)
+    complete = None if data.gaps else invert(joint)
     size = num_points if num_points and p <= 2 else lattice_size(d)
     points, widths = _lattice(params, fixed.centre, size)
 

@@ -3,23 +3,30 @@
 import math
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxext.model import factors, gaussian, laplace, marginal, quantile_table
+from jaxext.model.fusion import keep, rows
 from jaxext.model.observations import Observations
 from jaxext.model.params import Betas, Params, field_betas
 
 
+class Common(NamedTuple):
+    """What the parameters decide for all days alike."""
+
+    betas: Array  # (4, p)
+    quantiles: Array  # the table's cubics; with no table, x itself
+    precision: gaussian.Precision
+
+
 class Terms(NamedTuple):
-    """The parts of the likelihood that depend on the parameters but not on the factors."""
+    """The parts of some days' likelihood that depend on the parameters but not on the factors."""
 
     beta: Betas
     x: Array  # (p, d, n) the scores on the scale of X
     centre: Array  # (p, n) the mean of x over observed sites
     precision: gaussian.Precision
-    log_marginal: Array  # the sum of log f_X(x) over observed cells
 
 
 def only_observed(values: Array, data: Observations) -> Array:
@@ -27,18 +34,38 @@ def only_observed(values: Array, data: Observations) -> Array:
     return jnp.where(data.observed, values, 0.0) if data.gaps else values
 
 
-def terms(params: Params, data: Observations) -> Terms:
-    """Transform the scores and factor the covariance."""
-    beta = field_betas(params)
+def common(params: Params, data: Observations, num_days: Array | int) -> tuple[Common, Array]:
+    """Solve for the quantiles and factor the covariance.
+
+    Also returns the part of the log-likelihood that the densities below leave out, since no latent
+    changes it: the marginal densities and the Gaussian determinants.
+    """
+    betas = keep(rows(list(field_betas(params))))
+    beta = Betas(*betas)
     if data.table is None:
         per_cell = beta.trailed(2)
-        x = marginal.inverse(data.scores, per_cell)
-        log_marginal = only_observed(marginal.logs(x, per_cell)[2], data).sum()
+        quantiles = marginal.inverse(data.scores, per_cell)
+        log_marginal = only_observed(marginal.logs(quantiles, per_cell)[2], data).sum()
     else:
-        x, log_marginal = quantile_table.look_up(data.table, beta)
-    x = jax.lax.optimization_barrier(only_observed(x, data))
-    centre = x.sum(axis=1) / jnp.maximum(data.observed.sum(axis=1), 1)
-    return Terms(beta, x, centre, gaussian.precision(params, data), log_marginal)
+        quantiles, log_marginal = quantile_table.cubics(data.table, beta)
+    precision, log_determinant = gaussian.precision(params, data, num_days)
+    return Common(betas, quantiles, precision), -log_marginal - log_determinant / 2
+
+
+def on_days(shared: Common, data: Observations) -> Terms:
+    """Transform the scores of some or all of the days."""
+    x, (_, d, _) = shared.quantiles, data.scores.shape
+    if data.table is not None:
+        x = quantile_table.interpolate(x, data.table.piece, data.table.offset)
+    x = keep(only_observed(x, data))
+    seen = jnp.maximum(data.observed.sum(axis=1, dtype=float), 1) if data.gaps else d
+    return Terms(Betas(*shared.betas), x, x.sum(axis=1) / seen, shared.precision)
+
+
+def terms(params: Params, data: Observations) -> tuple[Terms, Array]:
+    """The terms of all days, and the part of the log-likelihood that no latent changes."""
+    shared, constant = common(params, data, data.scores.shape[-1])
+    return on_days(shared, data), constant
 
 
 def laplace_jacobian(w: Array, z: Array) -> Array:
@@ -48,16 +75,16 @@ def laplace_jacobian(w: Array, z: Array) -> Array:
 
 def log_density_given_sums(t: Array, fixed: Terms, data: Observations) -> Array:
     """The log density (n,) of each day's x, given the factor sums t (p, n)."""
-    w = fixed.x - t[:, None]
-    z = jax.lax.optimization_barrier(only_observed(laplace.to_gaussian(w), data))
+    w = fixed.x - keep(t)[:, None]
+    z = keep(only_observed(laplace.to_gaussian(w), data))
     quadratic = gaussian.quadratic_form(z, fixed.precision, data)
     jacobian = gaussian.sum_by_day(only_observed(laplace_jacobian(w, z), data))
-    return jacobian - (quadratic + fixed.precision.log_determinant) / 2
+    return jacobian - quadratic / 2
 
 
 def log_density_with_levels(levels: Array, fixed: Terms, data: Observations) -> Array:
     """The joint log density (n,) of each day's x and its levels (p, n), which are centre - T."""
-    t = fixed.centre - levels
+    t = keep(fixed.centre - levels)
     return log_density_given_sums(t, fixed, data) + factors.log_density(t, fixed.beta)
 
 

@@ -21,13 +21,27 @@ from jaxext.model.params import Betas
 # Stands in for a scale of 0. It is far below rounding, and keeps 1 / scale finite.
 _ZERO_SCALE = 1e-40
 _BISECTIONS = 60
+_PAIRS = ((1, 2), (0, 1), (0, 2))
 
 
 class Side(NamedTuple):
-    """One side of 0: its three scales, ascending, and the chance of being in each phase."""
+    """One side of 0: its three scales, ascending, and the chance of being in each phase.
+
+    The quotients of the scales are here too, so that many distances need no division.
+    """
 
     scales: list[Array]
     phases: list[Array]
+    rates: list[Array]  # 1 / scale
+    gaps: list[Array]  # between the rates, for each of _PAIRS
+    poles: list[Array]  # longer / (longer - shorter) for the same; anything where those are equal
+
+
+def _side(scales: Array, phases: Array) -> Side:
+    shorter, longer = (jnp.stack([scales[pair[k]] for pair in _PAIRS]) for k in range(2))
+    excess = longer - shorter
+    quotients = 1 / scales, excess / (longer * shorter), longer / jnp.where(excess > 0, excess, 1.0)
+    return Side(*map(list, (scales, phases, *quotients)))
 
 
 def sides(beta: Betas) -> tuple[Side, Side]:
@@ -45,7 +59,8 @@ def sides(beta: Betas) -> tuple[Side, Side]:
         for k in range(3):
             present = phases[k] + arriving
             phases[k], arriving = present * survives[rival, k], present * expires[rival, k]
-    upper, lower = (Side([s[i] for s in scales], [p[i] for p in phases]) for i in range(2))
+    both = _side(scales, jnp.stack(phases))
+    upper, lower = (jax.tree.map(lambda x, i=i: x[i], both) for i in range(2))
     return upper, lower
 
 
@@ -54,33 +69,35 @@ def choose(condition: Array, a: Side, b: Side) -> Side:
     return jax.tree.map(lambda u, v: jnp.where(condition, u, v), a, b)
 
 
-def _delay(x: Array, short: Array, long: Array) -> Array:
-    """Density of Exp(short) + Exp(long) at x, over that of Exp(long)."""
-    gap = x * ((long - short) / (long * short))
+def _delay(gap: Array, stay: Array, pole: Array) -> Array:
+    """Density of Exp(shorter) + Exp(longer) at x, over that of Exp(longer); ``stay`` is x / shorter."""
     close = gap < divided.SERIES_GAP
-    series = x / short * divided.first_series(jnp.where(close, gap, 0.0))
-    return jnp.where(
-        close, series, (1 - jnp.exp(-gap)) * long / jnp.where(close, 1.0, long - short)
-    )
+    series = stay * divided.first_series(jnp.where(close, gap, 0.0))
+    return jnp.where(close, series, (1 - jnp.exp(-gap)) * pole)
 
 
-def tail(distance: Array, side: Side) -> tuple[Array, Array]:
-    """Log probability beyond, and log density at, a distance >= 0 from 0 on one side."""
-    (short, middle, long), (first, second, third) = side
-    near = distance * ((long - middle) / (long * middle))
-    far = distance * ((long - short) / (long * short))
-    two = _delay(distance, middle, long)
+def scaled_tail(distance: Array, side: Side) -> tuple[Array, Array]:
+    """The probability beyond, and the density at, a distance >= 0, over exp(-distance / long)."""
+    (short, middle, _), (first, second, third), rates, gaps, poles = side
+    near, rest, far = (distance * gap for gap in gaps)
+    in_short, in_middle = distance * rates[0], distance * rates[1]
+    two = _delay(near, in_middle, poles[0])
     close = far < divided.SERIES_GAP
     series = divided.second_series(jnp.where(close, near, 0.0), jnp.where(close, far, 0.0))
     three = jnp.where(
         close,
-        (distance / short) * (distance / middle) * series,
-        (two - jnp.exp(-near) * (short / middle) * _delay(distance, short, middle))
-        * (long / jnp.where(close, 1.0, long - short)),
+        in_short * in_middle * series,
+        (two - jnp.exp(-near) * (short * rates[1]) * _delay(rest, in_short, poles[1])) * poles[2],
     )
-    mass = first + second + third + ((first + second) * middle * two + first * short * three) / long
-    density = (third + second * two + first * three) / long
-    return jnp.log(mass) - distance / long, jnp.log(density) - distance / long
+    delayed = (first + second) * middle * two + first * short * three
+    mass = first + second + third + delayed * rates[2]
+    return mass, (third + second * two + first * three) * rates[2]
+
+
+def tail(distance: Array, side: Side) -> tuple[Array, Array]:
+    """Log probability beyond, and log density at, a distance >= 0 from 0 on one side."""
+    (mass, density), decay = scaled_tail(distance, side), distance * side.rates[-1]
+    return jnp.log(mass) - decay, jnp.log(density) - decay
 
 
 @jax.jit

@@ -33,19 +33,19 @@ def conditional_log_likelihood(params: Params, factors: ArrayLike, data: Observa
     Args:
         factors: (n, 2p + 2), each row R0U, R0L, R1U, R1L, ..., RpU, RpL.
     """
-    fixed = likelihood.terms(params, data)
+    fixed, constant = likelihood.terms(params, data)
     t = factor_sums.sums(fixed.beta, _by_column(factors, "factors", data, params.num_fields))
-    return likelihood.log_density_given_sums(t, fixed, data).sum() - fixed.log_marginal
+    return likelihood.log_density_given_sums(t, fixed, data).sum() + constant
 
 
 @float64
 @jax.jit
 def log_posterior(theta: Array, log_factors: ArrayLike, data: Observations, prior: Prior) -> Array:
     """The joint log density of unconstrained parameters and log factors (n, 2p + 2)."""
-    fixed = likelihood.terms(prior.constrain(theta), data)
+    fixed, constant = likelihood.terms(prior.constrain(theta), data)
     columns = _by_column(log_factors, "log_factors", data, prior.num_fields)
     days = likelihood.log_density_with_log_factors(columns, fixed, data)
-    return days.sum() - fixed.log_marginal + prior.log_density(theta)
+    return days.sum() + constant + prior.log_density(theta)
 
 
 @float64
@@ -55,9 +55,9 @@ def collapsed_log_posterior(theta: Array, levels: Array, data: Observations, pri
 
     A level is a day's mean of x over the observed sites, minus T.
     """
-    fixed = likelihood.terms(prior.constrain(theta), data)
+    fixed, constant = likelihood.terms(prior.constrain(theta), data)
     days = likelihood.log_density_with_levels(levels.T, fixed, data)
-    return days.sum() - fixed.log_marginal + prior.log_density(theta)
+    return days.sum() + constant + prior.log_density(theta)
 
 
 @float64

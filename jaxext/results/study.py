@@ -12,6 +12,7 @@ from jaxext.errors import InputError
 from jaxext.margins.fitted import Margins
 from jaxext.margins.record import Record
 from jaxext.model import observe
+from jaxext.model.blocks import with_blocks
 from jaxext.model.covariance import Correlation
 from jaxext.model.prior_choice import make_prior
 from jaxext.model.priors import Prior
@@ -80,8 +81,9 @@ class Study:
 
     def problem(self, sampler: str) -> Problem:
         """The posterior for a sampler."""
+        data = observe(self.record.scores, self.positions, exact=False)
         return Problem(
-            self.sampler_prior(sampler), observe(self.record.scores, self.positions, exact=False)
+            self.sampler_prior(sampler), with_blocks(data) if sampler == "collapsed" else data
         )
 
 

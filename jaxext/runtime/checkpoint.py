@@ -14,9 +14,9 @@ import numpy as np
 from jaxext.errors import InputError
 from jaxext.files import PathLike, check_writable, remove_leftovers, write_atomically
 from jaxext.runtime import migrations
-from jaxext.runtime.jobs import Arrays
+from jaxext.runtime.records import Arrays
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _DAMAGE = (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile)
 
 
@@ -92,7 +92,7 @@ class Checkpoint:
                 f"The checkpoint in {path.parent} is from a run with other {', '.join(changed)}. "
                 + way_out
             )
-        return migrations.upgrade(arrays, version)
+        return migrations.upgrade(path.stem, arrays, version)
 
     def load(self, name: str) -> Arrays | None:
         """What was saved under a name, if anything."""

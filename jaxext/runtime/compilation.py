@@ -13,25 +13,29 @@ from jax.sharding import NamedSharding, PartitionSpec
 
 _KEPT = 16  # executables per loop
 # Each chain has a core to itself, so splitting its small operations over threads only costs time.
+# And by default the CPU drops optimisation barriers before it fuses, which is what they are for.
 _CPU_OPTIONS = {
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     "xla_cpu_prefer_vector_width": 512,
 }
 
 
+def _accepted(options: dict[str, Any]) -> bool:
+    try:
+        jax.jit(jax.lax.optimization_barrier).lower(0.0).compile(options)
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
+
+
 @functools.cache
 def cpu_options() -> dict[str, Any]:
     """The tuning options that this version of XLA knows."""
-    known = {}
-    for name, value in _CPU_OPTIONS.items():
-        try:
-            jax.jit(lambda: (), compiler_options={name: value}).lower().compile()
-        except jax.errors.JaxRuntimeError:
-            continue
-        known[name] = value
-    return known
+    if _accepted(_CPU_OPTIONS):
+        return _CPU_OPTIONS
+    return {name: value for name, value in _CPU_OPTIONS.items() if _accepted({name: value})}
 
 
 def scan_some(

@@ -7,15 +7,17 @@ does not depend on where the job was cut.
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
 
+from jaxext.runtime.records import Arrays, from_arrays, to_arrays
+
 # About how long work goes on before progress is shown and the checkpoint is written.
 PIECE_SECONDS = 1.5
 
-Arrays = dict[str, np.ndarray]
+T = TypeVar("T")
 
 
 class Progress(NamedTuple):
@@ -26,17 +28,23 @@ class Progress(NamedTuple):
 
 
 Job = Callable[..., Iterable[Progress]]
-Step = Callable[[Arrays], Arrays]
 
 
-def in_steps(steps: Sequence[Step], state: Arrays) -> Iterator[Progress]:
-    """Apply the steps in turn, from the one that ``state`` has reached."""
+def in_steps(
+    steps: Sequence[Callable[[T], T]],
+    start: T,
+    state: Arrays,
+    result: Callable[[T], Any] = lambda record: record,
+) -> Iterator[Progress]:
+    """Apply the steps in turn to a record: to ``start``, or from where ``state`` has got to."""
     state = dict(state)
     for done in range(int(state.pop("step", 0)) + 1, len(steps) + 1):
-        # NumPy's order of summation follows the layout in memory, which saving may change.
-        state = {name: np.asarray(x, order="C") for name, x in steps[done - 1](state).items()}
-        place = {"step": np.asarray(done)} if done < len(steps) else {}
-        yield Progress(state | place, done / len(steps))
+        record = steps[done - 1](from_arrays(start, state))
+        if done == len(steps):
+            yield Progress(to_arrays(result(record)), 1.0)
+        else:
+            state = to_arrays(record)
+            yield Progress(state | {"step": np.asarray(done)}, done / len(steps))
 
 
 def piece(shared: Any, job: Job, state: Arrays, arguments: Sequence[Any]) -> Progress:
@@ -49,24 +57,19 @@ def piece(shared: Any, job: Job, state: Arrays, arguments: Sequence[Any]) -> Pro
     raise RuntimeError(f"{job} ended without a result.")
 
 
-def pack(prefix: str, tree: Any) -> Arrays:
+def pack(tree: Any) -> Arrays:
     """A library's state as numbered arrays, since the library may rename its fields."""
-    return {f"{prefix}.{i}": x for i, x in enumerate(jax.device_get(jax.tree.leaves(tree)))}
+    return {str(i): np.asarray(x) for i, x in enumerate(jax.tree.leaves(tree))}
 
 
-def unpack(prefix: str, fresh: Any, state: Arrays) -> Any:
+def unpack(fresh: Any, state: Arrays) -> Any:
     """The tree that :func:`pack` put into ``state``; or ``fresh``, if that has another form.
 
     So after an upgrade that changes its state, an optimiser forgets its past steps and goes on.
     """
     leaves, structure = jax.tree.flatten(fresh)
-    stored = [state.get(f"{prefix}.{i}") for i in range(len(leaves) + 1)]
+    stored = [state.get(str(i)) for i in range(len(leaves) + 1)]
     forms = [None if x is None else (x.shape, x.dtype) for x in (*stored, *leaves, None)]
     if forms[: len(stored)] != forms[len(stored) :]:
         return fresh
     return jax.tree.unflatten(structure, stored[:-1])
-
-
-def without(prefix: str, state: Arrays) -> Arrays:
-    """The state, less the working arrays of a stage that is over."""
-    return {name: x for name, x in state.items() if not name.startswith(prefix)}

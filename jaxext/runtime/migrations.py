@@ -1,6 +1,8 @@
 """Bringing the arrays of an older checkpoint to the present format."""
 
-from jaxext.runtime.jobs import Arrays
+import numpy as np
+
+from jaxext.runtime.records import Arrays
 
 # Version 1 named an optimiser's arrays after Optax's fields. Later versions number them.
 _VERSION_1_FIELDS = {
@@ -16,7 +18,7 @@ _VERSION_1_FIELDS = {
 }
 
 
-def _number_optimiser_states(arrays: Arrays) -> Arrays:
+def _number_optimiser_states(_: str, arrays: Arrays) -> Arrays:
     names = {
         prefix + field: f"{prefix}.{i}"
         for prefix, fields in _VERSION_1_FIELDS.items()
@@ -25,11 +27,42 @@ def _number_optimiser_states(arrays: Arrays) -> Arrays:
     return {names.get(name, name): x for name, x in arrays.items()}
 
 
-_STEPS = [_number_optimiser_states]
+_POSITION = ("theta", "levels", "interweave")
+# In version 2, a climb ended with a step that averaged its path. Its other steps are as they were.
+_CLIMB_STEPS = 74
 
 
-def upgrade(arrays: Arrays, version: int) -> Arrays:
-    """The arrays of one file, written in a format ``version``, as the present one has them."""
+def _climb_record(arrays: Arrays, prefix: str) -> Arrays:
+    record = {f"here.{name}": arrays[name] for name in _POSITION} | {"path": arrays["theta"][None]}
+    record |= {k.removeprefix("climb."): x for k, x in arrays.items() if k.startswith("climb.")}
+    return {prefix + name: x for name, x in record.items()}
+
+
+def _type_climbs(name: str, arrays: Arrays) -> Arrays:
+    """Version 2 kept a whole chain for a climb, with its working arrays among the chain's own."""
+    if "levels" not in arrays or "warm-up" in name:
+        return arrays
+    if arrays["share"] == 1:
+        return {key: arrays[key] for key in (*_POSITION, "share")}
+    kept = {key: arrays[key] for key in ("best", "log_likelihood", "share") if key in arrays}
+    if "screening" not in name:
+        step = min(arrays["step"], _CLIMB_STEPS - 1)
+        return kept | _climb_record(arrays, "") | {"step": np.asarray(step)}
+    # Screening has a step before and a step after each of its climbs.
+    done, step = divmod(int(arrays["step"]), _CLIMB_STEPS + 3)
+    step = done * (_CLIMB_STEPS + 2) + min(step, _CLIMB_STEPS + 1)
+    return kept | _climb_record(arrays, "climb.") | {"step": np.asarray(step)}
+
+
+_STEPS = [_number_optimiser_states, _type_climbs]
+
+
+def upgrade(name: str, arrays: Arrays, version: int) -> Arrays:
+    """The arrays of the file ``name``, written in a format ``version``, as the present one has them.
+
+    The collapsed sampler's warm-up had one file for each chain up to version 2. Those stay as they
+    are, and the sampler tunes again from the positions in them.
+    """
     for step in _STEPS[version - 1 :]:
-        arrays = step(arrays)
+        arrays = step(name, arrays)
     return arrays

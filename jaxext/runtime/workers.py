@@ -14,7 +14,7 @@ from jaxext.runtime import jobs
 from jaxext.runtime.checkpoint import Checkpoint
 from jaxext.runtime.cores import SINGLE_THREADED_BLAS, num_cores
 from jaxext.runtime.devices import find_devices, place
-from jaxext.runtime.jobs import Arrays
+from jaxext.runtime.records import Arrays
 
 # Told the name of a stage, how much of it is done, and out of how much.
 Report = Callable[[str, float, int], None]
@@ -25,6 +25,11 @@ _MOST_JOBS = 256
 def _task(function: Callable[..., Any], device: Any, shared: Any, arguments: Sequence[Any]) -> Any:
     with jax.enable_x64(True), SINGLE_THREADED_BLAS:
         return function(place(shared, find_devices(device)), *arguments)
+
+
+def _names(stage: str, count: int) -> list[str]:
+    # The count is in the name, since other devices divide the same chains into other jobs.
+    return [f"{stage.replace(' ', '-')}-{i + 1}-of-{count}" for i in range(count)]
 
 
 class Workers(NamedTuple):
@@ -69,6 +74,10 @@ class Workers(NamedTuple):
         with self._submitting(function, shared) as submit:
             return [future.result() for future in [submit(*each) for each in arguments]]
 
+    def stored(self, stage: str, count: int) -> list[Arrays]:
+        """What the checkpoint holds of each of a stage's jobs, which may be nothing."""
+        return [self.checkpoint.load(name) or {} for name in _names(stage, count)]
+
     def complete(
         self,
         stage: str,
@@ -82,9 +91,7 @@ class Workers(NamedTuple):
         Ctrl-C returns the results up to the first that is missing, if they are ``enough``.
         """
         count = len(arguments)
-        # The count is in the name, since other devices divide the same chains into other jobs.
-        names = [f"{stage.replace(' ', '-')}-{i + 1}-of-{count}" for i in range(count)]
-        states = [self.checkpoint.load(name) or {} for name in names]
+        names, states = _names(stage, count), self.stored(stage, count)
         shares = np.array([state.pop("share", 0.0) for state in states])
         queue = collections.deque(i for i in range(count) if shares[i] < 1)
         running: dict[Future, int] = {}

@@ -19,6 +19,7 @@ from jaxext.model import likelihood
 from jaxext.runtime import jobs
 from jaxext.runtime.compilation import Loop, scan_some
 from jaxext.runtime.seeds import generator
+from jaxext.runtime.splitmix import as_key
 from jaxext.samplers import batches
 from jaxext.samplers.conditioning import ILL_CONDITIONED, well_conditioned
 from jaxext.samplers.problem import Chains, Problem
@@ -61,11 +62,11 @@ def scattered_chains(problem: Problem, seed: int, count: int) -> Chains:
 def _iterations(problem: Problem, state: State, first: int, count: int, num_warmup: int) -> Any:
     """Up to CHUNK iterations. Returns the state, and theta and both acceptances at each."""
     prior, data = problem
-    key = jax.random.wrap_key_data(state.key, impl="threefry2x32")
+    key = as_key(state.key)
 
     def given_factors(theta: Array, log_factors: Array) -> tuple[Array, Any]:
-        fixed = likelihood.terms(prior.constrain(theta), data)
-        constant = prior.log_density(theta) - fixed.log_marginal
+        fixed, constant = likelihood.terms(prior.constrain(theta), data)
+        constant += prior.log_density(theta)
         return given_parameters(log_factors, fixed, constant), (fixed, constant)
 
     def given_parameters(log_factors: Array, fixed: likelihood.Terms, constant: Array) -> Array:
@@ -128,4 +129,4 @@ def warm_up(
         return advance(problem, chains, first, stop, num_warmup)[0] if first < stop else chains
 
     firsts = range(0, max(num_warmup, 1), length)
-    return jobs.in_steps([partial(step, first) for first in firsts], state or start)
+    return jobs.in_steps([partial(step, first) for first in firsts], start, state)

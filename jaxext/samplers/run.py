@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxext.runtime.jobs import Arrays
+from jaxext.runtime.records import Arrays
 from jaxext.samplers.problem import Chains
 
 

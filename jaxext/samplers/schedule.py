@@ -7,9 +7,8 @@ import numpy as np
 
 from jaxext.errors import InputError, check_seed, whole
 from jaxext.model.priors import Prior
-from jaxext.runtime import jobs
 from jaxext.samplers import diagnostics, paper
-from jaxext.samplers.collapsed import kept_draws, warmup
+from jaxext.samplers.collapsed import kept_draws
 from jaxext.samplers.problem import Chains, Problem, constrain_all
 from jaxext.samplers.run import Run, Trace
 
@@ -17,7 +16,6 @@ from jaxext.samplers.run import Run, Trace
 class Sampler(NamedTuple):
     """A sampler, with its default warm-up, its cap on iterations, and when it is first judged."""
 
-    warm_up: jobs.Job
     advance: Callable[[Problem, Chains, int, int], tuple[Chains, Trace]]
     num_warmup: int
     cap: int
@@ -25,8 +23,8 @@ class Sampler(NamedTuple):
 
 
 SAMPLERS = {
-    "collapsed": Sampler(warmup.warm_up, kept_draws.advance, 200, 10_000, 250),
-    "paper": Sampler(paper.warm_up, paper.advance, 10_000, 50_000, 5_000),
+    "collapsed": Sampler(kept_draws.advance, 100, 10_000, 250),
+    "paper": Sampler(paper.advance, 10_000, 50_000, 5_000),
 }
 
 

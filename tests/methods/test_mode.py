@@ -2,10 +2,14 @@ import numpy as np
 
 import jaxext as jx
 from jaxext.methods.prepare import prepare
-from jaxext.samplers.collapsed.modes import integrated_log_posterior
 from tests.helpers import quiet, slow, small_data, small_shape
 
 pytestmark = [small_shape, quiet]
+
+
+def integrated_log_posterior(problem, theta):
+    days = jx.model.integrated_log_likelihood(problem.prior.constrain(theta), problem.data)
+    return days.sum() + problem.prior.log_density(theta)
 
 
 @slow

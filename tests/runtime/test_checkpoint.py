@@ -14,9 +14,9 @@ import jaxext as jx
 from jaxext.methods import lbfgs
 from jaxext.methods.identity import identity
 from jaxext.methods.prepare import prepare
-from jaxext.runtime import checkpoint, jobs
+from jaxext.runtime import checkpoint, jobs, records
 from jaxext.runtime.checkpoint import Checkpoint
-from jaxext.samplers.collapsed import climb, warmup
+from jaxext.samplers.collapsed import climb, warmup, window
 from tests.helpers import (
     FIRST,
     SHORT,
@@ -57,7 +57,7 @@ def test_checkpoints_of_other_runs_and_damaged_ones_are_refused_untouched(climbe
 def test_crashes_all_through_a_fit_change_nothing_and_lose_little(short, tmp_path, monkeypatch):
     steps, sweeps = (
         count_calls(monkeypatch, climb, "_step"),
-        count_calls(monkeypatch, warmup, "_sweep"),
+        count_calls(monkeypatch, window, "_sample"),
     )
     (tmp_path / ".jaxext-chains.npz.0123abcd.partial").write_text("cut short")
     (tmp_path / ".notes.partial").write_text("not ours")
@@ -95,7 +95,7 @@ def test_a_failed_write_leaves_the_checkpoint_usable(short, climbed, tmp_path, m
     with monkeypatch.context() as patch, pytest.raises(OSError, match=r"No space.*nothing there"):
         patch.setattr(os, "fsync", fill_up)
         jx.fit(small_data(), **SHORT, checkpoint=tmp_path)
-    monkeypatch.setattr(warmup, "_sweep", None)
+    monkeypatch.setattr(window, "_sample", None)
     assert jx.fit(small_data(), **SHORT, checkpoint=tmp_path).posterior.equals(short.posterior)
 
 
@@ -110,13 +110,15 @@ def test_two_lambdas_are_two_covariances():
 def test_format_version_1_resumes(tmp_path, monkeypatch):
     """The fixture holds one climb after 30 steps, and two chains after 26 sweeps of warm-up."""
     shutil.unpack_archive(FIRST / "warm_up.zip", tmp_path)
-    steps, sweeps = (
-        count_calls(monkeypatch, climb, "_step"),
-        count_calls(monkeypatch, warmup, "_sweep"),
-    )
+    steps, starts, begin = count_calls(monkeypatch, climb, "_step"), [], warmup.begin
+    monkeypatch.setattr(warmup, "begin", lambda *given: starts.append(given[0]) or begin(*given))
     data = jx.load(FIRST / "seasonal.nc").data
     fit = jx.fit(data, **SHORT | {"margins": "seasonal"}, checkpoint=tmp_path)
-    assert len(steps) % 70 == 40 and len(sweeps) == 2 * (40 - 26)
+    assert len(steps) % 70 == 40
+    for i in range(2):
+        with np.load(tmp_path / f"jaxext-warm-up-{i + 1}-of-2.npz") as stored:
+            for name in ("theta", "levels"):
+                np.testing.assert_array_equal(starts[0][name][i], stored[name][0])
     assert fit.posterior.sizes["draw"] == 30 and not fit.diagnosis.frozen.any()
 
 
@@ -124,15 +126,15 @@ def test_an_optimisers_state_survives_renamed_fields_and_is_dropped_if_its_form_
     def state(names, *values):
         return collections.namedtuple("State", names)(*map(np.asarray, values))
 
-    stored = jobs.pack("adam", state("count mu", 7, [0.5, 0.25]))
-    renamed = jobs.unpack("adam", state("steps momentum", 0, [0.0, 0.0]), stored)
+    stored = jobs.pack(state("count mu", 7, [0.5, 0.25]))
+    renamed = jobs.unpack(state("steps momentum", 0, [0.0, 0.0]), stored)
     assert renamed.steps == 7 and renamed.momentum.tolist() == [0.5, 0.25]
     for fresh in (
         state("n", 0),
         state("n mu nu", 0, [0.0, 0.0], 0.0),
         state("mu n", [0.0, 0.0], 0),
     ):
-        assert jobs.unpack("adam", fresh, stored) is fresh
+        assert jobs.unpack(fresh, stored) is fresh
 
 
 @pytest.mark.parametrize(
@@ -150,9 +152,8 @@ def test_version_1_keeps_its_optimisers_memory(
         owner = json.loads(str(stored["identity"]))[0]
         old = [x for key, x in stored.items() if key.startswith(prefix)]
     assert owner.pop("format version") == 1
-    state = jobs.unpack(
-        prefix, optimiser.init(np.zeros(size)), Checkpoint(tmp_path, owner).load(name)
-    )
+    memory = records.from_arrays({}, Checkpoint(tmp_path, owner).load(name), f"{prefix}.")
+    state = jobs.unpack(optimiser.init(np.zeros(size)), memory)
     assert old[0] > 0, "the count of steps"
     for found, expected in zip(jax.tree.leaves(state), old, strict=True):
         np.testing.assert_array_equal(found, expected)

@@ -10,11 +10,12 @@ import pytest
 
 import jaxext as jx
 from jaxext.methods.prepare import prepare
-from jaxext.model import gaussian
+from jaxext.model.inversion import invert
 from jaxext.runtime.seeds import generator
 from jaxext.runtime.workers import start_workers
 from jaxext.samplers import batches, paper
-from jaxext.samplers.collapsed import kernel, modes, plans
+from jaxext.samplers.collapsed import kernel, plans
+from jaxext.samplers.support import scatter
 from tests.helpers import slow, small_data
 
 
@@ -51,7 +52,8 @@ def test_unknown_device_is_refused():
 def sweeps(device):
     """Six sweeps of four chains, two of them interweaving: in one batch, or else one by one."""
     problem = prepare(small_data(), margins="uniform").problem("collapsed")
-    chains = modes.scattered_chains(problem, generator(0), 4)
+    rng = generator(0)
+    chains = plans.new_chains(problem, batches.keys(rng, 4), scatter(problem.prior, rng, 4))
     chains |= {"root": chains["root"] + 0.03 * np.eye(9), "interweave": np.arange(4) < 2}
     with start_workers(device=device) as workers:
         tasks = [
@@ -87,6 +89,6 @@ def test_forty_days_over_three_devices_in_one_batch_give_the_single_device_resul
 
 def test_a_cpu_is_never_given_a_batch_of_lapack_calls(x64):
     """jaxlib runs a batch on XLA's thread pool, and deadlocks if chains occupy all of that."""
-    text = jax.jit(gaussian.invert).lower(np.zeros((3, 20, 20))).as_text()
+    text = jax.jit(invert).lower(np.zeros((3, 20, 20))).as_text()
     calls = [line for line in text.splitlines() if "custom_call @lapack" in line]
     assert calls and not any("3x20x20" in line for line in calls)

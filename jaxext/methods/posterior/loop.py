@@ -5,10 +5,11 @@ import time
 import numpy as np
 
 from jaxext.methods.posterior import starts
+from jaxext.methods.posterior.warm_up import warm_up
 from jaxext.runtime import jobs
 from jaxext.runtime.workers import Workers
 from jaxext.samplers import batches
-from jaxext.samplers.problem import Chains, Problem
+from jaxext.samplers.problem import Problem
 from jaxext.samplers.run import Run, Trace
 from jaxext.samplers.schedule import SAMPLERS, Schedule, may_stop, stopping_points
 
@@ -31,13 +32,6 @@ def _ready(problem: Problem, schedule: Schedule, workers: Workers, run: Run | No
     if run is not None:
         return run
     return warm_up(problem, schedule, workers, starts.first_chains(problem, schedule, workers))
-
-
-def warm_up(problem: Problem, schedule: Schedule, workers: Workers, chains: Chains) -> Run:
-    """Tune new chains."""
-    parts = [(batch, schedule.num_warmup) for batch in batches.split(chains, workers.vectorise)]
-    warm = workers.complete("warm-up", SAMPLERS[schedule.sampler].warm_up, problem, parts)
-    return Run.after_warm_up(batches.merge(warm), schedule.num_warmup)
 
 
 def sample(problem: Problem, schedule: Schedule, workers: Workers, run: Run | None = None) -> Run:

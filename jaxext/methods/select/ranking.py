@@ -14,7 +14,7 @@ from jaxext.errors import InputError
 from jaxext.files import PathLike
 from jaxext.messages import warn
 from jaxext.methods import memory_needs
-from jaxext.methods.identity import resumed_margins
+from jaxext.methods.identity import resumed_margins, resumed_warmup
 from jaxext.methods.placement import Placement
 from jaxext.methods.posterior.sample import sample_posterior
 from jaxext.methods.prepare import prepare
@@ -114,6 +114,7 @@ def select(
             the paper's: alpha in (0.5, 2, 5) and each delta in (0.3, 0.6, 0.9).
         threshold: the level at which chi is compared.
     """
+    num_warmup = resumed_warmup(num_warmup, checkpoint)
     schedule = make_schedule("collapsed", num_chains, num_warmup, num_samples, 1, seed)
     dependence.check_thresholds(threshold)
     model["margins"] = resumed_margins(model.get("margins"), checkpoint)

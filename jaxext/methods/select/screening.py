@@ -1,6 +1,6 @@
 """A quick fit of one candidate model, by climbing."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -11,10 +11,10 @@ from jaxext.model import integrated_log_likelihood
 from jaxext.model.observations import Observations
 from jaxext.model.priors import Prior
 from jaxext.runtime import jobs
-from jaxext.runtime.jobs import Arrays
+from jaxext.runtime.records import Arrays
 from jaxext.runtime.seeds import generator
 from jaxext.samplers import batches
-from jaxext.samplers.collapsed import climb, plans
+from jaxext.samplers.collapsed import climb
 from jaxext.samplers.conditioning import well_conditioned
 from jaxext.samplers.problem import Problem
 from jaxext.samplers.support import scatter
@@ -27,18 +27,30 @@ class Screened(NamedTuple):
     log_likelihood: np.ndarray
 
 
-def _begin(problem: Problem, key: np.ndarray, theta: np.ndarray, state: Arrays) -> Arrays:
-    return state | plans.new_chains(problem, key, theta)
+class _Screening(NamedTuple):
+    """The climb under way, and the better end of those before it."""
+
+    climb: climb.Climb
+    best: np.ndarray
+    log_likelihood: np.ndarray
 
 
-def _keep_better(problem: Problem, state: Arrays) -> Arrays:
-    theta, total = state["theta"][0], np.asarray(-np.inf)
+def _begin(start: climb.Climb, state: _Screening) -> _Screening:
+    return state._replace(climb=start)
+
+
+def _climbing(step: Callable[[climb.Climb], climb.Climb], state: _Screening) -> _Screening:
+    return state._replace(climb=step(state.climb))
+
+
+def _keep_better(problem: Problem, state: _Screening) -> _Screening:
+    theta, total = climb.arrive(state.climb).theta[0], np.asarray(-np.inf)
     if well_conditioned(problem, theta):
         days = integrated_log_likelihood(problem.prior.constrain(theta), problem.data)
         total = np.nan_to_num(np.sum(days), nan=-np.inf, neginf=-np.inf)
-    if "best" in state and state["log_likelihood"] >= total:
-        theta, total = state["best"], state["log_likelihood"]
-    return Screened(theta, total)._asdict()
+    if state.log_likelihood >= total:
+        theta, total = state.best, state.log_likelihood
+    return state._replace(best=theta, log_likelihood=total)
 
 
 def screen(data: Observations, state: Arrays, prior: Prior, seed: int) -> Iterator[jobs.Progress]:
@@ -51,8 +63,11 @@ def screen(data: Observations, state: Arrays, prior: Prior, seed: int) -> Iterat
     leaning = prior.entries("gamma")
     lean = np.where(leaning, (-1.0) ** np.cumsum(leaning), 0.0)
     centre = scatter(problem.prior, rng, 1) * (prior.num_fields > 2) * ~leaning
-    steps: list[jobs.Step] = []
-    for sign in (1, -1):
-        begin = partial(_begin, problem, batches.keys(rng, 1), centre + sign * lean)
-        steps += [begin, *climb.steps(problem), partial(_keep_better, problem)]
-    return jobs.in_steps(steps, state)
+    first, second = (climb.begin(problem, centre + sign * lean) for sign in (1, -1))
+    steps: list[Callable[[_Screening], _Screening]] = []
+    for each in (first, second):
+        steps.append(partial(_begin, each))
+        steps += [partial(_climbing, step) for step in climb.steps(problem, batches.keys(rng, 1))]
+        steps.append(partial(_keep_better, problem))
+    start = _Screening(first, first.here.theta[0], np.asarray(-np.inf))
+    return jobs.in_steps(steps, start, state, lambda end: Screened(*end[1:]))

@@ -14,7 +14,7 @@ from jaxext.methods.tails.targets import ChiTargets, Target
 from jaxext.model import chi
 from jaxext.model.priors import Prior
 from jaxext.runtime import jobs
-from jaxext.runtime.jobs import Arrays
+from jaxext.runtime.records import Arrays
 from jaxext.runtime.seeds import generator
 from jaxext.runtime.workers import Workers
 from jaxext.samplers import batches
@@ -85,7 +85,7 @@ def _slopes(
         gradient = np.asarray(_turn(prior, target, point, np.eye(len(point)), fresh).gradient)
         return batches.collect(state, gradient=gradient[:, None])
 
-    return jobs.in_steps([partial(evaluate, point) for point in points], state)
+    return jobs.in_steps([partial(evaluate, point) for point in points], Arrays(), state)
 
 
 def estimate(prior: Prior, targets: ChiTargets, workers: Workers) -> Match:

@@ -4,8 +4,9 @@ By Fisher's identity, the gradient of the joint density at simulated latents is 
 of the integrated posterior. So Optax can climb that with the sampler's own compiled sweep.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -13,6 +14,7 @@ import optax
 from jax import Array
 
 from jaxext.runtime import jobs
+from jaxext.runtime.records import Arrays
 from jaxext.samplers.collapsed import plans, reflections
 from jaxext.samplers.collapsed.kernel import Plan
 from jaxext.samplers.problem import Chains, Problem
@@ -25,50 +27,82 @@ _OPTIMISER = optax.adam(optax.cosine_decay_schedule(0.2, _STEPS, alpha=0.15), b1
 _begin = jax.jit(_OPTIMISER.init)
 
 
+class End(NamedTuple):
+    """Where some climbs have got to, each array with the climbs along its first axis."""
+
+    theta: np.ndarray
+    levels: np.ndarray
+    interweave: np.ndarray  # whether the density of T has a sharp edge there
+
+
+class Climb(NamedTuple):
+    """Some climbs under way."""
+
+    here: End
+    noise: np.ndarray  # (climbs, 2, k) of the gradient, with the levels and with the factors held
+    path: np.ndarray  # (steps, climbs, k) the last values of theta
+    adam: Arrays
+
+
+def begin(problem: Problem, theta: np.ndarray) -> Climb:
+    """Climbs that start from theta (climbs, k)."""
+    (c, k), (p, _, n) = theta.shape, problem.data.scores.shape
+    here = End(theta, np.zeros((c, p, n)), np.zeros(c, bool))
+    return Climb(here, np.full((c, 2, k), 1e-12), np.zeros((0, c, k)), {})
+
+
+def arrive(climb: Climb) -> End:
+    """The end of climbs that have taken all their steps."""
+    return climb.here._replace(theta=climb.path.mean(axis=0))
+
+
 @jax.jit
 def _ascend(gradient: Array, state: optax.OptState) -> tuple[optax.Updates, optax.OptState]:
     return _OPTIMISER.update(-gradient, state)
 
 
-def _settle(problem: Problem, chains: Chains) -> Chains:
-    chains, _ = plans.run(problem, chains, Plan(_FIRST_ITERATION - 2, 1, walks=30))
-    c, k = chains["theta"].shape
-    working = {"climb.noise": np.full((c, 2, k), 1e-12), "climb.path": np.zeros((0, c, k))}
-    return chains | working
+def _settle(problem: Problem, untuned: Chains, climb: Climb) -> Climb:
+    chains, _ = plans.run(problem, untuned | climb.here._asdict(), plans.SETTLE)
+    return climb._replace(here=climb.here._replace(levels=chains["levels"]))
 
 
-def _step(problem: Problem, i: int, chains: Chains) -> Chains:
-    sharp = chains["interweave"].any()
-    plan = Plan(_FIRST_ITERATION + 6 * i, 5 if sharp else 1, walks=4)
-    chains, record = plans.run(problem, chains, plan)
+def _step(problem: Problem, untuned: Chains, i: int, climb: Climb) -> Climb:
+    theta, _, interweave = climb.here
+    plan = Plan(_FIRST_ITERATION + 6 * i, 5 if interweave.any() else 1, walks=4)
+    chains, record = plans.run(problem, untuned | climb.here._asdict(), plan)
     gradients = np.nan_to_num(record.gradient, posinf=0.0, neginf=0.0)
-    gradient = gradients[:, 0]
-    if sharp:
+    gradient, noise = gradients[:, 0], climb.noise
+    if interweave.any():
         # Near a sharp edge, the gradient with the levels held is mostly noise. Weight it and the
         # one with the factors held by their precisions.
         first, second = gradients[:, 1:3], gradients[:, 3:5]
-        chains["climb.noise"] = 0.8 * chains["climb.noise"] + (first - second) ** 2
-        gradient = np.average((first + second) / 2, axis=1, weights=1 / chains["climb.noise"])
-    adam = jobs.unpack("climb.adam", _begin(chains["theta"]), chains)
-    update, adam = _ascend(gradient, adam)
-    chains["theta"] = stay_inside(problem.prior, chains["theta"], np.asarray(update))
-    chains["interweave"] = record.edge_width[:, 0] < plans.SHARP_EDGE
-    chains["climb.path"] = np.concatenate([chains["climb.path"], [chains["theta"]]])[-_AVERAGED:]
-    return chains | jobs.pack("climb.adam", adam)
+        noise = 0.8 * noise + (first - second) ** 2
+        gradient = np.average((first + second) / 2, axis=1, weights=1 / noise)
+    update, adam = _ascend(gradient, jobs.unpack(_begin(theta), climb.adam))
+    theta = stay_inside(problem.prior, theta, np.asarray(update))
+    here = End(theta, chains["levels"], record.edge_width[:, 0] < plans.SHARP_EDGE)
+    return Climb(here, noise, np.concatenate([climb.path, [theta]])[-_AVERAGED:], jobs.pack(adam))
 
 
-def _arrive(chains: Chains) -> Chains:
-    return jobs.without("climb.", chains) | {"theta": chains["climb.path"].mean(axis=0)}
+def _mirror(problem: Problem, untuned: Chains, climb: Climb) -> Climb:
+    theta = reflections.improve(problem, untuned | climb.here._asdict())["theta"]
+    return climb._replace(here=climb.here._replace(theta=theta))
 
 
-def steps(problem: Problem) -> list[jobs.Step]:
-    """Steps that move each chain to the mode above it, with levels that suit that mode."""
-    ascent: list[jobs.Step] = [partial(_step, problem, i) for i in range(_STEPS)]
+def steps(problem: Problem, keys: np.ndarray) -> list[Callable[[Climb], Climb]]:
+    """Steps that move each climb to the mode above it, with levels that suit that mode."""
+    nowhere = np.zeros((len(keys), problem.prior.size))
+    untuned = plans.placed(problem, plans.new_chains(problem, keys, nowhere))
+    ascent: list[Callable[[Climb], Climb]] = [
+        partial(_step, problem, untuned, i) for i in range(_STEPS)
+    ]
     for i in reversed(_MIRRORED):
-        ascent.insert(i, partial(reflections.improve, problem))
-    return [partial(_settle, problem), *ascent, _arrive]
+        ascent.insert(i, partial(_mirror, problem, untuned))
+    return [partial(_settle, problem, untuned), *ascent]
 
 
-def climb(problem: Problem, state: Chains, start: Chains) -> Iterator[jobs.Progress]:
-    """The job of climbing from ``start``."""
-    return jobs.in_steps(steps(problem), state or start)
+def climb(
+    problem: Problem, state: Arrays, keys: np.ndarray, theta: np.ndarray
+) -> Iterator[jobs.Progress]:
+    """The job of climbing from theta. Its result is an :class:`End`."""
+    return jobs.in_steps(steps(problem, keys), begin(problem, theta), state, arrive)

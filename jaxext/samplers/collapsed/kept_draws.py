@@ -2,7 +2,7 @@
 
 from jaxext.samplers import batches
 from jaxext.samplers.collapsed import kernel, reflections
-from jaxext.samplers.collapsed.plans import full_sweeps, run
+from jaxext.samplers.collapsed.plans import Position, full_sweeps, placed, run
 from jaxext.samplers.problem import Chains, Problem
 from jaxext.samplers.run import Trace
 
@@ -11,12 +11,12 @@ _MIRROR_EVERY = 3 * kernel.CHUNK
 
 def advance(problem: Problem, chains: Chains, start: int, stop: int) -> tuple[Chains, Trace]:
     """Make sweeps ``start`` to ``stop``. Returns the chains and their trace."""
-    trace = []
+    trace, here = [], placed(problem, chains)
     while start < stop:
         if start % _MIRROR_EVERY == 0:
-            chains = reflections.draw(problem, start, chains)
+            here = reflections.draw(problem, start, here)
         length = min(kernel.CHUNK - start % kernel.CHUNK, stop - start)
-        chains, record = run(problem, chains, full_sweeps(chains, start, length))
+        here, record = run(problem, here, full_sweeps(chains, start, length))
         start += length
         trace.append(Trace(record.theta, record.acceptance, record.latent_acceptance))
-    return chains, batches.join(trace)
+    return chains | Position.of(here)._asdict(), batches.join(trace)

@@ -18,9 +18,13 @@ from jax import Array
 
 from jaxext.mcmc import adaptation, mala, random_walk
 from jaxext.model import factors, likelihood
-from jaxext.model.params import field_betas
+from jaxext.model.blocks import accumulate, as_blocks, block, cut, total
+from jaxext.model.fusion import combine, keep
+from jaxext.model.observations import Blocks
+from jaxext.model.params import Betas, Params, field_betas
 from jaxext.model.priors import Prior
 from jaxext.runtime.compilation import Loop, scan_some
+from jaxext.runtime.splitmix import as_key
 from jaxext.samplers.collapsed import level_moves
 from jaxext.samplers.problem import Problem
 
@@ -72,67 +76,105 @@ class Record(NamedTuple):
     latent_acceptance: Any
     held_factors: Any
     edge_width: Any  # the smallest scale of a field's own factors
-    days: Any  # (n,) each day's log density
-    base: Any  # (p, n) the levels with the carry undone
+    days: Any  # (n,) each day's log density, less what the levels do not change
 
 
-def _carry(theta: Array, state: State, prior: Prior) -> tuple[Array, Array]:
-    """The affine map from base levels to levels at ``theta``: its offset and its log slope.
+class Carry(NamedTuple):
+    """An affine map from base levels to levels, for each value of the parameters.
 
     Where the parameters move, each day's likely levels move too. Following them keeps the levels
     from holding the parameters back. Any such map leaves the posterior as it is. This one is
     linear in the shares gamma and delta, as T is.
     """
-    moved = prior.coordinates(theta) - state.reference
-    return state.pivot + jnp.tensordot(moved, state.shift, 1), jnp.tensordot(
-        moved, state.stretch, 1
-    )
+
+    pivot: Array
+    shift: Array
+    stretch: Array
+
+    def at(self, moved: Array) -> tuple[Array, Array]:
+        """The offset and the log slope (p, n), at coordinates ``moved`` from the reference."""
+        return keep((self.pivot + combine(moved, self.shift), combine(moved, self.stretch)))
 
 
-def parameter_log_density(
-    theta: Array, *, base: Array, held: Array, holds_factors: Array, state: State, problem: Problem
-) -> tuple[Array, tuple[Array, Array, likelihood.Terms]]:
-    """The log density of theta given the base levels, or given the factors ``held``.
+class _Held(NamedTuple):
+    """What stays fixed while the parameters move: the base levels, or else the factors."""
 
-    Also returns what the level steps start from: the levels, each day's density, and the terms.
-    """
-    prior, data = problem
-    fixed = likelihood.terms(prior.constrain(theta), data)
-    offset, log_slope = _carry(theta, state, prior)
-    carried = fixed.centre - offset - jnp.exp(log_slope) * base
-    t = jnp.where(holds_factors, factors.sums(fixed.beta, held), carried)
-    given = likelihood.log_density_given_sums(t, fixed, data)
-    of_sums = factors.log_density(t, fixed.beta)
-    total = given.sum() - fixed.log_marginal + prior.log_density(theta)
-    total += jnp.where(holds_factors, 0.0, of_sums.sum() + log_slope.sum())
-    return total, (fixed.centre - t, given + of_sums, fixed)
+    holds_factors: Array
+    base: Array  # (p, n)
+    factors: Array  # (2p + 2, n)
+
+
+class _Point(NamedTuple):
+    """What the level steps need of the parameters' move."""
+
+    common: likelihood.Common
+    moved: Array  # (k,) the coordinates less the reference
+    levels: Array
+    days: Array
+
+
+def _params(prior: Prior, theta: Array) -> Params:
+    return prior.split(keep(prior.scalars(theta)[0]))
+
+
+def _carry(state: State, blocks: Blocks, i: Array) -> Carry:
+    return cut(blocks, i, Carry(state.pivot, state.shift, state.stretch))
+
+
+def _hold(key: Array, state: State, prior: Prior, blocks: Blocks, holds_factors: Array) -> _Held:
+    beta = field_betas(_params(prior, state.theta))
+    moved = keep(prior.coordinates(state.theta) - state.reference)
+
+    def hold(i: Array) -> tuple[tuple[()], tuple[Array, Array]]:
+        levels, centre = cut(blocks, i, (state.levels, state.centre))
+        offset, log_slope = _carry(state, blocks, i).at(moved)
+        drawn = jax.lax.cond(
+            holds_factors,
+            lambda: factors.sample_given_sums(jax.random.fold_in(key, i), centre - levels, beta),
+            lambda: jnp.ones((2 * len(levels) + 2, levels.shape[1])),
+        )
+        return (), ((levels - offset) * jnp.exp(-log_slope), drawn)
+
+    return _Held(holds_factors, *accumulate(blocks, hold)[1])
+
+
+def _log_density(
+    theta: Array, *, held: _Held, state: State, prior: Prior, blocks: Blocks
+) -> tuple[Array, _Point]:
+    """The log density of theta given what is held."""
+    common, constant = likelihood.common(_params(prior, theta), blocks.data, blocks.real.sum())
+    moved, inverses = keep(prior.coordinates(theta) - state.reference), common.precision.gaps
+
+    def with_gaps(common: likelihood.Common, gaps: tuple[Array, ...]) -> likelihood.Common:
+        return common._replace(precision=common.precision._replace(gaps=gaps))
+
+    def by_day(inputs: tuple[likelihood.Common, Array], i: Array) -> tuple[Array, Any]:
+        data, (base, drawn) = block(blocks, i), cut(blocks, i, held[1:])
+        fixed = likelihood.on_days(with_gaps(inputs[0], inverses), data)
+        offset, log_slope = _carry(state, blocks, i).at(inputs[1])
+        carried = fixed.centre - offset - jnp.exp(log_slope) * base
+        t = keep(jnp.where(held.holds_factors, factors.sums(fixed.beta, drawn), carried))
+        given = likelihood.log_density_given_sums(t, fixed, data)
+        of_sums = factors.log_density(t, fixed.beta)
+        of_base = jnp.where(held.holds_factors, 0.0, of_sums + log_slope.sum(axis=0))
+        return given + of_base, (fixed.centre - t, given + of_sums)
+
+    # The inverses are large, and in blocks no gradient passes through them.
+    value, (levels, days) = total(blocks, by_day, (with_gaps(common, ()), moved))
+    return value + constant + prior.log_density(theta), _Point(common, moved, levels, days)
 
 
 def _move_parameters(
-    key: Array, state: State, problem: Problem, plan: Plan, holds_factors: Array
+    key: Array, state: State, prior: Prior, blocks: Blocks, plan: Plan, holds_factors: Array
 ) -> tuple[mala.State, mala.Info]:
     factor_key, jitter_key, langevin_key = jax.random.split(key, 3)
-    (p, n), kind = state.levels.shape, holds_factors.astype(int)
-    offset, log_slope = _carry(state.theta, state, problem.prior)
-    beta = field_betas(problem.prior.constrain(state.theta))
-    target = functools.partial(
-        parameter_log_density,
-        base=(state.levels - offset) * jnp.exp(-log_slope),
-        held=jax.lax.cond(
-            holds_factors,
-            lambda: factors.sample_given_sums(factor_key, state.centre - state.levels, beta),
-            lambda: jnp.ones((2 * p + 2, n)),
-        ),
-        holds_factors=holds_factors,
-        state=state,
-        problem=problem,
-    )
+    held, kind = _hold(factor_key, state, prior, blocks, holds_factors), holds_factors.astype(int)
     # A random length keeps the trajectory from closing on itself.
     size = state.step_size[kind] * jax.random.uniform(jitter_key, minval=0.6, maxval=1.3)
     return mala.step(
         langevin_key,
         state.theta,
-        target,
+        functools.partial(_log_density, held=held, state=state, prior=prior, blocks=blocks),
         size,
         root=state.root[kind],
         num_steps=plan.langevin_steps,
@@ -140,57 +182,70 @@ def _move_parameters(
     )
 
 
+def _move_levels(
+    key: Array, state: State, point: _Point, blocks: Blocks, plan: Plan, i: Array
+) -> tuple[Array, tuple[random_walk.State, Array]]:
+    """All level steps of block i: the sum of its days' acceptances, their end, and the centre."""
+    data, key = block(blocks, i), jax.random.fold_in(key, i)
+    fixed, steps = likelihood.on_days(point.common, data), plan.walks + plan.leaps + plan.recalls
+    offset, log_slope = _carry(state, blocks, i).at(point.moved)
+    root, landmarks, archive = cut(blocks, i, (state.level_root, state.landmarks, state.archive))
+    propose = functools.partial(
+        level_moves.propose,
+        root=root,
+        beta=fixed.beta,
+        landmarks=landmarks,
+        archive=offset + keep(jnp.exp(log_slope)) * archive,
+    )
+
+    def step(j: int, carry: tuple[random_walk.State, Array]) -> tuple[random_walk.State, Array]:
+        here, outcome = random_walk.step(
+            jax.random.fold_in(key, j),
+            carry[0],
+            lambda levels: likelihood.log_density_with_levels(levels, fixed, data),
+            1.0,
+            propose=functools.partial(
+                propose, kind=1 * (j >= plan.walks) + (j >= plan.walks + plan.leaps)
+            ),
+        )
+        return here, carry[1] + outcome.probability
+
+    start = random_walk.State(*cut(blocks, i, (point.levels, point.days)))
+    walked, accepted = jax.lax.fori_loop(0, steps, step, (start, jnp.zeros_like(start.log_density)))
+    accepted = jnp.where(blocks.real[i], accepted, 0.0).sum() / jnp.maximum(steps, 1)
+    return accepted, (walked, fixed.centre)
+
+
 def sweep(
     key: Array, state: State, problem: Problem, plan: Plan, holds_factors: Array
 ) -> tuple[State, Record]:
     """Update the parameters, then the levels."""
+    prior, blocks = problem.prior, as_blocks(problem.data)
     parameter_key, level_key = jax.random.split(key)
-    moved, info = _move_parameters(parameter_key, state, problem, plan, holds_factors)
-    levels, days, fixed = moved.aux
-    offset, log_slope = _carry(moved.position, state, problem.prior)
-    archive = offset + jnp.exp(log_slope) * state.archive
-    propose = functools.partial(
-        level_moves.propose,
-        root=state.level_root,
-        beta=fixed.beta,
-        landmarks=state.landmarks,
-        archive=archive,
+    moved, info = _move_parameters(parameter_key, state, prior, blocks, plan, holds_factors)
+    point: _Point = moved.aux
+    beta = Betas(*point.common.betas)
+    accepted, (walked, centre) = accumulate(
+        blocks, functools.partial(_move_levels, level_key, state, point, blocks, plan)
     )
-    steps = plan.walks + plan.leaps + plan.recalls
-
-    def step(i: int, carry: tuple[random_walk.State, Array]) -> tuple[random_walk.State, Array]:
-        here, outcome = random_walk.step(
-            jax.random.fold_in(level_key, i),
-            carry[0],
-            lambda levels: likelihood.log_density_with_levels(levels, fixed, problem.data),
-            1.0,
-            propose=functools.partial(
-                propose, kind=1 * (i >= plan.walks) + (i >= plan.walks + plan.leaps)
-            ),
-        )
-        return here, carry[1] + outcome.probability.mean() / steps
-
-    start = random_walk.State(levels, days), jnp.zeros(())
-    walked, latent_acceptance = jax.lax.fori_loop(0, steps, step, start)
     damping = jnp.where(jnp.arange(2) == holds_factors, plan.damping, jnp.inf)
     tuned = adaptation.update(
         adaptation.init(state.step_size), info.probability, TARGET_ACCEPTANCE, damping=damping
     )
     state = state._replace(
-        theta=moved.position, levels=walked.position, centre=fixed.centre, step_size=tuned.step_size
+        theta=moved.position, levels=walked.position, centre=centre, step_size=tuned.step_size
     )
     return state, Record(
         theta=state.theta,
-        coordinates=problem.prior.coordinates(state.theta),
+        coordinates=point.moved + state.reference,
         gradient=moved.gradient,
         jump=info.proposed.position - info.current.position,
         gradient_change=info.proposed.gradient - info.current.gradient,
         acceptance=info.probability,
-        latent_acceptance=latent_acceptance,
+        latent_acceptance=accepted / blocks.real.sum(),
         held_factors=holds_factors,
-        edge_width=jnp.minimum(fixed.beta.own_upper, fixed.beta.own_lower).min(),
+        edge_width=jnp.minimum(beta.own_upper, beta.own_lower).min(),
         days=walked.log_density,
-        base=(walked.position - offset) * jnp.exp(-log_slope),
     )
 
 
@@ -200,7 +255,7 @@ def _sweeps(problem: Problem, state: State, plan: Plan) -> tuple[dict[str, Array
     Sweeps with an even number never hold the factors, so they do not read ``centre``: start with one
     after changing theta from outside.
     """
-    key = jax.random.wrap_key_data(state.key, impl="threefry2x32")
+    key = as_key(state.key)
 
     def moving(state: State) -> dict[str, Array]:
         return {name: getattr(state, name) for name in ("theta", "levels", "centre", "step_size")}
@@ -225,7 +280,6 @@ def _sweeps(problem: Problem, state: State, plan: Plan) -> tuple[dict[str, Array
         zero > 0,
         zero,
         state.levels[0],
-        state.levels,
     )
     return scan_some(body, moving(state), plan.length, blank, CHUNK)
 

@@ -4,12 +4,14 @@ A day's levels often have several modes: the Laplace field is equally rough on e
 each level has a mirror image. Gradient steps do not cross between them; these proposals do.
 """
 
+import math
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxext.model.fusion import keep, rows
 from jaxext.model.params import Betas
 
 _BANDWIDTH = 0.9
@@ -40,10 +42,14 @@ def _pick(points: Array, u: Array) -> Array:
     return jnp.take_along_axis(points, index, 0, mode="clip")[0]
 
 
-def _hastings(log_kernels: Array) -> Array:
-    """log q(current) - log q(proposal), for a mixture with log kernels (2, m, n) at the two."""
-    back, forth = jnp.log(jnp.ones(log_kernels.shape[1]) @ jnp.exp(log_kernels))
-    return back - forth
+def _bell(offsets: list[Array], width: float) -> Array:
+    return jnp.exp(sum((x * x for x in offsets), jnp.zeros(())) * (-0.5 / width**2))
+
+
+def _hastings(kernels: Array) -> Array:
+    """log q(current) - log q(proposal), for a mixture with kernels (2, m, n) at the two."""
+    back, forth = keep(kernels).sum(axis=1)
+    return jnp.log(back / forth)
 
 
 def recall(
@@ -51,13 +57,13 @@ def recall(
 ) -> tuple[Array, Array]:
     """A draw near one of the archived levels (m, p, n); ``root`` (p, p, n) is lower triangular."""
     proposal = _pick(archive, u[0]) + _BANDWIDTH * _shape(root, noise)
-    offsets = jnp.stack([levels, proposal])[:, None] - archive
-    inverse_diagonal = 1 / jnp.diagonal(root).T
+    offsets = keep(rows([levels, proposal]))[:, None] - archive
+    inverse_diagonal = keep(1 / rows([root[i, i] for i in range(len(root))]))
     whitened: list[Array] = []
     for i in range(len(levels)):
         rest = offsets[:, :, i] - sum(root[i, j] * w for j, w in enumerate(whitened))
         whitened.append(rest * inverse_diagonal[i])
-    return proposal, _hastings(-sum((w * w for w in whitened), jnp.zeros(())) / (2 * _BANDWIDTH**2))
+    return proposal, _hastings(_bell(whitened, _BANDWIDTH))
 
 
 def landmark_width(landmarks: Any, root: Any) -> Any:
@@ -74,8 +80,11 @@ def leap(
     width = jnp.concatenate([landmark_width(landmarks, root), broad])
     landmarks = jnp.concatenate([landmarks, jnp.zeros_like(broad)])
     proposal = _pick(landmarks, u[0]) + _pick(width, u[0]) * noise
-    scaled = (jnp.stack([levels, proposal])[:, None] - landmarks) / width
-    return proposal, _hastings(-jnp.sum(scaled**2, axis=2) / 2 - jnp.log(width.prod(axis=1)))
+    inverse = keep(1 / width)
+    scaled = (keep(rows([levels, proposal]))[:, None] - landmarks) * inverse
+    fields = range(len(levels))
+    bells = _bell([scaled[:, :, i] for i in fields], 1.0)
+    return proposal, _hastings(bells * math.prod(inverse[:, i] for i in fields))
 
 
 def propose(

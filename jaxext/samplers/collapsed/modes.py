@@ -2,16 +2,19 @@
 
 from collections.abc import Iterator
 
-import jax
+import jax.numpy as jnp
 import numpy as np
-from jax.typing import ArrayLike
+from jax import Array
 
 from jaxext.model import integrated
+from jaxext.model.blocks import accumulate, as_blocks, block
+from jaxext.runtime.compilation import Loop
 from jaxext.runtime.jobs import Arrays, Progress
 from jaxext.samplers.batches import keys
 from jaxext.samplers.collapsed import plans
+from jaxext.samplers.collapsed.climb import End
 from jaxext.samplers.problem import Chains, Problem
-from jaxext.samplers.support import scatter, stay_inside
+from jaxext.samplers.support import stay_inside
 
 # Distances between values of theta: climbs closer than the first found the same mode.
 _SAME_MODE, _JITTER = 0.7, 0.1
@@ -19,22 +22,24 @@ _SAME_MODE, _JITTER = 0.7, 0.1
 _NEGLIGIBLE = 10.0
 
 
-def scattered_chains(problem: Problem, rng: np.random.Generator, count: int) -> Chains:
-    """Untuned chains at scattered points."""
-    return plans.new_chains(problem, keys(rng, count), scatter(problem.prior, rng, count))
+def _height(problem: Problem, theta: Array) -> Array:
+    prior, blocks = problem.prior, as_blocks(problem.data)
+    params = prior.constrain(theta)
+
+    def of_block(i: Array) -> tuple[Array, tuple[()]]:
+        days = integrated.by_day(params, block(blocks, i))
+        return jnp.where(blocks.real[i], days, 0.0).sum(), ()
+
+    return accumulate(blocks, of_block)[0] + prior.log_density(theta)
 
 
-@jax.jit
-def integrated_log_posterior(problem: Problem, theta: ArrayLike) -> jax.Array:
-    """The log posterior of theta, with the factors integrated out."""
-    days = integrated.by_day(problem.prior.constrain(theta), problem.data)
-    return days.sum() + problem.prior.log_density(theta)
+_integrated_heights = Loop(_height)
 
 
 def height(problem: Problem, _: Arrays, theta: np.ndarray) -> Iterator[Progress]:
-    """The job of evaluating :func:`integrated_log_posterior`."""
-    found = np.asarray(integrated_log_posterior(problem, theta))
-    yield Progress({"height": np.nan_to_num(found, nan=-np.inf)}, 1)
+    """The job of finding the log posterior at theta, with the factors integrated out."""
+    (found,) = _integrated_heights(plans.for_device(problem)[0], theta[None])
+    yield Progress({"height": np.nan_to_num(np.asarray(found), nan=-np.inf)}, 1)
 
 
 def agree(theta: np.ndarray) -> bool:
@@ -51,9 +56,9 @@ def rank(theta: np.ndarray, heights: np.ndarray) -> np.ndarray:
     return order[np.argsort(repeats, kind="stable")]
 
 
-def disperse(problem: Problem, ends: Chains, rng: np.random.Generator, count: int) -> Chains:
-    """Chains around the ends of climbs, taken in turn."""
-    chains = {name: x[np.arange(count) % len(x)] for name, x in ends.items()}
-    jitter = _JITTER * rng.normal(size=chains["theta"].shape)
-    theta = stay_inside(problem.prior, chains["theta"], jitter)
-    return chains | {"key": keys(rng, count), "theta": theta}
+def disperse(problem: Problem, ends: End, rng: np.random.Generator, count: int) -> Chains:
+    """Untuned chains around the ends of climbs, taken in turn."""
+    theta, levels, interweave = (x[np.arange(count) % len(x)] for x in ends)
+    theta = stay_inside(problem.prior, theta, _JITTER * rng.normal(size=theta.shape))
+    chains = plans.new_chains(problem, keys(rng, count), theta)
+    return chains | {"levels": levels, "interweave": interweave}

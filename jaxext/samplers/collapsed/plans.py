@@ -1,7 +1,12 @@
 """Running the collapsed sampler's compiled sweep on a batch of chains held in NumPy."""
 
+from typing import NamedTuple, cast
+
+import jax
 import numpy as np
 
+from jaxext.model.blocks import pad
+from jaxext.model.observations import Observations
 from jaxext.samplers.collapsed import kernel
 from jaxext.samplers.collapsed.kernel import Plan, Record
 from jaxext.samplers.problem import Chains, Problem
@@ -10,9 +15,26 @@ from jaxext.samplers.problem import Chains, Problem
 SIDE_ITERATIONS = 2**31
 # An edge of the density of T narrower than this, about a level's own spread, calls for interweaving.
 SHARP_EDGE = 0.2
-LANGEVIN_STEPS = 4
+LANGEVIN_STEPS = 2
 # Walks, leaps and recalls in a sweep: before anything is learned, normally, and at sharp edges.
 _FIRST_STEPS, LEVEL_STEPS, _SHARP_STEPS = (4, 0, 0), (1, 1, 2), (1, 6, 2)
+# Walks that bring levels of 0 to one of their modes.
+SETTLE = Plan(SIDE_ITERATIONS + 2**20 - 2, 1, walks=30)
+_TUNING_BY_DAY = ("level_root", "archive", "landmarks", "pivot", "shift", "stretch")
+_BY_DAY = ("levels", "centre", *_TUNING_BY_DAY)
+
+
+class Position(NamedTuple):
+    """The parts of chains that sweeps change."""
+
+    theta: np.ndarray
+    levels: np.ndarray
+    centre: np.ndarray
+    step_size: np.ndarray
+
+    @classmethod
+    def of(cls, chains: Chains) -> "Position":
+        return cls._make(chains[name] for name in cls._fields)
 
 
 def new_chains(problem: Problem, keys: np.ndarray, theta: np.ndarray) -> Chains:
@@ -33,14 +55,40 @@ def new_chains(problem: Problem, keys: np.ndarray, theta: np.ndarray) -> Chains:
     }
 
 
+def for_device(problem: Problem) -> tuple[Problem, int]:
+    """The problem as the sweep takes it, and its length. Only a single CPU gains from blocks."""
+    prior, data = problem
+    (device, *others), blocks = data.scores.devices(), data.blocks
+    if blocks is None or others or device.platform != "cpu":
+        return Problem(prior, data._replace(blocks=None)), data.scores.shape[-1]
+    return Problem(prior, cast(Observations, blocks)), blocks.real.size
+
+
+def placed(problem: Problem, chains: Chains) -> Chains:
+    """The chains with their tuning on the device, which spares each of many runs a copy."""
+    length, where = for_device(problem)[1], problem.data.scores.sharding
+    with jax.enable_x64(True):
+        return chains | {
+            name: jax.device_put(pad(chains[name], length), where) for name in _TUNING_BY_DAY
+        }
+
+
 def run(problem: Problem, chains: Chains, plan: Plan) -> tuple[Chains, Record]:
     """Follow a plan. Returns the chains and their record, each part (chains, sweeps, ...)."""
-    state = kernel.State._make(chains[name] for name in kernel.State._fields)
+    n, (problem, length) = problem.data.scores.shape[-1], for_device(problem)
+    state = kernel.State._make(
+        pad(chains[name], length)
+        if name in _BY_DAY and chains[name].shape[-1] < length
+        else chains[name]
+        for name in kernel.State._fields
+    )
     nudges = np.zeros((kernel.CHUNK, sum(chains["shift"].shape[1:3])))
     if plan.nudges is not None:
         nudges[: plan.length] = plan.nudges
     changed, record = kernel.sweeps(problem, state, plan._replace(nudges=nudges))
-    return chains | changed, Record._make(x[:, : plan.length] for x in record)
+    changed |= {name: changed[name][..., :n].copy() for name in ("levels", "centre")}
+    record = Record._make(x[:, : plan.length] for x in record)
+    return chains | changed, record._replace(days=record.days[..., :n])
 
 
 def full_sweeps(chains: Chains, first: int, length: int) -> Plan:

@@ -1,86 +1,67 @@
-"""Finding the modes of each day's levels in warm-up, for the leaps and recalls to aim at."""
+"""Finding the modes of each day's levels in warm-up, for the leaps to aim at.
 
-from collections.abc import Iterator
-from functools import partial
+An unusual day can have modes too far apart for a chain to come upon by itself, and which of them it
+sits in can move the parameters by a standard deviation.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxext.runtime import jobs
-from jaxext.samplers import batches
 from jaxext.samplers.collapsed import kernel, level_moves
 from jaxext.samplers.collapsed.kernel import Plan
 from jaxext.samplers.collapsed.plans import SIDE_ITERATIONS, run
 from jaxext.samplers.problem import Chains, Problem
 
-_SCOUTS, _SCOUT_STEPS = 20, 25
+SCOUTS = 20  # of all chains together
+_STEPS = 25
 # How far down, in log density, a new mode may lie and still beat a second landmark in a known one.
 _NOVELTY = 6.0
-_ARCHIVE_STRIDE = 4  # sweeps in a step
 
 
-def _walk_for_archive(problem: Problem, first: int, chains: Chains) -> Chains:
-    plan = Plan(first, _ARCHIVE_STRIDE, walks=2, leaps=2, recalls=int(chains["archive"].any()))
-    chains, record = run(problem, chains, plan)
-    return batches.collect(chains, next_archive=record.base)
+class Finds(NamedTuple):
+    """Levels that scouts came to, and their log densities."""
+
+    points: np.ndarray  # (chains, m, p, n)
+    heights: np.ndarray  # (chains, m, n)
 
 
-def _replace_archive(chains: Chains) -> Chains:
-    return jobs.without("next_archive", chains) | {"archive": chains["next_archive"]}
-
-
-def fill_archive(problem: Problem, refill: int) -> Iterator[jobs.Step]:
-    """Steps that walk the levels for a while, to learn where each day's modes are and what they weigh."""
-    for i in range(0, kernel.ARCHIVE, _ARCHIVE_STRIDE):
-        yield partial(_walk_for_archive, problem, SIDE_ITERATIONS + refill * kernel.ARCHIVE + i)
-    yield _replace_archive
-
-
-def _visit(problem: Problem, chains: Chains, levels: np.ndarray, plan: Plan) -> Chains:
-    """Note where a plan leads from these levels, and how high that is."""
+def _visit(problem: Problem, chains: Chains, levels: np.ndarray, plan: Plan) -> Finds:
     walked, record = run(problem, chains | {"levels": levels}, plan)
-    return batches.collect(
-        chains, scout_points=walked["levels"][:, None], scout_heights=record.days
-    )
+    return Finds(walked["levels"][:, None], np.nan_to_num(record.days, nan=-np.inf))
 
 
-def _scout(problem: Problem, refill: int, i: int, chains: Chains) -> Chains:
-    """Scout 0 starts at the chain's own levels, and the others at scattered ones."""
+def scout(problem: Problem, window: int, i: int, chains: Chains) -> Finds:
+    """Where a walk leads. Scout 0 starts at the chain's own levels, and the others at scattered ones."""
     levels = chains["levels"]
     if i:
-        shape = (_SCOUTS, *levels.shape[1:])
         noise = [
-            np.random.default_rng([*k, refill]).normal(size=shape)[i - 1] for k in chains["key"]
+            np.random.default_rng([*key, window, i]).normal(size=levels.shape[1:])
+            for key in chains["key"]
         ]
         levels = (1 + np.sqrt((levels**2).mean(axis=1, keepdims=True))) * np.stack(noise)
-    first = SIDE_ITERATIONS + 2**10 + 2 * ((_SCOUTS + 1) * refill + i)
-    return _visit(problem, chains, levels, Plan(first, 1, walks=_SCOUT_STEPS))
+    first = SIDE_ITERATIONS + 2**10 + 2 * ((SCOUTS + 1) * window + i)
+    return _visit(problem, chains, levels, Plan(first, 1, walks=_STEPS))
 
 
-def _revisit(problem: Problem, i: int, chains: Chains) -> Chains:
-    return _visit(problem, chains, chains["landmarks"][:, i], Plan(0, 1))
+def revisit(problem: Problem, landmarks: np.ndarray, chains: Chains) -> Finds:
+    """How high each chain's landmarks (chains, p, n) lie now."""
+    return _visit(problem, chains, landmarks, Plan(0, 1))
 
 
-def _choose_landmarks(chains: Chains) -> Chains:
-    points = chains["scout_points"].swapaxes(0, 1)
-    score = np.nan_to_num(chains["scout_heights"].swapaxes(0, 1), nan=-np.inf)
-    landmarks = []
+def highest(finds: Finds) -> np.ndarray:
+    """The best levels (chains, p, n) of each day."""
+    return np.take_along_axis(finds.points, finds.heights.argmax(axis=1)[:, None, None], 1)[:, 0]
+
+
+def choose_landmarks(finds: Finds, level_root: np.ndarray) -> np.ndarray:
+    """High points (chains, LANDMARKS, p, n), best first, in as many different modes as may matter."""
+    points, score, landmarks = finds.points, finds.heights.copy(), []
     for _ in range(kernel.LANDMARKS):
-        best = score.argmax(axis=0)[None]
-        landmarks.append(np.take_along_axis(points, best[:, :, None], axis=0)[0])
-        width = 2 * level_moves.landmark_width(landmarks[-1], chains["level_root"])
-        score -= _NOVELTY * np.exp(-(((points - landmarks[-1]) / width) ** 2).sum(axis=2) / 2)
-        np.put_along_axis(score, best, -np.inf, axis=0)
-    found = {"landmarks": np.stack(landmarks, axis=1), "levels": landmarks[0]}
-    return jobs.without("scout_", chains) | found
-
-
-def find_landmarks(problem: Problem, refill: int) -> Iterator[jobs.Step]:
-    """Steps that mark each day's modes, by walking from scattered starts, and move to the best.
-
-    An unusual day can have modes too far apart for a chain to come upon by itself, and which of
-    them it sits in can move the parameters by a standard deviation.
-    """
-    yield from (partial(_scout, problem, refill, i) for i in range(_SCOUTS + 1))
-    if refill:
-        yield from (partial(_revisit, problem, i) for i in range(kernel.LANDMARKS))
-    yield _choose_landmarks
+        landmarks.append(highest(Finds(points, score)))
+        best = score.argmax(axis=1)[:, None]
+        width = 2 * level_moves.landmark_width(landmarks[-1], level_root)
+        apart = (((points - landmarks[-1][:, None]) / width[:, None]) ** 2).sum(axis=2)
+        score -= _NOVELTY * np.exp(-apart / 2)
+        np.put_along_axis(score, best, -np.inf, axis=1)
+    return np.stack(landmarks, axis=1)

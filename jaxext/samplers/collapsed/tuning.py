@@ -17,7 +17,7 @@ from jaxext.samplers.whitening import inverse_root
 _NUDGE = 1e-6
 
 
-class Window(NamedTuple):
+class Sweeps(NamedTuple):
     """What a window of warm-up learns from: these parts of its sweeps' records."""
 
     jump: np.ndarray
@@ -29,13 +29,18 @@ class Window(NamedTuple):
 
 
 def _evaluate(problem: Problem, chains: Chains, step: float) -> Record:
-    """Records with the levels held: at the state, then one step along each of theta and levels."""
-    plain = chains | {x: np.zeros_like(chains[x]) for x in ("shift", "stretch", "interweave")}
-    size = sum(chains["shift"].shape[1:3])
+    """Records with the levels held: at the state, then one step along each of theta and levels.
+
+    The chains must have no carry.
+    """
+    size, chains = (
+        sum(chains["shift"].shape[1:3]),
+        chains | {"interweave": chains["interweave"] & False},
+    )
     offsets = step * np.eye(size + 1, size, -1)
     parts = np.split(offsets, range(kernel.CHUNK, size + 1, kernel.CHUNK))
     plans = [Plan(0, len(part), nudges=np.diff(part, axis=0, prepend=0)) for part in parts]
-    return join([run(problem, plain, plan)[1] for plan in plans])
+    return join([run(problem, chains, plan)[1] for plan in plans])
 
 
 def first_metric(problem: Problem, chains: Chains) -> np.ndarray:
@@ -46,7 +51,12 @@ def first_metric(problem: Problem, chains: Chains) -> np.ndarray:
     return np.stack([root, root], axis=1)
 
 
-def learn_metric(root: np.ndarray, window: Window) -> np.ndarray:
+def mean_metric(roots: np.ndarray) -> np.ndarray:
+    """The roots (1, 2, k, k) of the chains' mean curvature."""
+    return inverse_root(np.linalg.inv(roots @ roots.mT).mean(axis=0, keepdims=True), 2.0)
+
+
+def learn_metric(root: np.ndarray, window: Sweeps) -> np.ndarray:
     """The mean curvature of each kind of sweep, by regressing changes of gradient on jumps."""
     kinds = window.held_factors[:, None] == np.arange(2)[:, None]
     weight = (kinds * window.acceptance[:, None])[..., None]
@@ -59,8 +69,8 @@ def learn_metric(root: np.ndarray, window: Window) -> np.ndarray:
     return inverse_root(np.linalg.inv(learned @ learned.mT), 2.0)
 
 
-def probe(problem: Problem, chains: Chains) -> np.ndarray:
-    """Products of each day's derivatives: (chains, n, 1 + 2p, 1 + 2p + k).
+def probe(problem: Problem, chains: Chains, pivot: np.ndarray) -> np.ndarray:
+    """Products of each day's derivatives, for untuned chains: (chains, n, 1 + 2p, 1 + 2p + k).
 
     Days are independent, so one evaluation per direction gives the derivative of every day.
     """
@@ -69,7 +79,7 @@ def probe(problem: Problem, chains: Chains) -> np.ndarray:
     change, coordinates = record.days[:, 1:] - record.days[:, :1], record.coordinates
     moved = np.einsum("ckk->ck", coordinates[:, 1 : k + 1] - coordinates[:, :1])
     by_theta, by_level = change[:, :k] / np.maximum(moved, 1e-12)[..., None], change[:, k:] / _NUDGE
-    by_stretch = (chains["levels"] - chains["pivot"]) * by_level + 1
+    by_stretch = (chains["levels"] - pivot) * by_level + 1
     row = np.concatenate([np.ones_like(change[:, :1]), by_level, by_stretch, by_theta], axis=1).mT
     row = np.where(np.isfinite(row), row, 0.0)
     return row[..., : 1 + 2 * p, None] * row[..., None, :]
@@ -97,3 +107,13 @@ def learn_carry(probes: np.ndarray) -> Chains:
         "stretch": slopes[:, :, p:].copy(),
         "level_root": np.moveaxis(np.linalg.cholesky(spread), 1, -1).copy(),
     }
+
+
+def base_levels(chains: Chains, levels: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
+    """Levels (chains, m, p, n) with the carry at their coordinates (chains, m, k) undone."""
+    moved = coordinates - chains["reference"][:, None]
+    shift, log_slope = (
+        (moved @ chains[name][0].reshape(moved.shape[-1], -1)).reshape(levels.shape)
+        for name in ("shift", "stretch")
+    )
+    return (levels - chains["pivot"][:, None] - shift) * np.exp(-log_slope)

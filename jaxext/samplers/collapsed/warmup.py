@@ -1,83 +1,72 @@
-"""The five windows of the collapsed sampler's warm-up.
+"""The collapsed sampler's warm-up: five windows, after each of which the chains pool what they saw.
 
-Step sizes adapt throughout. The metrics and the archive are renewed after each of the first four
-windows, and the carry after the second and third.
+Step sizes adapt throughout, for each chain on its own. The metrics and the archive are renewed after
+each of the first four windows, the carry after the second and third, and the landmarks after the
+first and third. Chains share their tuning, and never their position.
 """
 
 import itertools
-from collections.abc import Iterator
-from functools import partial
+from typing import TypeVar
 
+import jax
 import numpy as np
 
-from jaxext.runtime import jobs
-from jaxext.samplers import batches
-from jaxext.samplers.collapsed import plans, reflections, scouts, tuning
-from jaxext.samplers.problem import Chains, Problem
+from jaxext.samplers.collapsed import kernel, plans, scouts, tuning, window
+from jaxext.samplers.problem import Chains
 
+T = TypeVar("T")
 _WINDOW_ENDS = np.array([0.15, 0.4, 0.65, 0.85, 1.0])
 _PROBED_WINDOWS, _SCOUTED_WINDOWS = (1, 2), (0, 2)
-_STRIDE = 3  # sweeps between probes
-_MIRROR_EVERY = 25
 
 
-def _begin(problem: Problem, chains: Chains) -> Chains:
-    return chains | {"root": tuning.first_metric(problem, chains)}
+def tasks(num_warmup: int, num_chains: int) -> list[window.Task]:
+    """What each chain does in each window."""
+    edges, found = [0, *np.round(_WINDOW_ENDS * num_warmup).astype(int).tolist()], []
+    for i, (first, end) in enumerate(itertools.pairwise(edges)):
+        task = window.Task(
+            number=i,
+            iterations=range(first, end),
+            probes=i in _PROBED_WINDOWS,
+            scouts=-(-scouts.SCOUTS // num_chains) * (i in _SCOUTED_WINDOWS),
+            revisits=kernel.LANDMARKS * (i > 0),
+            samples=-(-kernel.ARCHIVE // num_chains) * (end < num_warmup),
+        )
+        found += [task] * (first < end)
+    return found
 
 
-def _sweep(problem: Problem, iteration: int, into_window: int, chains: Chains) -> Chains:
-    plan = plans.full_sweeps(chains, iteration, 1)._replace(damping=3.0 + into_window // _STRIDE)
-    chains, record = plans.run(problem, chains, plan)
-    seen = {f"window_{name}": getattr(record, name) for name in tuning.Window._fields}
-    return batches.collect(chains, **seen)
+def _pooled(record: T) -> T:
+    """Arrays (chains, m, ...) as (1, chains m, ...): as if one chain had seen them all."""
+    return jax.tree.map(lambda x: x.reshape(1, x.shape[0] * x.shape[1], *x.shape[2:]), record)
 
 
-def _probe(problem: Problem, chains: Chains) -> Chains:
-    return chains | {"probes": chains.get("probes", 0.0) + tuning.probe(problem, chains)}
+def _shared(learned: Chains, count: int) -> Chains:
+    return {name: np.broadcast_to(x, (count, *x.shape[1:])) for name, x in learned.items()}
 
 
-def _learn(window: int, chains: Chains) -> Chains:
-    seen = tuning.Window._make(chains[f"window_{name}"] for name in tuning.Window._fields)
-    chains = jobs.without("window_", chains)
-    chains["root"] = tuning.learn_metric(chains["root"], seen)
-    chains["step_size"] = np.full_like(chains["step_size"], 0.7)
-    if window <= _PROBED_WINDOWS[-1]:
-        chains["interweave"] = np.median(seen.edge_width, axis=1) < plans.SHARP_EDGE
-    if "probes" in chains:
-        chains |= tuning.learn_carry(chains["probes"])
-        chains["reference"] = seen.coordinates.mean(axis=1)
-    return jobs.without("probes", chains) if window >= _PROBED_WINDOWS[-1] else chains
+def begin(chains: Chains, roots: np.ndarray) -> Chains:
+    """The chains with their first metric, from each one's :func:`tuning.first_metric`."""
+    return chains | _shared({"root": tuning.mean_metric(roots)}, len(roots))
 
 
-def _fix_pivot(chains: Chains) -> Chains:
-    return chains | {"pivot": chains["levels"]}
-
-
-def _window(problem: Problem, window: int, iterations: range) -> Iterator[jobs.Step]:
-    for i, iteration in enumerate(iterations):
-        if i % _MIRROR_EVERY == 0:
-            yield partial(reflections.draw, problem, iteration)
-        yield partial(_sweep, problem, iteration, i)
-        if window in _PROBED_WINDOWS and (i + 1) % _STRIDE == 0:
-            yield partial(_probe, problem)
-    if window == len(_WINDOW_ENDS) - 1:
-        yield partial(jobs.without, "window_")
-        return
-    yield partial(_learn, window)
-    if window in _SCOUTED_WINDOWS:
-        yield from scouts.find_landmarks(problem, window)
-    if window == 0:
-        yield _fix_pivot
-    yield from scouts.fill_archive(problem, window)
-
-
-def warm_up(
-    problem: Problem, state: Chains, start: Chains, num_warmup: int
-) -> Iterator[jobs.Progress]:
-    """The job of tuning chains over ``num_warmup`` sweeps."""
-    edges = [0, *np.round(_WINDOW_ENDS * num_warmup).astype(int).tolist()]
-    steps: list[jobs.Step] = [partial(_begin, problem)]
-    for window, (first, end) in enumerate(itertools.pairwise(edges)):
-        if first < end:
-            steps += _window(problem, window, range(first, end))
-    return jobs.in_steps(steps, state or start)
+def learn(chains: Chains, task: window.Task, seen: window.Evidence, probes: np.ndarray) -> Chains:
+    """The chains after a window, tuned for the next. ``probes`` is the sum of all so far."""
+    chains = chains | seen.position._asdict()
+    if not task.samples:
+        return chains
+    count, sweeps = len(chains["theta"]), _pooled(seen.sweeps)
+    learned = {"root": tuning.learn_metric(chains["root"][:1], sweeps)}
+    own = {"step_size": np.full_like(chains["step_size"], 0.7)}
+    if task.number <= _PROBED_WINDOWS[-1]:
+        learned["interweave"] = np.median(sweeps.edge_width, axis=1) < plans.SHARP_EDGE
+    if task.probes:
+        learned |= tuning.learn_carry(probes)
+        own["reference"] = seen.sweeps.coordinates.mean(axis=1)
+    if task.scouts:
+        level_root = learned.get("level_root", chains["level_root"][:1])
+        learned["landmarks"] = scouts.choose_landmarks(_pooled(seen.finds), level_root)
+    if task.number == 0:
+        learned["pivot"] = learned["landmarks"][:, 0]
+    chains = chains | _shared(learned, count) | own
+    archive = _pooled(tuning.base_levels(chains, *seen.samples))[:, -kernel.ARCHIVE :]
+    return chains | _shared({"archive": archive}, count)

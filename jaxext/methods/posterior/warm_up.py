@@ -1,0 +1,47 @@
+"""Running each sampler's warm-up on the workers."""
+
+import numpy as np
+
+from jaxext.runtime import records
+from jaxext.runtime.workers import Workers
+from jaxext.samplers import paper
+from jaxext.samplers.batches import merge, split
+from jaxext.samplers.collapsed import tuning, warmup, window
+from jaxext.samplers.problem import Chains, Problem
+from jaxext.samplers.run import Run
+from jaxext.samplers.schedule import Schedule
+
+
+def _apart(problem: Problem, workers: Workers, chains: Chains, num_warmup: int) -> Chains:
+    parts = [(batch, num_warmup) for batch in split(chains, workers.vectorise)]
+    return merge(workers.complete("warm-up", paper.warm_up, problem, parts))
+
+
+def _from_older_checkpoint(workers: Workers, chains: Chains) -> Chains:
+    """The chains, moved to where a checkpoint of format 1 or 2 left them in their warm-up."""
+    parts = split(chains, workers.vectorise)
+    positions = [
+        {name: (stored or new)[name] for name in ("theta", "levels")}
+        for stored, new in zip(workers.stored("warm-up", len(parts)), parts, strict=True)
+    ]
+    return chains | merge(positions)
+
+
+def _pooled(problem: Problem, workers: Workers, chains: Chains, num_warmup: int) -> Chains:
+    chains, probes = _from_older_checkpoint(workers, chains), np.zeros(())
+    parts = [(batch,) for batch in split(chains, workers.vectorise)]
+    chains = warmup.begin(chains, merge(workers.map(tuning.first_metric, problem, parts)))
+    for task in warmup.tasks(num_warmup, len(chains["theta"])):
+        stage, each = f"warm-up window {task.number + 1}", split(chains, workers.vectorise)
+        found = workers.complete(stage, window.observe, problem, [(batch, task) for batch in each])
+        seen = records.from_arrays(window.no_evidence(chains), merge(found))
+        probes = probes + seen.probes.sum(axis=0, keepdims=True)
+        chains = warmup.learn(chains, task, seen, probes)
+    return chains
+
+
+def warm_up(problem: Problem, schedule: Schedule, workers: Workers, chains: Chains) -> Run:
+    """Tune new chains."""
+    tune = _apart if schedule.sampler == "paper" else _pooled
+    warm = tune(problem, workers, chains, schedule.num_warmup)
+    return Run.after_warm_up(warm, schedule.num_warmup)

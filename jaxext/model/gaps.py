@@ -1,0 +1,97 @@
+"""Integrating a day's missing cells M out of a Gaussian with precision Q.
+
+With z set to 0 at M, the conditional mean there is -inv(Q_MM) (Qz)_M. Filled with that, z has the
+quadratic form of the observed cells. Their log determinant is the full one plus that of Q_MM.
+
+The conditional mean minimises the quadratic form, so a gradient need not follow it. Data in blocks
+make use of that, and have first derivatives only.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxext.model.derivatives import with_gradient
+from jaxext.model.fusion import keep, take
+from jaxext.model.gap_groups import Gaps
+from jaxext.model.inversion import invert
+
+
+def _invert_patterns(q: Array, cells: Array) -> tuple[Array, Array]:
+    """inv(Q_MM) (k, m, m), padded with the identity, and the log determinants of Q_MM."""
+    down, across = cells.T[:, None], cells.T[None]
+    entries = q.ravel().at[down * len(q) + across].get(mode="clip")
+    real = (down < len(q)) & (across < len(q))
+    return invert(jnp.moveaxis(jnp.where(real, entries, jnp.eye(len(down))[..., None]), -1, 0))
+
+
+def _factor_chunks(q: Array, gaps: Gaps, gradient: Array) -> tuple[Array, Array, Array]:
+    """A group's inverses and its total log determinant, whose gradient in Q is added to one given."""
+
+    def chunk(i: int, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        inverses, total, gradient = carry
+        cells, repeats = gaps.cells[i], gaps.repeats[i]
+        inverse, log_determinant = keep(_invert_patterns(q, cells))
+        return (
+            inverses.at[i].set(inverse),
+            total + jnp.sum(repeats * log_determinant),
+            gradient.at[cells[:, :, None], cells[:, None]].add(
+                repeats[:, None, None] * inverse, mode="drop"
+            ),
+        )
+
+    m = gaps.cells.shape[-1]
+    start = jnp.zeros((*gaps.cells.shape, m)), jnp.zeros(()), gradient
+    inverses, total, gradient = jax.lax.fori_loop(0, gaps.used, chunk, start)
+    return inverses.reshape(-1, m, m), total, gradient
+
+
+def factor_by_day(q: Array, groups: tuple[Gaps, ...], n: int) -> tuple[tuple[Array, ...], Array]:
+    """For whole data: each group's inv(Q_MM), and each day's log determinant (n,) of Q_MM."""
+    inverses, by_day = [], jnp.zeros(n)
+    for gaps in groups:
+        inverse, log_determinant = _invert_patterns(q, gaps.cells[0])
+        inverses.append(inverse)
+        by_day = by_day.at[gaps.days].add(log_determinant[gaps.patterns], mode="drop")
+    return tuple(inverses), by_day
+
+
+def factor(q: Array, groups: tuple[Gaps, ...]) -> tuple[tuple[Array, ...], Array]:
+    """Each group's inv(Q_MM), and the log determinant of Q_MM summed over the days."""
+    inverses, total, gradient = [], jnp.zeros(()), jnp.zeros_like(q)
+    whole = groups[0].used is None
+    for gaps in groups:
+        if whole:
+            inverse, log_determinant = _invert_patterns(q, gaps.cells[0])
+            part = jnp.sum(gaps.repeats[0] * log_determinant)
+        else:
+            inverse, part, gradient = _factor_chunks(jax.lax.stop_gradient(q), gaps, gradient)
+        inverses.append(inverse)
+        total += part
+    return tuple(inverses), total if whole else with_gradient(q, total, gradient)
+
+
+def _fill_group(pull: Array, inverses: Array, gaps: Gaps, means: Array) -> Array:
+    cells = gaps.cells.reshape(-1, gaps.cells.shape[-1])
+
+    def chunk(i: int, means: Array) -> Array:
+        patterns = gaps.patterns[i]
+        missing, days = take(cells, patterns), gaps.days[i][:, None]
+        pulled = keep(pull.at[missing, days].get(mode="clip"))
+        inverse = take(inverses, patterns)
+        return means.at[missing, days].set(-jnp.sum(inverse * pulled[:, None], -1), mode="drop")
+
+    if gaps.spans is None:
+        return chunk(0, means)
+    return jax.lax.fori_loop(gaps.spans[0], gaps.spans[1], chunk, means)
+
+
+def fill(pull: Array, inverses: tuple[Array, ...], groups: tuple[Gaps, ...]) -> Array:
+    """The conditional means (p, d, n) at missing cells, and 0 elsewhere, from Qz (p, d, n)."""
+    flat = pull.reshape(-1, pull.shape[-1])
+    if groups[0].used is not None:
+        flat, inverses = jax.lax.stop_gradient((flat, inverses))
+    means = jnp.zeros_like(flat)
+    for inverse, gaps in zip(inverses, groups, strict=True):
+        means = _fill_group(flat, inverse, gaps, means)
+    return means.reshape(pull.shape)
