@@ -12,7 +12,8 @@ from jaxext.errors import InputError
 def arviz() -> Any:
     """ArviZ, without the notice of its own refactoring."""
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+        warnings.filterwarnings("ignore", module="arviz")
+        warnings.simplefilter("ignore", DeprecationWarning)
         return importlib.import_module("arviz")
 
 

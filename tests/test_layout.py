@@ -81,7 +81,7 @@ def test_samplers_know_nothing_of_workers_files_or_progress():
     used = {x for name, others in IMPORTS.items() if name[0] == "samplers" for x in others}
     machinery = {x for x in used if x[0] in ("runtime", "files")}
     assert {x[-1] for x in machinery} == {"compilation", "jobs", "records", "seeds", "splitmix"}
-    assert all(IMPORTS[x] <= machinery for x in machinery)
+    assert {x[-1] for name in machinery for x in IMPORTS[name]} == {"records", "traces"}
 
 
 def test_tests_mirror_the_rooms():

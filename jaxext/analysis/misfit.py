@@ -1,5 +1,6 @@
 """Whether the model's tail dependence is further from the data's than sampling noise explains."""
 
+import jax
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -7,6 +8,8 @@ from scipy import stats
 from jaxext.analysis import exceedances
 from jaxext.analysis.dependence import pair_chi
 from jaxext.analysis.draws import Draws
+from jaxext.model import chi
+from jaxext.model.params import Params
 from jaxext.model.tails import TAILS
 from jaxext.stations import resampling
 
@@ -26,6 +29,13 @@ def _standard_error(
     joint = 2 * extreme[..., i] * (extreme[..., j] - same)
     single = extreme[..., i] * (seen[:, j] - same) + extreme[..., j] * (seen[:, i] - same)
     return np.std(joint @ weights.T / np.maximum(single @ weights.T, 1), axis=1)
+
+
+def prepare(like: Params, positions: np.ndarray) -> None:
+    """Compile what :func:`table` needs for parameters of this form."""
+    offsets, _ = exceedances.pairs(len(positions), like.num_fields).offsets(positions)
+    with jax.enable_x64(True):
+        chi.chi.lower(like, offsets, np.array(_THRESHOLDS), chi.NUM_POINTS).compile()
 
 
 def table(draws: Draws) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """The command line. Commands import JAX only when they run, so that help is quick."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -57,8 +59,16 @@ for _order, _command in enumerate(_COMMANDS):
     app.command(_command, sort_key=_order)
 
 
+def _collect_less_garbage() -> None:
+    """Imports and tracing make millions of lasting objects. Scanning them takes a second or two."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0 when done, 2 for bad input, 3 if not converged, 130 if interrupted."""
+    if arguments is None:
+        _collect_less_garbage()
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_: output.warn(str(message))
         warnings.simplefilter("always", DataWarning)

@@ -55,9 +55,12 @@ def save(fit: "jx.Fit", out: Path) -> None:
 
 def finish(fit: "jx.Fit", out: Path | None, json: bool, **more: object) -> int:
     """Save, then summarise, also where saving fails. Returns the exit status."""
+    from jaxext.runtime.background import meanwhile
+
     try:
-        if out is not None:
-            save(fit, out)
+        with meanwhile(fit.misfit):
+            if out is not None:
+                save(fit, out)
     finally:
         show_summary(fit, json, **more)
     return status(fit)

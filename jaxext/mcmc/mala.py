@@ -45,6 +45,7 @@ def step(
     *,
     root: Array | None = None,
     num_steps: Array | int = 1,
+    noise_scale: Array | float = 1.0,
     has_aux: bool = False,
 ) -> tuple[State, Info]:
     """One proposal, accepted or rejected.
@@ -54,6 +55,8 @@ def step(
             has after another block of a Gibbs sweep.
         root: a matrix with C = root root', for a vector position. By default C is the identity.
         num_steps: leapfrog steps in the proposal.
+        noise_scale: multiplies the noise. With sqrt(1 - s^2 / 4), every proposal for a Gaussian of
+            covariance C is accepted, which allows long steps where the target is nearly that.
         has_aux: ``log_density`` returns a pair, whose second part is kept in the state.
     """
     evaluate = jax.jit(lambda position: init(position, log_density, has_aux=has_aux))
@@ -73,7 +76,9 @@ def step(
 
     noise_key, accept_key = jax.random.split(key)
     noise = jax.random.normal(noise_key, state.position.shape, state.position.dtype)
-    start, end, momentum = jax.lax.fori_loop(first, num_steps + 1, leapfrog, (state, state, noise))
-    correction = _kinetic_energy(noise) - _kinetic_energy(momentum)
+    start, end, momentum = jax.lax.fori_loop(
+        first, num_steps + 1, leapfrog, (state, state, noise_scale * noise)
+    )
+    correction = _kinetic_energy(noise) - _kinetic_energy(momentum / noise_scale)
     log_ratio = end.log_density - start.log_density + correction
     return decide(accept_key, log_ratio, end, start)

@@ -15,7 +15,7 @@ from jax import Array
 from jaxext.model.derivatives import with_gradient
 from jaxext.model.fusion import keep
 from jaxext.model.gap_groups import group_gaps
-from jaxext.model.observations import Blocks, Observations
+from jaxext.model.observations import Blocks, Observations, observe
 
 T = TypeVar("T")
 _TINY = 64
@@ -42,21 +42,31 @@ def pad(values: Any, length: int) -> Any:
     return padded
 
 
-def with_blocks(data: Observations) -> Observations:
-    """Tabulated observations, with their copy in blocks."""
+def _in_blocks(data: Observations, whole: Observations, stride: int) -> Observations:
     assert data.table is not None
-    p, d, n = data.scores.shape
-    count, width = _layout(n, p * d)
+    (p, d, days), n = whole.scores.shape, data.scores.shape[-1]
+    count, width = _layout(days, p * d)
     scores, observed, piece, offset = (
         pad(x, count * width) for x in (data.scores, data.observed, *data.table[1:3])
     )
-    gaps = group_gaps(np.asarray(data.observed), (count, width))
+    gaps = group_gaps(np.asarray(whole.observed), (count, width), stride)
     table = data.table._replace(piece=piece, offset=offset)
     real: Any = np.arange(count * width).reshape(count, width) < n
     used: Any = np.int32(-(-n // width))
     padded = data._replace(scores=scores, observed=observed, gaps=gaps, table=table)
     with jax.enable_x64(True):
         return data._replace(blocks=jax.device_put(Blocks(padded, real, used)))
+
+
+def with_blocks(data: Observations) -> Observations:
+    """Tabulated observations, with their copy in blocks."""
+    return _in_blocks(data, data, 1)
+
+
+def thinned(data: Observations, stride: int) -> Observations:
+    """One day in every ``stride``, in blocks of the whole record's shapes, to share its code."""
+    scores = np.where(data.observed, data.scores, np.nan)[..., ::stride].T
+    return _in_blocks(observe(scores, data.positions, exact=False), data, stride)
 
 
 def as_blocks(data: Observations | Blocks) -> Blocks:

@@ -86,8 +86,13 @@ def _in_blocks(
     )
 
 
-def group_gaps(observed: np.ndarray, layout: tuple[int, int] | None = None) -> tuple[Gaps, ...]:
-    """The groups of ``observed`` (p, d, n): whole, or for a ``layout`` of (blocks, days in each)."""
+def group_gaps(
+    observed: np.ndarray, layout: tuple[int, int] | None = None, stride: int = 1
+) -> tuple[Gaps, ...]:
+    """The groups of ``observed`` (p, d, n): whole, or for a ``layout`` of (blocks, days in each).
+
+    With a ``stride``, the groups keep all their patterns, and only one day in so many.
+    """
     missing = ~observed.reshape(-1, observed.shape[-1]).T
     (n, num_cells), days = missing.shape, np.flatnonzero(missing.any(axis=1))
     if not len(days):
@@ -101,7 +106,8 @@ def group_gaps(observed: np.ndarray, layout: tuple[int, int] | None = None) -> t
     for i, width in enumerate(widths):
         chosen = np.searchsorted(widths, sizes) == i
         cells = np.sort(np.where(masks[chosen], np.arange(num_cells), num_cells))[:, :width]
-        members = days[chosen[pattern]], (np.cumsum(chosen) - 1)[pattern[chosen[pattern]]]
+        kept = chosen[pattern] & (days % stride == 0)
+        members = days[kept] // stride, (np.cumsum(chosen) - 1)[pattern[kept]]
         if layout is None:
             groups.append(_whole(cells, *members, (num_cells, n)))
         else:

@@ -100,7 +100,11 @@ def _quadrature(
         grid, cells = (
             jnp.stack(jnp.meshgrid(*x, indexing="ij")).reshape(p, -1) for x in (points, widths)
         )
-        log_prior = factors.log_density(grid, fixed.beta) + jnp.log(cells).sum(axis=0)
+        # A row at a time, which stays in the processor's cache.
+        log_prior = jax.lax.map(
+            lambda row: factors.log_density(row, fixed.beta),
+            grid.reshape(p, -1, size).swapaxes(0, 1),
+        ).ravel() + jnp.log(cells).sum(axis=0)
 
         def lattice_nodes(day: Array) -> _Nodes:
             x, seen, q, log_determinant = prepare(day)
@@ -133,13 +137,22 @@ def _quadrature(
 
 
 @functools.partial(jax.jit, static_argnames="num_points")
-def by_day(params: Params, data: Observations, num_points: int | None = None) -> Array:
-    """The log copula density (n,) of each day."""
+def by_day(
+    params: Params, data: Observations, num_points: int | None = None, first: Array | None = None
+) -> Array:
+    """The log copula density (n,) of each day; or, with no gradient, of the ``first`` so many."""
     x, nodes = _quadrature(params, data, num_points)
+    n = x.shape[-1]
+
     # Recomputing a day's nodes in the backward pass keeps memory from growing with the days.
-    joint = jax.lax.map(
-        jax.checkpoint(lambda day: logsumexp(nodes(day).log_mass)), jnp.arange(x.shape[-1])
-    )
+    @jax.checkpoint
+    def of_day(day: Array) -> Array:
+        return logsumexp(nodes(day).log_mass)
+
+    if first is None:
+        joint = jax.lax.map(of_day, jnp.arange(n))
+    else:
+        joint = jax.lax.fori_loop(0, first, lambda i, x: x.at[i].set(of_day(i)), jnp.zeros(n))
     log_marginal = marginal.logs(x, field_betas(params).trailed(2))[2]
     return joint - likelihood.only_observed(log_marginal, data).sum(axis=(0, 1))
 

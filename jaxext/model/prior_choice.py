@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 
@@ -138,6 +137,6 @@ def make_prior(
         )
         units = np.where(np.array(owners) == "lengthscale", unit, 1.0)
         leaves = (np.nan_to_num(values), np.flatnonzero(free), low[free], high[free], units[free])
-        arrays = jax.tree.map(lambda leaf: jnp.asarray(_widened(leaf)), (*leaves, terms))
+        arrays = jax.device_put(jax.tree.map(_widened, (*leaves, terms)))
     static: dict[str, Any] = {"names": names, "num_fields": len(fields), "covariance": covariance}
     return Prior(*arrays, **static)

@@ -1,5 +1,6 @@
 """Asymptotic dependence (AD) or independence (AI), by the paper's Table 1."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -11,6 +12,7 @@ TAILS = ("upper", "lower")
 
 
 @float64
+@jax.jit
 def tail_classes(params: Params) -> Array:
     """Where the model is asymptotically dependent: booleans (..., 2 tails, p, p), upper first.
 

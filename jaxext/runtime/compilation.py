@@ -11,15 +11,26 @@ import numpy as np
 from jax import Array
 from jax.sharding import NamedSharding, PartitionSpec
 
+from jaxext.runtime import traces
+
 _KEPT = 16  # executables per loop
-# Each chain has a core to itself, so splitting its small operations over threads only costs time.
-# And by default the CPU drops optimisation barriers before it fuses, which is what they are for.
+_SKIPPED_PASSES = (
+    # Each chain has a core to itself, so splitting its small operations over threads only costs time.
+    "cpu-parallel-task-assigner",
+    # This one drops optimisation barriers before the fusion that they are meant to steer.
+    "cse_barrier_expander",
+    # These two make many more kernels to compile, and no faster code.
+    "tree_reduction_rewriter",
+    "while-loop-invariant-code-motion",
+)
 _CPU_OPTIONS = {
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
+    "xla_disable_hlo_passes": ",".join(_SKIPPED_PASSES),
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     "xla_cpu_prefer_vector_width": 512,
 }
+# The older code generator takes half the time, and its code a third more.
+_BRIEF = {"xla_cpu_use_fusion_emitters": False}
 
 
 def _accepted(options: dict[str, Any]) -> bool:
@@ -31,11 +42,12 @@ def _accepted(options: dict[str, Any]) -> bool:
 
 
 @functools.cache
-def cpu_options() -> dict[str, Any]:
+def cpu_options(brief: bool = False) -> dict[str, Any]:
     """The tuning options that this version of XLA knows."""
-    if _accepted(_CPU_OPTIONS):
-        return _CPU_OPTIONS
-    return {name: value for name, value in _CPU_OPTIONS.items() if _accepted({name: value})}
+    wanted = _CPU_OPTIONS | _BRIEF if brief else _CPU_OPTIONS
+    if _accepted(wanted):
+        return wanted
+    return {name: value for name, value in wanted.items() if _accepted({name: value})}
 
 
 def scan_some(
@@ -69,8 +81,14 @@ def _split_days(problem: Any, mesh: Any) -> Any:
 class Loop:
     """``function(problem, chain, *shared)``, compiled for a batch of chains and run from NumPy."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
+    def __init__(self, function: Callable[..., Any], *results: type, brief: bool = False) -> None:
+        """``results`` are the NamedTuples that it returns. A ``brief`` one is not worth much compiling."""
+        self.function, self._brief = function, brief
+        self._name = f"{function.__module__}.{function.__name__}"
+        for kind in results:
+            jax.export.register_namedtuple_serialization(
+                kind, serialized_name=f"{kind.__module__}.{kind.__name__}"
+            )
         self._compiled: dict[Any, Any] = {}
         self._lock = threading.Lock()
 
@@ -83,8 +101,21 @@ class Loop:
         result = self.function(problem, jax.tree.map(lambda x: x[0], chains), *shared)
         return jax.tree.map(lambda x: x[None], result)
 
+    def _compile(self, sharding: Any, *arguments: Any) -> Any:
+        (leaves, structure), (device, *others) = jax.tree.flatten(arguments), sharding.device_set
+        on_cpu = device.platform == "cpu"
+        if on_cpu and not others:
+            function = traces.program(self._name, self.batched, arguments, "cpu").call
+        else:
+
+            def function(*leaves: Any) -> Any:
+                mesh = getattr(sharding, "mesh", None)
+                return self.batched(*jax.tree.unflatten(structure, leaves), mesh=mesh)
+
+        return jax.jit(function).lower(*leaves).compile(cpu_options(self._brief) if on_cpu else {})
+
     def compiled(self, problem: Any, *arguments: Any) -> Any:
-        """The executable for arguments of these shapes, on the problem's devices."""
+        """The executable for the leaves of arguments like these, on the problem's devices."""
         leaves, structure = jax.tree.flatten((problem, arguments))
         sharding = next(filter(_by_day, jax.tree.leaves(problem))).sharding
         signature = structure, sharding, tuple(map(np.shape, leaves))
@@ -93,14 +124,10 @@ class Loop:
             if signature not in self._compiled:
                 if len(self._compiled) >= _KEPT:
                     del self._compiled[next(iter(self._compiled))]
-                function = functools.partial(self.batched, mesh=getattr(sharding, "mesh", None))
-                on_cpu = all(device.platform == "cpu" for device in sharding.device_set)
-                options = cpu_options() if on_cpu else {}
-                self._compiled[signature] = (
-                    jax.jit(function).lower(problem, *arguments).compile(options)
-                )
+                self._compiled[signature] = self._compile(sharding, problem, *arguments)
             return self._compiled[signature]
 
     def __call__(self, problem: Any, *arguments: Any) -> Any:
         with jax.enable_x64(True):
-            return jax.device_get(self.compiled(problem, *arguments)(problem, *arguments))
+            leaves = jax.tree.leaves((problem, arguments))
+            return jax.tree.map(np.asarray, self.compiled(problem, *arguments)(*leaves))

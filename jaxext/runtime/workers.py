@@ -22,7 +22,10 @@ Report = Callable[[str, float, int], None]
 _MOST_JOBS = 256
 
 
-def _task(function: Callable[..., Any], device: Any, shared: Any, arguments: Sequence[Any]) -> Any:
+def run_task(
+    function: Callable[..., Any], device: Any, shared: Any, arguments: Sequence[Any]
+) -> Any:
+    """``function(shared, *arguments)`` in this thread, as a worker runs it."""
     with jax.enable_x64(True), SINGLE_THREADED_BLAS:
         return function(place(shared, find_devices(device)), *arguments)
 
@@ -56,7 +59,7 @@ class Workers(NamedTuple):
         waiting: set[Future] = set()
 
         def submit(*arguments: Any) -> Future:
-            future = self.executor.submit(_task, function, self.device, shared, arguments)
+            future = self.executor.submit(run_task, function, self.device, shared, arguments)
             waiting.add(future)
             future.add_done_callback(waiting.discard)
             return future

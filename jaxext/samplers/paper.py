@@ -102,7 +102,7 @@ def _iterations(problem: Problem, state: State, first: int, count: int, num_warm
     return State(state.key, walk.position, log_factors, *tuned), trace
 
 
-iterations = Loop(_iterations)
+iterations = Loop(_iterations, State)
 
 
 def advance(

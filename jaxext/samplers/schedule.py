@@ -23,7 +23,7 @@ class Sampler(NamedTuple):
 
 
 SAMPLERS = {
-    "collapsed": Sampler(kept_draws.advance, 100, 10_000, 250),
+    "collapsed": Sampler(kept_draws.advance, 80, 10_000, 250),
     "paper": Sampler(paper.advance, 10_000, 50_000, 5_000),
 }
 

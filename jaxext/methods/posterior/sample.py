@@ -1,9 +1,14 @@
 """From a study to a posterior fit, and from that back to its chains."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, cast
 
+import numpy as np
+
+from jaxext.analysis import misfit
 from jaxext.errors import InputError
+from jaxext.imports import arviz
 from jaxext.methods import memory_needs
 from jaxext.methods.placement import Placement
 from jaxext.methods.posterior import loop
@@ -11,9 +16,11 @@ from jaxext.results.fit import Fit
 from jaxext.results.settings import Settings
 from jaxext.results.study import Study
 from jaxext.results.verdict import INTERRUPTED
-from jaxext.runtime.workers import Workers
+from jaxext.runtime.background import Chore, meanwhile
+from jaxext.runtime.workers import Workers, run_task
 from jaxext.samplers import conditioning
-from jaxext.samplers.problem import constrain_all
+from jaxext.samplers.collapsed import modes
+from jaxext.samplers.problem import Problem, constrain_all, params_at
 from jaxext.samplers.run import Run
 from jaxext.samplers.schedule import Schedule
 
@@ -22,12 +29,26 @@ def _settings(schedule: Schedule) -> Settings:
     return cast(Settings, {"method": "posterior", **schedule._asdict()})
 
 
+def _chores(study: Study, problem: Problem, workers: Workers, climbs: bool) -> list[Chore]:
+    """Later stages' compiling and importing, for the cores that the first one leaves idle."""
+    prior = problem.prior
+    local = partial(run_task, modes.prepare_height, workers.device, problem, ())
+    return [
+        *[local] * (climbs and workers.threads > 1),
+        lambda: misfit.prepare(params_at(prior, np.zeros(prior.size)), study.positions),
+        arviz,
+    ]
+
+
 def sample_posterior(
     study: Study, schedule: Schedule, workers: Workers, run: Run | None = None
 ) -> Fit:
     """Sample, from the start or on from ``run``."""
     problem = study.problem(schedule.sampler)
-    run = loop.sample(problem, schedule, workers, run)
+    with meanwhile(
+        *_chores(study, problem, workers, climbs=run is None and schedule.sampler == "collapsed")
+    ):
+        run = loop.sample(problem, schedule, workers, run)
     scalars = constrain_all(problem.prior, run.trace.theta)
     problems = [INTERRUPTED] * run.interrupted
     if not conditioning.well_conditioned(problem, run.trace.theta.mean(axis=(0, 1))):

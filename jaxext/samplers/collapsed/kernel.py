@@ -29,7 +29,10 @@ from jaxext.samplers.collapsed import level_moves
 from jaxext.samplers.problem import Problem
 
 CHUNK, ARCHIVE, LANDMARKS = 16, 32, 8
-TARGET_ACCEPTANCE = 0.8
+TARGET_ACCEPTANCE = 0.85
+# Step sizes are angles: a Gaussian whose covariance is the metric turns by that much in a step. Nearly
+# half a turn carries a chain to the far side of the conditional mean, which offsets the levels' drag.
+_TURN, _WIDEST = 2.85, 1.7
 
 
 class State(NamedTuple):
@@ -40,7 +43,7 @@ class State(NamedTuple):
     levels: Array  # (p, n)
     centre: Array  # (p, n) the mean of x at theta, so that T is centre - levels
     interweave: Array
-    step_size: Array  # (2,) holding the levels, and holding the factors
+    step_size: Array  # (2,) angles, holding the levels, and holding the factors
     root: Array  # (2, k, k) square roots of the Langevin metrics
     level_root: Array  # (p, p, n) shape of each day's steps
     archive: Array  # (ARCHIVE, p, n) base levels seen in warm-up
@@ -56,7 +59,7 @@ class Plan(NamedTuple):
 
     iteration: int  # of the first sweep; it alone decides the random numbers
     length: int
-    langevin_steps: int = 0
+    langevin_steps: int = 0  # at most
     walks: int = 0  # level steps by random walk
     leaps: int = 0  # level steps to a landmark
     recalls: int = 0  # level steps to the archive
@@ -169,15 +172,18 @@ def _move_parameters(
 ) -> tuple[mala.State, mala.Info]:
     factor_key, jitter_key, langevin_key = jax.random.split(key, 3)
     held, kind = _hold(factor_key, state, prior, blocks, holds_factors), holds_factors.astype(int)
+    steps = jnp.minimum(jnp.ceil(_TURN / state.step_size[kind]), plan.langevin_steps)
+    angle = jnp.minimum(state.step_size[kind], _TURN / steps)
     # A random length keeps the trajectory from closing on itself.
-    size = state.step_size[kind] * jax.random.uniform(jitter_key, minval=0.6, maxval=1.3)
+    angle *= jax.random.uniform(jitter_key, minval=0.7, maxval=1.2)
     return mala.step(
         langevin_key,
         state.theta,
         functools.partial(_log_density, held=held, state=state, prior=prior, blocks=blocks),
-        size,
+        2 * jnp.sin(angle / 2),
+        noise_scale=jnp.cos(angle / 2),
         root=state.root[kind],
-        num_steps=plan.langevin_steps,
+        num_steps=steps.astype(int),
         has_aux=True,
     )
 
@@ -233,7 +239,10 @@ def sweep(
         adaptation.init(state.step_size), info.probability, TARGET_ACCEPTANCE, damping=damping
     )
     state = state._replace(
-        theta=moved.position, levels=walked.position, centre=centre, step_size=tuned.step_size
+        theta=moved.position,
+        levels=walked.position,
+        centre=centre,
+        step_size=jnp.minimum(tuned.step_size, _WIDEST),
     )
     return state, Record(
         theta=state.theta,
@@ -284,4 +293,4 @@ def _sweeps(problem: Problem, state: State, plan: Plan) -> tuple[dict[str, Array
     return scan_some(body, moving(state), plan.length, blank, CHUNK)
 
 
-sweeps = Loop(_sweeps)
+sweeps = Loop(_sweeps, Record)

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxext.model import integrated
-from jaxext.model.blocks import accumulate, as_blocks, block
+from jaxext.model.blocks import as_blocks
 from jaxext.runtime.compilation import Loop
 from jaxext.runtime.jobs import Arrays, Progress
 from jaxext.samplers.batches import keys
@@ -22,24 +21,28 @@ _SAME_MODE, _JITTER = 0.7, 0.1
 _NEGLIGIBLE = 10.0
 
 
-def _height(problem: Problem, theta: Array) -> Array:
+def _height(problem: Problem, theta: Array) -> tuple[Array, Array]:
     prior, blocks = problem.prior, as_blocks(problem.data)
-    params = prior.constrain(theta)
-
-    def of_block(i: Array) -> tuple[Array, tuple[()]]:
-        days = integrated.by_day(params, block(blocks, i))
-        return jnp.where(blocks.real[i], days, 0.0).sum(), ()
-
-    return accumulate(blocks, of_block)[0] + prior.log_density(theta)
+    days = integrated.by_day(prior.constrain(theta), blocks.data, first=blocks.real.sum())
+    return days, prior.log_density(theta)
 
 
-_integrated_heights = Loop(_height)
+_heights = Loop(_height, brief=True)
+
+
+def prepare_height(problem: Problem) -> None:
+    """Compile :func:`height`."""
+    _heights.compiled(plans.for_device(problem)[0], np.zeros((1, problem.prior.size)))
 
 
 def height(problem: Problem, _: Arrays, theta: np.ndarray) -> Iterator[Progress]:
-    """The job of finding the log posterior at theta, with the factors integrated out."""
-    (found,) = _integrated_heights(plans.for_device(problem)[0], theta[None])
-    yield Progress({"height": np.nan_to_num(np.asarray(found), nan=-np.inf)}, 1)
+    """The job of finding the log posterior at theta, with the factors integrated out.
+
+    It comes as a share for each day.
+    """
+    n = problem.data.scores.shape[-1]
+    (days,), (log_prior,) = _heights(plans.for_device(problem)[0], theta[None])
+    yield Progress({"days": days[:n] + log_prior / n}, 1)
 
 
 def agree(theta: np.ndarray) -> bool:
@@ -47,13 +50,25 @@ def agree(theta: np.ndarray) -> bool:
     return bool(np.ptp(theta, axis=0).max() <= _SAME_MODE)
 
 
-def rank(theta: np.ndarray, heights: np.ndarray) -> np.ndarray:
-    """The climbs near the top, best first, with one from each mode ahead of the repeats."""
+def rank(theta: np.ndarray, days: np.ndarray, sampled: bool) -> tuple[np.ndarray, int]:
+    """The climbs near the top, best first, and the number of modes, of which one climb each leads.
+
+    ``days`` (m, n) are from :func:`height`. Where they are a sample, a mode is given the benefit of
+    its sampling error.
+    """
+    heights = np.nan_to_num(days.sum(axis=1), nan=-np.inf, neginf=-np.inf)
     order = np.argsort(-heights, kind="stable")
-    order = order[heights[order] >= heights.max() - _NEGLIGIBLE]
+    with np.errstate(invalid="ignore"):
+        error = np.nan_to_num((days - days[order[0]]).std(axis=1)) * np.sqrt(days.shape[1])
+    order = order[(heights + 3 * sampled * error)[order] >= heights.max() - _NEGLIGIBLE]
     gaps = np.abs(theta[order, None] - theta[order]).max(axis=-1)
     repeats = np.tril(gaps <= _SAME_MODE, -1).any(axis=1)
-    return order[np.argsort(repeats, kind="stable")]
+    return order[np.argsort(repeats, kind="stable")], int((~repeats).sum())
+
+
+def settle(problem: Problem, keys: np.ndarray, theta: np.ndarray) -> np.ndarray:
+    """Levels that suit theta."""
+    return plans.run(problem, plans.new_chains(problem, keys, theta), plans.SETTLE)[0]["levels"]
 
 
 def disperse(problem: Problem, ends: End, rng: np.random.Generator, count: int) -> Chains:

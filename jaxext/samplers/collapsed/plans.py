@@ -15,7 +15,7 @@ from jaxext.samplers.problem import Chains, Problem
 SIDE_ITERATIONS = 2**31
 # An edge of the density of T narrower than this, about a level's own spread, calls for interweaving.
 SHARP_EDGE = 0.2
-LANGEVIN_STEPS = 2
+LANGEVIN_STEPS = 5
 # Walks, leaps and recalls in a sweep: before anything is learned, normally, and at sharp edges.
 _FIRST_STEPS, LEVEL_STEPS, _SHARP_STEPS = (4, 0, 0), (1, 1, 2), (1, 6, 2)
 # Walks that bring levels of 0 to one of their modes.

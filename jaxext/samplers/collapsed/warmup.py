@@ -17,6 +17,8 @@ from jaxext.samplers.problem import Chains
 T = TypeVar("T")
 _WINDOW_ENDS = np.array([0.15, 0.4, 0.65, 0.85, 1.0])
 _PROBED_WINDOWS, _SCOUTED_WINDOWS = (1, 2), (0, 2)
+# Adaptation hovers at the size where a sweep drops a step, and the side with more steps is the safer.
+_CAUTION = 0.92
 
 
 def tasks(num_warmup: int, num_chains: int) -> list[window.Task]:
@@ -51,12 +53,13 @@ def begin(chains: Chains, roots: np.ndarray) -> Chains:
 
 def learn(chains: Chains, task: window.Task, seen: window.Evidence, probes: np.ndarray) -> Chains:
     """The chains after a window, tuned for the next. ``probes`` is the sum of all so far."""
-    chains = chains | seen.position._asdict()
+    chains, count = chains | seen.position._asdict(), len(chains["theta"])
+    step_size, sweeps = np.median(chains["step_size"], axis=0, keepdims=True), _pooled(seen.sweeps)
     if not task.samples:
-        return chains
-    count, sweeps = len(chains["theta"]), _pooled(seen.sweeps)
-    learned = {"root": tuning.learn_metric(chains["root"][:1], sweeps)}
-    own = {"step_size": np.full_like(chains["step_size"], 0.7)}
+        return chains | {"step_size": _CAUTION * np.minimum(chains["step_size"], step_size)}
+    # A new metric may allow longer steps than the old one did.
+    learned, own = {"step_size": np.maximum(step_size, 0.7)}, {}
+    learned["root"] = tuning.learn_metric(chains["root"][:1], sweeps)
     if task.number <= _PROBED_WINDOWS[-1]:
         learned["interweave"] = np.median(sweeps.edge_width, axis=1) < plans.SHARP_EDGE
     if task.probes:
