@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxext.model import factor_mesh
-from jaxext.model.fusion import keep, rows
+from jaxext.model.fusion import add_up, keep, rows
 from jaxext.model.params import Betas
 
 # A scale of exactly 0 turns a kink into a cliff. These floors keep the geometry finite; the own
@@ -35,7 +35,7 @@ def _log_total(triangles: factor_mesh.Triangles, total: Array) -> Array:
 @jax.custom_jvp
 def _log_integral(t: Array, beta: Betas) -> Array:
     triangles = factor_mesh.triangulate(t, beta)
-    return _log_total(triangles, factor_mesh.masses(triangles).sum(axis=0))
+    return _log_total(triangles, add_up(factor_mesh.masses(triangles)))
 
 
 @_log_integral.defjvp
@@ -49,21 +49,21 @@ def _log_integral_jvp(
     """
     triangles = factor_mesh.triangulate(*primals)
     mass = factor_mesh.masses(triangles)
-    total = mass.sum(axis=0)
+    total = keep(add_up(mass))
     r, s = factor_mesh.moments(triangles, mass)
-    t, a, up, b, down = (x.reshape(len(x), 1, -1) for x in (primals[0], *primals[1]))
-    residual = t * mass - a * r + b * s
-    rise, fall = keep((1 / up, -1 / down))
-    slope = -jnp.where(residual > 0, rise, fall)
-    squared = slope**2 * residual
-    partials = [
-        slope * mass,
-        -slope * r,
-        jnp.maximum(squared, 0),
-        slope * s,
-        jnp.maximum(-squared, 0),
+    (a, up, b, down), t = primals[1].trailed(1), primals[0]
+    mass, r, s = (x[:, None] for x in (mass, r, s))
+    residual = keep(t * mass - a * r + b * s)
+    rise, fall = keep((1 / up, 1 / down))
+    slope = jnp.where(residual > 0, -rise, fall)
+    sums = [
+        add_up(slope * mass),
+        add_up(-slope * r),
+        add_up(jnp.maximum(residual, 0)) * rise**2,
+        add_up(slope * s),
+        add_up(jnp.maximum(-residual, 0)) * fall**2,
     ]
-    shares = keep(rows(partials)).sum(axis=2) / total
+    shares = rows(keep(sums)) / total
     by_beta = jnp.stack(tangents[1]).reshape(-1) @ shares[1:].reshape(-1, len(total))
     return _log_total(triangles, total), (shares[0] * tangents[0]).sum(axis=0) + by_beta
 

@@ -9,6 +9,7 @@ from jax import Array
 
 # Makes XLA store an array, where it would otherwise compute it again for each use.
 keep = jax.lax.optimization_barrier
+_SHORT = 32
 
 
 def rows(values: list[Array]) -> Array:
@@ -39,3 +40,8 @@ combine.defjvps(
 def take(values: Array, index: Array | np.ndarray) -> Array:
     """``values[index]`` with no checks, for indices that are known to be in bounds."""
     return values.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def add_up(values: Array) -> Array:
+    """The sum over the first axis. A short one is written out, which fuses and vectorises."""
+    return functools.reduce(jnp.add, values) if len(values) <= _SHORT else values.sum(axis=0)

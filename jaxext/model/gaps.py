@@ -2,9 +2,6 @@
 
 With z set to 0 at M, the conditional mean there is -inv(Q_MM) (Qz)_M. Filled with that, z has the
 quadratic form of the observed cells. Their log determinant is the full one plus that of Q_MM.
-
-The conditional mean minimises the quadratic form, so a gradient need not follow it. Data in blocks
-make use of that, and have first derivatives only.
 """
 
 import jax
@@ -16,13 +13,22 @@ from jaxext.model.fusion import keep, take
 from jaxext.model.gap_groups import Gaps
 from jaxext.model.inversion import invert
 
+# Up to this size, a product written out as a sum beats a call to a library.
+_UNROLLED = 32
+
+
+def _entries(cells: Array, size: int) -> Array:
+    """Where Q_MM (m, m, k) lies in Q as a vector. Padding lies just past its end."""
+    down, across = keep(cells.T)[:, None], keep(cells.T)[None]
+    return jnp.where(jnp.maximum(down, across) < size, down * size + across, size * size)
+
 
 def _invert_patterns(q: Array, cells: Array) -> tuple[Array, Array]:
     """inv(Q_MM) (k, m, m), padded with the identity, and the log determinants of Q_MM."""
-    down, across = cells.T[:, None], cells.T[None]
-    entries = q.ravel().at[down * len(q) + across].get(mode="clip")
-    real = (down < len(q)) & (across < len(q))
-    return invert(jnp.moveaxis(jnp.where(real, entries, jnp.eye(len(down))[..., None]), -1, 0))
+    entries = keep(_entries(cells, len(q)))
+    inside = entries < q.size
+    blocks = take(q.ravel(), jnp.where(inside, entries, 0))
+    return invert(jnp.moveaxis(jnp.where(inside, blocks, jnp.eye(len(entries))[..., None]), -1, 0))
 
 
 def _factor_chunks(q: Array, gaps: Gaps, gradient: Array) -> tuple[Array, Array, Array]:
@@ -31,12 +37,12 @@ def _factor_chunks(q: Array, gaps: Gaps, gradient: Array) -> tuple[Array, Array,
     def chunk(i: int, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         inverses, total, gradient = carry
         cells, repeats = gaps.cells[i], gaps.repeats[i]
-        inverse, log_determinant = keep(_invert_patterns(q, cells))
+        inverse, log_determinant = _invert_patterns(q, cells)
         return (
             inverses.at[i].set(inverse),
             total + jnp.sum(repeats * log_determinant),
-            gradient.at[cells[:, :, None], cells[:, None]].add(
-                repeats[:, None, None] * inverse, mode="drop"
+            gradient.at[keep(_entries(cells, len(q)))].add(
+                jnp.moveaxis(inverse, 0, -1) * repeats, mode="drop", wrap_negative_indices=False
             ),
         )
 
@@ -58,7 +64,7 @@ def factor_by_day(q: Array, groups: tuple[Gaps, ...], n: int) -> tuple[tuple[Arr
 
 def factor(q: Array, groups: tuple[Gaps, ...]) -> tuple[tuple[Array, ...], Array]:
     """Each group's inv(Q_MM), and the log determinant of Q_MM summed over the days."""
-    inverses, total, gradient = [], jnp.zeros(()), jnp.zeros_like(q)
+    inverses, total, gradient = [], jnp.zeros(()), jnp.zeros(q.size)
     whole = groups[0].used is None
     for gaps in groups:
         if whole:
@@ -68,18 +74,23 @@ def factor(q: Array, groups: tuple[Gaps, ...]) -> tuple[tuple[Array, ...], Array
             inverse, part, gradient = _factor_chunks(jax.lax.stop_gradient(q), gaps, gradient)
         inverses.append(inverse)
         total += part
-    return tuple(inverses), total if whole else with_gradient(q, total, gradient)
+    return tuple(inverses), total if whole else with_gradient(q.ravel(), total, gradient)
 
 
 def _fill_group(pull: Array, inverses: Array, gaps: Gaps, means: Array) -> Array:
-    cells = gaps.cells.reshape(-1, gaps.cells.shape[-1])
+    cells, n = gaps.cells.reshape(-1, gaps.cells.shape[-1]), pull.shape[-1]
 
     def chunk(i: int, means: Array) -> Array:
         patterns = gaps.patterns[i]
-        missing, days = take(cells, patterns), gaps.days[i][:, None]
-        pulled = keep(pull.at[missing, days].get(mode="clip"))
-        inverse = take(inverses, patterns)
-        return means.at[missing, days].set(-jnp.sum(inverse * pulled[:, None], -1), mode="drop")
+        days = gaps.days[i][:, None]
+        places = keep(jnp.where(days < n, take(cells, patterns) * n + days, pull.size))
+        pulled = keep(pull.ravel().at[places].get(mode="clip", wrap_negative_indices=False))
+        inverse, m = take(inverses, patterns), cells.shape[1]
+        if m <= _UNROLLED:
+            values = sum(inverse[:, j] * pulled[:, j, None] for j in range(m))
+        else:
+            values = jnp.matvec(inverse, pulled)
+        return means.at[places].set(-values, mode="drop", wrap_negative_indices=False)
 
     if gaps.spans is None:
         return chunk(0, means)
@@ -88,10 +99,7 @@ def _fill_group(pull: Array, inverses: Array, gaps: Gaps, means: Array) -> Array
 
 def fill(pull: Array, inverses: tuple[Array, ...], groups: tuple[Gaps, ...]) -> Array:
     """The conditional means (p, d, n) at missing cells, and 0 elsewhere, from Qz (p, d, n)."""
-    flat = pull.reshape(-1, pull.shape[-1])
-    if groups[0].used is not None:
-        flat, inverses = jax.lax.stop_gradient((flat, inverses))
-    means = jnp.zeros_like(flat)
+    means = jnp.zeros(pull.size)
     for inverse, gaps in zip(inverses, groups, strict=True):
-        means = _fill_group(flat, inverse, gaps, means)
+        means = _fill_group(pull, inverse, gaps, means)
     return means.reshape(pull.shape)

@@ -71,35 +71,41 @@ def sum_by_day(values: Array) -> Array:
     return jnp.ones(len(rows)) @ rows
 
 
-def _solve(z: Array, unmix: Array, spatial: Array) -> tuple[Array, Array]:
-    """The independent fields, and their precisions times them."""
-    independent = keep(mix(unmix, z))
-    return independent, spatial @ independent
+class Solved(NamedTuple):
+    """Gaussian values (p, d, n), and what the quadratic form needs of them."""
+
+    z: Array  # with their conditional means at missing cells
+    independent: Array  # the same with the mixing undone
+    weighted: Array  # each of those fields times its precision
 
 
-@jax.custom_jvp
-def _quadratic_form(z: Array, unmix: Array, spatial: Array) -> Array:
-    return sum_by_day(jnp.multiply(*_solve(z, unmix, spatial)))
+def solve(z: Array, q: Precision, data: Observations) -> Solved:
+    """For z that is 0 at missing cells. The quadratic form sums ``independent * weighted``."""
 
+    def complete(z: Array) -> Solved:
+        independent = keep(mix(q.unmix, z))
+        return Solved(z, independent, q.spatial @ independent)
 
-@_quadratic_form.defjvp
-def _quadratic_form_jvp(
-    primals: tuple[Array, Array, Array], tangents: tuple[Array, Array, Array]
-) -> tuple[Array, Array]:
-    """The precisions are symmetric, which spares the gradient one of autodiff's three products."""
-    (z, unmix, _), (z_dot, unmix_dot, spatial_dot) = primals, tangents
-    independent, solved = _solve(*primals)
-    by_cell = 2 * mix(unmix.T, solved) * z_dot + independent * (spatial_dot @ independent)
-    by_field = 2 * unmix_dot[..., None] * keep(solved[:, None] * z).sum(axis=2)
-    return sum_by_day(independent * solved), (by_cell.sum((0, 1)) + by_field.sum((0, 1)))
-
-
-def quadratic_form(z: Array, q: Precision, data: Observations) -> Array:
-    """z' inv(covariance) z over each day's observed cells, for z (p, d, n) that is 0 elsewhere."""
     if data.gaps:
-        pull = keep(mix(q.unmix.T, _solve(z, q.unmix, q.spatial)[1]))
-        z = keep(z + gaps.fill(pull, q.gaps, data.gaps))
-    return _quadratic_form(z, q.unmix, q.spatial)
+        z = keep(z + gaps.fill(keep(pull(complete(z), q)), q.gaps, data.gaps))
+    return complete(z)
+
+
+def pull(solved: Solved, q: Precision) -> Array:
+    """Qz, which is half the quadratic form's gradient in z."""
+    return mix(q.unmix.T, solved.weighted)
+
+
+def change_with_precision(solved: Solved, change: Precision) -> Array:
+    """How much each day's quadratic form changes with the precision.
+
+    The conditional means minimise the form, so their own change adds nothing.
+    """
+    z, independent, weighted = solved
+    by_field = 2 * change.unmix[..., None] * keep(weighted[:, None] * z).sum(axis=2)
+    # Stored with the days first, the fields make the gradient's product several times faster.
+    moved = jnp.einsum("pab,pnb->pan", change.spatial, keep(independent.mT))
+    return by_field.sum((0, 1)) + (independent * moved).sum((0, 1))
 
 
 def copula_log_density(params: Params, data: Observations) -> Array:
@@ -107,5 +113,5 @@ def copula_log_density(params: Params, data: Observations) -> Array:
     z = jnp.where(data.observed, ndtri(data.scores), 0.0)
     q, complete = _complete(params, data.positions)
     inverses, extra = gaps.factor_by_day(full_precision(q.unmix, q.spatial), data.gaps, z.shape[-1])
-    quadratic = quadratic_form(z, q._replace(gaps=inverses), data)
-    return (sum_by_day(z * z) - quadratic - complete - extra) / 2
+    _, independent, weighted = solve(z, q._replace(gaps=inverses), data)
+    return (sum_by_day(z * z - independent * weighted) - complete - extra) / 2

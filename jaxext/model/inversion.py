@@ -8,26 +8,28 @@ from jax.scipy.linalg import solve_triangular
 from jaxext.model.fusion import keep
 
 # Up to this size, eliminating in step over all matrices beats one LAPACK call for each.
+# A batch that fills the processor's vectors wins a little further.
 _SMALL = 16
 
 
 def _eliminate(matrices: Array) -> tuple[Array, Array]:
-    """Gauss-Jordan inversion of positive definite matrices (m, m, k), which needs no pivoting."""
-    index = jnp.arange(len(matrices))
+    """Gauss-Jordan inversion of positive definite matrices (m, m, k), which needs no pivoting.
+
+    With 1 taken off the pivot in its row, a step is a plain update of rank one, but for an excess
+    of 2 on the diagonal. Scaled to a unit diagonal, no pivot is above 1, so nothing cancels.
+    """
+    identity, diagonal = jnp.eye(len(matrices))[..., None], jnp.diagonal(matrices).T
+    scale = keep(1 / jnp.sqrt(diagonal))
 
     def sweep(j: int, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        a, log_determinant = carry
-        pivot = a[j, j]
-        here = (index == j)[:, None]
-        row = jnp.where(here, -1.0, a[j])
-        kept = jnp.where(here[:, None] | here[None], 0.0, a)
-        row, scaled = keep((row, row / pivot))
-        return kept - row[:, None] * scaled[None], log_determinant + jnp.log(pivot)
+        a, determinant = carry
+        pivot, row = a[j, j], keep(a[j] - (jnp.arange(len(a)) == j)[:, None])
+        determinant *= jnp.where(pivot > 0, pivot, jnp.nan)
+        return a - row[:, None] * keep(row / pivot)[None], determinant
 
-    swept, log_determinant = jax.lax.fori_loop(
-        0, len(matrices), sweep, (matrices, jnp.zeros_like(matrices[0, 0]))
-    )
-    return -swept, log_determinant
+    start = matrices * scale[:, None] * scale, diagonal.prod(axis=0)
+    swept, determinant = jax.lax.fori_loop(0, len(matrices), sweep, start)
+    return keep((2 * identity - swept) * scale[:, None] * scale), jnp.log(determinant)
 
 
 def _factor(matrix: Array) -> tuple[Array, Array]:
@@ -39,7 +41,7 @@ def _factor(matrix: Array) -> tuple[Array, Array]:
 @jax.custom_jvp
 def invert(matrices: Array) -> tuple[Array, Array]:
     """Inverses and log determinants of positive definite matrices (k, m, m); NaN for others."""
-    if matrices.shape[-1] <= _SMALL:
+    if matrices.shape[-1] <= _SMALL + 8 * (len(matrices) >= 8):
         inverse, log_determinant = _eliminate(jnp.moveaxis(matrices, 0, -1))
         return jnp.moveaxis(inverse, -1, 0), log_determinant
     # jaxlib spreads a batch of LAPACK calls over XLA's thread pool and waits for them there, which

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -73,13 +74,32 @@ def laplace_jacobian(w: Array, z: Array) -> Array:
     return z * z / 2 - jnp.abs(w) - math.log(2)
 
 
-def log_density_given_sums(t: Array, fixed: Terms, data: Observations) -> Array:
-    """The log density (n,) of each day's x, given the factor sums t (p, n)."""
+def _evaluate(t: Array, fixed: Terms, data: Observations) -> tuple[Array, Array, gaussian.Solved]:
     w = fixed.x - keep(t)[:, None]
     z = keep(only_observed(laplace.to_gaussian(w), data))
-    quadratic = gaussian.quadratic_form(z, fixed.precision, data)
-    jacobian = gaussian.sum_by_day(only_observed(laplace_jacobian(w, z), data))
-    return jacobian - quadratic / 2
+    solved = gaussian.solve(z, fixed.precision, data)
+    cells = only_observed(laplace_jacobian(w, z), data) - solved.independent * solved.weighted / 2
+    return gaussian.sum_by_day(cells), w, solved
+
+
+@jax.custom_jvp
+def log_density_given_sums(t: Array, fixed: Terms, data: Observations) -> Array:
+    """The log density (n,) of each day's x, given the factor sums t (p, n)."""
+    return _evaluate(t, fixed, data)[0]
+
+
+@log_density_given_sums.defjvp
+def _log_density_given_sums_jvp(
+    primals: tuple[Array, Terms, Observations], tangents: tuple[Array, Terms, Observations]
+) -> tuple[Array, Array]:
+    """One pass over the cells, and one matrix product fewer than autodiff makes."""
+    (_, fixed, data), (t_dot, fixed_dot, _) = primals, tangents
+    value, w, solved = _evaluate(*primals)
+    by_z = solved.z - gaussian.pull(solved, fixed.precision)
+    by_w = by_z * laplace.gaussian_slope(w) - jnp.where(w < 0, -1.0, 1.0)
+    by_w = keep(only_observed(by_w, data))
+    change = (by_w * fixed_dot.x).sum((0, 1)) - (by_w.sum(axis=1) * t_dot).sum(axis=0)
+    return value, change - gaussian.change_with_precision(solved, fixed_dot.precision) / 2
 
 
 def log_density_with_levels(levels: Array, fixed: Terms, data: Observations) -> Array:

@@ -28,6 +28,8 @@ _CPU_OPTIONS = {
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     "xla_cpu_prefer_vector_width": 512,
+    # Lets loops update their arrays in place.
+    "xla_cpu_copy_insertion_use_region_analysis": True,
 }
 # The older code generator takes half the time, and its code a third more.
 _BRIEF = {"xla_cpu_use_fusion_emitters": False}
