@@ -22,6 +22,7 @@ from scipy.stats import expon, laplace
 import jaxext as jx
 from jaxext.methods.posterior.sample import sample_posterior
 from jaxext.methods.posterior.warm_up import warm_up
+from jaxext.readers.arrays import from_arrays
 from jaxext.results.study import Study
 from jaxext.runtime.cores import num_cores
 from jaxext.runtime.seeds import generator
@@ -117,14 +118,21 @@ def one_chain(
 
 
 def run_jaxext(
-    cache: str, *arguments: object, watch: Callable[[], None] = lambda: None
+    cache: str,
+    *arguments: object,
+    watch: Callable[[], None] = lambda: None,
+    release: Path | None = None,
 ) -> dict[str, float]:
-    """Time a command in a process of its own, calling ``watch`` five times a second."""
+    """Time a command in a process of its own, calling ``watch`` as it runs.
+
+    ``release`` is a folder that holds the package to run, in place of the installed one.
+    """
     environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
     began = time.perf_counter()
     child = subprocess.Popen(
         [sys.executable, "-m", "jaxext", *map(str, arguments)],
         env=environment | {"JAXEXT_CACHE_DIR": cache},
+        cwd=release,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
         text=True,
@@ -133,7 +141,7 @@ def run_jaxext(
         messages = reader.submit(child.stderr.read)
         while not (ended := os.wait4(child.pid, os.WNOHANG))[0]:
             watch()
-            time.sleep(0.2)
+            time.sleep(0.05)
         child.returncode, usage = os.waitstatus_to_exitcode(ended[1]), ended[2]
         if child.returncode not in (0, 3):
             raise SystemExit(f"jaxext exited with {child.returncode}:\n{messages.result()}")
@@ -155,3 +163,10 @@ def network(case: str) -> tuple[jx.Params, np.ndarray, np.ndarray]:
     positions = rng.random((d, 2))
     scores = simulate_scores(rng, params, positions, n)
     return params, np.where(rng.random(scores.shape) < percent / 100, np.nan, scores), positions
+
+
+def write_network(case: str, folder: Path) -> tuple[jx.Params, Path]:
+    """The parameters of :func:`network`, and a file of its scores."""
+    (params, scores, positions), path = network(case), folder / "scores.nc"
+    from_arrays(scores, positions, None).to_netcdf(path, engine="h5netcdf")
+    return params, path

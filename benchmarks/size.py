@@ -16,7 +16,6 @@ import numpy as np
 import jaxext as jx
 from benchmarks import common
 from jaxext.methods import memory_needs
-from jaxext.readers.arrays import from_arrays
 from jaxext.results.summary import summarise
 from jaxext.runtime.cores import num_cores
 
@@ -33,9 +32,8 @@ def estimated_gigabytes(fit: jx.Fit) -> float:
 def measure(data: str, options: list[str], folder: Path) -> None:
     truth, writes = None, set()
     if not Path(data).exists():
-        truth, scores, positions = common.network(data)
-        data, options = str(folder / "scores.nc"), [*options, "--margins", "uniform"]
-        from_arrays(scores, positions, None).to_netcdf(data, engine="h5netcdf")
+        truth, path = common.write_network(data, folder)
+        data, options = str(path), [*options, "--margins", "uniform"]
 
     def watch() -> None:
         with contextlib.suppress(FileNotFoundError):

@@ -40,12 +40,12 @@ def assert_sweep_sees_the_posterior(problem):
             theta, levels[0].T, problem.data._replace(blocks=None), problem.prior
         )
         np.testing.assert_allclose(seen.gradient[0, 0], gradient, rtol=1e-9, atol=1e-7)
-        totals.append(value - seen.days.sum())
+        totals.append(float(value - seen.days.sum()))
     assert totals[0] == pytest.approx(totals[1], abs=1e-7)
     # A tiny step is accepted only if the value changes as that gradient says.
-    tiny = chain | {"root": chain["root"] + 1e-6 * np.eye(9)}
-    moved = plans.run(problem, tiny, Plan(0, 4, 1))[1]
-    assert np.all(moved.acceptance > 1 - 1e-6) and np.abs(moved.jump @ gradient).max() > 1e-4
+    tiny = chain | {"root": chain["root"] + 1e-8 * np.eye(9), "levels": levels}
+    moved = plans.run(problem, tiny, Plan(0, 16, 1))[1]
+    assert np.all(1 - moved.acceptance < 1e-3 * np.abs(moved.jump @ np.asarray(gradient)))
 
 
 @slow
