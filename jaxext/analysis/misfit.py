@@ -9,7 +9,7 @@ from jaxext.analysis import exceedances
 from jaxext.analysis.dependence import pair_chi
 from jaxext.analysis.draws import Draws
 from jaxext.model import chi
-from jaxext.model.params import Params
+from jaxext.model.priors import Prior
 from jaxext.model.tails import TAILS
 from jaxext.stations import resampling
 
@@ -31,8 +31,9 @@ def _standard_error(
     return np.std(joint @ weights.T / np.maximum(single @ weights.T, 1), axis=1)
 
 
-def prepare(like: Params, positions: np.ndarray) -> None:
-    """Compile what :func:`table` needs for parameters of this form."""
+def prepare(prior: Prior, positions: np.ndarray) -> None:
+    """Compile what :func:`table` needs for this prior's parameters."""
+    like = prior.split(np.zeros(len(prior.values)))
     offsets, _ = exceedances.pairs(len(positions), like.num_fields).offsets(positions)
     with jax.enable_x64(True):
         chi.chi.lower(like, offsets, np.array(_THRESHOLDS), chi.NUM_POINTS).compile()

@@ -16,6 +16,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxext.model import divided
+from jaxext.model.fusion import keep, rows
 from jaxext.model.params import Betas
 
 # Stands in for a scale of 0. It is far below rounding, and keeps 1 / scale finite.
@@ -37,29 +38,40 @@ class Side(NamedTuple):
     poles: list[Array]  # longer / (longer - shorter) for the same; anything where those are equal
 
 
-def _side(scales: Array, phases: Array) -> Side:
-    shorter, longer = (jnp.stack([scales[pair[k]] for pair in _PAIRS]) for k in range(2))
-    excess = longer - shorter
-    quotients = 1 / scales, excess / (longer * shorter), longer / jnp.where(excess > 0, excess, 1.0)
-    return Side(*map(list, (scales, phases, *quotients)))
+@jax.custom_jvp
+def _reciprocal(x: Array) -> Array:
+    return 1 / x
+
+
+# XLA gives every division a kernel of its own, and autodiff would add two.
+_reciprocal.defjvps(lambda change, result, _: -change * result * result)
+
+
+def _side(scales: Array, phases: list[Array]) -> Side:
+    rates = _reciprocal(scales)
+    excess = rows([scales[j] - scales[i] for i, j in _PAIRS])
+    gaps = [x * rates[i] * rates[j] for x, (i, j) in zip(excess, _PAIRS, strict=True)]
+    inverses = _reciprocal(jnp.where(excess > 0, excess, 1.0))
+    poles = [scales[j] * x for x, (_, j) in zip(inverses, _PAIRS, strict=True)]
+    return Side(list(scales), phases, list(rates), gaps, poles)
 
 
 def sides(beta: Betas) -> tuple[Side, Side]:
     """The upper and the lower side."""
-    shared = jnp.stack([beta.shared_upper, beta.shared_lower]) + _ZERO_SCALE
-    own = jnp.stack([beta.own_upper, beta.own_lower]) + _ZERO_SCALE
-    scales = jnp.stack(divided.ascending([shared, own, jnp.ones_like(own)]))
+    shared = rows([beta.shared_upper, beta.shared_lower]) + _ZERO_SCALE
+    own = rows([beta.own_upper, beta.own_lower]) + _ZERO_SCALE
+    scales = keep(rows(divided.ascending([shared, own, jnp.ones_like(own)])))
     # The other side's clock runs longest phase first: two scales of 0 then all but never race.
     rivals = scales[::-1, ::-1]
-    survives = scales / (scales + rivals[:, None])
-    expires = rivals[:, None] / (scales + rivals[:, None])
+    race = _reciprocal(scales + rivals[:, None])
+    survives, expires = scales * race, rivals[:, None] * race
     phases = [jnp.ones_like(own), jnp.zeros_like(own), jnp.zeros_like(own)]
     for rival in range(3):
         arriving = jnp.zeros_like(own)
         for k in range(3):
             present = phases[k] + arriving
             phases[k], arriving = present * survives[rival, k], present * expires[rival, k]
-    both = _side(scales, jnp.stack(phases))
+    both = _side(scales, phases)
     upper, lower = (jax.tree.map(lambda x, i=i: x[i], both) for i in range(2))
     return upper, lower
 

@@ -18,7 +18,6 @@ from jax.export import Exported
 from jaxext.errors import InputError
 from jaxext.files import write_atomically
 
-_KNOWN_CODE = ("builtins", "jaxext", "numpyro")
 _LIBRARIES = ("jax", "jaxlib", "numpy", "numpyro", "scipy")
 
 
@@ -33,19 +32,28 @@ def _code_digest() -> bytes:
 _CODE = _code_digest()
 
 
-def _holds_known_code(structure: Any) -> bool:
-    """Whether a pytree is free of the user's own functions and classes, which no digest covers."""
-    kind, static = structure.node_data() or (tuple, None)
-    known = kind.__module__.partition(".")[0] in _KNOWN_CODE
-    own_code = any(callable(x) and not isinstance(x, type) for x in jax.tree.leaves(static))
-    return known and not own_code and all(map(_holds_known_code, structure.children()))
+def _describe(structure: Any) -> str | None:
+    """A pytree's form in words that are the same in every process; None where there are none.
+
+    No digest covers the user's own functions and classes. And NumPyro orders a distribution's parts
+    anew in each process, so a stored program could take one of two parameters for the other.
+    """
+    kind, static = structure.node_data() or (object, None)
+    parts, home = list(map(_describe, structure.children())), kind.__module__.partition(".")[0]
+    if home == "numpyro" and len(parts) <= 1:
+        static = sorted(static or (), key=repr)
+    elif home not in ("builtins", "jaxext"):
+        return None
+    if None in parts or any(callable(x) and x is not kind for x in jax.tree.leaves(static)):
+        return None
+    return f"{kind.__qualname__}[{static!r}]({', '.join(map(str, parts))})"
 
 
 def _path(name: str, structure: Any, shapes: list[Any], platform: str) -> Path | None:
-    folder = jax.config.values["jax_compilation_cache_dir"]
-    if not (folder and Path(folder).is_dir() and _holds_known_code(structure)):
+    folder, form = jax.config.values["jax_compilation_cache_dir"], _describe(structure)
+    if not (folder and Path(folder).is_dir() and form):
         return None
-    key = repr((name, structure, shapes, platform, sorted(jax.config.values.items())))
+    key = repr((name, form, shapes, platform, sorted(jax.config.values.items())))
     return Path(folder, f"jaxext-{hashlib.sha256(_CODE + key.encode()).hexdigest()}.trace")
 
 

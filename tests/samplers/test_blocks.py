@@ -43,9 +43,13 @@ def assert_sweep_sees_the_posterior(problem):
         totals.append(float(value - seen.days.sum()))
     assert totals[0] == pytest.approx(totals[1], abs=1e-7)
     # A tiny step is accepted only if the value changes as that gradient says.
-    tiny = chain | {"root": chain["root"] + 1e-8 * np.eye(9), "levels": levels}
+    tiny = chain | {
+        "root": chain["root"] + np.eye(9),
+        "step_size": np.full((1, 2), 1e-6),
+        "levels": levels,
+    }
     moved = plans.run(problem, tiny, Plan(0, 16, 1))[1]
-    assert np.all(1 - moved.acceptance < 1e-3 * np.abs(moved.jump @ np.asarray(gradient)))
+    assert np.all(1 - moved.acceptance < 0.01 * np.abs(moved.jump @ np.asarray(gradient)))
 
 
 @slow

@@ -1,12 +1,14 @@
 """The loop that drives chains in short pieces, until they have converged."""
 
 import time
+from collections.abc import Sequence
 
 import numpy as np
 
 from jaxext.methods.posterior import starts
 from jaxext.methods.posterior.warm_up import warm_up
 from jaxext.runtime import jobs
+from jaxext.runtime.background import Chore, meanwhile
 from jaxext.runtime.workers import Workers
 from jaxext.samplers import batches
 from jaxext.samplers.problem import Problem
@@ -34,13 +36,10 @@ def _ready(problem: Problem, schedule: Schedule, workers: Workers, run: Run | No
     return warm_up(problem, schedule, workers, starts.first_chains(problem, schedule, workers))
 
 
-def sample(problem: Problem, schedule: Schedule, workers: Workers, run: Run | None = None) -> Run:
-    """Run chains from the start, from the checkpoint, or on from ``run``.
-
-    Ctrl-C ends the run early, if there are draws to keep.
-    """
-    checks = stopping_points(schedule, run.num_draws if run else 0)
-    run, piece = _ready(problem, schedule, workers, run), 1
+def _draw(
+    problem: Problem, schedule: Schedule, workers: Workers, run: Run, checks: list[int]
+) -> Run:
+    piece = 1
     try:
         for count in checks:
             end = schedule.num_warmup + count * schedule.thinning
@@ -59,3 +58,17 @@ def sample(problem: Problem, schedule: Schedule, workers: Workers, run: Run | No
             raise
         return run._replace(interrupted=True)
     return run
+
+
+def sample(
+    problem: Problem, schedule: Schedule, workers: Workers, run: Run | None, chores: Sequence[Chore]
+) -> Run:
+    """Run chains from the start, from the checkpoint, or on from ``run``.
+
+    Ctrl-C ends the run early, if there are draws to keep. The ``chores`` are done during the draws,
+    which hardly need the interpreter.
+    """
+    checks = stopping_points(schedule, run.num_draws if run else 0)
+    run = _ready(problem, schedule, workers, run)
+    with meanwhile(*chores):
+        return _draw(problem, schedule, workers, run, checks)

@@ -1,10 +1,8 @@
 """From a study to a posterior fit, and from that back to its chains."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, cast
-
-import numpy as np
 
 from jaxext.analysis import misfit
 from jaxext.errors import InputError
@@ -19,8 +17,8 @@ from jaxext.results.verdict import INTERRUPTED
 from jaxext.runtime.background import Chore, meanwhile
 from jaxext.runtime.workers import Workers, run_task
 from jaxext.samplers import conditioning
-from jaxext.samplers.collapsed import modes
-from jaxext.samplers.problem import Problem, constrain_all, params_at
+from jaxext.samplers.collapsed import modes, plans
+from jaxext.samplers.problem import Problem, constrain_all
 from jaxext.samplers.run import Run
 from jaxext.samplers.schedule import Schedule
 
@@ -29,15 +27,14 @@ def _settings(schedule: Schedule) -> Settings:
     return cast(Settings, {"method": "posterior", **schedule._asdict()})
 
 
-def _chores(study: Study, problem: Problem, workers: Workers, climbs: bool) -> list[Chore]:
-    """Later stages' compiling and importing, for the cores that the first one leaves idle."""
-    prior = problem.prior
-    local = partial(run_task, modes.prepare_height, workers.device, problem, ())
-    return [
-        *[local] * (climbs and workers.threads > 1),
-        lambda: misfit.prepare(params_at(prior, np.zeros(prior.size)), study.positions),
-        arviz,
-    ]
+def _compile(problem: Problem, workers: Workers, climbs: bool, *later: Chore) -> None:
+    """Compile the sweep. That leaves cores idle, so they compile and import for the later stages."""
+
+    def task(function: Callable[[Problem], object]) -> Chore:
+        return partial(run_task, function, workers.device, problem, ())
+
+    with meanwhile(*[task(modes.prepare_height)] * climbs, *later):
+        task(plans.prepare)()
 
 
 def sample_posterior(
@@ -45,10 +42,10 @@ def sample_posterior(
 ) -> Fit:
     """Sample, from the start or on from ``run``."""
     problem = study.problem(schedule.sampler)
-    with meanwhile(
-        *_chores(study, problem, workers, climbs=run is None and schedule.sampler == "collapsed")
-    ):
-        run = loop.sample(problem, schedule, workers, run)
+    chores = partial(misfit.prepare, problem.prior, study.positions), arviz
+    if schedule.sampler == "collapsed" and workers.threads > 1:
+        _compile(problem, workers, run is None, *chores)
+    run = loop.sample(problem, schedule, workers, run, chores)
     scalars = constrain_all(problem.prior, run.trace.theta)
     problems = [INTERRUPTED] * run.interrupted
     if not conditioning.well_conditioned(problem, run.trace.theta.mean(axis=(0, 1))):

@@ -36,8 +36,8 @@ def _scattered_climbs(problem: Problem, workers: Workers, on: str, seed: int, co
         return _climbs(problem, workers, stage + on, starts)
 
     ends = climbs("finding modes", generator(seed, 0), count)
-    if ends.interweave.any():
-        # Sharp edges come with many local modes.
+    # Sharp edges come with many local modes. A climb or two may also just brush one, on a ridge.
+    if ends.interweave.mean() > (0.5 if modes.agree(ends.theta) else 0):
         return merge([ends, climbs("finding more modes", generator(seed, 1), _EXTRA_CLIMBS)])
     return ends
 

@@ -91,6 +91,12 @@ def run(problem: Problem, chains: Chains, plan: Plan) -> tuple[Chains, Record]:
     return chains | changed, record._replace(days=record.days[..., :n])
 
 
+def prepare(problem: Problem) -> None:
+    """Compile the sweep for one chain at a time."""
+    theta = np.zeros((1, problem.prior.size))
+    run(problem, new_chains(problem, np.zeros((1, 2), np.uint32), theta), Plan(0, 0))
+
+
 def full_sweeps(chains: Chains, first: int, length: int) -> Plan:
     """The plan of whole sweeps, with the level steps that suit what the chains have learned."""
     learned = _SHARP_STEPS if chains["interweave"].any() else LEVEL_STEPS
