@@ -51,5 +51,5 @@ notebooks: $(VENV)/installed-dev
 		PATH="$(abspath $(BIN)):$$PATH" jupyter execute notebooks/*.ipynb
 
 bench: $(VENV)/installed
-	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.release
 	$(BIN)/python -m benchmarks.scaling

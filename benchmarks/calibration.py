@@ -1,22 +1,19 @@
 """Simulation-based calibration of the default sampler: `python -m benchmarks.calibration`.
 
 Parameters are drawn from the prior and data from them. If the sampler is right, the rank of each
-true value among its posterior draws is uniform.
+true value among its posterior draws is uniform. Each fit has the default climbs, chains and warm-up.
 """
 
 import argparse
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy.stats import chisquare
 
 import jaxext as jx
 from benchmarks import common
-from jaxext.methods.prepare import prepare
 from jaxext.model.params import flatten
-from jaxext.runtime.cores import num_cores
 
-DAYS, SITES, DRAWS, THINNING, BINS = 30, 5, 39, 10, 10
+DAYS, SITES, DRAWS, THINNING, BINS = 30, 5, 39, 25, 10
 
 
 def ranks(seed: int) -> dict[str, int]:
@@ -31,22 +28,22 @@ def ranks(seed: int) -> dict[str, int]:
         lengthscale=unit * rng.exponential(size=2),
         rho=rng.uniform(-1, 1),
     )
-    study = prepare(
-        common.simulate_scores(rng, truth, positions, DAYS), positions, margins="uniform"
-    )
-    draws = common.one_chain(study, seed, 200, DRAWS, THINNING).scalars
+    scores, each = common.simulate_scores(rng, truth, positions, DAYS), -(-DRAWS // 4)
+    settings = {"num_samples": each, "thinning": THINNING, "seed": seed, "progress_bar": False}
+    draws = jx.fit(scores, positions, margins="uniform", **settings).scalars
     return {
-        k: int((x < true).sum()) for (k, x), true in zip(draws.items(), flatten(truth), strict=True)
+        label: int((x.ravel()[:DRAWS] < true).sum())
+        for (label, x), true in zip(draws.items(), flatten(truth), strict=True)
     }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--datasets", type=int, default=200)
-    count = parser.parse_args().datasets
+    parser.add_argument("--datasets", type=int, default=500)
+    parser.add_argument("--first-seed", type=int, default=1000)
+    arguments = parser.parse_args()
     common.begin()
-    with ThreadPoolExecutor(num_cores()) as pool:
-        found = list(pool.map(ranks, range(count)))
+    found = [ranks(arguments.first_seed + i) for i in range(arguments.datasets)]
     rows = []
     for label in found[0]:
         histogram = np.bincount([one[label] * BINS // (DRAWS + 1) for one in found], minlength=BINS)

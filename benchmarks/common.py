@@ -103,7 +103,7 @@ def simulate_scores(
 
 
 def one_chain(
-    study: Study, seed: int, num_warmup: int, num_samples: int, thinning: int = 1
+    study: Study, seed: int, num_warmup: int | None, num_samples: int, thinning: int = 1
 ) -> jx.Fit:
     """The default sampler from a single climb, for studies of hundreds of data sets."""
     problem, rng = study.problem("collapsed"), generator(seed)

@@ -31,7 +31,8 @@ def measure(case: str) -> dict[str, object]:
     chain = plans.new_chains(
         problem, batches.keys(rng, 1), np.asarray(problem.prior.unconstrain(params))[None]
     )
-    plan, seconds = Plan(0, 4, plans.LANGEVIN_STEPS, *plans.LEVEL_STEPS), []
+    # Three Langevin steps is what warm-up most often settles on.
+    chain, plan, seconds = plans.placed(problem, chain), Plan(0, 8, 3, *plans.LEVEL_STEPS), []
     with SINGLE_THREADED_BLAS:
         while len(seconds) < 4 or sum(seconds[1:]) < 2:
             began = time.perf_counter()

@@ -1,14 +1,13 @@
-"""The default sampler against its peers on the paper's study, all nine parameters free: `make bench`.
+"""The default sampler against its peers on the paper's study: `python -m benchmarks.speed`.
 
-Run it on an idle machine. ESS is the smallest bulk ESS over the parameters, and its rate leaves out
-compilation and warm-up. Every contender runs in processes pinned to one core each, one at a time
-per core. The peers start at the true parameters, which is in their favour.
+Run it on an idle machine. Each contender runs two chains at once, each pinned to a core. ESS is the
+smallest bulk ESS over the nine parameters, and its rate leaves out compilation and warm-up. The peers
+start at the true parameters, which is in their favour, and warm up for a fifth of their time.
 """
 
 import argparse
 import multiprocessing
 import os
-import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -28,8 +27,9 @@ from jaxext.runtime.cores import SINGLE_THREADED_BLAS, num_cores
 from jaxext.runtime.seeds import generator
 from jaxext.samplers import batches, diagnostics, paper
 
-# Below this, an ESS says only that the chain has not mixed.
-MIXED = 20
+# Below this ESS, or above this R-hat, chains have not mixed, and their ESS is only an upper bound.
+MIXED_ESS, MIXED_RHAT = 20, 1.1
+MOST_DRAWS = 50_000  # of a chain, after thinning
 Timed = tuple[np.ndarray, float]
 
 
@@ -46,53 +46,74 @@ def timed(function: Callable[[], np.ndarray]) -> Timed:
     return function(), time.perf_counter() - began
 
 
-def collapsed(seed: int, scale: float) -> Timed:
-    fit = common.one_chain(study(), seed, 200, 1)
-    return timed(
-        lambda: jx.extend(fit, int(3000 * scale), progress_bar=False).run.trace.theta[0, 1:]
-    )
+def collapsed(seed: int, _: float) -> Timed:
+    fit = common.one_chain(study(), seed, None, 1)
+    return timed(lambda: jx.extend(fit, 10_000, progress_bar=False).run.trace.theta[0, 1:])
 
 
-def jax_algorithm_1(seed: int, scale: float) -> Timed:
-    problem, warmup = study().problem("paper"), int(2000 * scale)
+def for_a_while(advance: Callable[[], np.ndarray], seconds: float) -> Timed:
+    """The draws of as many calls as fit in the time."""
+    began, draws = time.perf_counter(), []
+    while time.perf_counter() - began < seconds:
+        draws.append(advance())
+    return np.concatenate(draws), time.perf_counter() - began
+
+
+def jax_algorithm_1(seed: int, seconds: float) -> Timed:
+    problem, done = study().problem("paper"), 0
     chain = paper.new_chains(problem, batches.keys(generator(seed), 1), true_theta()[None])
-    chain, _ = paper.advance(problem, chain, 0, warmup, warmup)
-    return timed(lambda: paper.advance(problem, chain, warmup, 6 * warmup, warmup)[1]["theta"][0])
+
+    def advance(adapts: bool) -> np.ndarray:
+        nonlocal chain, done
+        first, done = done, done + 1000
+        chain, trace = paper.advance(problem, chain, first, done, done * adapts)
+        return trace.theta[0]
+
+    for_a_while(lambda: advance(True), seconds / 5)
+    return for_a_while(lambda: advance(False), 4 * seconds / 5)
 
 
-def numpy_algorithm_1(seed: int, scale: float) -> Timed:
-    data, warmup = study(), int(2000 * scale)
+def numpy_algorithm_1(seed: int, seconds: float) -> Timed:
+    data, rng, start = study(), np.random.default_rng(seed), true_theta()
     posterior = numpy_reference.Posterior(data.record.scores, data.positions, exact=False)
-    start = true_theta()
-    draws, seconds = timed(
-        lambda: numpy_reference.algorithm_1(
-            posterior, start, warmup, 5 * warmup, np.random.default_rng(seed)
-        )
-    )
-    return draws, seconds * 5 / 6
+
+    def run(fifth: int) -> Timed:
+        return timed(lambda: numpy_reference.algorithm_1(posterior, start, fifth, 4 * fifth, rng))
+
+    draws, taken = run(int(200 * seconds / run(200)[1]))
+    return draws, 4 * taken / 5
 
 
-def nuts(seed: int, scale: float) -> Timed:
+def nuts(seed: int, seconds: float) -> Timed:
     prior, data = study().problem("paper")
     with jax.enable_x64(True):
         start = numpyro.infer.init_to_value(
             values={"theta": true_theta(), "factors": np.ones((300, 6))}
         )
-        kernel = numpyro.infer.NUTS(jx.model.numpyro_model, max_tree_depth=8, init_strategy=start)
-        state = kernel.init(jax.random.key(seed), int(100 * scale), None, (data, prior), {})
-        step = jax.jit(lambda state: kernel.sample(state, (data, prior), {}))
 
-        def run(count: int) -> np.ndarray:
-            nonlocal state
-            return np.array([(state := step(state)).z["theta"] for _ in range(count)])
+        def sampler(num_warmup: int) -> Callable[[], np.ndarray]:
+            model = jx.model.numpyro_model
+            kernel = numpyro.infer.NUTS(model, max_tree_depth=8, init_strategy=start)
+            state = kernel.init(jax.random.key(seed), num_warmup, None, (data, prior), {})
+            step = jax.jit(lambda state: kernel.sample(state, (data, prior), {}))
 
-        run(int(100 * scale))
-        return timed(lambda: run(int(100 * scale)))
+            def advance() -> np.ndarray:
+                nonlocal state
+                state = step(state)
+                return np.asarray(state.z["theta"])[None]
+
+            for _ in range(num_warmup):
+                advance()
+            return advance
+
+        # The schedule of its warm-up needs a count, which a short run gives.
+        draws, taken = for_a_while(sampler(20), 5)
+        return for_a_while(sampler(int(len(draws) / taken * seconds / 5)), 4 * seconds / 5)
 
 
-def on_one_core(contender: Callable[[int, float], Timed], seed: int, scale: float) -> Timed:
+def on_one_core(contender: Callable[[int, float], Timed], seed: int, seconds: float) -> Timed:
     with SINGLE_THREADED_BLAS:
-        return contender(seed, scale)
+        return contender(seed, seconds)
 
 
 def pin(cores: "multiprocessing.Queue[int]") -> None:
@@ -101,7 +122,7 @@ def pin(cores: "multiprocessing.Queue[int]") -> None:
         psutil.Process().cpu_affinity([cores.get()])
 
 
-def race(scale: float) -> dict[str, dict[str, float]]:
+def race(allowed: float) -> dict[str, dict[str, float]]:
     context = multiprocessing.get_context("spawn")
     cores, rows = context.Queue(), {}
     for core in (sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else [0, 1])[
@@ -111,48 +132,34 @@ def race(scale: float) -> dict[str, dict[str, float]]:
     with ProcessPoolExecutor(min(2, num_cores()), context, pin, (cores,)) as pool:
         for contender in (collapsed, jax_algorithm_1, numpy_algorithm_1, nuts):
             draws, seconds = zip(
-                *pool.map(on_one_core, [contender] * 2, range(2), [scale] * 2), strict=True
+                *pool.map(on_one_core, [contender] * 2, range(2), [allowed] * 2), strict=True
             )
-            ess = np.nanmin(diagnostics.diagnose(np.array(draws)).ess_bulk)
+            made, length = sum(map(len, draws)), min(map(len, draws))
+            kept = np.array([x[: length : -(-length // MOST_DRAWS)] for x in draws])
+            found = diagnostics.diagnose(kept)
+            ess, r_hat = np.nanmin(found.ess_bulk), np.nanmax(found.r_hat)
             rows[contender.__name__] = {
-                "draws": 2 * len(draws[0]),
-                "ms/iteration": 1000 * sum(seconds) / (2 * len(draws[0])),
+                "draws": made,
+                "ms/iteration": 1000 * sum(seconds) / made,
                 "ESS": ess,
-                "ESS/s/core": ess / sum(seconds),
+                "R-hat": r_hat,
+                "ESS/s/core": ess / sum(seconds) * made / (2 * length),
+                "mixed": ess >= MIXED_ESS and r_hat <= MIXED_RHAT,
             }
     return rows
 
 
-def command(cache: str, *options: str) -> dict[str, float]:
-    """Time `jaxext fit` in a process of its own."""
-    out = f"{cache}/fit.nc"
-    line = "fit", common.PAPER_SCORES, "--margins", "uniform", "--out", out, *options
-    return common.run_jaxext(cache, *line) | {"draws a chain": jx.load(out).posterior.sizes["draw"]}
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--scale", type=float, default=1.0, help="multiplies the length of every run"
-    )
-    scale = parser.parse_args().scale
+    parser.add_argument("--minutes", type=float, default=20, help="for each of three peers")
+    minutes = parser.parse_args().minutes
     common.begin()
-    with tempfile.TemporaryDirectory() as cache:
-        runs = {"empty cache": command(cache), "warm cache": command(cache)}
-        runs["warm cache, longer"] = command(cache, "--draws", str(int(1500 * scale)))
-    common.show(pd.DataFrame(runs).T, 2)
-    rows = race(scale)
-    common.show(pd.DataFrame(rows).T)
+    rows = race(60 * minutes)
+    common.show(pd.DataFrame.from_dict(rows, orient="index"), 4)
     for peer in ("nuts", "numpy_algorithm_1", "jax_algorithm_1"):
         ratio = rows["collapsed"]["ESS/s/core"] / rows[peer]["ESS/s/core"]
-        bound = (
-            ""
-            if rows[peer]["ESS"] >= MIXED
-            else "at least (it has not mixed, so its ESS is an upper bound) "
-        )
+        bound = "" if rows[peer]["mixed"] else "at least (it has not mixed) "
         print(f"ESS per second, collapsed over {peer}: {bound}{ratio:,.0f}")
-    ratio = rows["numpy_algorithm_1"]["ms/iteration"] / rows["jax_algorithm_1"]["ms/iteration"]
-    print(f"Algorithm 1, time per iteration, NumPy over JAX: {ratio:.1f}")
 
 
 if __name__ == "__main__":

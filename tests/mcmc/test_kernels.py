@@ -94,3 +94,20 @@ def test_blocks_decide_separately_and_nan_is_rejected():
         jax.random.key(0), random_walk.State(jnp.zeros((3, 2)), jnp.zeros(2)), blocks, 1.0
     )
     assert new.position[:, 0].all() and not new.position[:, 1].any()
+
+
+def test_scaled_noise_makes_long_steps_exact_on_a_gaussian_and_keeps_a_skewed_target(x64):
+    def chain(key, start, log_density):
+        return mala.step(key, start, log_density, 1.6, num_steps=2, noise_scale=0.6)
+
+    rng, keys = np.random.default_rng(0), jax.random.split(jax.random.key(0), 20_000)
+    _, info = jax.vmap(lambda k, x: chain(k, x, lambda x: -x @ x / 2))(
+        keys, rng.normal(size=(20_000, 3))
+    )
+    np.testing.assert_allclose(info.log_ratio, 0, atol=1e-12)
+    start = np.log(rng.gamma(1.2, size=(20_000, 1)))
+    end, info = jax.vmap(lambda k, x: chain(k, x, lambda x: (1.2 * x - jnp.exp(x)).sum()))(
+        keys, start
+    )
+    assert 0.3 < info.accepted.mean() < 0.9
+    assert stats.kstest(np.exp(end.position[:, 0]), stats.gamma(1.2).cdf).pvalue > 1e-4

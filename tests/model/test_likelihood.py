@@ -160,3 +160,16 @@ def test_simulation_has_the_models_margins_and_moments():
     np.testing.assert_allclose(
         np.corrcoef(z.T), dense_covariance(no_factors, positions), atol=4.5 / n**0.5
     )
+
+
+@slow
+@pytest.mark.parametrize("exact", [True, False])
+def test_second_derivatives_pass_through_the_hand_written_rules(x64, exact):
+    params, positions, scores = problem(2, 4, 6, 0.15)
+    prior, rng = jx.model.make_prior("ab", positions), np.random.default_rng(0)
+    data, levels = jx.model.observe(scores, positions, exact=exact), rng.normal(size=(6, 2))
+    theta, direction = prior.unconstrain(params), rng.normal(size=9)
+    gradient = jax.grad(lambda x: jx.model.collapsed_log_posterior(x, levels, data, prior))
+    along = jax.jit(lambda x: jax.jvp(gradient, (x,), (direction,)))
+    ahead, behind = (along(theta + h * direction)[0] for h in (1e-6, -1e-6))
+    np.testing.assert_allclose(along(theta)[1], (ahead - behind) / 2e-6, rtol=1e-5, atol=1e-5)

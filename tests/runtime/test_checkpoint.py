@@ -12,9 +12,9 @@ import pytest
 
 import jaxext as jx
 from jaxext.methods import lbfgs
-from jaxext.methods.identity import identity
+from jaxext.methods.identity import identity, resumed_warmup
 from jaxext.methods.prepare import prepare
-from jaxext.runtime import checkpoint, jobs, records
+from jaxext.runtime import checkpoint, jobs, migrations, records
 from jaxext.runtime.checkpoint import Checkpoint
 from jaxext.samplers.collapsed import climb, warmup, window
 from tests.helpers import (
@@ -67,8 +67,10 @@ def test_crashes_all_through_a_fit_change_nothing_and_lose_little(short, tmp_pat
         monkeypatch,
     )
     assert fit.posterior.equals(short.posterior)
+    # Each of two chains takes 16 samples in each of four windows, and two in the last.
+    whole = 2 * (4 * 16 + 2)
     climbs = len(list(tmp_path.glob("jaxext-finding*")))
-    assert 70 * climbs <= len(steps) < 80 * climbs and 80 <= len(sweeps) < 90
+    assert 70 * climbs <= len(steps) < 80 * climbs and whole <= len(sweeps) < whole + 10
     assert [path.name for path in tmp_path.glob(".*")] == [".notes.partial"]
 
 
@@ -165,3 +167,20 @@ def test_a_later_format_asks_for_an_upgrade(tmp_path, monkeypatch):
         Checkpoint(tmp_path).save("chains", {"x": np.zeros(1)})
     with pytest.raises(jx.InputError, match="Upgrade jaxext"):
         Checkpoint(tmp_path)
+
+
+@pytest.mark.parametrize(("step", "following"), [(1, 1), (75, 75), (76, 75), (78, 77), (153, 151)])
+def test_an_older_screening_goes_on_at_the_same_place_in_its_two_climbs(step, following):
+    """Each had 77 steps, of which the last but one averaged the path and dropped it."""
+    theta = np.ones((1, 5))
+    old = {"theta": theta, "levels": np.zeros((1, 2, 3)), "interweave": np.ones(1, bool)}
+    new = migrations.upgrade("jaxext-screening-1-of-2", old | {"step": step, "share": 0.5}, 2)
+    assert new["step"] == following
+    found = records.from_arrays(climb.Climb(climb.End(0, 0, 0), 0, 0, {}), new, "climb.")
+    assert climb.arrive(found).theta.tolist() == theta.tolist() and found.here.interweave
+
+
+def test_a_run_that_took_the_older_default_warm_up_goes_on_with_it(tmp_path):
+    Checkpoint(tmp_path, {"num_warmup": 200}).save("chains", {"x": np.zeros(1)})
+    assert [resumed_warmup(x, tmp_path) for x in (None, 30)] == [200, 30]
+    assert resumed_warmup(None, tmp_path / "new") is None

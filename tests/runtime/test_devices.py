@@ -92,3 +92,25 @@ def test_a_cpu_is_never_given_a_batch_of_lapack_calls(x64):
     text = jax.jit(invert).lower(np.zeros((3, 20, 20))).as_text()
     calls = [line for line in text.splitlines() if "custom_call @lapack" in line]
     assert calls and not any("3x20x20" in line for line in calls)
+
+
+CROWDED = """
+from concurrent.futures import ThreadPoolExecutor
+import jax, numpy as np
+from jaxext.model.inversion import invert
+from jaxext.runtime.cores import SINGLE_THREADED_BLAS, num_cores
+
+jax.config.update("jax_enable_x64", True)
+matrices, count = np.tile(np.eye(200) + 1, (8, 1, 1)), 4 * num_cores()
+chain = jax.jit(lambda x: jax.lax.fori_loop(0, 10, lambda _, x: invert(x)[0], x))
+chain = chain.lower(matrices).compile()
+with SINGLE_THREADED_BLAS, ThreadPoolExecutor(count) as pool:
+    for found in pool.map(lambda x: np.asarray(chain(x)), [matrices] * count):
+        np.testing.assert_allclose(found, matrices, atol=1e-8)
+"""
+
+
+@slow
+def test_more_chains_than_cores_invert_large_matrices_without_deadlock():
+    """With one batched LAPACK call in their place, this never ends."""
+    subprocess.run([sys.executable, "-c", CROWDED], check=True, timeout=300)

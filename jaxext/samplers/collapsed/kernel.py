@@ -174,8 +174,10 @@ def _move_parameters(
     held, kind = _hold(factor_key, state, prior, blocks, holds_factors), holds_factors.astype(int)
     steps = jnp.minimum(jnp.ceil(_TURN / state.step_size[kind]), plan.langevin_steps)
     angle = jnp.minimum(state.step_size[kind], _TURN / steps)
-    # A random length keeps the trajectory from closing on itself.
-    angle *= jax.random.uniform(jitter_key, minval=0.7, maxval=1.2)
+    # A random length keeps the trajectory from closing on itself. One in eight is much shorter,
+    # which frees a chain from a corner where the density is sharper than the metric expects.
+    u = jax.random.uniform(jitter_key)
+    angle *= jnp.minimum(0.25 + 4 * u, 0.7 + 0.48 * u)
     return mala.step(
         langevin_key,
         state.theta,
