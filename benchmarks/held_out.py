@@ -118,7 +118,7 @@ def covariances(year: xr.Dataset, rest: Study) -> None:
         study = prepare(year, margins="seasonal", missing="drop", **model)
         problem = study.problem("collapsed")
         with start_workers() as workers:
-            best = starts.find_modes(problem, workers, 0, 2)["theta"][0]
+            best = starts.find_modes(problem, workers, 0, 2).theta[0]
         params = params_at(problem.prior, best)
         print(
             model, {name: round(float(x), 3) for name, x in judge(params, rest).items()}, flush=True

@@ -85,7 +85,7 @@ def all_year_posterior(data: xr.Dataset) -> Model:
     study = prepare(data, margins="seasonal")
     problem = study.problem("collapsed")
     with start_workers() as workers:
-        params = params_at(problem.prior, starts.find_modes(problem, workers, 0, 2)["theta"][0])
+        params = params_at(problem.prior, starts.find_modes(problem, workers, 0, 2).theta[0])
     return lambda _: (study, params)
 
 

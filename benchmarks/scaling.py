@@ -16,7 +16,7 @@ from jaxext.methods.prepare import prepare
 from jaxext.runtime.cores import SINGLE_THREADED_BLAS
 from jaxext.samplers import batches
 from jaxext.samplers.collapsed import plans
-from jaxext.samplers.collapsed.kernel import Plan
+from jaxext.samplers.collapsed.state import Plan
 
 CASES = (
     "300,25,2,0 300,25,2,2 300,25,2,20 3000,25,2,0 300,100,2,0 300,250,2,0 300,25,1,0 300,25,3,0 "

@@ -58,7 +58,7 @@ def small_modes():
 @pytest.fixture
 def climbed(small_modes, monkeypatch):
     """Spares fits of ``small_data()`` with seed 0 their climbs, which take most of their time."""
-    monkeypatch.setattr(starts, "find_modes", lambda *_: small_modes)
+    monkeypatch.setattr(starts, "find_modes", lambda *_, **__: small_modes)
 
 
 @pytest.fixture(scope="session")

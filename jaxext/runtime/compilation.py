@@ -1,5 +1,6 @@
 """Compiled loops over one chain or a batch of them."""
 
+import contextlib
 import functools
 import threading
 from collections.abc import Callable
@@ -19,6 +20,8 @@ _SKIPPED_PASSES = (
     "cpu-parallel-task-assigner",
     # This one drops optimisation barriers before the fusion that they are meant to steer.
     "cse_barrier_expander",
+    # This one fails on a barrier in a very small loop.
+    "small-while-loop-hoisting",
     # These two make many more kernels to compile, and no faster code.
     "tree_reduction_rewriter",
     "while-loop-invariant-code-motion",
@@ -114,7 +117,12 @@ class Loop:
                 mesh = getattr(sharding, "mesh", None)
                 return self.batched(*jax.tree.unflatten(structure, leaves), mesh=mesh)
 
-        return jax.jit(function).lower(*leaves).compile(cpu_options(self._brief) if on_cpu else {})
+        lowered = jax.jit(function).lower(*leaves)
+        if on_cpu:
+            # The options only buy speed, and another version of XLA may stumble over them.
+            with contextlib.suppress(jax.errors.JaxRuntimeError):
+                return lowered.compile(cpu_options(self._brief))
+        return lowered.compile()
 
     def compiled(self, problem: Any, *arguments: Any) -> Any:
         """The executable for the leaves of arguments like these, on the problem's devices."""

@@ -41,7 +41,7 @@ def test_the_posterior_of_alabamas_whole_record_is_flagged():
     problem = study.problem("collapsed")
     # So long a record leaves the posterior's mean next to its mode, which is far quicker to find.
     with start_workers() as workers:
-        mode = params_at(problem.prior, starts.find_modes(problem, workers, 0, 1)["theta"][0])
+        mode = params_at(problem.prior, starts.find_modes(problem, workers, 0, 1).theta[0])
     table = misfit.table(Draws(mode, {}, study.data, study.margins))
     said = " ".join(verdict.misfits(table, "posterior"))
     assert "understates upper-tail dependence between tmax and tmin" in said

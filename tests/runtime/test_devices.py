@@ -52,7 +52,8 @@ def test_unknown_device_is_refused():
 def sweeps(device):
     """Six sweeps of four chains, two of them interweaving: in one batch, or else one by one."""
     problem = prepare(small_data(), margins="uniform").problem("collapsed")
-    rng = generator(0)
+    # Random numbers are drawn by block, and several devices take all days as one.
+    problem, rng = problem._replace(data=problem.data._replace(blocks=None)), generator(0)
     chains = plans.new_chains(problem, batches.keys(rng, 4), scatter(problem.prior, rng, 4))
     chains |= {"root": chains["root"] + 0.03 * np.eye(9), "interweave": np.arange(4) < 2}
     with start_workers(device=device) as workers:

@@ -10,7 +10,7 @@ from jaxext.model.blocks import thinned
 from jaxext.model.examples import PAPER_STUDY
 from jaxext.samplers import batches
 from jaxext.samplers.collapsed import modes, plans
-from jaxext.samplers.collapsed.kernel import Plan
+from jaxext.samplers.collapsed.state import Plan
 from tests.helpers import quiet, slow
 
 pytestmark = quiet

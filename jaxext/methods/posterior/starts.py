@@ -57,11 +57,13 @@ def _best(problem: Problem, workers: Workers, on: str, ends: End) -> tuple[End, 
     return End._make(x[order] for x in ends), count
 
 
-def find_modes(problem: Problem, workers: Workers, seed: int, count: int) -> End:
+def find_modes(
+    problem: Problem, workers: Workers, seed: int, count: int, rough: bool = False
+) -> End:
     """Climb from scattered points, and keep the climbs that end near the top, best first.
 
-    A long record is searched on a sample of its days. The ends then lie a few standard deviations
-    from the whole record's mode, which warm-up makes good. Rival modes are climbed on all days.
+    A long record is searched on a sample of its days, and the modes found are climbed on all. A
+    ``rough`` search leaves a lone mode where the sample has it, a few standard deviations off.
     """
     stride = problem.data.scores.shape[-1] // _SAMPLE_DAYS
     if stride < 2:
@@ -69,7 +71,7 @@ def find_modes(problem: Problem, workers: Workers, seed: int, count: int) -> End
     sample, rng = problem._replace(data=thinned(problem.data, stride)), generator(seed, 6)
     ends = _scattered_climbs(sample, workers, _ON_SAMPLE, seed, count)
     ends, rivals = _best(sample, workers, _ON_SAMPLE, ends)
-    if rivals > 1:
+    if rivals > 1 or not rough:
         starts = _starts(workers, rng, ends.theta[:rivals])
         return _best(problem, workers, "", _climbs(problem, workers, "refining modes", starts))[0]
     levels = workers.map(modes.settle, problem, _starts(workers, rng, ends.theta[:count]))
@@ -81,5 +83,5 @@ def first_chains(problem: Problem, schedule: Schedule, workers: Workers) -> Chai
     seed, count = schedule.seed, schedule.num_chains
     if schedule.sampler == "paper":
         return paper.scattered_chains(problem, seed, count)
-    ends = find_modes(problem, workers, seed, max(count, _LEAST_CLIMBS))
+    ends = find_modes(problem, workers, seed, max(count, _LEAST_CLIMBS), rough=True)
     return modes.disperse(problem, ends, generator(seed, 2), count)

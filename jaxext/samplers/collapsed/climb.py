@@ -16,7 +16,7 @@ from jax import Array
 from jaxext.runtime import jobs
 from jaxext.runtime.records import Arrays
 from jaxext.samplers.collapsed import plans, reflections
-from jaxext.samplers.collapsed.kernel import Plan
+from jaxext.samplers.collapsed.state import Plan
 from jaxext.samplers.problem import Chains, Problem
 from jaxext.samplers.support import stay_inside
 

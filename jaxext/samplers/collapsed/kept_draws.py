@@ -1,12 +1,13 @@
 """The collapsed sampler once it is tuned: sweeps, and now and then a reflection of the deltas."""
 
 from jaxext.samplers import batches
-from jaxext.samplers.collapsed import kernel, reflections
+from jaxext.samplers.collapsed import reflections
 from jaxext.samplers.collapsed.plans import Position, full_sweeps, placed, run
+from jaxext.samplers.collapsed.state import CHUNK
 from jaxext.samplers.problem import Chains, Problem
 from jaxext.samplers.run import Trace
 
-_MIRROR_EVERY = 3 * kernel.CHUNK
+_MIRROR_EVERY = 3 * CHUNK
 
 
 def advance(problem: Problem, chains: Chains, start: int, stop: int) -> tuple[Chains, Trace]:
@@ -15,7 +16,7 @@ def advance(problem: Problem, chains: Chains, start: int, stop: int) -> tuple[Ch
     while start < stop:
         if start % _MIRROR_EVERY == 0:
             here = reflections.draw(problem, start, here)
-        length = min(kernel.CHUNK - start % kernel.CHUNK, stop - start)
+        length = min(CHUNK - start % CHUNK, stop - start)
         here, record = run(problem, here, full_sweeps(chains, start, length))
         start += length
         trace.append(Trace(record.theta, record.acceptance, record.latent_acceptance))

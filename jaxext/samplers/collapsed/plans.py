@@ -8,7 +8,7 @@ import numpy as np
 from jaxext.model.blocks import pad
 from jaxext.model.observations import Observations
 from jaxext.samplers.collapsed import kernel
-from jaxext.samplers.collapsed.kernel import Plan, Record
+from jaxext.samplers.collapsed.state import ARCHIVE, CHUNK, LANDMARKS, Plan, Record, State
 from jaxext.samplers.problem import Chains, Problem
 
 # Past the iterations of any run: the random numbers of work outside the chain proper start here.
@@ -47,8 +47,8 @@ def new_chains(problem: Problem, keys: np.ndarray, theta: np.ndarray) -> Chains:
         "step_size": np.full((c, 2), 0.5),
         "root": np.zeros((c, 2, k, k)),
         "level_root": np.tile(0.2 * np.eye(p)[..., None], (c, 1, 1, n)),
-        "archive": np.zeros((c, kernel.ARCHIVE, p, n)),
-        "landmarks": np.zeros((c, kernel.LANDMARKS, p, n)),
+        "archive": np.zeros((c, ARCHIVE, p, n)),
+        "landmarks": np.zeros((c, LANDMARKS, p, n)),
         "reference": np.zeros((c, k)),
         **{name: np.zeros((c, p, n)) for name in ("levels", "centre", "pivot")},
         **{name: np.zeros((c, k, p, n)) for name in ("shift", "stretch")},
@@ -76,13 +76,13 @@ def placed(problem: Problem, chains: Chains) -> Chains:
 def run(problem: Problem, chains: Chains, plan: Plan) -> tuple[Chains, Record]:
     """Follow a plan. Returns the chains and their record, each part (chains, sweeps, ...)."""
     n, (problem, length) = problem.data.scores.shape[-1], for_device(problem)
-    state = kernel.State._make(
+    state = State._make(
         pad(chains[name], length)
         if name in _BY_DAY and chains[name].shape[-1] < length
         else chains[name]
-        for name in kernel.State._fields
+        for name in State._fields
     )
-    nudges = np.zeros((kernel.CHUNK, sum(chains["shift"].shape[1:3])))
+    nudges = np.zeros((CHUNK, sum(chains["shift"].shape[1:3])))
     if plan.nudges is not None:
         nudges[: plan.length] = plan.nudges
     changed, record = kernel.sweeps(problem, state, plan._replace(nudges=nudges))

@@ -16,7 +16,7 @@ from jax import Array
 from jaxext.model import transforms
 from jaxext.model.priors import Prior
 from jaxext.samplers.collapsed import plans
-from jaxext.samplers.collapsed.kernel import Plan
+from jaxext.samplers.collapsed.state import Plan
 from jaxext.samplers.problem import Chains, Problem
 
 _CLEAR_GAIN = 3.0  # in log density

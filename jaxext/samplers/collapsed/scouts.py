@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxext.samplers.collapsed import kernel, level_moves
-from jaxext.samplers.collapsed.kernel import Plan
+from jaxext.samplers.collapsed import level_moves
 from jaxext.samplers.collapsed.plans import SIDE_ITERATIONS, run
+from jaxext.samplers.collapsed.state import LANDMARKS, Plan
 from jaxext.samplers.problem import Chains, Problem
 
 SCOUTS = 20  # of all chains together
@@ -57,7 +57,7 @@ def highest(finds: Finds) -> np.ndarray:
 def choose_landmarks(finds: Finds, level_root: np.ndarray) -> np.ndarray:
     """High points (chains, LANDMARKS, p, n), best first, in as many different modes as may matter."""
     points, score, landmarks = finds.points, finds.heights.copy(), []
-    for _ in range(kernel.LANDMARKS):
+    for _ in range(LANDMARKS):
         landmarks.append(highest(Finds(points, score)))
         best = score.argmax(axis=1)[:, None]
         width = 2 * level_moves.landmark_width(landmarks[-1], level_root)

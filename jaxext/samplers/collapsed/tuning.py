@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxext.samplers.batches import join
-from jaxext.samplers.collapsed import kernel
-from jaxext.samplers.collapsed.kernel import Plan, Record
 from jaxext.samplers.collapsed.plans import run
+from jaxext.samplers.collapsed.state import CHUNK, Plan, Record
 from jaxext.samplers.problem import Chains, Problem
 from jaxext.samplers.whitening import inverse_root
 
@@ -38,7 +37,7 @@ def _evaluate(problem: Problem, chains: Chains, step: float) -> Record:
         chains | {"interweave": chains["interweave"] & False},
     )
     offsets = step * np.eye(size + 1, size, -1)
-    parts = np.split(offsets, range(kernel.CHUNK, size + 1, kernel.CHUNK))
+    parts = np.split(offsets, range(CHUNK, size + 1, CHUNK))
     plans = [Plan(0, len(part), nudges=np.diff(part, axis=0, prepend=0)) for part in parts]
     return join([run(problem, chains, plan)[1] for plan in plans])
 

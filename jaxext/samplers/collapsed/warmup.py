@@ -11,7 +11,8 @@ from typing import TypeVar
 import jax
 import numpy as np
 
-from jaxext.samplers.collapsed import kernel, plans, scouts, tuning, window
+from jaxext.samplers.collapsed import plans, scouts, tuning, window
+from jaxext.samplers.collapsed.state import ARCHIVE, LANDMARKS
 from jaxext.samplers.problem import Chains
 
 T = TypeVar("T")
@@ -30,8 +31,8 @@ def tasks(num_warmup: int, num_chains: int) -> list[window.Task]:
             iterations=range(first, end),
             probes=i in _PROBED_WINDOWS,
             scouts=-(-scouts.SCOUTS // num_chains) * (i in _SCOUTED_WINDOWS),
-            revisits=kernel.LANDMARKS * (i > 0),
-            samples=-(-kernel.ARCHIVE // num_chains) * (end < num_warmup),
+            revisits=LANDMARKS * (i > 0),
+            samples=-(-ARCHIVE // num_chains) * (end < num_warmup),
         )
         found += [task] * (first < end)
     return found
@@ -71,5 +72,5 @@ def learn(chains: Chains, task: window.Task, seen: window.Evidence, probes: np.n
     if task.number == 0:
         learned["pivot"] = learned["landmarks"][:, 0]
     chains = chains | _shared(learned, count) | own
-    archive = _pooled(tuning.base_levels(chains, *seen.samples))[:, -kernel.ARCHIVE :]
+    archive = _pooled(tuning.base_levels(chains, *seen.samples))[:, -ARCHIVE:]
     return chains | _shared({"archive": archive}, count)

@@ -9,9 +9,9 @@ import numpy as np
 from jaxext.runtime import jobs
 from jaxext.runtime.records import Arrays
 from jaxext.samplers.batches import join
-from jaxext.samplers.collapsed import kernel, plans, reflections, scouts, tuning
-from jaxext.samplers.collapsed.kernel import Plan
+from jaxext.samplers.collapsed import plans, reflections, scouts, tuning
 from jaxext.samplers.collapsed.plans import Position
+from jaxext.samplers.collapsed.state import ARCHIVE, Plan
 from jaxext.samplers.problem import Chains, Problem
 
 _STRIDE = 3  # sweeps between probes, and between the levels kept for the archive
@@ -114,7 +114,7 @@ def _steps(
     # A short window walks the levels alone until it has its samples.
     recalls = int(chains["archive"].any())
     for i in range(len(firsts), task.samples):
-        first = plans.SIDE_ITERATIONS + 2 * (task.number * kernel.ARCHIVE + i)
+        first = plans.SIDE_ITERATIONS + 2 * (task.number * ARCHIVE + i)
         plan = Plan(first, 1, walks=2, leaps=2, recalls=recalls)
         yield partial(_sample, problem, tuned, plan, task.samples)
 

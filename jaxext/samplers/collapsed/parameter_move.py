@@ -1,0 +1,114 @@
+"""The Langevin move of the parameters.
+
+What is held fixed while the parameters move decides how far they can go. Normally it is the levels,
+less a learned carry. Where the density of T has sharp edges, every second sweep interweaves the
+other choice: it draws the factors given T, and holds those.
+"""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxext.mcmc import mala
+from jaxext.model import factors, likelihood
+from jaxext.model.blocks import accumulate, block, cut, total
+from jaxext.model.fusion import keep
+from jaxext.model.observations import Blocks
+from jaxext.model.params import Params, field_betas
+from jaxext.model.priors import Prior
+from jaxext.samplers.collapsed.state import Carry, Plan, State
+
+# Step sizes are angles: a Gaussian whose covariance is the metric turns by that much in a step. Nearly
+# half a turn carries a chain to the far side of the conditional mean, which offsets the levels' drag.
+_TURN = 2.85
+
+
+class _Held(NamedTuple):
+    """What stays fixed while the parameters move: the base levels, or else the factors."""
+
+    holds_factors: Array
+    base: Array  # (p, n)
+    factors: Array  # (2p + 2, n)
+
+
+class Point(NamedTuple):
+    """What the level steps need of the parameters' move."""
+
+    common: likelihood.Common
+    moved: Array  # (k,) the coordinates less the reference
+    levels: Array
+    days: Array
+
+
+def _params(prior: Prior, theta: Array) -> Params:
+    return prior.split(keep(prior.scalars(theta)[0]))
+
+
+def _hold(key: Array, state: State, prior: Prior, blocks: Blocks, holds_factors: Array) -> _Held:
+    beta = field_betas(_params(prior, state.theta))
+    moved = keep(prior.coordinates(state.theta) - state.reference)
+
+    def hold(i: Array) -> tuple[tuple[()], tuple[Array, Array]]:
+        levels, centre = cut(blocks, i, (state.levels, state.centre))
+        offset, log_slope = Carry.of(state, blocks, i).at(moved)
+        drawn = jax.lax.cond(
+            holds_factors,
+            lambda: factors.sample_given_sums(jax.random.fold_in(key, i), centre - levels, beta),
+            lambda: jnp.ones((2 * len(levels) + 2, levels.shape[1])),
+        )
+        return (), ((levels - offset) * jnp.exp(-log_slope), drawn)
+
+    return _Held(holds_factors, *accumulate(blocks, hold)[1])
+
+
+def _log_density(
+    theta: Array, *, held: _Held, state: State, prior: Prior, blocks: Blocks
+) -> tuple[Array, Point]:
+    """The log density of theta given what is held."""
+    common, constant = likelihood.common(_params(prior, theta), blocks.data, blocks.real.sum())
+    moved, inverses = keep(prior.coordinates(theta) - state.reference), common.precision.gaps
+
+    def with_gaps(common: likelihood.Common, gaps: tuple[Array, ...]) -> likelihood.Common:
+        return common._replace(precision=common.precision._replace(gaps=gaps))
+
+    def by_day(inputs: tuple[likelihood.Common, Array], i: Array) -> tuple[Array, Any]:
+        data, (base, drawn) = block(blocks, i), cut(blocks, i, held[1:])
+        fixed = likelihood.on_days(with_gaps(inputs[0], inverses), data)
+        offset, log_slope = Carry.of(state, blocks, i).at(inputs[1])
+        carried = fixed.centre - offset - jnp.exp(log_slope) * base
+        t = keep(jnp.where(held.holds_factors, factors.sums(fixed.beta, drawn), carried))
+        given = likelihood.log_density_given_sums(t, fixed, data)
+        of_sums = factors.log_density(t, fixed.beta)
+        of_base = jnp.where(held.holds_factors, 0.0, of_sums + log_slope.sum(axis=0))
+        return given + of_base, (fixed.centre - t, given + of_sums)
+
+    # The inverses are large, and in blocks no gradient passes through them.
+    value, (levels, days) = total(blocks, by_day, (with_gaps(common, ()), moved))
+    return value + constant + prior.log_density(theta), Point(common, moved, levels, days)
+
+
+def move_parameters(
+    key: Array, state: State, prior: Prior, blocks: Blocks, plan: Plan, holds_factors: Array
+) -> tuple[mala.State, mala.Info]:
+    """One proposal and its decision. The state's ``aux`` is a :class:`Point`."""
+    factor_key, jitter_key, langevin_key = jax.random.split(key, 3)
+    held, kind = _hold(factor_key, state, prior, blocks, holds_factors), holds_factors.astype(int)
+    steps = jnp.minimum(jnp.ceil(_TURN / state.step_size[kind]), plan.langevin_steps)
+    angle = jnp.minimum(state.step_size[kind], _TURN / steps)
+    # A random length keeps the trajectory from closing on itself. One in eight is much shorter,
+    # which frees a chain from a corner where the density is sharper than the metric expects.
+    u = jax.random.uniform(jitter_key)
+    angle *= jnp.minimum(0.25 + 4 * u, 0.7 + 0.48 * u)
+    return mala.step(
+        langevin_key,
+        state.theta,
+        functools.partial(_log_density, held=held, state=state, prior=prior, blocks=blocks),
+        2 * jnp.sin(angle / 2),
+        noise_scale=jnp.cos(angle / 2),
+        root=state.root[kind],
+        num_steps=steps.astype(int),
+        has_aux=True,
+    )
