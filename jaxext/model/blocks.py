@@ -31,7 +31,7 @@ def _layout(num_days: int, num_cells: int) -> tuple[int, int]:
     while room < num_days:
         room *= 2
     # Narrow blocks pad a short record less. Many sites need wide ones, for their matrix products.
-    width = 256 if num_cells > 400 else 80 if room == _ROOMS[0] and num_cells <= 100 else 160
+    width = 80 if room == _ROOMS[0] and num_cells <= 100 else 160
     return -(-room // width), width
 
 
