@@ -11,37 +11,25 @@ SERIES_GAP = 0.04
 _TERMS = 8
 
 
-def first_series(y: Array) -> Array:
-    """exp[0, -y] = (1 - e^-y) / y, for 0 <= y <= SERIES_GAP."""
+def _coefficients(zeros: int) -> list[float]:
+    """Of the series of exp[0, ..., 0, -y] in -y, highest power first."""
+    return [1 / math.factorial(k) for k in range(_TERMS, zeros - 1, -1)]
+
+
+def first_series(y: Array, zeros: int = 1) -> Array:
+    """exp[0, -y] = (1 - e^-y) / y, for |y| <= SERIES_GAP; or with the node at 0 repeated."""
     total = jnp.zeros_like(y)
-    for k in reversed(range(_TERMS)):
-        total = 1 / math.factorial(k + 1) - y * total
+    for coefficient in _coefficients(zeros):
+        total = coefficient - y * total
     return total
 
 
-def second_series(near: Array, far: Array) -> Array:
-    """exp[0, -near, -far], for 0 <= near <= far <= SERIES_GAP."""
+def second_series(near: Array, far: Array, zeros: int = 1) -> Array:
+    """exp[0, -near, -far], for |near| <= |far| <= SERIES_GAP; or with the node at 0 repeated."""
     # Horner's rule run twice is synthetic division of the series of exp[0, -y] by (y - far).
     quotient = total = jnp.zeros_like(far)
-    for k in reversed(range(_TERMS - 1)):
-        quotient = 1 / math.factorial(k + 2) - far * quotient
-        total = quotient - near * total
-    return total
-
-
-def series(y: Array) -> Array:
-    """exp[0, 0, -y], for |y| <= SERIES_GAP."""
-    total = jnp.zeros_like(y)
-    for k in reversed(range(_TERMS - 1)):
-        total = 1 / math.factorial(k + 2) - y * total
-    return total
-
-
-def third_series(near: Array, far: Array) -> Array:
-    """exp[0, 0, -near, -far], for |near| <= |far| <= SERIES_GAP."""
-    quotient = total = jnp.zeros_like(far)
-    for k in reversed(range(_TERMS - 2)):
-        quotient = 1 / math.factorial(k + 3) - far * quotient
+    for coefficient in _coefficients(zeros + 1):
+        quotient = coefficient - far * quotient
         total = quotient - near * total
     return total
 

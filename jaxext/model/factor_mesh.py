@@ -135,19 +135,23 @@ def moments(triangles: Triangles, mass: Array) -> tuple[Array, Array]:
     near, far, high, middle, low = _slope(triangles)
     rest, span = far - near, triangles.span
     twice_high = _by_gap(
-        near, lambda y: high * divided.series(y), lambda y: (high * (y - 1) + middle) / (y * y)
+        near,
+        lambda y: high * divided.first_series(y, zeros=2),
+        lambda y: (high * (y - 1) + middle) / (y * y),
     )
     twice_low = _by_gap(
-        rest, lambda y: low * divided.series(-y), lambda y: (middle - low * (y + 1)) / (y * y)
+        rest,
+        lambda y: low * divided.first_series(-y, zeros=2),
+        lambda y: (middle - low * (y + 1)) / (y * y),
     )
     by_high = _by_gap(
         far,
-        lambda y: span * high * divided.third_series(jnp.minimum(near, y), y),
+        lambda y: span * high * divided.second_series(jnp.minimum(near, y), y, zeros=2),
         lambda y: (span * twice_high - mass) / y,
     )
     by_low = _by_gap(
         far,
-        lambda y: span * low * divided.third_series(-jnp.minimum(rest, y), -y),
+        lambda y: span * low * divided.second_series(-jnp.minimum(rest, y), -y, zeros=2),
         lambda y: (mass - span * twice_low) / y,
     )
     by_high, by_low = keep((by_high, by_low))
