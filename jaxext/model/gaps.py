@@ -62,19 +62,17 @@ def factor_by_day(q: Array, groups: tuple[Gaps, ...], n: int) -> tuple[tuple[Arr
     return tuple(inverses), by_day
 
 
-def factor(q: Array, groups: tuple[Gaps, ...]) -> tuple[tuple[Array, ...], Array]:
-    """Each group's inv(Q_MM), and the log determinant of Q_MM summed over the days."""
+def factor(q: Array, groups: tuple[Gaps, ...], n: int) -> tuple[tuple[Array, ...], Array]:
+    """Each group's inv(Q_MM), and the log determinant of Q_MM summed over the n days."""
+    if groups[0].used is None:
+        whole, by_day = factor_by_day(q, groups, n)
+        return whole, by_day.sum()
     inverses, total, gradient = [], jnp.zeros(()), jnp.zeros(q.size)
-    whole = groups[0].used is None
     for gaps in groups:
-        if whole:
-            inverse, log_determinant = _invert_patterns(q, gaps.cells[0])
-            part = jnp.sum(gaps.repeats[0] * log_determinant)
-        else:
-            inverse, part, gradient = _factor_chunks(jax.lax.stop_gradient(q), gaps, gradient)
+        inverse, part, gradient = _factor_chunks(jax.lax.stop_gradient(q), gaps, gradient)
         inverses.append(inverse)
         total += part
-    return tuple(inverses), total if whole else with_gradient(q.ravel(), total, gradient)
+    return tuple(inverses), with_gradient(q.ravel(), total, gradient)
 
 
 def _fill_group(pull: Array, inverses: Array, gaps: Gaps, means: Array) -> Array:

@@ -61,7 +61,9 @@ def precision(params: Params, data: Observations, num_days: Array | int) -> tupl
     q, complete = _complete(params, data.positions)
     if not data.gaps:
         return q, num_days * complete
-    inverses, extra = gaps.factor(full_precision(q.unmix, q.spatial), data.gaps)
+    inverses, extra = gaps.factor(
+        full_precision(q.unmix, q.spatial), data.gaps, data.scores.shape[-1]
+    )
     return q._replace(gaps=inverses), num_days * complete + extra
 
 

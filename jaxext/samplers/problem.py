@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxext.model.observations import Observations
+from jaxext.model.observations import Blocks, Observations
 from jaxext.model.params import Params
 from jaxext.model.priors import Prior
 
@@ -19,6 +19,13 @@ class Problem(NamedTuple):
 
     prior: Prior
     data: Observations
+
+
+class Blocked(NamedTuple):
+    """A posterior whose days lie in blocks."""
+
+    prior: Prior
+    data: Blocks
 
 
 _scalars = jax.jit(jax.vmap(lambda prior, theta: prior.scalars(theta)[0], in_axes=(None, 0)))

@@ -1,11 +1,13 @@
 """Running the climbs that decide where chains start."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxext.errors import InputError
 from jaxext.model.blocks import thinned
+from jaxext.runtime.jobs import Job
+from jaxext.runtime.records import Arrays
 from jaxext.runtime.seeds import generator
 from jaxext.runtime.workers import Workers
 from jaxext.samplers import paper
@@ -18,7 +20,7 @@ from jaxext.samplers.schedule import Schedule
 from jaxext.samplers.support import scatter
 
 _LEAST_CLIMBS, _EXTRA_CLIMBS = 4, 8
-_SAMPLE_DAYS, _ON_SAMPLE = 1000, " on a sample"
+_SAMPLE_DAYS = 1000
 
 
 def _starts(workers: Workers, rng: np.random.Generator, theta: np.ndarray) -> list[Any]:
@@ -26,35 +28,44 @@ def _starts(workers: Workers, rng: np.random.Generator, theta: np.ndarray) -> li
     return [(batch["key"], batch["theta"]) for batch in parts]
 
 
-def _climbs(problem: Problem, workers: Workers, stage: str, starts: list[Any]) -> End:
-    return End(**merge(workers.complete(stage, climb.climb, problem, starts)))
+class _Search(NamedTuple):
+    """Climbs on all the days of a record, or on a sample of them."""
 
+    problem: Problem
+    workers: Workers
+    sampled: bool = False
 
-def _scattered_climbs(problem: Problem, workers: Workers, on: str, seed: int, count: int) -> End:
-    def climbs(stage: str, rng: np.random.Generator, count: int) -> End:
-        starts = _starts(workers, rng, scatter(problem.prior, rng, count))
-        return _climbs(problem, workers, stage + on, starts)
+    def _complete(self, stage: str, job: Job, arguments: list[Any]) -> list[Arrays]:
+        name = f"{stage} on a sample" if self.sampled else stage
+        return self.workers.complete(name, job, self.problem, arguments)
 
-    ends = climbs("finding modes", generator(seed, 0), count)
-    # Sharp edges come with many local modes. A climb or two may also just brush one, on a ridge.
-    if ends.interweave.mean() > (0.5 if modes.agree(ends.theta) else 0):
-        return merge([ends, climbs("finding more modes", generator(seed, 1), _EXTRA_CLIMBS)])
-    return ends
+    def climbs(self, stage: str, rng: np.random.Generator, theta: np.ndarray) -> End:
+        """The ends of climbs from theta, less those whose covariance is nearly singular."""
+        ends = End(**merge(self._complete(stage, climb.climb, _starts(self.workers, rng, theta))))
+        usable = [well_conditioned(self.problem, x) for x in ends.theta]
+        return End._make(x[usable] for x in ends)
 
+    def best(self, stage: str, ends: End) -> tuple[End, int]:
+        """The ends near the top, and the number of modes among them; see :func:`modes.rank`."""
+        if not len(ends.theta):
+            raise InputError(ILL_CONDITIONED)
+        if modes.agree(ends.theta):
+            return ends, 1
+        found = self._complete(stage, modes.height, [(x,) for x in ends.theta])
+        order, count = modes.rank(ends.theta, np.array([x["days"] for x in found]), self.sampled)
+        return End._make(x[order] for x in ends), count
 
-def _best(problem: Problem, workers: Workers, on: str, ends: End) -> tuple[End, int]:
-    """The ends near the top, and the number of modes among them; see :func:`modes.rank`."""
-    usable = [well_conditioned(problem, x) for x in ends.theta]
-    if not any(usable):
-        raise InputError(ILL_CONDITIONED)
-    ends = End._make(x[usable] for x in ends)
-    if modes.agree(ends.theta):
-        return ends, 1
-    found = workers.complete(
-        f"ranking modes{on}", modes.height, problem, [(x,) for x in ends.theta]
-    )
-    order, count = modes.rank(ends.theta, np.array([x["days"] for x in found]), on == _ON_SAMPLE)
-    return End._make(x[order] for x in ends), count
+    def from_scattered_points(self, seed: int, count: int) -> tuple[End, int]:
+        """As :meth:`best`, for ``count`` climbs, and for more where the top has sharp edges."""
+        prior, first, second = self.problem.prior, generator(seed, 0), generator(seed, 1)
+        ends = self.climbs("finding modes", first, scatter(prior, first, count))
+        if len(ends.theta):
+            ends, rivals = self.best("ranking modes", ends)
+            # Sharp edges come with many local modes. A climb or two may also just brush one, on a ridge.
+            if ends.interweave.mean() <= (0.5 if rivals == 1 else 0):
+                return ends, rivals
+        more = self.climbs("finding more modes", second, scatter(prior, second, _EXTRA_CLIMBS))
+        return self.best("ranking more modes", merge([ends, more]))
 
 
 def find_modes(
@@ -65,15 +76,14 @@ def find_modes(
     A long record is searched on a sample of its days, and the modes found are climbed on all. A
     ``rough`` search leaves a lone mode where the sample has it, a few standard deviations off.
     """
-    stride = problem.data.scores.shape[-1] // _SAMPLE_DAYS
+    whole, stride = _Search(problem, workers), problem.data.scores.shape[-1] // _SAMPLE_DAYS
     if stride < 2:
-        return _best(problem, workers, "", _scattered_climbs(problem, workers, "", seed, count))[0]
-    sample, rng = problem._replace(data=thinned(problem.data, stride)), generator(seed, 6)
-    ends = _scattered_climbs(sample, workers, _ON_SAMPLE, seed, count)
-    ends, rivals = _best(sample, workers, _ON_SAMPLE, ends)
+        return whole.from_scattered_points(seed, count)[0]
+    sample = _Search(problem._replace(data=thinned(problem.data, stride)), workers, sampled=True)
+    (ends, rivals), rng = sample.from_scattered_points(seed, count), generator(seed, 6)
     if rivals > 1 or not rough:
-        starts = _starts(workers, rng, ends.theta[:rivals])
-        return _best(problem, workers, "", _climbs(problem, workers, "refining modes", starts))[0]
+        refined = whole.climbs("refining modes", rng, ends.theta[:rivals])
+        return whole.best("ranking refined modes", refined)[0]
     levels = workers.map(modes.settle, problem, _starts(workers, rng, ends.theta[:count]))
     return End(ends.theta[:count], merge(levels), ends.interweave[:count])
 

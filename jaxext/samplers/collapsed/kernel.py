@@ -22,7 +22,7 @@ from jaxext.runtime.splitmix import as_key
 from jaxext.samplers.collapsed import level_moves
 from jaxext.samplers.collapsed.parameter_move import Point, move_parameters
 from jaxext.samplers.collapsed.state import CHUNK, Carry, Plan, Record, State
-from jaxext.samplers.problem import Problem
+from jaxext.samplers.problem import Blocked, Problem
 
 TARGET_ACCEPTANCE = 0.85
 _WIDEST = 1.7  # a step size at which two steps make a sweep, with room to spare
@@ -63,7 +63,7 @@ def _move_levels(
 
 
 def sweep(
-    key: Array, state: State, problem: Problem, plan: Plan, holds_factors: Array
+    key: Array, state: State, problem: Problem | Blocked, plan: Plan, holds_factors: Array
 ) -> tuple[State, Record]:
     """Update the parameters, then the levels."""
     prior, blocks = problem.prior, as_blocks(problem.data)
@@ -79,7 +79,7 @@ def sweep(
         adaptation.init(state.step_size), info.probability, TARGET_ACCEPTANCE, damping=damping
     )
     state = state._replace(
-        theta=moved.position,
+        theta=point.theta,
         levels=walked.position,
         centre=centre,
         step_size=jnp.minimum(tuned.step_size, _WIDEST),
@@ -98,7 +98,9 @@ def sweep(
     )
 
 
-def _sweeps(problem: Problem, state: State, plan: Plan) -> tuple[dict[str, Array], Record]:
+def _sweeps(
+    problem: Problem | Blocked, state: State, plan: Plan
+) -> tuple[dict[str, Array], Record]:
     """Up to CHUNK sweeps. Returns the parts of the state that they changed, and their records.
 
     Sweeps with an even number never hold the factors, so they do not read ``centre``: start with one

@@ -12,7 +12,7 @@ from jaxext.runtime.jobs import Arrays, Progress
 from jaxext.samplers.batches import keys
 from jaxext.samplers.collapsed import plans
 from jaxext.samplers.collapsed.climb import End
-from jaxext.samplers.problem import Chains, Problem
+from jaxext.samplers.problem import Blocked, Chains, Problem
 from jaxext.samplers.support import stay_inside
 
 # Distances between values of theta: climbs closer than the first found the same mode.
@@ -21,7 +21,7 @@ _SAME_MODE, _JITTER = 0.7, 0.1
 _NEGLIGIBLE = 10.0
 
 
-def _height(problem: Problem, theta: Array) -> tuple[Array, Array]:
+def _height(problem: Problem | Blocked, theta: Array) -> tuple[Array, Array]:
     prior, blocks = problem.prior, as_blocks(problem.data)
     days = integrated.by_day(prior.constrain(theta), blocks.data, first=blocks.real.sum())
     return days, prior.log_density(theta)

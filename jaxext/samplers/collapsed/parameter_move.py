@@ -5,7 +5,7 @@ less a learned carry. Where the density of T has sharp edges, every second sweep
 other choice: it draws the factors given T, and holds those.
 """
 
-import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -37,6 +37,7 @@ class _Held(NamedTuple):
 class Point(NamedTuple):
     """What the level steps need of the parameters' move."""
 
+    theta: Array
     common: likelihood.Common
     moved: Array  # (k,) the coordinates less the reference
     levels: Array
@@ -65,7 +66,7 @@ def _hold(key: Array, state: State, prior: Prior, blocks: Blocks, holds_factors:
 
 
 def _log_density(
-    theta: Array, *, held: _Held, state: State, prior: Prior, blocks: Blocks
+    theta: Array, held: _Held, state: State, prior: Prior, blocks: Blocks
 ) -> tuple[Array, Point]:
     """The log density of theta given what is held."""
     common, constant = likelihood.common(_params(prior, theta), blocks.data, blocks.real.sum())
@@ -87,7 +88,26 @@ def _log_density(
 
     # The inverses are large, and in blocks no gradient passes through them.
     value, (levels, days) = total(blocks, by_day, (with_gaps(common, ()), moved))
-    return value + constant + prior.log_density(theta), Point(common, moved, levels, days)
+    return value + constant + prior.log_density(theta), Point(theta, common, moved, levels, days)
+
+
+def shear(prior: Prior, start: Array, reference: Array, root: Array) -> Callable[[Array], Array]:
+    """A map of unit Jacobian from the space of the Langevin steps to theta, which fixes ``start``.
+
+    Near an end of its range a parameter stands still while its theta goes on, so a ridge of the
+    density turns a corner there, where steps along it fail. The map stops the other parameters
+    with it. It serves the one whose ``reference`` coordinate is nearest to an end, in the metric.
+    """
+    bounded, variance = jnp.isfinite(prior.high), jnp.sum(root**2, axis=1) + 1e-300
+    room = jnp.where(bounded, jnp.minimum(reference, 1 - reference) ** 2 / variance, jnp.inf)
+    nearest = keep(bounded & (jnp.arange(prior.size) == jnp.argmin(room)))
+    follow = keep(jnp.where(nearest, 0.0, root @ ((nearest / variance) @ root)))
+
+    def overshoot(theta: Array) -> Array:
+        return jnp.sum(nearest * (theta - 4 * prior.coordinates(theta)))
+
+    first = overshoot(start)
+    return lambda position: keep(position - follow * (overshoot(position) - first))
 
 
 def move_parameters(
@@ -102,10 +122,11 @@ def move_parameters(
     # which frees a chain from a corner where the density is sharper than the metric expects.
     u = jax.random.uniform(jitter_key)
     angle *= jnp.minimum(0.25 + 4 * u, 0.7 + 0.48 * u)
+    to_theta = shear(prior, state.theta, state.reference, state.root[kind])
     return mala.step(
         langevin_key,
         state.theta,
-        functools.partial(_log_density, held=held, state=state, prior=prior, blocks=blocks),
+        lambda x: _log_density(to_theta(x), held, state, prior, blocks),
         2 * jnp.sin(angle / 2),
         noise_scale=jnp.cos(angle / 2),
         root=state.root[kind],

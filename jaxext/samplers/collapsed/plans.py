@@ -1,15 +1,14 @@
 """Running the collapsed sampler's compiled sweep on a batch of chains held in NumPy."""
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from jaxext.model.blocks import pad
-from jaxext.model.observations import Observations
 from jaxext.samplers.collapsed import kernel
 from jaxext.samplers.collapsed.state import ARCHIVE, CHUNK, LANDMARKS, Plan, Record, State
-from jaxext.samplers.problem import Chains, Problem
+from jaxext.samplers.problem import Blocked, Chains, Problem
 
 # Past the iterations of any run: the random numbers of work outside the chain proper start here.
 SIDE_ITERATIONS = 2**31
@@ -55,13 +54,13 @@ def new_chains(problem: Problem, keys: np.ndarray, theta: np.ndarray) -> Chains:
     }
 
 
-def for_device(problem: Problem) -> tuple[Problem, int]:
+def for_device(problem: Problem) -> tuple[Problem | Blocked, int]:
     """The problem as the sweep takes it, and its length. Only a single CPU gains from blocks."""
     prior, data = problem
     (device, *others), blocks = data.scores.devices(), data.blocks
     if blocks is None or others or device.platform != "cpu":
         return Problem(prior, data._replace(blocks=None)), data.scores.shape[-1]
-    return Problem(prior, cast(Observations, blocks)), blocks.real.size
+    return Blocked(prior, blocks), blocks.real.size
 
 
 def placed(problem: Problem, chains: Chains) -> Chains:
@@ -75,7 +74,7 @@ def placed(problem: Problem, chains: Chains) -> Chains:
 
 def run(problem: Problem, chains: Chains, plan: Plan) -> tuple[Chains, Record]:
     """Follow a plan. Returns the chains and their record, each part (chains, sweeps, ...)."""
-    n, (problem, length) = problem.data.scores.shape[-1], for_device(problem)
+    n, (laid_out, length) = problem.data.scores.shape[-1], for_device(problem)
     state = State._make(
         pad(chains[name], length)
         if name in _BY_DAY and chains[name].shape[-1] < length
@@ -85,7 +84,7 @@ def run(problem: Problem, chains: Chains, plan: Plan) -> tuple[Chains, Record]:
     nudges = np.zeros((CHUNK, sum(chains["shift"].shape[1:3])))
     if plan.nudges is not None:
         nudges[: plan.length] = plan.nudges
-    changed, record = kernel.sweeps(problem, state, plan._replace(nudges=nudges))
+    changed, record = kernel.sweeps(laid_out, state, plan._replace(nudges=nudges))
     changed |= {name: changed[name][..., :n].copy() for name in ("levels", "centre")}
     record = Record._make(x[:, : plan.length] for x in record)
     return chains | changed, record._replace(days=record.days[..., :n])
