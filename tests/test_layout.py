@@ -3,6 +3,8 @@
 import ast
 import graphlib
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import jaxext as jx
@@ -101,3 +103,9 @@ def test_the_readmes_links_lead_somewhere():
     root = Path(__file__).parents[1]
     links = re.findall(r"\]\(([^)#]+)", (root / "README.md").read_text(encoding="utf-8"))
     assert links and not [link for link in links if not (root / link).exists()]
+
+
+def test_slow_libraries_are_not_loaded_before_a_fit_starts():
+    code = "import sys, jaxext; jaxext.fit; "
+    code += "print({'scipy.stats', 'arviz', 'matplotlib'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

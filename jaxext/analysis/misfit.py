@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from jaxext.analysis import exceedances
 from jaxext.analysis.dependence import pair_chi
@@ -64,6 +64,6 @@ def table(draws: Draws) -> pd.DataFrame:
     )
     # The standard error rests on the blocks that hold extremes.
     blocks = len(scores) * np.minimum(1 / resampling.block_length(scores), 1 - found["threshold"])
-    limit = stats.t.isf(_LEVEL / 2 / len(found), blocks)
+    limit = scipy.stats.t.isf(_LEVEL / 2 / len(found), blocks)
     found["misfit"] = (gap > limit * se) & (gap > _FLOOR)
     return found.sort_values("tail", ascending=False, kind="stable", ignore_index=True)

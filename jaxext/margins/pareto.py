@@ -1,8 +1,8 @@
 """Generalised Pareto tails: P(Y > y) = (1 + xi y / scale)^(-1 / xi), heavy for xi > 0."""
 
 import numpy as np
+import scipy
 from scipy.special import softmax
-from scipy.stats import genpareto
 
 _MIN_EXCESSES = 8
 _SPACING, _DEGREES = 0.025, 6
@@ -40,5 +40,5 @@ def averaged_survival(
         -(_DEGREES + 1) / 2
     )
     weight *= np.clip((np.maximum(heaviest, 0)[..., None] - _SHAPES) / _SPACING + 1, 0, 1)
-    each = genpareto.sf(excess, _SHAPES[:, None], scale=1 - _SHAPES[:, None])
+    each = scipy.stats.genpareto.sf(excess, _SHAPES[:, None], scale=1 - _SHAPES[:, None])
     return weight @ each / weight.sum(axis=-1, keepdims=True)

@@ -1,7 +1,7 @@
 """From values to the scores of the plain kinds of margins: take out the seasons, then rank."""
 
 import numpy as np
-from scipy.stats import rankdata
+import scipy
 
 from jaxext.margins import seasons
 
@@ -21,5 +21,5 @@ def rank(residuals: np.ndarray, kind: str) -> np.ndarray:
     if kind == "uniform":
         return residuals
     columns = residuals.reshape(-1, residuals.shape[-1]) if kind == "pooled" else residuals
-    ranks = rankdata(columns, axis=0, nan_policy="omit")
+    ranks = scipy.stats.rankdata(columns, axis=0, nan_policy="omit")
     return (ranks / ((~np.isnan(columns)).sum(axis=0) + 1)).reshape(residuals.shape)

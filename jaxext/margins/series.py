@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from scipy.special import ndtri
-from scipy.stats import genpareto
 
 from jaxext.margins import pareto
 from jaxext.margins.scores import fit_seasons, rank
@@ -93,7 +93,9 @@ class SeriesMargin:
         u = np.interp(x, *self._knots())
         for sign, (threshold, probability, scale, xi) in zip((-1, 1), self.tails, strict=True):
             beyond = sign * x > threshold
-            chance = probability * genpareto.sf(sign * x[beyond] - threshold, xi, scale=scale)
+            chance = probability * scipy.stats.genpareto.sf(
+                sign * x[beyond] - threshold, xi, scale=scale
+            )
             u[beyond] = chance if sign < 0 else 1 - chance
         return u
 
@@ -105,7 +107,7 @@ class SeriesMargin:
             chance = u if sign < 0 else 1 - u
             beyond = chance < probability
             x[beyond] = sign * (
-                threshold + genpareto.isf(chance[beyond] / probability, xi, scale=scale)
+                threshold + scipy.stats.genpareto.isf(chance[beyond] / probability, xi, scale=scale)
             )
         location, spread = location_scale(times, self.mean, self.log_variance)
         return location + spread * x
@@ -123,7 +125,7 @@ class SeriesMargin:
             excess = (sign * x[beyond] - threshold) * (1 - min(xi, 0.7)) / scale
             averaged = pareto.averaged_survival(excess, np.asarray(xi), error, xi + 2 * error)
             chance = probability * np.minimum(
-                averaged, genpareto.sf(last - threshold, xi, scale=scale)
+                averaged, scipy.stats.genpareto.sf(last - threshold, xi, scale=scale)
             )
             z[beyond] = sign * np.minimum(sign * z[beyond], -ndtri(chance))
         return z

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import stats
+import scipy
 from scipy.special import ndtri
 
 from jaxext.margins.record import Record
@@ -23,7 +23,7 @@ def ignored(record: Record, fields: list[str]) -> Iterator[str]:
         count = np.bincount(which, (~np.isnan(z)).sum(axis=1))
         whole = count > 0.3 * np.median(count)
         if whole.sum() >= _LEAST_YEARS:
-            line = stats.linregress(
+            line = scipy.stats.linregress(
                 years[whole], np.bincount(which, np.nansum(z, axis=1))[whole] / count[whole]
             )
             change = line.slope * np.ptp(years[whole])

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from jaxext.model.blocks import layout
 from jaxext.runtime.memory import Need
 
 
@@ -28,11 +29,13 @@ def _likelihood(scores: np.ndarray) -> float:
 
 def sampling(scores: np.ndarray, num_chains: int) -> Need:
     """For chains or climbs, given scores (n, d, p)."""
-    n, _, p = scores.shape
+    n, d, p = scores.shape
     k = 3 * p + 2 + math.comb(p, 2)
     state = n * (p * (2 * k + 75) + (2 * p + 1) * (2 * p + 1 + k))
     mesh = 60 * n * (p + 1) * (math.comb(p + 1, 2) + 2)
-    return _need(scores, 3 * num_chains * state, _likelihood(scores) + mesh, num_chains)
+    # A running chain has a copy of its state that is padded to the length of the blocks.
+    padded = state * (math.prod(layout(n, d * p)) - n) / n
+    return _need(scores, 3 * num_chains * state, _likelihood(scores) + mesh + padded, num_chains)
 
 
 def integrating(scores: np.ndarray, count: int) -> Need:

@@ -23,7 +23,7 @@ _TINY = 64
 _ROOMS = (1120, 4096, 16384)
 
 
-def _layout(num_days: int, num_cells: int) -> tuple[int, int]:
+def layout(num_days: int, num_cells: int) -> tuple[int, int]:
     """The number of blocks, and of days in each."""
     if num_days <= _TINY:
         return 1, _TINY
@@ -45,7 +45,7 @@ def pad(values: Any, length: int) -> Any:
 def _in_blocks(data: Observations, whole: Observations, stride: int) -> Observations:
     assert data.table is not None
     (p, d, days), n = whole.scores.shape, data.scores.shape[-1]
-    count, width = _layout(days, p * d)
+    count, width = layout(days, p * d)
     scores, observed, piece, offset = (
         pad(x, count * width) for x in (data.scores, data.observed, *data.table[1:3])
     )

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array
 from jax.scipy.special import logsumexp
-from scipy.stats import qmc
 
 from jaxext.model import factors, laplace, likelihood, marginal
 from jaxext.model.correlation import joint_correlation
@@ -116,7 +116,8 @@ def _quadrature(
     alone = fixed.beta.trailed(1)
     within = joint.reshape(p, d, p, d)[jnp.arange(p), :, jnp.arange(p)]
     log_priors = jax.vmap(factors.log_density)(points[:, None], alone) + jnp.log(widths)
-    sobol = qmc.Sobol(p, rng=0).random_base2(math.ceil(math.log2(num_points or SAMPLE_POINTS))).T
+    doublings = math.ceil(math.log2(num_points or SAMPLE_POINTS))
+    sobol = scipy.stats.qmc.Sobol(p, rng=0).random_base2(doublings).T
     # Each day shifts the points differently, so that the errors cancel in the total.
     shifts = jnp.asarray(np.random.default_rng(0).random((n, p, 1)))
 

@@ -9,9 +9,9 @@ import functools
 
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array
 from numpy.polynomial import chebyshev
-from scipy.stats import qmc
 
 _NODES = chebyshev.chebpts1(16)
 # From the integrand at the nodes to the series of its integral from 0, times d(angle) / 2 pi.
@@ -22,7 +22,7 @@ _SINE = np.sin(np.pi / 2 * _NODES)[:, None]
 @functools.cache
 def exponentials(count: int) -> np.ndarray:
     """(6, count): the shared and both own upper factors, then the lower ones."""
-    return -np.log1p(-qmc.Sobol(6, rng=0).random(count).T)
+    return -np.log1p(-scipy.stats.qmc.Sobol(6, rng=0).random(count).T)
 
 
 def integrand(a: Array, b: Array) -> Array:

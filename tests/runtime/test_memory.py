@@ -29,7 +29,9 @@ def test_the_estimate_follows_days_gaps_and_threads():
         scores[:, :gaps] = np.nan
         return memory_needs.sampling(scores, 4).peak(threads) - memory._BASE
 
-    assert above_base(20_000) == pytest.approx(10 * above_base(2000), rel=0.01)
+    # These lengths fill the room that their records are padded to.
+    assert above_base(16 * 4096) == pytest.approx(16 * above_base(4096), rel=0.01)
+    assert above_base(2000) > above_base(4096) * 2000 / 4096
     assert above_base(2000, gaps=25) > 2 * above_base(2000)
     assert above_base(2000, 0) < above_base(2000, 2) < above_base(2000, 4) == above_base(2000, 64)
 

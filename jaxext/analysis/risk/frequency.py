@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from jaxext.analysis.risk import events
 from jaxext.analysis.risk.question import Question
@@ -52,8 +52,8 @@ def of(record: Record, happened: np.ndarray, inflation: float = 1.0) -> Frequenc
         )
         trust = (hits > 0).sum() / ((hits > 0).sum() + _FEW_BLOCKS)
         effect += trust * (own - effect)
-        effect *= (stats.t.isf(0.025, blocks - 1) / stats.norm.isf(0.025)) ** 2
+        effect *= (scipy.stats.t.isf(0.025, blocks - 1) / scipy.stats.norm.isf(0.025)) ** 2
     k, rest = np.array([count, n - count]) / (max(effect, 1.0) * inflation)
-    low = stats.beta.ppf(0.025, k, rest + 1) if k else 0.0
-    high = stats.beta.isf(0.025, k + 1, rest) if rest else 1.0
+    low = scipy.stats.beta.ppf(0.025, k, rest + 1) if k else 0.0
+    high = scipy.stats.beta.isf(0.025, k + 1, rest) if rest else 1.0
     return Frequency(count, judged, (float(low), float(high)))

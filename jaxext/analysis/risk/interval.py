@@ -7,7 +7,7 @@ margins and dependence move together; other fits pair it with an unrelated draw.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import stats
+import scipy
 from scipy.special import ndtr, ndtri
 
 from jaxext.analysis.draws import Draws, season_of
@@ -105,9 +105,10 @@ def around(
     sides = np.minimum(z.std(ddof=1), 1.5 * np.sqrt(2 * (deviations.clip(min=0) ** 2).mean(axis=1)))
     # Random weights understate a variance by (blocks - 1) / (blocks + 1).
     sides *= np.sqrt((blocks + 1) / (blocks - 1))
-    noise = max(estimate.error / stats.norm.pdf(centre), 1e-3)
+    noise = max(estimate.error / scipy.stats.norm.pdf(centre), 1e-3)
     noise = np.hypot(noise, doubted * _DOUBT * max(_SEEN - centre, 0))
-    reach = stats.t.isf(0.025, 1 / (1 / (blocks - 1) + 1 / (len(z) - 1))) * np.hypot(sides, noise)
+    degrees = 1 / (1 / (blocks - 1) + 1 / (len(z) - 1))
+    reach = scipy.stats.t.isf(0.025, degrees) * np.hypot(sides, noise)
     low, high = ndtr(centre + [-1, 1] * reach)
     if estimate.mean < SMALLEST:
         return 0.0, max(float(high), float(np.quantile(resamples, 0.975)))
