@@ -66,7 +66,7 @@ def margins(data: xr.Dataset) -> None:
 
 
 def one_step(data: xr.Dataset, change: Callable[[Study], Study] = lambda x: x) -> Model:
-    whole, found = prepare(data), {}
+    whole, found = prepare(data, pairwise=True), {}
 
     def model(case: reliability.Case) -> tuple[Study, jx.Params]:
         study = change(whole.of_fields(case.fields))
@@ -104,7 +104,7 @@ def predict(_: None, model: Model, case: reliability.Case, dates: np.ndarray) ->
 
 
 def events(data: xr.Dataset) -> None:
-    whole = prepare(data)
+    whole = prepare(data, pairwise=True)
     data, times = whole.data, whole.record.times
     outcomes = [
         (

@@ -10,31 +10,65 @@ import pandas as pd
 
 import jaxext as jx
 from benchmarks import common, seasonal_records
+from jaxext.stations.calendar import days_in
 
-MONTHS = [7, 8]
+MONTHS = {"temperatures": [7, 8], "storms": [1, 2]}
 EVENTS = {
-    "hot": jx.Event(above={"tmax": 35, "tmin": 22}, share=0.5),
-    "very hot": jx.Event(above={"tmax": 36.8, "tmin": 23.4}, share=0.5),
-    "cool night": jx.Event(below={"tmin": 11}, share=0.8),
+    "temperatures": {
+        "hot": jx.Event(above={"tmax": 35, "tmin": 22}, share=0.5),
+        "very hot": jx.Event(above={"tmax": 36.8, "tmin": 23.4}, share=0.5),
+        "cool night": jx.Event(below={"tmin": 11}, share=0.8),
+    },
+    "storms": {
+        "wet and windy": jx.Event(above={"prcp": 6, "gust": 20}, share=0.5),
+        "storm": jx.Event(above={"prcp": 20, "gust": 27}, share=0.5),
+        "dry and calm": jx.Event(below={"prcp": 0.1, "gust": 6}, share=0.5),
+    },
 }
+DAYS, LONG = 2_000_000, 3
 
 
-def trial(copula: str, seed: int, years: int, truths: np.ndarray) -> list[dict[str, object]]:
-    source, rows = seasonal_records.record(seed, copula, years), []
-    for (name, event), truth in zip(EVENTS.items(), truths, strict=True):
-        risk = jx.risk(source, event, months=MONTHS, seed=seed, progress_bar=False)
-        source, (low, high) = risk.fit, risk.interval
+def truths(copula: str, weather: str) -> np.ndarray:
+    """(events, 3): the probability, and spells a year of any length and of at least ``LONG`` days."""
+    events, months = list(EVENTS[weather].values()), MONTHS[weather]
+    happened, opens = seasonal_records.outcomes(
+        copula, events, months, DAYS, weather, seasonal_records.LAG_ONE
+    )
+    goes_on = happened & np.roll(happened, 1, axis=1) & ~opens
+    starts = happened & ~goes_on
+    lasts = np.all([np.roll(goes_on, -k, axis=1) for k in range(1, LONG)], axis=0)
+    days = days_in(months)
+    return np.transpose([happened.mean(1), days * starts.mean(1), days * (starts & lasts).mean(1)])
+
+
+def trial(
+    copula: str, weather: str, seed: int, years: int, true: np.ndarray
+) -> list[dict[str, object]]:
+    source, rows = seasonal_records.record(seed, copula, years, weather), []
+    for (name, event), (truth, *spells) in zip(EVENTS[weather].items(), true, strict=True):
+        asked = {"months": MONTHS[weather], "seed": seed, "progress_bar": False}
+        risk = jx.risk(source, event, **asked)
+        source, (low, high), long = (
+            risk.fit,
+            risk.interval,
+            jx.risk(risk.fit, event, duration=LONG, **asked),
+        )
         rows.append(
             {
-                "copula": copula,
                 "event": name,
                 "truth": truth,
                 "covered": low <= truth <= high,
                 "too low": high < truth,
+                "spells covered": risk.spells_interval[0] <= spells[0] <= risk.spells_interval[1],
+                "long ones covered": long.spells_interval[0]
+                <= spells[1]
+                <= long.spells_interval[1],
                 "warned": bool(risk.warnings),
                 "unconverged": not risk.fit.converged,
                 "high / low": high / max(low, 1e-300),
                 "estimate / truth": risk.probability / truth,
+                "spells / truth": risk.spells_per_year / spells[0],
+                "long ones / truth": long.spells_per_year / spells[1],
             }
         )
     return rows
@@ -46,15 +80,18 @@ def main() -> None:
     parser.add_argument("--years", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--copulas", nargs="+", default=seasonal_records.COPULAS)
+    parser.add_argument("--weather", choices=EVENTS, default="temperatures")
     arguments = parser.parse_args()
     common.begin()
     for copula in arguments.copulas:
-        truths = seasonal_records.truth(copula, list(EVENTS.values()), MONTHS, 1_000_000)
+        own, true = (copula, arguments.weather), truths(copula, arguments.weather)
         seeds = arguments.first_seed + np.arange(arguments.records)
-        rows = [x for seed in seeds for x in trial(copula, int(seed), arguments.years, truths)]
-        groups = pd.DataFrame(rows).groupby(["copula", "event"], sort=False)
-        shares = groups[["truth", "covered", "too low", "warned", "unconverged"]].mean()
-        common.show(shares.join(groups[["high / low", "estimate / truth"]].median()), 4)
+        table = pd.DataFrame(
+            [x for seed in seeds for x in trial(*own, int(seed), arguments.years, true)]
+        )
+        groups, ratios = table.groupby("event", sort=False), [x for x in table if " / " in x]
+        print(copula)
+        common.show(groups.mean().drop(columns=ratios).join(groups[ratios].median()), 4)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from jaxext.methods.gradient_check import check_gradients
     from jaxext.methods.mode import find_mode
     from jaxext.methods.report import report
+    from jaxext.methods.return_levels import return_levels
     from jaxext.methods.risk import risk
     from jaxext.methods.select.ranking import select
     from jaxext.methods.simulate import simulate
@@ -49,6 +50,7 @@ __all__ = [
     "plot",
     "read",
     "report",
+    "return_levels",
     "risk",
     "select",
     "simulate",
@@ -69,6 +71,7 @@ _HOMES = {
     "methods.fit": ("fit",),
     "methods.gradient_check": ("check_gradients",),
     "methods.mode": ("find_mode",),
+    "methods.return_levels": ("return_levels",),
     "methods.risk": ("risk",),
     "methods.select.ranking": ("select",),
     "methods.simulate": ("simulate",),

@@ -1,6 +1,7 @@
 """Data and statistics that several test files use."""
 
 import contextlib
+import html.parser
 import json
 from concurrent.futures import Executor, Future
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpyro.diagnostics import effective_sample_size
+from scipy import stats
 
 import jaxext as jx
 from jaxext.methods.prepare import prepare
@@ -102,6 +104,29 @@ def known_fit(data, params, spread=0.0, **model):
         spread * np.random.default_rng(0).normal(size=(200, 1))
     )
     return Fit.from_scalars(study, draws, scalars, {"method": "tails", "seed": 0}, [])
+
+
+def near(risk, truth):
+    """Within twice the reach of the 95% interval, which is four standard errors."""
+    low, middle, high, true = stats.norm.ppf(
+        [risk.interval[0], risk.probability, risk.interval[1], truth]
+    )
+    return 2 * (low - middle) < true - middle < 2 * (high - middle)
+
+
+def parse_page(path):
+    """The tags of an HTML file with their attributes, and its text."""
+    tags, words = [], []
+
+    class Parser(html.parser.HTMLParser):
+        def handle_starttag(self, tag, attrs):
+            tags.append((tag, dict(attrs)))
+
+        def handle_data(self, data):
+            words.append(data)
+
+    Parser().feed(path.read_text(encoding="utf-8"))
+    return tags, "".join(words)
 
 
 def mean_and_error(draws):

@@ -1,6 +1,6 @@
 """Tail dependence in the data and in the model, side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import jax
@@ -10,6 +10,7 @@ import pandas as pd
 from jaxext.analysis import exceedances
 from jaxext.analysis.draws import Draws
 from jaxext.errors import InputError
+from jaxext.messages import some
 from jaxext.model import chi as model
 from jaxext.model.params import Params
 from jaxext.model.tails import TAILS, tail_classes
@@ -86,9 +87,31 @@ def _empirical_band(scores: np.ndarray, threshold: float, weights: np.ndarray) -
     )
 
 
+def _inside_atoms(draws: Draws, level: float) -> np.ndarray:
+    """(2 tails, d, p): the series that have values, but none that show this tail."""
+    return np.isnan(draws.tail_scores(level)).all(axis=1) & ~np.isnan(draws.fitted_scores).all(
+        axis=0
+    )
+
+
+def left_out(seasons: Sequence[Draws], thresholds: float | Sequence[float]) -> Iterator[str]:
+    """A sentence for each field and tail that :func:`table` lacks rows of."""
+    levels = check_thresholds(thresholds)
+    hidden = np.any([[_inside_atoms(x, u) for u in levels] for x in seasons], axis=0)
+    for t, i in np.argwhere(hidden.any(axis=(0, 2))):
+        points = [f"{1 - u if t else u:g}" for u in levels[hidden[:, t, :, i].any(axis=1)]]
+        yield (
+            f"The {TAILS[t]} tail of {seasons[0].fields[i]} at {some(points)} lies inside its atom, where "
+            "chi has no meaning, so those rows are left out. Use a threshold beyond the atom, or ask "
+            "`jaxext risk` about the days at it."
+        )
+
+
 def table(draws: Draws, thresholds: float | Sequence[float], seed: int) -> pd.DataFrame:
     """One row per tail, threshold and pair of series."""
     levels, scores = check_thresholds(thresholds), draws.fitted_scores
+    if scores[0].size < 2:
+        raise InputError("chi is of two series, and this fit has one. Add a site or a field.")
     pairs = exceedances.pairs(*scores.shape[1:])
     offsets, which = pairs.offsets(draws.positions)
     fields, names = np.array(draws.fields), draws.data["site"].to_numpy()
@@ -102,8 +125,10 @@ def table(draws: Draws, thresholds: float | Sequence[float], seed: int) -> pd.Da
     weights = resampling.counts(np.random.default_rng(seed), scores, _RESAMPLES)
     parts = []
     for level in levels:
+        own, hidden = draws.tail_scores(level), _inside_atoms(draws, level)
+        days = exceedances.common_days(own)
         bands = {
-            "empirical": _empirical_band(scores, level, weights),
+            "empirical": _empirical_band(own, level, weights),
             "model": model_band(draws, offsets, level)[
                 :, :, 0, pairs.field_1, pairs.field_2, which
             ],
@@ -118,7 +143,10 @@ def table(draws: Draws, thresholds: float | Sequence[float], seed: int) -> pd.Da
                 with np.errstate(divide="ignore"):
                     eta = np.log1p(-level) / np.log(band[0, t] * (1 - level))
                 part |= {f"{kind}_chibar": 2 * eta - 1, f"{kind}_eta": eta}
-            parts.append(pd.DataFrame(part | {"days": exceedances.common_days(scores)}))
+            shown = ~(
+                hidden[t, pairs.site_1, pairs.field_1] | hidden[t, pairs.site_2, pairs.field_2]
+            )
+            parts.append(pd.DataFrame(part | {"days": days[t]})[shown])
     result = pd.concat(parts, ignore_index=True)
     result.attrs["distance_unit"] = sites.distance_unit(draws.data)
     return result

@@ -8,12 +8,14 @@ import numpy as np
 import xarray as xr
 
 from jaxext.errors import InputError
+from jaxext.margins import censored
 from jaxext.margins.fitted import Margins
 from jaxext.margins.scores import rank
 from jaxext.model.params import Params, unchecked
-from jaxext.stations import sites
+from jaxext.stations import atoms, sites
 from jaxext.stations.calendar import dated, in_months, month_of, months_apart, months_held
 from jaxext.stations.dataset import field_names
+from jaxext.stations.time_step import time_step
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -53,7 +55,34 @@ class Draws:
         """The scores that the dependence was fitted to."""
         if self.window is None:
             return self.scores
-        return rank(self.scores[in_months(self.times, self.window)], "ranks")
+        scores = self.scores[in_months(self.times, self.window)]
+        has_atoms = np.isin(range(scores.shape[-1]), list(self.margins.censored))
+        return np.where(has_atoms, scores, rank(scores, "ranks"))
+
+    def tail_scores(self, level: float) -> np.ndarray:
+        """The fitted scores (upper and lower tail, n, d, p), blank where a tail lies inside an atom."""
+        scores = self.fitted_scores
+        if not self.margins.censored:
+            return np.broadcast_to(scores, (2, *scores.shape))
+        times = self.times[in_months(self.times, self.window)]
+        mass, seen = (
+            censored.masses(self.margins.censored, times, scores.shape[1:]),
+            ~np.isnan(scores),
+        )
+        known = np.stack([censored.parts(mass, u) for u in (level, 1 - level)]) & seen
+        mostly = 2 * known.sum(axis=1, keepdims=True) > seen.sum(axis=0)
+        return np.where(known & mostly, scores, np.nan)
+
+    def atoms(self) -> list[str]:
+        """The atoms, in words."""
+        plural = time_step(self.times).plural
+        return [
+            sentence
+            for i, x in self.margins.censored.items()
+            for sentence in atoms.describe(
+                self.fields[i], self.data[self.fields[i]].to_numpy(), x.atom, plural
+            )
+        ]
 
     @functools.cached_property
     def positions(self) -> np.ndarray:

@@ -28,8 +28,9 @@ def pairs(d: int, p: int) -> Pairs:
 
 
 def indicators(scores: np.ndarray, threshold: float) -> np.ndarray:
-    """(2 tails, n, d, p): which scores are extreme, upper tail first."""
-    return np.stack([scores > threshold, scores < 1 - threshold])
+    """(2 tails, n, d, p): which scores are extreme, upper tail first. Each tail may have its own."""
+    upper, lower = np.broadcast_to(scores, (2, *scores.shape[-3:]))
+    return np.stack([upper > threshold, lower < 1 - threshold])
 
 
 def _by_series(flags: np.ndarray) -> np.ndarray:
@@ -44,8 +45,8 @@ def chi(scores: np.ndarray, threshold: float, weights: np.ndarray | None = None)
     """
     seen, extreme = _by_series(~np.isnan(scores)), _by_series(indicators(scores, threshold))
     weighted = extreme if weights is None else extreme * weights.astype(np.float32)
-    joint, single = weighted @ extreme.mT, weighted @ seen.T
-    first, second = np.triu_indices(len(seen), 1)
+    joint, single = weighted @ extreme.mT, weighted @ seen.mT
+    first, second = np.triu_indices(seen.shape[-2], 1)
     with np.errstate(invalid="ignore"):
         return (
             2
@@ -55,9 +56,9 @@ def chi(scores: np.ndarray, threshold: float, weights: np.ndarray | None = None)
 
 
 def common_days(scores: np.ndarray) -> np.ndarray:
-    """(pairs,): the days on which both series were observed."""
+    """(..., pairs): the days on which both series were observed."""
     seen = _by_series(~np.isnan(scores))
-    return (seen @ seen.T)[np.triu_indices(len(seen), 1)].astype(int)
+    return (seen @ seen.mT)[..., *np.triu_indices(seen.shape[-2], 1)].astype(int)
 
 
 def chi_by_offset(

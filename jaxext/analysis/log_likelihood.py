@@ -7,17 +7,20 @@ import numpy as np
 import xarray as xr
 
 from jaxext.analysis.draws import Draws, season_of
-from jaxext.analysis.prediction import scores_of
+from jaxext.analysis.prediction import check_uncensored, scores_of
 from jaxext.errors import whole
 from jaxext.imports import arviz
 from jaxext.model import integrated_log_likelihood, observe
 from jaxext.runtime.cores import threads
+
+_NO_DENSITY = "The copula has no density for"
 
 
 def at_estimate(seasons: Sequence[Draws], data: xr.Dataset | None) -> xr.DataArray:
     """The log copula density of each day, fitted or new, at the point estimate."""
     draws = seasons[0]
     scores = draws.scores if data is None else scores_of(draws, data)
+    check_uncensored(draws, draws.data if data is None else data, _NO_DENSITY)
     times = draws.times if data is None else data["time"].to_numpy()
     observed = observe(scores, draws.positions, exact=False)
     each = [np.asarray(integrated_log_likelihood(x.estimate, observed)) for x in seasons]
@@ -35,6 +38,7 @@ def with_log_likelihood(posterior: xr.Dataset, days: np.ndarray, times: np.ndarr
 
 def pointwise(draws: Draws, posterior: xr.Dataset, count: int) -> xr.DataTree:
     """About ``count`` evenly spaced draws, with each day's log-likelihood."""
+    check_uncensored(draws, draws.data, _NO_DENSITY)
     chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
     each = min(-(-whole("The number of draws", count, 1) // chains), length)
     kept = np.arange(each) * length // each

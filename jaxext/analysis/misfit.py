@@ -24,10 +24,10 @@ def _standard_error(
 ) -> np.ndarray:
     """Of a field pair's mean chi in each tail, from daily counts, which is far faster than by pairs."""
     extreme = exceedances.indicators(scores, threshold).sum(axis=2)
-    seen = (~np.isnan(scores)).sum(axis=1)
+    seen = (~np.isnan(scores)).sum(axis=2)
     same = int(i == j)
     joint = 2 * extreme[..., i] * (extreme[..., j] - same)
-    single = extreme[..., i] * (seen[:, j] - same) + extreme[..., j] * (seen[:, i] - same)
+    single = extreme[..., i] * (seen[..., j] - same) + extreme[..., j] * (seen[..., i] - same)
     return np.std(joint @ weights.T / np.maximum(single @ weights.T, 1), axis=1)
 
 
@@ -46,9 +46,10 @@ def table(draws: Draws) -> pd.DataFrame:
     fitted = pair_chi(draws.estimate, draws.positions, _THRESHOLDS)
     weights = resampling.counts(np.random.default_rng(0), scores, _RESAMPLES).astype(float)
     for k, level in enumerate(_THRESHOLDS):
-        empirical = exceedances.chi(scores, level)
+        own = draws.tail_scores(level)
+        empirical = exceedances.chi(own, level)
         for i, j in zip(*np.triu_indices(len(draws.fields)), strict=True):
-            se = _standard_error(scores, level, int(i), int(j), weights)
+            se = _standard_error(own, level, int(i), int(j), weights)
             for t, tail in enumerate(TAILS):
                 chosen = (pairs.field_1 == i) & (pairs.field_2 == j) & ~np.isnan(empirical[t])
                 if chosen.any():
@@ -56,7 +57,7 @@ def table(draws: Draws) -> pd.DataFrame:
                     rows.append((tail, level, draws.fields[i], draws.fields[j], *means))
     found = pd.DataFrame(
         rows, columns=["tail", "threshold", "field_1", "field_2", "empirical", "se", "model"]
-    )
+    ).astype(dict.fromkeys(("threshold", "empirical", "se", "model"), float))
     gap = (found["model"] - found["empirical"]).abs()
     # Few joint extremes make both chi and its standard error small. The model's count is the null.
     se = found["se"] * np.sqrt(
@@ -64,6 +65,6 @@ def table(draws: Draws) -> pd.DataFrame:
     )
     # The standard error rests on the blocks that hold extremes.
     blocks = len(scores) * np.minimum(1 / resampling.block_length(scores), 1 - found["threshold"])
-    limit = scipy.stats.t.isf(_LEVEL / 2 / len(found), blocks)
+    limit = scipy.stats.t.isf(_LEVEL / 2 / max(len(found), 1), blocks)
     found["misfit"] = (gap > limit * se) & (gap > _FLOOR)
     return found.sort_values("tail", ascending=False, kind="stable", ignore_index=True)

@@ -10,10 +10,10 @@ import xarray as xr
 from jaxext.analysis import points, random_fields
 from jaxext.analysis.draws import Draws, months_covered, season_of
 from jaxext.errors import InputError, check_seed, whole
-from jaxext.margins.fitted import SEASONAL_KINDS
+from jaxext.margins.seasons import SEASONAL_KINDS
 from jaxext.messages import show_time
 from jaxext.model.params import Params
-from jaxext.stations import sites
+from jaxext.stations import atoms, sites
 from jaxext.stations.calendar import in_months
 from jaxext.stations.dataset import cube
 from jaxext.stations.time_step import YEARLY, time_step
@@ -109,6 +109,18 @@ def scores_of(draws: Draws, data: xr.Dataset) -> np.ndarray:
     return np.clip(scores, least, 1 - least)
 
 
+def check_uncensored(draws: Draws, data: xr.Dataset, what: str) -> None:
+    """Refuse values at an atom, which have no one score."""
+    for i, field in draws.margins.censored.items():
+        name = draws.fields[i]
+        values = data[name].reindex(site=draws.data["site"]).transpose("time", "site").to_numpy()
+        if (at := atoms.side(values, field.atom) != 0).any():
+            raise InputError(
+                f"{what} values at an atom, and {name} is {values[at][0]:g} in {at.sum()} of the "
+                "cells given. Use days without them, or a fit that leaves the field out of --fields."
+            )
+
+
 def _observed(draws: Draws, day: Any) -> tuple[xr.Dataset, np.ndarray]:
     if isinstance(day, xr.Dataset):
         day = day if "time" in day.dims else day.expand_dims("time")
@@ -140,6 +152,7 @@ def conditional(
     count = whole("The number of draws", num_draws, 1)
     rng = np.random.default_rng(check_seed(seed))
     values, given = _observed(seasons[0], day)
+    check_uncensored(seasons[0], values, "predict cannot condition on")
     draws = seasons[season_of(seasons, values["time"].to_numpy())[0]]
     chosen, positions = _where(draws, at, grid, scale, count)
     scores, attrs = _over_parameters(

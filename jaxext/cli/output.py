@@ -1,5 +1,6 @@
 """Text, tables, JSON and files out. Names from the data are never read as markup or formulas."""
 
+import datetime
 import json
 import math
 import re
@@ -63,6 +64,8 @@ def _plain(value: Any) -> Any:
     """What JSON can hold: a DataFrame becomes its rows, and what is not finite becomes None."""
     if hasattr(value, "columns"):
         value = value.astype(object).where(value.notna(), None).to_dict("records")
+    if isinstance(value, datetime.datetime):
+        return value.isoformat().removesuffix("T00:00:00")
     if isinstance(value, Mapping):
         return {key: _plain(x) for key, x in value.items()}
     if isinstance(value, list | tuple):
@@ -76,14 +79,17 @@ def as_json(content: Any) -> None:
 
 
 def check_output(
-    path: Path, inputs: Sequence[Path | None] = (), endings: Sequence[str] = ()
+    path: Path,
+    inputs: Sequence[Path | None] = (),
+    endings: Sequence[str] = (),
+    option: str = "--out",
 ) -> None:
     """Refuse an output that cannot be written, or that would replace an input."""
     check_writable(path)
     if path.exists() and any(x is not None and x.exists() and path.samefile(x) for x in inputs):
-        raise InputError(f"--out {path} is one of the inputs. Choose another path.")
+        raise InputError(f"{option} {path} is one of the inputs. Choose another path.")
     if endings and path.suffix.lower() not in endings:
-        raise InputError(f"--out must end in {' or '.join(endings)}, but it is {path}.")
+        raise InputError(f"{option} must end in {' or '.join(endings)}, but it is {path}.")
 
 
 def _inert(value: Any) -> Any:

@@ -1,4 +1,4 @@
-"""The values that a field can take, and the step to which they were rounded."""
+"""The values that a field can take."""
 
 import math
 import re
@@ -10,6 +10,7 @@ import xarray as xr
 
 from jaxext.errors import InputError
 from jaxext.messages import some
+from jaxext.stations import windows
 
 Stated = Mapping[str, Sequence[float | None] | None]
 
@@ -28,7 +29,6 @@ _POSITIVE_NAMES = re.compile(
     r".*(wind|gust|speed|flow|discharge|runoff|prcp|precip|rain|snow|solar|radiation).*|awnd|wsf.|pm ?\d.*",
     re.I,
 )
-_RESOLUTIONS = (10, 5, 1, 0.5, 0.1, 0.05, 0.01, 0.001, 0.0001)
 
 
 class Bounds(NamedTuple):
@@ -105,15 +105,7 @@ def choose(data: xr.Dataset, stated: Stated | None, infer: bool) -> list[Bounds]
             found.append(_checked(str(name), stated[str(name)], values))
         else:
             units = str(field.attrs.get("units", "")).strip()
-            found.append(_infer(str(name), units, values) if infer else Bounds())
+            found.append(
+                _infer(windows.parse(str(name)).field, units, values) if infer else Bounds()
+            )
     return found
-
-
-def resolution(values: np.ndarray) -> float:
-    """The step of which nearly all values are multiples, or 0."""
-    sample = values[~np.isnan(values)]
-    sample = sample[:: 1 + len(sample) // 20_000]
-    for step in _RESOLUTIONS if len(sample) else ():
-        if np.mean(np.abs(sample / step - np.round(sample / step)) < 1e-3) > 0.99:
-            return float(step)
-    return 0.0

@@ -2,21 +2,24 @@
 
 import dataclasses
 import functools
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from jaxext.errors import InputError
 from jaxext.margins.bounds import Bounds
-from jaxext.margins.record import FieldMargins, Record
+from jaxext.margins.censored import AXES, CensoredField, FieldMargins
+from jaxext.margins.record import Record
+from jaxext.margins.rounding import Lattice
+from jaxext.margins.scores import rank
+from jaxext.margins.seasons import SEASONAL_KINDS
 from jaxext.margins.series import PlainField
 from jaxext.margins.shaped.field import ShapedField
 from jaxext.messages import some, warn
 from jaxext.stations.calendar import dated, month_of, months_held
 from jaxext.stations.dataset import cube
 from jaxext.stations.time_step import YEARLY, time_step
-
-SEASONAL_KINDS = ("shaped", "seasonal")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -25,12 +28,14 @@ class Margins:
 
     A value is standardised by the seasonal mean and standard deviation of its date. The score of that
     residual follows the record in the middle, and generalised Pareto tails outside. With shaped margins,
-    both change with the time of year.
+    both change with the time of year. A field with an atom, such as rain, has a mass there, and that
+    margin for its other values.
 
     Attributes:
         dataset: the coefficients, the record's own ``residual`` and ``score``, and the tails' ``xi``.
             Shaped margins hold a table of each residual's ``quantile``; the others hold the tails'
-            ``threshold``, ``probability`` and ``scale``.
+            ``threshold``, ``probability`` and ``scale``. Where there is an ``atom``, ``atom_logit``
+            has the coefficients of its mass.
     """
 
     dataset: xr.Dataset
@@ -54,25 +59,44 @@ class Margins:
         ends, sources = (self.dataset[x].to_numpy().tolist() for x in ("bounds", "bounds_source"))
         return {name: Bounds(*pair, x) for name, pair, x in zip(names, ends, sources, strict=True)}  # type: ignore[call-arg]
 
+    def _continuous(self, i: int) -> PlainField | ShapedField:
+        arrays: dict[Any, Any] = dict(self.dataset.variables)
+        if self.kind == "shaped":
+            parts = (np.asarray(arrays[x])[..., i].copy() for x in ShapedField._fields)
+            return ShapedField._make(parts)
+        if "atom" in arrays:
+            arrays["score"] = rank(np.asarray(arrays["residual"]), self.kind)
+        return PlainField.select(arrays, self.kind, i)
+
+    @functools.cached_property
+    def censored(self) -> dict[int, CensoredField]:
+        """The fields with atoms, by their number."""
+        if "atom" not in self.dataset:
+            return {}
+        arrays = [self.dataset[name].to_numpy() for name in AXES]
+        return {
+            int(i): CensoredField(self._continuous(int(i)), *(x[..., i] for x in arrays))
+            for i in np.flatnonzero(~np.isnan(arrays[0]).all(axis=(0, 1)))
+        }
+
     @functools.cached_property
     def by_field(self) -> list[FieldMargins]:
-        arrays, numbers = self.dataset.variables, range(self.dataset.sizes["field"])
-        if self.kind != "shaped":
-            return [PlainField.select(arrays, self.kind, i) for i in numbers]
-        return [
-            ShapedField._make(np.asarray(arrays[x])[..., i].copy() for x in ShapedField._fields)
-            for i in numbers
-        ]
+        numbers = range(self.dataset.sizes["field"])
+        return [self.censored.get(i) or self._continuous(i) for i in numbers]
 
-    def rounding(self, field: str) -> float:
-        """The step to which a field was rounded, where the margins smooth over it; or else 0."""
-        return float(self.dataset["resolution"].sel(field=field)) if self.kind == "shaped" else 0.0
+    def rounding(self, field: str) -> Lattice:
+        """The steps to which a field was rounded, where the margins know them."""
+        own = self.dataset.sel(field=field)
+        step = float(own.get("resolution", 0))
+        return Lattice(step, float(own.get("origin", 0)), float(own.get("unit", step)))
 
     def record(self, data: xr.Dataset) -> Record:
         """The data that these margins were fitted to, ready for resampling."""
         scores = self.dataset["score"].to_numpy()
         values, times = np.where(np.isnan(scores), np.nan, cube(data)), data["time"].to_numpy()
-        return Record(values, times, scores, self.kind, self.trend, list(self.bounds.values()))
+        return Record(
+            values, times, scores, self.kind, self.trend, list(self.bounds.values()), self.censored
+        )
 
     def check_months(self, i: int, sites: np.ndarray, times: np.ndarray) -> None:
         """Warn of seasons that a site's record does not hold."""

@@ -1,6 +1,7 @@
 """Plain margins, with one shape all year: empirical in the middle, and Pareto in each tail."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -25,11 +26,16 @@ def _tail(residuals: np.ndarray, scores: np.ndarray) -> tuple[float, float, floa
     """An upper tail: its threshold, the probability beyond that, and the Pareto scale and shape."""
     inside = residuals < residuals.max()
     at = np.flatnonzero(inside)[np.argmin(np.abs(scores[inside] - (1 - _TAIL_SHARE)))]
-    return (
+    threshold, probability, above = (
         residuals[at],
         1 - scores[at],
-        *pareto.fit(residuals[residuals > residuals[at]] - residuals[at]),
+        residuals[residuals > residuals[at]],
     )
+    if (residuals == threshold).sum() > 1:
+        # Rounded values were on either side of their step, so the tail begins between two.
+        threshold = (threshold + above.min()) / 2
+        probability = (len(above) + 0.5) / (len(residuals) + 1)
+    return threshold, probability, *pareto.fit(above - threshold)
 
 
 def fit_tails(residuals: np.ndarray, scores: np.ndarray, kind: str) -> np.ndarray:
@@ -81,16 +87,25 @@ class SeriesMargin:
             tails=np.column_stack([part(name) for name in TAIL_NAMES]),
         )
 
+    @functools.cached_property
     def _knots(self) -> tuple[np.ndarray, np.ndarray]:
         seen = ~np.isnan(self.scores)
         knots, first = np.unique(self.residuals[seen], return_index=True)
         return knots, self.scores[seen][first]
 
-    def to_scores(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:
+    @functools.cached_property
+    def _steps(self) -> tuple[np.ndarray, np.ndarray]:
+        """The knots, and between each two the exact share below, which ties keep from their mean."""
+        (knots, scores), seen = self._knots, np.sort(self.residuals[~np.isnan(self.scores)])
+        between, after = (knots[1:] + knots[:-1]) / 2, np.arange(1, len(knots))
+        shares = (np.searchsorted(seen, between) + 0.5) / (len(seen) + 1)
+        return np.insert(knots, after, between), np.insert(scores, after, shares)
+
+    def to_scores(self, values: np.ndarray, times: np.ndarray, exact: bool = False) -> np.ndarray:
         if self.kind == "uniform" or np.isnan(self.tails).any():
             return values if self.kind == "uniform" else values * np.nan
         x = standardise(values, times, self.mean, self.log_variance)
-        u = np.interp(x, *self._knots())
+        u = np.interp(x, *(self._steps if exact else self._knots))
         for sign, (threshold, probability, scale, xi) in zip((-1, 1), self.tails, strict=True):
             beyond = sign * x > threshold
             chance = probability * scipy.stats.genpareto.sf(
@@ -102,7 +117,7 @@ class SeriesMargin:
     def to_values(self, u: np.ndarray, times: np.ndarray) -> np.ndarray:
         if self.kind == "uniform" or np.isnan(self.tails).any():
             return u if self.kind == "uniform" else u * np.nan
-        x = np.interp(u, *self._knots()[::-1])
+        x = np.interp(u, *self._knots[::-1])
         for sign, (threshold, probability, scale, xi) in zip((-1, 1), self.tails, strict=True):
             chance = u if sign < 0 else 1 - u
             beyond = chance < probability
@@ -114,7 +129,7 @@ class SeriesMargin:
 
     def to_normal(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Normal scores for a risk. Beyond the record, the tail's shape counts as uncertain."""
-        u = self.to_scores(values, times)
+        u = self.to_scores(values, times, exact=True)
         if self.kind == "uniform" or np.isnan(self.tails).any():
             return ndtri(u)
         z, x = ndtri(u), standardise(values, times, self.mean, self.log_variance)

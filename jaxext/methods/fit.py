@@ -17,6 +17,7 @@ from jaxext.methods.tails.bootstrap import match_tails
 from jaxext.model.covariance import Correlation
 from jaxext.results.fit import Fit, announce
 from jaxext.samplers.schedule import make_schedule
+from jaxext.stations import ties
 
 
 def fit(
@@ -33,7 +34,7 @@ def fit(
     covariance: str | Correlation = "exponential",
     nugget: bool = False,
     anisotropy: bool = False,
-    method: str = "posterior",
+    method: str | None = None,
     thresholds: Sequence[float] | None = None,
     sampler: str = "collapsed",
     num_chains: int = 4,
@@ -63,7 +64,8 @@ def fit(
         nugget: add a nugget to each latent field.
         anisotropy: add geometric anisotropy.
         method: "posterior"; "tails", to match chi; or "pairwise", a likelihood of the tails for each
-            season, as ``risk`` uses. The last two are bootstrapped.
+            season, as ``risk`` uses. The last two are bootstrapped. By default the posterior, or
+            pairwise where one value holds a fifth of a series, as zero does of rain.
         thresholds: the levels at which the tails method matches chi.
         sampler: "collapsed", or "paper" for Algorithm 1 as published.
         num_chains: chains, which share the machine's cores.
@@ -82,7 +84,7 @@ def fit(
     """
     num_warmup = resumed_warmup(num_warmup, checkpoint)
     schedule = make_schedule(sampler, num_chains, num_warmup, num_samples, thinning, seed)
-    if method not in ("posterior", "tails", "pairwise"):
+    if method not in (None, "posterior", "tails", "pairwise"):
         raise InputError(f"Unknown method {method!r}: choose posterior, tails or pairwise.")
     if thresholds is not None and method != "tails":
         raise InputError("Thresholds go with --method tails.")
@@ -99,7 +101,9 @@ def fit(
         covariance=covariance,
         nugget=nugget,
         anisotropy=anisotropy,
+        pairwise=None if (method, sampler) == (None, "collapsed") else method == "pairwise",
     )
+    method = method or ("pairwise" if ties.heavy(study.data) else "posterior")
     where = Placement(progress_bar, device, checkpoint, executor)
     if method == "posterior":
         return announce(posterior(study, schedule, where))

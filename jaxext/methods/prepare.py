@@ -9,14 +9,14 @@ import xarray as xr
 
 from jaxext.errors import InputError
 from jaxext.margins.bounds import Stated
-from jaxext.margins.estimate import fit_margins
+from jaxext.margins.estimate import estimate
 from jaxext.margins.trend import ignored
 from jaxext.messages import warn
 from jaxext.model.covariance import Correlation
 from jaxext.readers import arrays
 from jaxext.readers.read import read
 from jaxext.results.study import ModelChoice, Study
-from jaxext.stations import checks, sites
+from jaxext.stations import checks, sites, ties
 from jaxext.stations.dataset import cube, field_names
 from jaxext.stations.time_step import time_step
 
@@ -27,6 +27,21 @@ def _as_dataset(data: Any, coords: Any, fields: Sequence[str] | None) -> xr.Data
     elif isinstance(data, np.ndarray | jax.Array):
         raise InputError("Arrays need coords: (sites, 2) planar, or a mapping with lon and lat.")
     return read(data, fields)
+
+
+def _needs_censoring(data: xr.Dataset, possible: bool) -> bool:
+    if not (heavy := ties.heavy(data)):
+        for sentence in ties.found(data):
+            warn(f"{sentence}. That blurs the dependence, unless you use --method pairwise.")
+    elif possible:
+        warn(f"{heavy}, so the fit uses --method pairwise, which takes such values as censored.")
+    else:
+        raise InputError(
+            f"{heavy}, and this method needs continuous margins. Use `jaxext risk`, or `jaxext fit "
+            "--method pairwise`, which take such values as censored; or leave the field out of "
+            "--fields. If that value means missing, give --missing-code."
+        )
+    return bool(heavy)
 
 
 def prepare(
@@ -43,8 +58,14 @@ def prepare(
     covariance: str | Correlation = "exponential",
     nugget: bool = False,
     anisotropy: bool = False,
+    pairwise: bool | None = False,
 ) -> Study:
-    """Check the data and the model once, and fit the margins. The arguments are those of ``fit``."""
+    """Check the data and the model once, and fit the margins. The arguments are those of ``fit``.
+
+    Args:
+        pairwise: whether the study is for the pairwise method, which alone takes atoms or a single
+            site. With None, it is if the ties are heavy.
+    """
     if missing not in ("integrate", "drop"):
         raise InputError(f"--missing takes integrate or drop, not {missing!r}.")
     data = _as_dataset(data, coords, fields)
@@ -57,11 +78,12 @@ def prepare(
         plural = time_step(data["time"].to_numpy()).plural
         warn(f"Dropped {(~keep).sum()} {kind} {plural} of {len(keep)}; {keep.sum()} are left.")
         data = data.isel(time=keep)
-    for obstacle in checks.obstacles(data):
+    for obstacle in checks.obstacles(data, 1 if pairwise else checks.MIN_SITES):
         raise InputError(obstacle)
+    censor = pairwise or _needs_censoring(data, pairwise is None)
     for concern in checks.concerns(data):
         warn(concern)
-    fitted = fit_margins(data, margins, trend=trend, bounds=bounds)
+    fitted = estimate(data, margins, trend, bounds, censor)
     usable = fitted.dataset["score"].notnull().any("time").sum("site")
     if usable.min() < 1:
         raise InputError(

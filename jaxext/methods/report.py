@@ -1,28 +1,33 @@
-"""``report``: backtest a fit's record, and write its page."""
+"""``report``: backtest a record, and write the page of its fit or of a risk."""
 
 import pandas as pd
 
+from jaxext.analysis.risk.answer import Risk
 from jaxext.errors import InputError
 from jaxext.files import PathLike, check_writable, write_atomically
 from jaxext.methods import validate
 from jaxext.methods.placement import Placement
-from jaxext.results import fit_page
+from jaxext.results import fit_page, risk_page
 from jaxext.results.fit import Fit
 
 
-def report(fit: Fit, path: PathLike, *, backtest: bool = True, progress_bar: bool = True) -> None:
+def report(
+    fit: Fit | Risk, path: PathLike, *, backtest: bool = True, progress_bar: bool = True
+) -> None:
     """Write one self-contained HTML page, which opens with the verdict in plain words.
 
     Args:
+        fit: a fit; or the result of ``risk``, for a page that a reader needs no statistics for.
         backtest: run ``validate`` on the fit's record, for the plot of held-out years.
     """
     check_writable(path)
     held_out: pd.DataFrame | str = "No years were held out; `jaxext validate` does that."
+    risk, fit = (fit, fit.fit) if isinstance(fit, Risk) else (None, fit)
     if backtest:
+        seed, months = fit.settings["seed"], risk.question.months if risk else None
         try:
-            held_out = validate.backtest(
-                fit.study, None, fit.settings["seed"], Placement(progress_bar)
-            )
+            held_out = validate.backtest(fit.study, None, seed, Placement(progress_bar), months)
         except InputError as error:
             held_out = f"No years could be held out. {error}"
-    write_atomically(path, fit_page.page(fit, held_out).encode())
+    page = risk_page.page(risk, held_out) if risk else fit_page.page(fit, held_out)
+    write_atomically(path, page.encode())

@@ -1,22 +1,15 @@
 """``risk``: from station data to the probability of an event, fitting what the question needs."""
 
-import os
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from pathlib import Path
 from typing import Any
 
 from jaxext.analysis.risk.answer import Risk
 from jaxext.analysis.risk.events import Event, fields_of
-from jaxext.analysis.risk.question import pose
-from jaxext.errors import InputError, check_seed
+from jaxext.errors import check_seed
 from jaxext.files import PathLike
-from jaxext.methods.pairwise.bootstrap import fit_seasons
-from jaxext.methods.pairwise.windows import plan
+from jaxext.methods.one_step import fit_for
 from jaxext.methods.placement import Placement
-from jaxext.methods.prepare import prepare
-from jaxext.results.fit import Fit, announce, load
-from jaxext.results.fit_file import is_fit
 
 
 def risk(
@@ -26,6 +19,7 @@ def risk(
     given: Event | None = None,
     months: Sequence[int] | None = None,
     year: int | None = None,
+    duration: int = 1,
     num_resamples: int | None = None,
     seed: int = 0,
     progress_bar: bool = True,
@@ -45,25 +39,21 @@ def risk(
         given: an event to condition on.
         months: from 1 to 12. By default, those of the record.
         year: the year whose climate is meant. It gives the margins a trend.
+        duration: the least number of time steps in a row that count as a spell.
         num_resamples: the refits of margins and dependence behind the interval; 40 by default.
 
     Warns:
         MisfitWarning: if the model and the record disagree on the event.
     """
-    if isinstance(data, str | os.PathLike) and is_fit(Path(data)):
-        data = load(data)
-    if isinstance(data, Fit):
-        if model or num_resamples:
-            unused = ", ".join([*model, *["num_resamples"] * bool(num_resamples)])
-            raise InputError(
-                f"A fit has its model already, so {unused} cannot be set. Give the data."
-            )
-        return data.risk(event, given=given, months=months, year=year, seed=seed)
-    seed = check_seed(seed)
-    model["fields"] = model.get("fields") or fields_of(event, given)
-    model["trend"] = model.get("trend", False) or year is not None
-    study = prepare(data, **model)
-    question = pose(study.margins, event, given, months, year)
-    where = Placement(progress_bar, device, checkpoint, executor)
-    fit = fit_seasons(study, plan(study, question), num_resamples, seed, where)
-    return announce(fit)._answer(question, seed)
+    fit, question = fit_for(
+        data,
+        lambda study, chosen: study.ask(event, given, chosen, year, duration),
+        fields_of(event, given),
+        months,
+        year,
+        num_resamples,
+        seed := check_seed(seed),
+        Placement(progress_bar, device, checkpoint, executor),
+        model,
+    )
+    return fit._answer(question, seed)

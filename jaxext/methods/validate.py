@@ -94,12 +94,16 @@ def _predict(positions: Any, _: Arrays, task: _Task, seed: int) -> Iterator[Prog
 
 
 def backtest(
-    study: Study, held_out: Sequence[int] | None, seed: int, where: Placement
+    study: Study,
+    held_out: Sequence[int] | None,
+    seed: int,
+    where: Placement,
+    only: Sequence[int] | None = None,
 ) -> pd.DataFrame:
-    """See ``validate``."""
+    """See ``validate``. The events are in all months, or ``only`` some."""
     held, described = _split(study.record, held_out)
     whole, part = _trained(study, held)
-    cases = list(reliability.grid(part.record, part.fields))
+    cases = list(reliability.grid(part.record, part.fields, only))
     studies = {fields: part.of_fields(fields) for fields in {case.fields for case in cases}}
     tasks: dict[str, _Task] = {}
     counted = {}
@@ -174,5 +178,5 @@ def validate(
             "validate fits each event's own fields, so it takes no --fix and no priors."
         )
     seed, years = check_seed(seed), None if held_out is None else [int(x) for x in held_out]
-    study = prepare(data, coords, **model)
+    study = prepare(data, coords, **model, pairwise=True)
     return backtest(study, years, seed, Placement(progress_bar, device, checkpoint, executor))

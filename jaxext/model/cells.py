@@ -43,8 +43,14 @@ def _quantiles(t: Array, weight: Array, cuts: Array) -> Array:
     return newton(jax.lax.fori_loop(0, _NEWTON_STEPS, lambda _, x: newton(x, held), start), t)
 
 
-def probabilities(params: Params, offsets: Array, cuts: Array, count: int = NUM_POINTS) -> Array:
-    """(pairs of fields i <= j, m, k + 1, k + 1), for offsets (m, 2 or 3) and ascending cuts (p, k)."""
+def probabilities(
+    params: Params, offsets: Array, cuts: Array, blur: Array, count: int = NUM_POINTS
+) -> Array:
+    """(pairs of fields i <= j, m, k + 1, k + 1), for offsets (m, 2 or 3) and ascending cuts (p, k).
+
+    ``blur`` (p,) is the variance that rounding adds to each normal score. Like a nugget, it widens the
+    spatial part against the factors, and weakens its correlations.
+    """
     first, second = np.triu_indices(params.num_fields)
     unit = plackett.exponentials(count).reshape(2, 3, count)
     # Importance sampling: the factors of a side that has far cuts are drawn larger.
@@ -54,12 +60,15 @@ def probabilities(params: Params, offsets: Array, cuts: Array, count: int = NUM_
     a, up, b, down = field_betas(params).trailed(1)
     # Each field twice, with other factors of its own: two fields do not share theirs.
     t = a * upper[0] - b * lower[0] + up * upper[1:, None] - down * lower[1:, None]
+    widening = jnp.sqrt(1 + blur * (1 + (a**2 + up**2 + b**2 + down**2)[:, 0] / 2))
+    t /= widening[:, None]
     w = _quantiles(t, weight, cuts)[..., None] - t[:, :, None]
     z, below, other = laplace.to_gaussian(w), _laplace_cdf(w)[0], 1 * (first != second)
     z1, z2 = z[0, first][:, :, None, None], z[other, second][:, None, :, None]
     series = plackett.series(z1, z2, weight)
     series = series.at[..., 0].add((below[0, first] * weight) @ below[other, second].mT)
-    basis = plackett.basis(cross_correlation(params, offsets)[first, second])
+    weakening = (widening[first] * widening[second])[:, None]
+    basis = plackett.basis(cross_correlation(params, offsets)[first, second] / weakening)
     inside = jnp.einsum("qabk,qkm->qmab", series, basis)
 
     edges = jnp.pad(cuts, ((0, 0), (1, 1)), constant_values=((0, 0), (0, 1)))

@@ -106,7 +106,7 @@ def make_prior(
     labels = [label for name in names for label in parameters.labels(name, fields)]
     owners = [name for name in names for _ in parameters.labels(name, fields)]
     points = np.asarray(positions, float)
-    unit = float(np.linalg.norm(points[:, None] - points, axis=-1).max())
+    unit = float(np.linalg.norm(points[:, None] - points, axis=-1).max()) or 1.0
 
     def labels_last(given: Mapping[str, Any]) -> list[tuple[str, Any]]:
         return sorted(given.items(), key=lambda item: "[" in item[0])

@@ -3,6 +3,7 @@
 from jaxext.plot.checks import reliability
 from jaxext.plot.dependence import chi_by_distance, chi_by_threshold
 from jaxext.plot.maps import field_map, stations
+from jaxext.plot.returns import return_levels
 from jaxext.plot.scatters import paper_cases, scatter
 from jaxext.plot.traces import trace
 
@@ -12,6 +13,7 @@ __all__ = [
     "field_map",
     "paper_cases",
     "reliability",
+    "return_levels",
     "scatter",
     "stations",
     "trace",

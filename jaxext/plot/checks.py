@@ -3,11 +3,8 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from jaxext.plot import style
-
-_PLAIN = FuncFormatter(lambda x, _: f"{x:g}")
 
 
 def reliability(table: pd.DataFrame, *, title: str = "", ax: Axes | None = None) -> Axes:
@@ -31,10 +28,9 @@ def reliability(table: pd.DataFrame, *, title: str = "", ax: Axes | None = None)
         ax.vlines(x, low, high, color=colour, lw=0.7, alpha=0.6)
         ax.plot(x[~never], y[~never], "o", color=colour, ms=4, label=season)
         ax.plot(x[never], y[never], "v", color=colour, ms=4, clip_on=False, in_layout=False)
-    ax.set(xscale="log", yscale="log", xlim=ends, ylim=ends, aspect="equal")
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.set(major_formatter=_PLAIN, minor_formatter=NullFormatter())
-    ax.legend(frameon=False, fontsize="small", loc="upper left")
+    style.plain_scale(ax, "xy")
+    ax.set(xlim=ends, ylim=ends, aspect="equal")
+    ax.legend(frameon=False, fontsize="small")
     return style.label(ax, "predicted frequency", "observed frequency", title)
 
 
@@ -49,9 +45,7 @@ def margin_shares(table: pd.DataFrame, field: str, tail: str, *, ax: Axes | None
         ax.plot(
             100 * own["level"], ratio, "o-", color=colour, ms=3, lw=1.2, label=season, clip_on=False
         )
-    ax.set(xscale="log", yscale="log", ylim=(1 / 8, 8))
-    ax.set(xticks=100 * rows["level"].unique(), yticks=[0.25, 0.5, 1, 2, 4])
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.set(major_formatter=_PLAIN, minor_formatter=NullFormatter())
+    style.plain_scale(ax, "xy")
+    ax.set(xticks=100 * rows["level"].unique(), yticks=[0.25, 0.5, 1, 2, 4], ylim=(1 / 8, 8))
     ax.legend(frameon=False, fontsize="small", ncols=2)
     return style.label(ax, "expected share (%)", "observed / expected", f"{field}, {tail} tail")

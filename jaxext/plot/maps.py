@@ -10,6 +10,8 @@ from jaxext.errors import InputError
 from jaxext.plot import style
 from jaxext.stations.sites import unwrap
 
+_MOST_NAMES = 8
+
 
 def _finish(ax: Axes, values: xr.DataArray, drawn: Any, legend: str, title: str) -> Axes:
     bar = ax.figure.colorbar(drawn, ax=ax, shrink=0.8)
@@ -38,6 +40,40 @@ def stations(data: xr.Dataset, field: str, *, ax: Axes | None = None) -> Axes:
     )
     ax.margins(0.1)
     return _finish(ax, mean, drawn, f"mean {style.with_unit(mean)}", f"{len(mean)} stations")
+
+
+def event_sites(
+    data: xr.Dataset, chosen: np.ndarray, share: np.ndarray, plural: str, *, ax: Axes | None = None
+) -> Axes:
+    """The ``chosen`` stations, coloured by a share of the time steps; crosses for the others."""
+    ax, (x, y) = style.axes(ax), (a.to_numpy() for a in _coordinates(data))
+    ax.plot(np.delete(x, chosen), np.delete(y, chosen), "x", color=style.GREY, ms=4)
+    size, top = 70 if len(chosen) < 50 else 20, 100 * share.max() or 1
+    drawn = ax.scatter(
+        x[chosen],
+        y[chosen],
+        size,
+        100 * share,
+        cmap="YlOrRd",
+        vmin=0,
+        vmax=top,
+        edgecolors="k",
+        linewidths=0.4,
+    )
+    for j in chosen if len(chosen) <= _MOST_NAMES else ():
+        name = str(data["site"].item(j))[:24]
+        ax.annotate(
+            name,
+            (x[j], y[j]),
+            (0, 6),
+            textcoords="offset points",
+            ha="center",
+            size=6,
+            parse_math=False,
+        )
+    ax.margins(0.2)
+    ax.set_adjustable("datalim")
+    return _finish(ax, data["site"], drawn, f"% of {plural} past the thresholds", "")
 
 
 def field_map(

@@ -4,6 +4,7 @@ from typing import Any
 
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, NullFormatter
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
@@ -15,6 +16,7 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
     "#56B4E9",
 )
 GREY = "#555555"
+_PLAIN = FuncFormatter(lambda x, _: f"{x:.9g}")
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -39,3 +41,10 @@ def with_unit(values: xr.DataArray, fallback: str = "") -> str:
     """A variable's name, and its unit if it has one."""
     unit: Any = values.attrs.get("units", fallback)
     return f"{values.name} ({unit})" if unit else str(values.name)
+
+
+def plain_scale(ax: Axes, which: str, scale: str = "log") -> None:
+    """A log or logit scale on the axes "x", "y" or "xy", with its numbers written out."""
+    for name in which:
+        ax.set(**{f"{name}scale": scale})
+        getattr(ax, f"{name}axis").set(major_formatter=_PLAIN, minor_formatter=NullFormatter())

@@ -1,5 +1,7 @@
 """``read``: recognise each source, and bring what they hold together."""
 
+import contextlib
+import dataclasses
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -20,6 +22,7 @@ from jaxext.readers.parsed import Content, Series, Table
 from jaxext.readers.subset import Subset
 from jaxext.readers.tables import binary, delimited, layouts
 from jaxext.readers.tables.columns import ROLES, key
+from jaxext.stations import windows
 
 
 def _open_bytes(name: str, raw: bytes, options: Options) -> Iterator[Content | Table]:
@@ -100,6 +103,49 @@ def _as_list(value: Any) -> list[str] | None:
     ]
 
 
+def _gather(source: Any, sites: Any, options: Options, subset: Subset) -> xr.Dataset:
+    fields = options.fields
+    listed = (
+        []
+        if sites is None
+        else read_sites(
+            sites,
+            Options(columns=options.columns, decimal=options.decimal, encoding=options.encoding),
+        )
+    )
+    contents, pending = [], []
+    for item in _open(source, options):
+        if isinstance(item, Content):
+            contents.append(item)
+        elif layouts.is_site_list(item, options):
+            listed.append(layouts.site_list(item, options))
+        elif element := ecad.element(item):
+            contents.append(ecad.read(item, element, options))
+        else:
+            pending.append(ghcn.tidy_export(item, options))
+    listed += [c.sites for c in contents if c.sites is not None and not c.series]
+    known = [site for frame in listed for site in frame["site"]]
+    contents += [layouts.interpret(table, options, known) for table in pending]
+
+    series = _name_wide([part for content in contents for part in content.series], fields)
+    found = list(dict.fromkeys(part.field for part in series))
+    if fields is None:
+        series = [part for part in series if part.rows["value"].notna().any()]
+        found = [field for field in found if any(part.field == field for part in series)]
+    if not series and listed:
+        raise InputError(
+            "That is a list of sites, with no values. Give it as --sites, beside the data."
+        )
+    if absent := [field for field in fields or found or ["any"] if field not in found]:
+        present = list(dict.fromkeys(c for table in pending for c in table.cells.columns)) or found
+        raise InputError(
+            f"The data have no field {some(absent)}; there is: {some(present, 30) or 'nothing'}. "
+            "Set --fields."
+        )
+    inline = [c.sites for c in contents if c.sites is not None and c.series]
+    return assemble(series, list(fields or found), listed, inline, subset)
+
+
 def read(
     source: Any,
     fields: Sequence[str] | None = None,
@@ -122,6 +168,7 @@ def read(
     Args:
         source: a file, a folder, a DataFrame or a Dataset, or a list of them. Formats are detected.
         fields: the variables to read, in the model's order. By default, all that hold numbers.
+            "prcp:sum3" is the sum of prcp over the last three time steps, and "tmax:mean5" a mean.
         sites: a file or DataFrame of site coordinates, where the data have none.
         start: the first time to keep, such as "2020" or "2020-06-15".
         end: the last time to keep.
@@ -154,40 +201,18 @@ def read(
         fields, dict(columns or {}), date_format, decimal, encoding, codes, sheet, only_sites
     )
 
-    listed = (
-        []
-        if sites is None
-        else read_sites(sites, Options(columns=options.columns, decimal=decimal, encoding=encoding))
-    )
-    contents, pending = [], []
-    for item in _open(source, options):
-        if isinstance(item, Content):
-            contents.append(item)
-        elif layouts.is_site_list(item, options):
-            listed.append(layouts.site_list(item, options))
-        elif element := ecad.element(item):
-            contents.append(ecad.read(item, element, options))
-        else:
-            pending.append(ghcn.tidy_export(item, options))
-    listed += [c.sites for c in contents if c.sites is not None and not c.series]
-    known = [site for frame in listed for site in frame["site"]]
-    contents += [layouts.interpret(table, options, known) for table in pending]
-
-    series = _name_wide([part for content in contents for part in content.series], fields)
-    found = list(dict.fromkeys(part.field for part in series))
-    if fields is None:
-        series = [part for part in series if part.rows["value"].notna().any()]
-        found = [field for field in found if any(part.field == field for part in series)]
-    if not series and listed:
-        raise InputError(
-            "That is a list of sites, with no values. Give it as --sites, beside the data."
-        )
-    if absent := [field for field in fields or found or ["any"] if field not in found]:
-        present = list(dict.fromkeys(c for table in pending for c in table.cells.columns)) or found
-        raise InputError(
-            f"The data have no field {some(absent)}; there is: {some(present, 30) or 'nothing'}. "
-            "Set --fields."
-        )
-    inline = [c.sites for c in contents if c.sites is not None and c.series]
     subset = Subset(start, end, months, only_sites, exclude_sites)
-    return assemble(series, list(fields or found), listed, inline, subset)
+    present = source if isinstance(source, xr.Dataset | pd.DataFrame) else ()
+    needed = list(
+        dict.fromkeys(x if x in present else windows.parse(x).field for x in fields or ())
+    )
+    if fields is None or needed == fields:
+        return _gather(source, sites, options, subset)
+    try:
+        data = _gather(source, sites, dataclasses.replace(options, fields=needed), subset)
+    except InputError:
+        # A file of simulated days holds such a field under its own name.
+        with contextlib.suppress(InputError):
+            return _gather(source, sites, options, subset)
+        raise
+    return windows.derive(data, fields)

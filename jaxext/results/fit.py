@@ -15,10 +15,11 @@ from jaxext.analysis.draws import Draws, months_covered
 from jaxext.analysis.log_likelihood import at_estimate, for_arviz, pointwise
 from jaxext.analysis.risk import answer
 from jaxext.analysis.risk.events import Event
-from jaxext.analysis.risk.question import Question, pose
+from jaxext.analysis.risk.question import Question
 from jaxext.errors import ConvergenceWarning, MisfitWarning, check_seed
 from jaxext.files import PathLike
 from jaxext.margins.fitted import Margins
+from jaxext.messages import warn
 from jaxext.model.covariance import Correlation
 from jaxext.model.params import Params
 from jaxext.readers.points import read_points
@@ -181,6 +182,8 @@ class Fit:
 
     def chi(self, threshold: float | Sequence[float] = 0.9, *, seed: int = 0) -> pd.DataFrame:
         """Empirical and model chi, chi-bar and eta for every pair of series, with 95% bands."""
+        for sentence in dependence.left_out(self._seasons, threshold):
+            warn(sentence)
         return self._by_season(lambda fit: dependence.table(fit._draws, threshold, seed))
 
     def _points(self, at: Any) -> pd.DataFrame | None:
@@ -235,16 +238,21 @@ class Fit:
         given: Event | None = None,
         months: Sequence[int] | None = None,
         year: int | None = None,
+        duration: int = 1,
         seed: int = 0,
     ) -> answer.Risk:
         """The probability and return period of an event, or its probability given another.
 
         Takes its arguments as ``risk`` does. The months default to those that the fit is for.
         """
+        question = self.study.ask(event, given, self._months(months), year, duration)
+        return self._answer(question, check_seed(seed))
+
+    def _months(self, months: Sequence[int] | None) -> Sequence[int] | None:
         if months is None and "months" in self.settings:
             own = months_covered(self._seasons)
-            months = own if len(own) < 12 else None
-        return self._answer(pose(self.margins, event, given, months, year), check_seed(seed))
+            return own if len(own) < 12 else None
+        return months
 
     def _answer(self, question: Question, seed: int) -> answer.Risk:
         found = answer.assess(self._seasons, self.study.record, question, seed)

@@ -22,7 +22,7 @@ from jaxext.results.study import ModelChoice, Study
 from jaxext.samplers.run import Run
 from jaxext.stations.time_step import time_step
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _STATISTICS = ("acceptance", "latent_acceptance")
 
 

@@ -7,6 +7,7 @@ from functools import partial
 import pandas as pd
 
 from jaxext import plot
+from jaxext.analysis import dependence
 from jaxext.analysis.risk import reliability
 from jaxext.margins import calibration
 from jaxext.model.tails import TAILS
@@ -75,9 +76,10 @@ def _risks(fit: Fit, backtest: pd.DataFrame | str) -> Iterator[str]:
 
 def _margins(fit: Fit) -> Iterator[str]:
     table = calibration.table(fit.margins, fit.study.record.values, fit.study.record.times)
+    held = table[["field", "tail"]].drop_duplicates().to_numpy()
     yield html.text("h2", "Margins by season")
     yield html.figure(
-        [partial(margin_shares, table, f, tail) for f in fit.study.fields for tail in TAILS[::-1]],
+        [partial(margin_shares, table, f, tail) for f, tail in held],
         "How often values pass the fitted margins' own points. At 2, a risk in that season and tail "
         "comes out at about half of what the record shows.",
         2,
@@ -85,13 +87,20 @@ def _margins(fit: Fit) -> Iterator[str]:
 
 
 def _dependence(fit: Fit, when: str) -> Iterator[str]:
-    table = fit.chi(_THRESHOLDS)
+    if fit.study.record.scores[0].size < 2:
+        return
+    table = dependence.table(fit._draws, _THRESHOLDS, 0)
+    held = table.loc[table["threshold"] == 0.9, ["field_1", "field_2", "tail"]]
     pairs = list(itertools.combinations_with_replacement(fit.study.fields, 2))
     cases = [(*pair, tail) for tail in TAILS for pair in pairs]
+    cases = [x for x in cases if x in set(held.itertuples(index=False, name=None))]
     bands = (
         "Grey lines are 95% block-bootstrap bands of the data; the shading is the model's 95% band."
     )
     yield html.text("h2", f"Tail dependence{when}")
+    yield from (html.text("p", x) for x in dependence.left_out([fit._draws], _THRESHOLDS))
+    if not cases:
+        return
     yield html.table(fit.misfit())
     yield html.figure(
         [partial(plot.chi_by_distance, table, *case, threshold=0.9) for case in cases],

@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from jaxext.analysis.risk import inside_atoms
+from jaxext.analysis.risk.events import Event
+from jaxext.analysis.risk.question import Question, lasting, pose
 from jaxext.errors import InputError
 from jaxext.margins.fitted import Margins
 from jaxext.margins.record import Record
@@ -57,6 +60,19 @@ class Study:
     @functools.cached_property
     def prior(self) -> Prior:
         return self.model.prior(self.fields, self.positions)
+
+    def ask(
+        self,
+        event: Event,
+        given: Event | None,
+        months: Sequence[int] | None,
+        year: int | None,
+        duration: int,
+    ) -> Question:
+        """A user's question, checked against the margins and the record."""
+        question = lasting(pose(self.margins, event, given, months, year), duration)
+        inside_atoms.check(self.record, self.fields, question)
+        return question
 
     def with_fixed(self, fix: Mapping[str, Any]) -> "Study":
         """The same study with more parameters fixed."""

@@ -54,6 +54,10 @@ def notes(fit: Fit) -> list[str]:
     found += [
         f"{f} is taken to be {x.explained}." for f, x in fit.margins.bounds.items() if x.source
     ]
+    found += [
+        f"{x}. Those values are censored, so the data say nothing of the tail inside them."
+        for x in fit._draws.atoms()
+    ]
     if fit.params.num_fields == 1:
         found.append(
             "With one field, delta and 1 - delta give the same model; the default prior keeps "

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from jaxext.messages import show_time
-from jaxext.stations import checks, sites
+from jaxext.stations import checks, sites, ties
 from jaxext.stations.dataset import cube
 from jaxext.stations.time_step import time_step
 
@@ -26,6 +26,7 @@ class Overview(NamedTuple):
     sites: pd.DataFrame
     cannot_fit: list[str]
     warnings: list[str]
+    ties: list[str]
 
 
 def _fields(data: xr.Dataset) -> pd.DataFrame:
@@ -35,7 +36,7 @@ def _fields(data: xr.Dataset) -> pd.DataFrame:
             "units": data[name].attrs.get("units", ""),
             "values": int((~np.isnan(values)).sum()),
             "missing": np.isnan(values).mean(),
-            "ties": np.mean([checks.tie_chance(x) for x in values.T]),
+            "ties": np.mean([ties.tie_chance(x) for x in values.T]),
             "mean": np.nanmean(values),
             "min": np.nanmin(values),
             "max": np.nanmax(values),
@@ -59,4 +60,5 @@ def describe(data: xr.Dataset) -> Overview:
         sites=sites.as_frame(data).assign(missing=missing.mean(axis=(0, 2))),
         cannot_fit=list(checks.obstacles(data)),
         warnings=list(checks.concerns(data)),
+        ties=list(ties.found(data)),
     )

@@ -13,6 +13,7 @@ from jaxext.stations.calendar import (
     days_in,
     in_months,
     in_year,
+    month_of,
     months_held,
     show_months,
     year_of,
@@ -73,6 +74,24 @@ def time_step(times: np.ndarray) -> Step:
     if np.mean(gaps % 7 == 0) >= _REGULAR and usual == 7:
         return WEEKLY
     return DAILY
+
+
+def consecutive(times: np.ndarray) -> np.ndarray:
+    """(n - 1,): whether each time is followed by the very next step."""
+    step = time_step(times)
+    if step is UNDATED:
+        return np.diff(times) == 1
+    if step in (MONTHLY, YEARLY):
+        return np.diff(times.astype("M8[Y]" if step is YEARLY else "M8[M]")).astype(int) == 1
+    return np.diff(times) / DAY < 1.5 * step.days
+
+
+def next_month(times: np.ndarray) -> np.ndarray:
+    """The month of the step after each date."""
+    step = time_step(times)
+    if step is MONTHLY:
+        return month_of(times) % 12 + 1
+    return month_of(times + np.timedelta64(round(86400 * step.days), "s"))
 
 
 def coverage(times: np.ndarray) -> float:

@@ -118,7 +118,7 @@ def test_the_records_interval_allows_for_spells():
     times, rng, held = days_of(2000, 15), np.random.default_rng(0), []
     for _ in range(200):
         z = signal.lfilter([0.19**0.5], [1, -0.9], rng.normal(size=len(times)))[:, None, None]
-        own = Record(z, times, stats.norm.cdf(z), "uniform", False, [])
+        own = Record(z, times, stats.norm.cdf(z), "uniform", False, [], {})
         low, high = frequency.of(own, 1.0 * (z.ravel() > stats.norm.isf(0.02))).interval
         held.append(low < 0.02 < high)
     assert stats.binom.ppf(0.001, 200, 0.95) <= sum(held) < 200

@@ -17,6 +17,7 @@ from tests.helpers import (
     correlated,
     count_calls,
     days_of,
+    near,
     pairwise_shape,
     record,
     shared,
@@ -37,14 +38,6 @@ def data():
 @pytest.fixture(scope="module")
 def hot(data):
     return jx.risk(data, HOT, months=[7, 8], num_resamples=16)
-
-
-def near(risk, truth):
-    """Within twice the reach of the 95% interval, which is four standard errors."""
-    low, middle, high, true = stats.norm.ppf(
-        [risk.interval[0], risk.probability, risk.interval[1], truth]
-    )
-    return 2 * (low - middle) < true - middle < 2 * (high - middle)
 
 
 def test_a_risk_in_degrees_is_near_the_truth_and_says_what_it_chose(hot, data):

@@ -1,10 +1,8 @@
-import html.parser
-
 import pytest
 
 import jaxext as jx
 from jaxext.model.examples import PAPER_STUDY
-from tests.helpers import known_fit, pairwise_shape, slow, temperatures
+from tests.helpers import known_fit, pairwise_shape, parse_page, slow, temperatures
 
 
 @pytest.mark.parametrize("backtest", [False, pytest.param(True, marks=[slow, pairwise_shape])])
@@ -14,19 +12,9 @@ def test_report_is_self_contained_and_names_stay_text(backtest, tmp_path):
         temperatures(days=100).rename(a=field).assign_coords(site=["<b>", r"$\x$", "c", "d", "e"])
     )
     jx.report(known_fit(data, PAPER_STUDY, 0.1), tmp_path / "page.html", backtest=backtest)
-    tags, words = [], []
-
-    class Parser(html.parser.HTMLParser):
-        def handle_starttag(self, tag, attrs):
-            tags.append((tag, dict(attrs)))
-
-        def handle_data(self, data):
-            words.append(data)
-
-    Parser().feed((tmp_path / "page.html").read_text())
+    tags, text = parse_page(tmp_path / "page.html")
     assert not {"script", "b", "link"} & {tag for tag, _ in tags}
     assert [a["src"][:10] for _, a in tags if "src" in a] == ["data:image"] * 8
-    text = "".join(words)
     assert ("fitted without every second run of days" in text) == backtest
     assert "Margins by season" in text
     assert field in text and text.index("Converged") < text.index("Tail classes") < text.index(

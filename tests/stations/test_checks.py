@@ -2,7 +2,7 @@ import pytest
 
 import jaxext as jx
 from jaxext.methods.prepare import prepare
-from jaxext.stations import checks
+from jaxext.stations import checks, ties
 from tests.helpers import temperatures
 
 
@@ -27,6 +27,7 @@ def test_data_that_the_model_cannot_take(change, cause):
 def test_rounding_and_absurd_values_get_warnings_and_clean_data_none():
     data = temperatures(days=366)
     assert not list(checks.concerns(data.round(1)))
-    assert "heavily rounded" in next(checks.concerns((data / 4).round()))
+    assert not list(ties.found(data.round(1)))
+    assert "heavily rounded" in next(ties.found((data / 4).round()))
     data["b"][200, 1] = 85.8
     assert "b = 85.8 at p2 on 2019-07-20" in next(checks.concerns(data))

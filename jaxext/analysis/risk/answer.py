@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxext.analysis.draws import Draws, season_of
-from jaxext.analysis.risk import frequency, interval, probability, remarks
+from jaxext.analysis.risk import episodes, frequency, inside_atoms, interval, probability, remarks
 from jaxext.analysis.risk.events import Dated
 from jaxext.analysis.risk.probability import Estimate, Part
 from jaxext.analysis.risk.question import Question, check_seasons
@@ -37,6 +37,12 @@ class Risk:
         model: the margins and the dependence behind the answer, in a line.
         warnings: where the model and the record disagree.
         fit: the ``Fit`` that gave the answer, to save or to ask again.
+        spells_per_year: the expected number of runs of at least ``duration`` steps, with
+            ``spells_interval``; NaN for a conditional probability or without dates.
+        spell_length: their mean length in steps, with ``spell_length_interval``.
+        spell_basis: the version of the event whose spells in the record gave those lengths.
+        episodes: the record's own spells: ``start``, ``end``, ``length``, the largest ``share`` of
+            sites, and whether it runs into a ``gap``.
     """
 
     description: str
@@ -55,6 +61,15 @@ class Risk:
     model: str = ""
     warnings: list[str] = dataclasses.field(default_factory=list)
     fit: Any = dataclasses.field(default=None, repr=False)
+    duration: int = 1
+    spells_per_year: float = math.nan
+    spells_interval: tuple[float, float] = (math.nan, math.nan)
+    spell_length: float = math.nan
+    spell_length_interval: tuple[float, float] = (math.nan, math.nan)
+    observed_spells_per_year: float = math.nan
+    spell_basis: str = ""
+    episodes: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame, repr=False)
+    question: Any = dataclasses.field(default=None, repr=False)
 
     @property
     def observed(self) -> float:
@@ -76,8 +91,13 @@ class Risk:
         """The same in years."""
         return self.return_period_days / self.days_per_year if self.days_per_year else math.nan
 
+    @property
+    def spell_return_period_years(self) -> float:
+        """The mean number of years from one spell to the next."""
+        return 1 / self.spells_per_year if self.spells_per_year else math.inf
 
-def _models(
+
+def models(
     seasons: Sequence[Draws], events: list[Dated], dates: np.ndarray, count: int | None
 ) -> list[list[Part]]:
     """What a probability averages over: a fit's draws, or for a pairwise fit its estimate, repeated."""
@@ -101,7 +121,7 @@ def on_record(
 ) -> list[list[Part]]:
     """``count`` models of a question, on the record's own ``judged`` dates."""
     dates = spread(seasons[0].times[judged])
-    return _models(seasons, question.on(seasons[0].margins, dates), dates, count)
+    return models(seasons, question.on(seasons[0].margins, dates), dates, count)
 
 
 def _disagreement(
@@ -136,23 +156,41 @@ def assess(seasons: Sequence[Draws], record: Record, question: Question, seed: i
     first, step = seasons[0], time_step(record.times)
     check_seasons(first.margins, question)
     fitted = question.on(first.margins, question.dates)
-    chosen = _models(seasons, fitted, question.dates, None)
+    chosen = models(seasons, fitted, question.dates, None)
     found = independent = probability.estimate(chosen, first.positions, seed)
     if len({c.field for x in question.events for c in x.conditions}) > 1:
         independent = probability.estimate(
             chosen[:: len(chosen) // _REPEATS], first.positions, seed, True
         )
-    resamples = interval.resampled(seasons, record, question, fitted, seed)
+
+    def conditional(parts: list[Part]) -> float:
+        # The same noise for all resamples, so that little of their spread comes from simulation.
+        joint, given = probability.with_given(parts, first.positions, (seed, 3))
+        return joint / given if given else math.nan
+
+    resamples = interval.resampled(seasons, record, question, fitted, seed, conditional)
     doubted = found.mean > 0 and (first.method == "pairwise" or interval.in_units(record, question))
     seen = frequency.of(record, frequency.outcomes(record, question))
     disagreement = _disagreement(seasons, question, found, seen, seed)
+    blocks = resampling.effective_count(record.blocks)
+
+    def around(estimate: Estimate, others: np.ndarray) -> tuple[float, float]:
+        return interval.around(estimate, others, blocks, doubted)
+
+    spells, counting = episodes.assess(
+        first.margins,
+        record,
+        question,
+        found,
+        resamples,
+        around,
+        interval.weights_seed(first, seed),
+    )
     step_days = 1.0 if math.isnan(step.days) else step.days
     return Risk(
         description=question.description,
         probability=found.mean,
-        interval=interval.around(
-            found, resamples, resampling.effective_count(record.blocks), doubted
-        ),
+        interval=around(found, resamples),
         monte_carlo_error=found.error,
         independent=independent.mean,
         observed_days=seen.hits,
@@ -162,10 +200,12 @@ def assess(seasons: Sequence[Draws], record: Record, question: Question, seed: i
         else math.nan,
         shares=probability.shares(chosen, first.positions, seed),
         notes=[
-            remarks.not_episodes(step.plural),
+            counting,
             *remarks.precision(found),
             *remarks.bounds(first.margins, question),
+            *inside_atoms.notes(record, first.fields, question),
             *remarks.extrapolation(record, first.fields, question, found.mean, seen.judged),
+            *remarks.climate(record, question, seen.judged),
             *remarks.unsuited(seasons, question),
         ],
         observed_interval=seen.interval,
@@ -173,4 +213,6 @@ def assess(seasons: Sequence[Draws], record: Record, question: Question, seed: i
         step_days=step_days,
         model=remarks.chosen(seasons),
         warnings=disagreement,
+        question=question,
+        **spells,
     )

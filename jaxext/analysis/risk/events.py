@@ -9,9 +9,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from jaxext.errors import InputError
+from jaxext.margins.censored import CensoredField, FieldMargins
 from jaxext.margins.fitted import Margins
-from jaxext.margins.record import FieldMargins
+from jaxext.margins.record import Record
 from jaxext.messages import some, warn
+from jaxext.stations.calendar import in_months
 
 # These kinds of margins hold for a site with no record too.
 _SITELESS = ("pooled", "uniform")
@@ -23,7 +25,7 @@ class Event:
 
     Args:
         above: thresholds by field. A number is in the data's units; "q0.95" is that quantile of the
-            site's distribution for the date.
+            site's distribution for the date. A field may be a sum or mean, such as "prcp:sum3".
         below: the same for low values.
         sites: the sites that count. By default, all.
         share: the least share of those sites at which every threshold is passed. By default, all.
@@ -66,22 +68,30 @@ def fields_of(event: Event, given: Event | None) -> list[str]:
 
 
 class Condition(NamedTuple):
-    """One threshold. ``edge`` is where it cuts the margins' own, unrounded values."""
+    """One threshold. ``edge`` is where it cuts the margins' own, unrounded values.
+
+    The edges of a ladder of thresholds are an array (rungs, 1, 1), and its axis leads all that follows.
+    """
 
     field: int
     sign: int
     value: float
     is_quantile: bool
-    edge: float
+    edge: float | np.ndarray
 
     def normal(
         self, margins: Sequence[FieldMargins], sites: np.ndarray, dates: np.ndarray
     ) -> np.ndarray:
         """The threshold as a standard normal quantile, for each date and site."""
-        shape = len(dates), len(sites)
-        if self.is_quantile or math.isinf(self.edge):
-            return np.full(shape, ndtri(self.value) if self.is_quantile else self.edge)
-        return margins[self.field].at(sites).to_normal(np.full(shape, self.edge), dates)
+        edge, field = self.edge + np.zeros((len(dates), len(sites))), margins[self.field].at(sites)
+        if self.is_quantile:
+            z = ndtri(edge)
+            return field.outside(z, dates) if isinstance(field, CensoredField) else z
+        if np.isinf(self.edge).all():
+            return edge
+        if isinstance(field, CensoredField):
+            return field.threshold(edge, self.sign, dates)
+        return field.to_normal(edge, dates)
 
 
 class Resolved(NamedTuple):
@@ -96,9 +106,8 @@ class Resolved(NamedTuple):
         return max(1, math.ceil(self.share * len(self.sites) - 1e-9))
 
     def on(self, margins: Sequence[FieldMargins], dates: np.ndarray) -> "Dated":
-        return Dated(
-            self, np.array([c.normal(margins, self.sites, dates) for c in self.conditions])
-        )
+        each = [c.normal(margins, self.sites, dates) for c in self.conditions]
+        return Dated(self, np.array(np.broadcast_arrays(*each)))
 
 
 class Dated(NamedTuple):
@@ -109,17 +118,16 @@ class Dated(NamedTuple):
 
     def chances(self) -> np.ndarray:
         """(dates, sites): the chance of passing the hardest threshold, which no dependence can beat."""
-        signs = np.array([c.sign for c in self.event.conditions])[:, None, None]
-        return ndtr(-signs * self.normal).min(axis=0)
+        each = zip(self.event.conditions, self.normal, strict=True)
+        return ndtr(np.min([-c.sign * z for c, z in each], axis=0))
 
     def ceiling(self) -> np.ndarray:
         """(dates,): the most that the event's probability can be, whatever the copula.
 
         If k sites pass, one of all but the k - 1 likeliest does.
         """
-        ordered = np.sort(self.chances(), axis=1)
-        sums = np.cumsum(ordered, axis=1)[:, -self.event.needed :]
-        return np.minimum((sums / np.arange(1, self.event.needed + 1)).min(axis=1), 1)
+        sums = np.cumsum(np.sort(self.chances()), axis=-1)[..., -self.event.needed :]
+        return np.minimum((sums / np.arange(1, self.event.needed + 1)).min(axis=-1), 1)
 
 
 def _edge(margins: Margins, field: str, sign: int, value: float) -> float:
@@ -128,9 +136,7 @@ def _edge(margins: Margins, field: str, sign: int, value: float) -> float:
         return math.inf
     if value < low or (sign < 0 and value == low):
         return -math.inf
-    # In a record of whole degrees, above 35 means 36 or more, which was 35.5 before rounding.
-    step = margins.rounding(field)
-    return sign * step * (math.floor(sign * value / step + 1e-6) + 0.5) if step else value
+    return margins.rounding(field).edge(value, sign)
 
 
 def _condition(margins: Margins, field: str, sign: int, given: float | str) -> Condition:
@@ -176,17 +182,39 @@ def resolve(event: Event, margins: Margins) -> Resolved:
     return Resolved(conditions, chosen[~unknown_margin], event.share)
 
 
-def observed(event: Resolved, values: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """1 on the days of the event and 0 on others, judged by the sites that reported.
+def series(event: Resolved, c: Condition, record: Record) -> np.ndarray:
+    """(n, sites): the record, on the scale of a threshold."""
+    return (record.tied_scores if c.is_quantile else record.values)[:, event.sites, c.field]
+
+
+def passing(event: Resolved, record: Record) -> tuple[np.ndarray, np.ndarray]:
+    """Which of the event's sites (n, sites) passed every threshold, and which reported."""
+    excess = np.min(
+        [c.sign * (series(event, c, record) - c.value) for c in event.conditions], axis=0
+    )
+    return excess > 0, ~np.isnan(excess)
+
+
+def by_site(event: Resolved, record: Record, months: Sequence[int] | None) -> np.ndarray:
+    """The share of its steps in some months on which each site passed every threshold."""
+    passed, reported = (
+        x[in_months(record.times, months)].sum(axis=0) for x in passing(event, record)
+    )
+    return passed / np.maximum(reported, 1)
+
+
+def needed_of(event: Resolved, reported: np.ndarray) -> np.ndarray:
+    """How many of the sites that reported must pass, on each day.
 
     NaN where under half of them did, or where the event needs every site and one is missing.
     """
-    series = [
-        (scores if c.is_quantile else values)[:, event.sites, c.field] for c in event.conditions
-    ]
-    reported = (~np.isnan(series)).all(axis=0).sum(axis=1)
-    passed = np.all(
-        [c.sign * (x - c.value) > 0 for c, x in zip(event.conditions, series, strict=True)], axis=0
-    )
-    enough = reported >= len(event.sites) * (1.0 if event.share == 1 else 0.5)
-    return np.where(enough, passed.sum(axis=1) >= event.share * reported - 1e-9, np.nan)
+    count = reported.sum(axis=1)
+    enough = count >= len(event.sites) * (1.0 if event.share == 1 else 0.5)
+    return np.where(enough, np.maximum(np.ceil(event.share * count - 1e-9), 1), np.nan)
+
+
+def observed(event: Resolved, record: Record) -> np.ndarray:
+    """1 on the days of the event, 0 on others, and NaN where too few sites reported."""
+    passed, reported = passing(event, record)
+    needed = needed_of(event, reported)
+    return np.where(np.isnan(needed), np.nan, passed.sum(axis=1) >= needed)

@@ -26,7 +26,7 @@ class Frequency(NamedTuple):
 
 def outcomes(record: Record, question: Question) -> np.ndarray:
     """1 or 0 for each step that can be judged, falls in the months and has the given event; else NaN."""
-    happened, *given = (events.observed(x, record.values, record.scores) for x in question.events)
+    happened, *given = (events.observed(x, record) for x in question.events)
     comparable = in_months(record.times, question.months) & np.all(np.equal(given, 1), axis=0)
     return np.where(comparable, happened, np.nan)
 
@@ -54,6 +54,6 @@ def of(record: Record, happened: np.ndarray, inflation: float = 1.0) -> Frequenc
         effect += trust * (own - effect)
         effect *= (scipy.stats.t.isf(0.025, blocks - 1) / scipy.stats.norm.isf(0.025)) ** 2
     k, rest = np.array([count, n - count]) / (max(effect, 1.0) * inflation)
-    low = scipy.stats.beta.ppf(0.025, k, rest + 1) if k else 0.0
+    low = scipy.stats.beta.ppf(0.025, k, rest + 1) if k > 0.1 else 0.0
     high = scipy.stats.beta.isf(0.025, k + 1, rest) if rest else 1.0
     return Frequency(count, judged, (float(low), float(high)))

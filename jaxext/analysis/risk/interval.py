@@ -4,7 +4,7 @@ Each resample has margins of its own. A pairwise fit's draw i was fitted to that
 margins and dependence move together; other fits pair it with an unrelated draw.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy
@@ -13,11 +13,12 @@ from scipy.special import ndtr, ndtri
 from jaxext.analysis.draws import Draws, season_of
 from jaxext.analysis.risk import probability
 from jaxext.analysis.risk.events import Dated
-from jaxext.analysis.risk.probability import Estimate
+from jaxext.analysis.risk.probability import Estimate, Part
 from jaxext.analysis.risk.question import Question
 from jaxext.analysis.risk.splitting import SMALLEST
-from jaxext.margins.fitted import SEASONAL_KINDS
-from jaxext.margins.record import FieldMargins, Record
+from jaxext.margins.censored import FieldMargins
+from jaxext.margins.record import Record
+from jaxext.margins.seasons import SEASONAL_KINDS
 from jaxext.runtime.cores import threads
 from jaxext.stations import resampling
 from jaxext.stations.calendar import months_held
@@ -51,13 +52,22 @@ def _unseen(record: Record, count: int) -> np.ndarray:
     return ndtri(levels) * np.sqrt((1 + rho) / (1 - rho) / steps / [1, 2])
 
 
+def weights_seed(draws: Draws, seed: int) -> int:
+    """That of the resamples' weights: a pairwise fit's own, to which its draws were fitted."""
+    return draws.seed if draws.method == "pairwise" else seed
+
+
 def resampled(
-    seasons: Sequence[Draws], record: Record, question: Question, fitted: list[Dated], seed: int
+    seasons: Sequence[Draws],
+    record: Record,
+    question: Question,
+    fitted: list[Dated],
+    seed: int,
+    evaluate: Callable[[list[Part]], float | np.ndarray],
 ) -> np.ndarray:
-    """The probability in each resample."""
+    """What ``evaluate`` makes of the question in each resample."""
     first, which = seasons[0], season_of(seasons, question.dates)
-    paired = first.method == "pairwise"
-    count = len(first) if paired else RESAMPLES
+    count = len(first) if first.method == "pairwise" else RESAMPLES
     draws = list(zip(*(x.spaced(count) for x in seasons), strict=True))
 
     unseen = _unseen(record, count)
@@ -71,20 +81,15 @@ def resampled(
         # A resample may leave too little of a short series for plain margins.
         return Dated(event, np.where(np.isnan(z), own, z))
 
-    def one(i: int) -> float:
+    def one(i: int) -> float | np.ndarray:
         events = fitted
         if in_units(record, question):
-            margins = record.refit(record.weights(first.seed if paired else seed, i))
+            margins = record.refit(record.weights(weights_seed(first, seed), i))
             events = [moved(i, margins, event) for event in fitted]
-        # The same noise for all, so that little of their spread comes from simulation.
-        joint, given = probability.with_given(
-            probability.split(draws[i], events, which), first.positions, (seed, 3)
-        )
-        return joint / given if given else np.nan
+        return evaluate(probability.split(draws[i], events, which))
 
     with threads() as pool:
-        found = np.array(list(pool.map(one, range(count))))
-    return found[~np.isnan(found)]
+        return np.array(list(pool.map(one, range(count))))
 
 
 def around(
@@ -96,7 +101,7 @@ def around(
         blocks: the number of independent blocks behind the resamples.
         doubted: whether to allow for an error in the model's form, which no resample shows.
     """
-    if len(resamples) < 2:
+    if len(resamples := resamples[~np.isnan(resamples)]) < 2:
         return 0.0, 1.0
     centre, blocks = ndtri(np.clip(estimate.mean, SMALLEST, _LARGEST)), max(blocks, 2.0)
     z = ndtri(np.clip(resamples, SMALLEST, _LARGEST))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxext.analysis.risk import splitting
 from jaxext.analysis.risk.events import Dated
-from jaxext.analysis.risk.scorer import Scorer
+from jaxext.analysis.risk.scorer import LadderScorer, Scorer
 from jaxext.errors import InputError
 from jaxext.model.params import Params
 from jaxext.runtime.cores import threads
@@ -38,7 +38,7 @@ class Estimate(NamedTuple):
 def split(params: Sequence[Params], events: Sequence[Dated], season: np.ndarray) -> list[Part]:
     """The parts of a question, given each season's parameters and each date's season."""
     return [
-        Part(np.mean(season == i), params[i], [Dated(x, z[:, season == i]) for x, z in events])
+        Part(np.mean(season == i), params[i], [Dated(x, z[..., season == i, :]) for x, z in events])
         for i in np.unique(season)
     ]
 
@@ -58,6 +58,25 @@ def together(
                 rng, score, score.dimension, least / part.weight
             )
     return min(total, 1.0)
+
+
+def on_ladder(
+    parts: Sequence[Part], positions: np.ndarray, key: Sequence[int], least: float
+) -> np.ndarray:
+    """One estimate of the chance of each rung of one event, and 0 for those rarer than ``least``."""
+    ceilings = np.array([x.weight * x.events[0].ceiling().mean(axis=-1) for x in parts])
+    total = np.zeros(ceilings.shape[1])
+    for i in np.argsort(ceilings[:, len(total) // 2])[::-1]:
+        matters, part = ceilings[i] > np.maximum(least, _NEGLIGIBLE * total), parts[i]
+        if matters.any():
+            score, goals = (
+                LadderScorer(part.params, positions, part.events, False),
+                np.arange(np.flatnonzero(matters)[-1] + 1),
+            )
+            total[goals] += part.weight * splitting.survival(
+                generator(*key, int(i)), score, score.dimension, least / part.weight, goals
+            )
+    return np.minimum(total, 1.0)
 
 
 def with_given(

@@ -9,8 +9,10 @@ import numpy as np
 from jaxext.analysis.risk import events
 from jaxext.analysis.risk.events import Dated, Event, Resolved
 from jaxext.errors import InputError, whole
-from jaxext.margins.fitted import SEASONAL_KINDS, Margins
+from jaxext.margins.fitted import Margins
+from jaxext.margins.seasons import SEASONAL_KINDS
 from jaxext.messages import some
+from jaxext.stations import windows
 from jaxext.stations.calendar import (
     check_months,
     dated,
@@ -29,6 +31,11 @@ class Question(NamedTuple):
     months: list[int] | None
     dates: np.ndarray
     steps_per_year: float
+    duration: int = 1
+
+    @property
+    def has_spells(self) -> bool:
+        return len(self.events) == 1 and dated(self.dates)
 
     def on(self, margins: Margins, dates: np.ndarray) -> list[Dated]:
         """The events, with their thresholds as scores on some dates."""
@@ -61,8 +68,9 @@ def pose(
     """Check the arguments of ``risk`` against the margins."""
     times = margins.dataset["time"].to_numpy()
     if absent := [f for f in events.fields_of(event, given) if f not in margins.bounds]:
+        made = " For a sum or mean, give the station data." * (windows.parse(absent[0]).length > 1)
         raise InputError(
-            f"The fit has no field {absent[0]!r}. It has: {some(list(margins.bounds))}."
+            f"The fit has no field {absent[0]!r}. It has: {some(list(margins.bounds))}.{made}"
         )
     if year is not None and not margins.trend:
         raise InputError(
@@ -85,6 +93,15 @@ def pose(
     return Question(
         description, stated, chosen, dates, steps_per_year(times, chosen or range(1, 13))
     )
+
+
+def lasting(question: Question, duration: int) -> Question:
+    """The same question, of spells of at least so many steps."""
+    if whole("The duration", duration, 1) > 1 and not question.has_spells:
+        raise InputError(
+            "--duration counts spells a year, so it needs dates, and goes with no given event."
+        )
+    return question._replace(duration=int(duration))
 
 
 def check_seasons(margins: Margins, question: Question) -> None:

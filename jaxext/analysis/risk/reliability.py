@@ -2,7 +2,8 @@
 
 In each season and tail, each field passes its 90% and 97% points at half the sites, and each two
 neighbouring fields their 80% and 90% points. A point is the median site's, in the data's units.
-Fields that move against each other are paired in opposite tails.
+Fields that move against each other are paired in opposite tails. A point inside an atom
+stands for the whole atom.
 """
 
 import itertools
@@ -13,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from jaxext.analysis.draws import Draws
-from jaxext.analysis.risk import answer, frequency, probability
+from jaxext.analysis.risk import answer, frequency, inside_atoms, probability
 from jaxext.analysis.risk.events import Event
 from jaxext.analysis.risk.question import pose
 from jaxext.margins.record import Record
@@ -38,12 +39,12 @@ class Case(NamedTuple):
     event: Event
 
 
-def _point(values: np.ndarray, level: float) -> float:
+def point(values: np.ndarray, level: float) -> float:
     """Of values (n, sites), to a hundredth of their spread or better."""
     values = values[:, (~np.isnan(values)).sum(axis=0) >= _LEAST_VALUES]
-    point, *ends = np.median(np.nanquantile(values, [level, 0.02, 0.98], axis=0), axis=1)
-    scale = min(np.ptp(ends), abs(point) if ends[0] > 0 else np.inf) or 1.0
-    return float(np.round(point, 2 - int(np.floor(np.log10(scale)))))
+    found, *ends = np.median(np.nanquantile(values, [level, 0.02, 0.98], axis=0), axis=1)
+    scale = min(np.ptp(ends), abs(found) if ends[0] > 0 else np.inf) or 1.0
+    return float(np.round(found, 2 - int(np.floor(np.log10(scale)))))
 
 
 def grid(
@@ -56,6 +57,7 @@ def grid(
     groups = [*((i,) for i in range(len(fields))), *itertools.pairwise(range(len(fields)))]
     for season, months in seasons_in(record.times, only).items():
         days = in_months(record.times, months)
+        asked: list[Event] = []
         values, scores = record.values[days], record.scores[days] - 0.5
         for group, tail in itertools.product(groups, (1, -1)):
             if not ((~np.isnan(values[..., group])).sum(axis=0) >= _LEAST_VALUES).all(axis=1).any():
@@ -66,12 +68,17 @@ def grid(
             ]
             for level in levels[len(group) - 1]:
                 sides: dict[str, Any] = {"above": {}, "below": {}}
+                whole_atom = False
                 for i, sign in zip(group, signs, strict=True):
-                    side, point = ("above", level) if sign > 0 else ("below", 1 - level)
-                    sides[side][fields[i]] = _point(values[..., i], point)
-                yield Case(
-                    season, months, tuple(fields[i] for i in group), Event(**sides, share=0.5)
-                )
+                    side, u = ("above", level) if sign > 0 else ("below", 1 - level)
+                    found = point(values[..., i], u)
+                    edge = inside_atoms.nearest_outside(record, i, sign, found)
+                    sides[side][fields[i]], whole_atom = edge, whole_atom or edge != found
+                event = Event(**sides, share=0.5)
+                # A dry day is no extreme by itself.
+                if not (whole_atom and len(group) == 1) and event not in asked:
+                    asked.append(event)
+                    yield Case(season, months, tuple(fields[i] for i in group), event)
 
 
 def row(case: Case, predicted: float, seen: frequency.Frequency) -> dict[str, Any]:
@@ -111,10 +118,14 @@ def verdict(table: pd.DataFrame) -> str:
     )
 
 
-def on_own_record(seasons: Sequence[Draws], record: Record) -> pd.DataFrame:
+def on_own_record(
+    seasons: Sequence[Draws], record: Record, only: Sequence[int] | None = None
+) -> pd.DataFrame:
     """A fit's probabilities for the grid, beside the record that it was fitted to."""
     first = seasons[0]
-    cases = list(grid(record, first.fields, [m for x in seasons for m in x.months or ()] or None))
+    cases = list(
+        grid(record, first.fields, only or [m for x in seasons for m in x.months or ()] or None)
+    )
     questions = [pose(first.margins, case.event, None, case.months, None) for case in cases]
 
     def one(i: int) -> dict[str, Any] | None:

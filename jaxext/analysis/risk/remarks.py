@@ -8,8 +8,9 @@ from jaxext.analysis.draws import Draws, months_covered
 from jaxext.analysis.risk.probability import Estimate
 from jaxext.analysis.risk.question import Question
 from jaxext.analysis.risk.splitting import SMALLEST
-from jaxext.margins.fitted import SEASONAL_KINDS, Margins
+from jaxext.margins.fitted import Margins
 from jaxext.margins.record import Record
+from jaxext.margins.seasons import SEASONAL_KINDS
 from jaxext.messages import amount
 from jaxext.stations import resampling
 from jaxext.stations.calendar import dated, months_held, show_months, year_of
@@ -22,6 +23,7 @@ def chosen(seasons: Sequence[Draws]) -> str:
     """The margins and the dependence behind an answer, in a line."""
     first = seasons[0]
     bounded = [f"{f} {x.explained}" for f, x in first.margins.bounds.items() if x.source]
+    bounded += first.atoms()
     margins = f"{first.margins.kind} margins" + " with a trend" * first.margins.trend
     method = {"posterior": "the posterior", "tails": "a match to chi"}.get(
         first.method, "a pairwise likelihood"
@@ -65,7 +67,7 @@ def unsuited(seasons: Sequence[Draws], question: Question) -> Iterator[str]:
 def extrapolation(
     record: Record, fields: list[str], question: Question, probability: float, judged: np.ndarray
 ) -> Iterator[str]:
-    """How far beyond the record the answer lies: in rarity, in the thresholds and in time."""
+    """How far beyond the record the answer lies: in rarity, and in the thresholds."""
     plural = time_step(record.times).plural
     if 0 < (expected := probability * judged.sum()) < 1:
         yield (
@@ -83,6 +85,10 @@ def extrapolation(
                     f"{fields[c.field]} was never {'above' if c.sign > 0 else 'below'} {c.value:g} "
                     f"{where}: the record falls short by up to {gaps[beyond].max():.3g}."
                 )
+
+
+def climate(record: Record, question: Question, judged: np.ndarray) -> Iterator[str]:
+    """Which years the answer is for, and whether there are enough of them."""
     if not dated(record.times):
         return
     years, asked = year_of(record.times), year_of(question.dates).max()
@@ -120,11 +126,3 @@ def bounds(margins: Margins, question: Question) -> Iterator[str]:
                 f"{'never' if c.sign * c.edge > 0 else 'always'} {'above' if c.sign > 0 else 'below'} "
                 f"{c.value:g}. --bounds sets another range."
             )
-
-
-def not_episodes(plural: str) -> str:
-    """What a return period counts."""
-    return (
-        f"Return periods count {plural}, not episodes: the model has no time dependence, and a "
-        f"spell of five {plural} counts five times."
-    )

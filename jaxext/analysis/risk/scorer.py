@@ -50,7 +50,7 @@ class Scorer:
         )[:, fields]
         self.loadings = loadings[loadings.any(axis=1)]
         self.dimension = len(cells) + len(self.loadings) + 1
-        self.num_dates = events[0].normal.shape[1]
+        self.num_dates = events[0].normal.shape[-2]
         self.events = [(event, np.searchsorted(used, event.sites)) for event, _ in events]
         self.thresholds = [
             [
@@ -64,13 +64,17 @@ class Scorer:
             for event, normal in events
         ]
 
-    def margins(self, noise: np.ndarray) -> list[np.ndarray]:
-        """For each event, (particles, sites): by how much a site passes the hardest of its thresholds."""
+    def day(self, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each particle's latent values (particles, fields, sites), and the number of its date."""
         cells = len(self.root)
         z = noise[:, :cells] @ self.root
         w = np.copysign(_log_two_tails(np.abs(z)), z).reshape(-1, *self.shape)
         x = w + ((np.log(2) - _log_two_tails(noise[:, cells:-1])) @ self.loadings)[..., None]
-        date = np.minimum((ndtr(noise[:, -1]) * self.num_dates).astype(int), self.num_dates - 1)
+        return x, np.minimum((ndtr(noise[:, -1]) * self.num_dates).astype(int), self.num_dates - 1)
+
+    def margins(self, noise: np.ndarray) -> list[np.ndarray]:
+        """For each event, (particles, sites): by how much a site passes the hardest of its thresholds."""
+        x, date = self.day(noise)
         return [
             np.min([sign * (x[:, i, columns] - u[date]) for i, sign, u in thresholds], axis=0)
             for (_, columns), thresholds in zip(self.events, self.thresholds, strict=True)
@@ -82,3 +86,27 @@ class Scorer:
         return np.min(
             [np.sort(margin, axis=1)[:, -event.needed] for margin, (event, _) in pairs], axis=0
         )
+
+
+def _rungs_passed(x: np.ndarray, rungs: np.ndarray, cell: np.ndarray) -> np.ndarray:
+    """Where x lies among its cell's ascending rungs (rungs, cells): above m just where it passes rung m."""
+    flat, (count, stride) = rungs.ravel(), rungs.shape
+    at = cell
+    for jump in stride * 2 ** np.arange((count - 2).bit_length())[::-1]:
+        trial = np.minimum(at + jump, cell + (count - 2) * stride)
+        at = np.where(flat.take(trial) < x, trial, at)
+    low, high = flat.take(at), flat.take(at + stride)
+    return at // stride + (x - low) / np.maximum(high - low, 1e-6)
+
+
+class LadderScorer(Scorer):
+    """How far a day climbs the ladder of one event: above m where the event happens at rung m."""
+
+    def __call__(self, noise: np.ndarray) -> np.ndarray:
+        (x, date), ((event, columns),) = self.day(noise), self.events
+        cell = date[:, None] * len(columns) + np.arange(len(columns))
+        each = [
+            _rungs_passed(sign * x[:, i, columns], sign * u.reshape(len(u), -1), cell)
+            for i, sign, u in self.thresholds[0]
+        ]
+        return np.sort(np.min(each, axis=0), axis=1)[:, -event.needed]

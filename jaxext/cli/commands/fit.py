@@ -11,7 +11,7 @@ from jaxext.cli.options import Data, Json, Model, Reading, Running, Sampling
 def fit(
     *data: Data,
     out: Path = Path("fit.nc"),
-    method: Literal["posterior", "tails", "pairwise"] = "posterior",
+    method: Literal["posterior", "tails", "pairwise"] | None = None,
     sampler: Literal["collapsed", "paper"] = "collapsed",
     thinning: int = 1,
     thresholds: str | None = None,
@@ -28,8 +28,8 @@ def fit(
     out
         The file for the fit. Default: fit.nc.
     method
-        The posterior (the default); a match to chi; or a pairwise likelihood for each season, as
-        `risk` uses. The last two are bootstrapped.
+        The posterior; a match to chi; or a pairwise likelihood for each season, as `risk` uses. The
+        last two are bootstrapped. Default: the posterior, or pairwise for atoms such as rain's zeros.
     sampler
         Default: collapsed. The paper's Algorithm 1 seldom converges.
     thinning

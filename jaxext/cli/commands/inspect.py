@@ -40,4 +40,6 @@ def inspect(*data: Data, reading: Reading = Reading(), json: Json = False) -> No
         f"margins: {margins}."
     )
     output.table(found.fields, "Fields (ties: the chance that two values at a site are equal)")
+    for sentence in found.ties:
+        output.say(f"{sentence}. `risk` and `fit --method pairwise` take that as censoring.")
     output.table(found.sites, "Sites")

@@ -1,16 +1,13 @@
 """``jaxext risk``."""
 
 import math
-from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
-
-from cyclopts import Parameter
+from typing import Any
 
 import jaxext as jx
-from jaxext.cli import fit_files, output, parsing
+from jaxext.cli import asking, fit_files, output, parsing
+from jaxext.cli.asking import Source
 from jaxext.cli.options import Json, Model, Reading, Running, Seed
-from jaxext.errors import InputError
 
 
 def _event(
@@ -22,6 +19,21 @@ def _event(
         sites=parsing.split(at, "--at", str),
         share=1.0 if share is None else share,
     )
+
+
+def _spells(found: Any, plural: str) -> dict[str, str]:
+    from jaxext.messages import amount
+
+    rate, (low, high) = found.spells_per_year, found.spells_interval
+    least = f" of {found.duration} {plural} or more" * (found.duration > 1)
+    years, *ends = (amount(1 / x if x else math.inf) for x in (rate, high, low))
+    return {
+        "Spells a year": f"{rate:.3g}{least} ({low:.3g} to {high:.3g}; observed "
+        f"{found.observed_spells_per_year:.3g})",
+        "Between spells": f"{years} years ({' to '.join(ends)})",
+        "Mean spell": f"{found.spell_length:.3g} {plural} "
+        f"({' to '.join(map(amount, found.spell_length_interval))})",
+    }
 
 
 def _lines(found: Any, conditional: bool) -> dict[str, str]:
@@ -45,13 +57,14 @@ def _lines(found: Any, conditional: bool) -> dict[str, str]:
         lines["Return period"] = period
     if found.independent != found.probability:
         lines["Independent fields"] = f"{found.independent:.3g}"
-    return lines
+    return lines if math.isnan(found.spells_per_year) else lines | _spells(found, step.plural)
 
 
 def _show(found: Any, warnings: list[str], json: bool, conditional: bool) -> None:
     if json:
         derived = "observed", "return_period_steps", "return_period_days", "return_period_years"
-        names = [name for name in (*vars(found), *derived) if name != "fit"]
+        every = *vars(found), *derived, "spell_return_period_years"
+        names = [name for name in every if name not in ("fit", "question")]
         more = {"warnings": warnings, "converged": found.fit.converged}
         output.as_json({name: getattr(found, name) for name in names} | more)
     else:
@@ -67,17 +80,19 @@ def _show(found: Any, warnings: list[str], json: bool, conditional: bool) -> Non
 
 
 def risk(
-    *data: Annotated[Path, Parameter(help="Station files or folders, or one fit file.")],
+    *data: Source,
     above: list[str] | None = None,
     below: list[str] | None = None,
     at: str | None = None,
     share: float | None = None,
     year: int | None = None,
+    duration: int = 1,
     given_above: list[str] | None = None,
     given_below: list[str] | None = None,
     given_at: str | None = None,
     given_share: float | None = None,
     out: Path | None = None,
+    report: Path | None = None,
     resamples: int | None = None,
     reading: Reading = Reading(),
     model: Model = Model(),
@@ -93,7 +108,8 @@ def risk(
     Parameters
     ----------
     above
-        FIELD=THRESHOLD, in the data's units (tmax=35) or as a quantile (tmax=q0.95). Repeatable.
+        FIELD=THRESHOLD, in the data's units (tmax=35) or as a quantile (tmax=q0.95). Repeatable. A
+        field may be a sum or mean over several time steps (prcp:sum3=80).
     below
         The same for low values.
     at
@@ -102,6 +118,8 @@ def risk(
         The least share of those sites at which every threshold is passed. Default: 1.
     year
         The year whose climate is meant, by a linear trend.
+    duration
+        The least number of time steps in a row that count as a spell. Default: 1.
     given_above
         As --above, for an event to condition on.
     given_below
@@ -112,46 +130,29 @@ def risk(
         As --share, for that event.
     out
         A file for the fit, which `risk` can be asked again.
+    report
+        An HTML file for a page on this risk, which a reader needs no statistics for.
     resamples
         The refits behind the interval. Default: 40.
     """
     from jaxext.methods.risk import fields_of
-    from jaxext.results import fit_file, verdict
 
     condition = given_above, given_below, given_at, given_share
     event = _event(above, below, at, share)
     given = _event(*condition) if any(x is not None for x in condition) else None
-    months, reading = parsing.split(reading.months, "--months", int), replace(reading, months=None)
-    asked: dict[str, Any] = {"given": given, "months": months, "year": year, "seed": seed}
     if out is not None:
         output.check_output(out, [*data, reading.sites])
-    saved = any(map(fit_file.is_fit, data))
-    if saved:
-        if (len(data), reading, model, running, resamples) != (
-            1,
-            Reading(),
-            Model(),
-            Running(),
-            None,
-        ):
-            raise InputError(
-                "A fit file holds its data and its model, so it goes with no other file, and with no "
-                "option for reading, modelling or running. To change those, give the station data."
-            )
-        found = fit_files.load(data[0]).risk(event, **asked)
-    else:
-        dataset = reading.read(data, fields_of(event, given))
-        with running.arguments() as where:
-            asked |= {"fields": list(dataset.data_vars), "num_resamples": resamples}
-            found = jx.risk(dataset, event, **asked, **model.arguments(), **where)
-    fit, warnings = found.fit, list(found.warnings)
-    if fit.method != "pairwise":
-        warnings += verdict.misfits(fit.misfit(), fit.method)
-    if not saved and not fit.converged:
-        warnings.append(verdict.convergence(fit.problems, fit.method))
+    if report is not None:
+        output.check_output(report, [*data, reading.sites], [".html", ".htm"], "--report")
+    with asking.source(data, fields_of(event, given), reading, model, running, resamples) as source:
+        found = jx.risk(event=event, given=given, year=year, duration=duration, seed=seed, **source)
+    saved = asking.is_saved(data)
     try:
         if out is not None:
-            fit_files.save(fit, out)
+            fit_files.save(found.fit, out)
     finally:
-        _show(found, warnings, json, conditional=given is not None)
-    return 0 if saved else fit_files.status(fit)
+        _show(found, [*found.warnings, *asking.doubts(found.fit, saved)], json, given is not None)
+    if report is not None:
+        jx.report(found, report)
+        output.say(f"Wrote {report}.", error=True)
+    return 0 if saved else fit_files.status(found.fit)

@@ -12,7 +12,7 @@ import numpy as np
 # the log variance.
 _MEAN_PRIOR, _VARIANCE_PRIOR = (3.0, 1.0, 0.3), (0.5, 0.25, 0.1)
 NUM_TERMS = 2 + 2 * len(_MEAN_PRIOR)
-_CYCLE = [0, *range(2, NUM_TERMS)]  # all terms but the trend
+TERMS = [0, *range(2, NUM_TERMS)]  # all terms but the trend
 _SCORING_STEPS = 6
 # One absurd value must not shape the whole year.
 _LARGEST_SQUARE = 36.0
@@ -25,21 +25,23 @@ class Cycle(NamedTuple):
     log_variance: np.ndarray
 
 
-def _precision(prior: tuple[float, ...], efficiency: float) -> np.ndarray:
+def prior_precision(prior: tuple[float, ...], efficiency: float) -> np.ndarray:
     """In days of the record. The constant is all but free."""
     return np.concatenate([[1e-9], np.repeat(prior, 2) ** -2.0 / efficiency])
 
 
-def _gram(x: np.ndarray, weight: np.ndarray) -> np.ndarray:
+def grams(x: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """(sites, terms, terms), of a design (n, terms) and weights (n, sites)."""
     products = (x[:, :, None] * x[:, None]).reshape(len(x), -1)
     return (weight.T @ products).reshape(-1, x.shape[1], x.shape[1])
 
 
-def _solve(gram: np.ndarray, precision: np.ndarray, right: np.ndarray) -> np.ndarray:
+def solve(gram: np.ndarray, precision: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Each site's penalised normal equations, for right sides (terms, sites)."""
     return np.linalg.solve(gram + np.diag(precision), right.T[..., None])[..., 0].T
 
 
-def _network(coefficients: np.ndarray, count: np.ndarray) -> np.ndarray:
+def network(coefficients: np.ndarray, count: np.ndarray) -> np.ndarray:
     """The mean harmonics (terms, 1), with long records counting far more than short ones."""
     mean = coefficients @ count**2 / max(count @ count, 1e-300)
     return np.concatenate([[0.0], mean[1:]])[:, None]
@@ -53,10 +55,10 @@ def fit(
     Args:
         efficiency: the share of an independent value that one day is worth.
     """
-    x, years, count = design[:, _CYCLE], design[:, 1], weight.sum(axis=0)
-    total, size, gram = np.maximum(count, 1e-300), len(_CYCLE), _gram(x, weight)
+    x, years, count = design[:, TERMS], design[:, 1], weight.sum(axis=0)
+    total, size, gram = np.maximum(count, 1e-300), len(TERMS), grams(x, weight)
     level = (weight * values).sum(axis=0) / total
-    values, precision = values - level, _precision(_MEAN_PRIOR, efficiency)
+    values, precision = values - level, prior_precision(_MEAN_PRIOR, efficiency)
 
     def variance(residuals: np.ndarray) -> np.ndarray:
         return np.maximum((weight * residuals**2).sum(axis=0) / total, 1e-24 * level**2 + 1e-200)
@@ -65,31 +67,31 @@ def fit(
     if trend:
         # Only the part of time that a site's own cycle cannot mimic tells of the trend.
         elapsed = (years - years.mean())[:, None]
-        rest = elapsed - x @ _solve(gram, precision, x.T @ (weight * elapsed))
-        residuals = values - x @ _solve(gram, precision, x.T @ (weight * values))
+        rest = elapsed - x @ solve(gram, precision, x.T @ (weight * elapsed))
+        residuals = values - x @ solve(gram, precision, x.T @ (weight * values))
         lever = weight * rest / variance(residuals)
         slope = float((lever * values).sum() / max((lever * elapsed).sum(), 1e-300))
         level, values = level - slope * years.mean(), values - slope * elapsed
 
     moments = x.T @ (weight * values)
-    own = _solve(gram, precision, moments)
+    own = solve(gram, precision, moments)
     spread = np.sqrt(variance(values - x @ own))
-    mean = _solve(
-        gram, precision, moments + precision[:, None] * _network(own / spread, count) * spread
+    mean = solve(
+        gram, precision, moments + precision[:, None] * network(own / spread, count) * spread
     )
     squares = ((values - x @ mean) / spread) ** 2
 
     # Fisher scoring for a gamma regression of the squares, each of which is worth half a value.
-    precision = 2 * _precision(_VARIANCE_PRIOR, efficiency)
+    precision = 2 * prior_precision(_VARIANCE_PRIOR, efficiency)
     log_variance, centre = np.zeros_like(mean), np.zeros((size, 1))
     for _ in range(_SCORING_STEPS):
         excess = np.minimum(squares * np.exp(-x @ log_variance), _LARGEST_SQUARE) - 1
-        step = _solve(
+        step = solve(
             gram, precision, x.T @ (weight * excess) - precision[:, None] * (log_variance - centre)
         )
         log_variance += step / np.maximum(np.abs(step).sum(axis=0) / 1.5, 1)
         # The network's own prior takes a tenth off, so that a short record stays near a constant.
-        centre = 0.9 * _network(log_variance, count)
+        centre = 0.9 * network(log_variance, count)
     mean[0] += level
     log_variance[0] += 2 * np.log(spread)
     return Cycle(np.insert(mean, 1, slope, axis=0), np.insert(log_variance, 1, 0.0, axis=0))
@@ -103,7 +105,7 @@ def extend(
     A station that saw two cool years shares that coolness with its neighbours, which also saw the
     other years. So its cycle is corrected by its regression on their mean.
     """
-    seen, x = weight > 0, design[:, _CYCLE]
+    seen, x = weight > 0, design[:, TERMS]
     own = np.clip(residuals, -4, 4) * seen
     others = seen.sum(axis=1, keepdims=True) - seen
     near, whole = (
@@ -118,17 +120,17 @@ def extend(
     square = near**2 / np.maximum(
         (every * near**2).sum(axis=0) / np.maximum(every.sum(axis=0), 1e-300), 1e-9
     )
-    own_gram, whole_gram = _gram(x, weight), _gram(x, whole)
+    own_gram, whole_gram = grams(x, weight), grams(x, whole)
 
     def anomaly(values: np.ndarray, precision: np.ndarray) -> np.ndarray:
         during, always = (
-            _solve(gram, precision, x.T @ (w * values * (others > 0)))
+            solve(gram, precision, x.T @ (w * values * (others > 0)))
             for gram, w in ((own_gram, weight), (whole_gram, whole))
         )
         return np.insert(during - always, 1, 0.0, axis=0)
 
-    mean = anomaly(near, _precision(_MEAN_PRIOR, efficiency))
-    log_variance = anomaly(square - 1, 2 * _precision(_VARIANCE_PRIOR, efficiency))
+    mean = anomaly(near, prior_precision(_MEAN_PRIOR, efficiency))
+    log_variance = anomaly(square - 1, 2 * prior_precision(_VARIANCE_PRIOR, efficiency))
     return Cycle(
         found.mean - slope * np.exp(found.log_variance[0] / 2) * mean,
         found.log_variance - explained * np.clip(log_variance, -1, 1),

@@ -6,14 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from jaxext.margins import seasons
-from jaxext.margins.bounds import Bounds, resolution
+from jaxext.margins import rounding, seasons
+from jaxext.margins.bounds import Bounds
 from jaxext.margins.shaped import cycle, quantiles
 from jaxext.margins.shaped.link import Link, make_link
 from jaxext.margins.shaped.quantiles import KNOTS, LEVELS
-from jaxext.stations.calendar import years_since_2000
+from jaxext.stations.calendar import YEAR, years_since_2000
 from jaxext.stations.time_step import YEARLY, time_step
 
+_MEDIAN = len(LEVELS) // 2
+_TAIL_START = int(np.argmin(np.abs(ndtr(LEVELS) - (1 - quantiles.TAIL_SHARE)))) - _MEDIAN
+_KNOT_TIMES = np.datetime64("2000-01-01") + (np.arange(KNOTS) * YEAR / KNOTS).astype("m8[D]")
 # The axes of each array in ``Margins.dataset``, in front of the sites and fields.
 AXES = {
     "floor": (),
@@ -100,8 +103,17 @@ def _correlations(residuals: np.ndarray, seen: np.ndarray) -> tuple[float, float
 class FieldFitter:
     """One field's values (n, sites), prepared once for fits with any weights on the days."""
 
-    def __init__(self, values: np.ndarray, times: np.ndarray, bounds: Bounds, trend: bool) -> None:
-        self.link, self.trend = make_link(values, bounds, resolution(values)), trend
+    def __init__(
+        self,
+        values: np.ndarray,
+        times: np.ndarray,
+        bounds: Bounds,
+        trend: bool,
+        edge: np.ndarray | None = None,
+    ) -> None:
+        """With the ``edge`` (2, sites) of atoms, the values at them are blank."""
+        self.step, self.censored = rounding.lattice(values).step, edge is not None
+        self.link, self.trend = make_link(values, bounds, self.step, edge), trend
         self.seen, self.design = ~np.isnan(values), seasons.design(times, cycle.NUM_TERMS)
         self.knot = np.round(self.design[:, 1] * KNOTS).astype(int) % KNOTS
         if time_step(times) is YEARLY:
@@ -119,29 +131,56 @@ class FieldFitter:
         scale = np.exp(-self.design @ found.log_variance / 2)
         return found, (self.line - self.design @ found.mean) * scale
 
+    def _steps(self, line: np.ndarray) -> np.ndarray:
+        """The step of the rounding, at some points (..., sites) of the link's scale."""
+        values = self.link.inverse(line)
+        with np.errstate(invalid="ignore"):
+            return self.link.forward(values + self.step / 2) - self.link.forward(
+                values - self.step / 2
+            )
+
     @functools.cached_property
     def _known(self) -> tuple[float, quantiles.Information, np.ndarray]:
         """What does not change with the weights: a day's worth, and what follows from it."""
-        serial, spatial = _correlations(self._residuals(1.0 * self.seen, 1.0)[1], self.seen)
+        found, residuals = self._residuals(1.0 * self.seen, 1.0)
+        serial, spatial = _correlations(residuals, self.seen)
         # Powers of correlated values are less correlated: as the square, for a variance.
         efficiency = (1 - serial**2) / (1 + serial**2)
         # Residuals are smaller than new errors, by the terms fitted to so many independent values.
         independent = np.maximum(self.seen.sum(axis=0), 1) * (1 - serial) / (1 + serial)
         widening = np.log1p(np.minimum(self.design.any(axis=0).sum() / independent, 0.5))
-        return (
-            efficiency,
-            quantiles.information(self.knot, self.seen, efficiency, spatial**2),
-            widening,
-        )
+        known = quantiles.information(self.knot, self.seen, efficiency, spatial**2)
+        # At the turn of a season, a site's histogram of coarsely rounded values is a comb.
+        steps = self._steps(found.mean[0] + found.mean[1] * self.design[:, 1].mean())
+        trust = np.exp(-2 * np.nan_to_num(steps**2 / np.exp(found.log_variance[0])))
+        return efficiency, known._replace(site_season=trust * known.site_season), widening
+
+    def _tails(self, found: cycle.Cycle) -> quantiles.Tails:
+        below, above = self.link.ends
+        growth = np.zeros(2)
+        if below != above and self.censored:
+            growth[int(below)] = np.exp(np.median(found.log_variance[0, self.seen.any(axis=0)]) / 2)
+        return quantiles.Tails(growth, (below or above) & (growth == 0))
+
+    def _unrounded(self, table: np.ndarray, found: cycle.Cycle) -> np.ndarray:
+        """Sheppard's correction: rounding adds step^2 / 12 to the variance on each side of the median."""
+        location, scale = seasons.location_scale(_KNOT_TIMES, *found)
+        median, ends = table[:, [_MEDIAN]], table[:, [_MEDIAN - _TAIL_START, _MEDIAN + _TAIL_START]]
+        steps = self._steps(location[:, None] + scale[:, None] * ends)
+        spread = scale[:, None] * np.abs(ends - median) / LEVELS[_MEDIAN + _TAIL_START]
+        factor = np.sqrt(1 - np.fmin((steps / spread) ** 2 / 12, 0.3))
+        return median + (table - median) * np.where(table < median, factor[:, :1], factor[:, 1:])
 
     def fit(self, weights: np.ndarray) -> tuple[ShapedField, np.ndarray]:
         """The margins, and the Pareto shapes (knots, lower and upper)."""
         (efficiency, known, widening), weight = self._known, weights[:, None] * self.seen
         found, residuals = self._residuals(weight, efficiency)
-        table = quantiles.fit(residuals, weight, self.knot, known, any(self.link.ends))
-        if self.seen.sum(axis=0).min() < 0.9 * len(self.seen):
+        table = quantiles.fit(residuals, weight, self.knot, known, self._tails(found))
+        quantile = self._unrounded(table.quantile, found) if self.step else table.quantile
+        # A site's wet days are no sample of its neighbours' weather.
+        if not self.censored and self.seen.sum(axis=0).min() < 0.9 * len(self.seen):
             found = cycle.extend(found, self.design, residuals, weight, efficiency)
         found.log_variance[0] += widening
         present = np.where(weight.any(axis=0), 1.0, np.nan)
-        parts = (x * present for x in (*found, table.quantile))
+        parts = (x * present for x in (*found, quantile))
         return ShapedField(*self.link, *parts), table.xi

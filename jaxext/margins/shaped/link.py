@@ -49,9 +49,23 @@ def _clearance(distances: np.ndarray, resolution: float) -> np.ndarray:
     return found
 
 
-def make_link(values: np.ndarray, bounds: Bounds, resolution: float) -> Link:
-    """For one field's values (n, sites)."""
+def _poles(values: np.ndarray, bound: float, resolution: float, edge: np.ndarray) -> np.ndarray:
+    """At the low end: the edge of a site's atom, or else just outside the bound."""
+    if np.isfinite(bound) or np.isnan(edge).all():
+        otherwise = bound - _clearance(values - bound, resolution)
+    else:
+        # A link has a pole at every site or at none.
+        low, high = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
+        otherwise = np.fmin(2 * low - high, np.nanmin(edge))
+    return np.where(np.isnan(edge), otherwise, edge)
+
+
+def make_link(
+    values: np.ndarray, bounds: Bounds, resolution: float, edge: np.ndarray | None
+) -> Link:
+    """For one field's values (n, sites), which lie between the ``edge`` (2, sites) of any atoms."""
+    low, high = np.full((2, values.shape[1]), np.nan) if edge is None else edge
     return Link(
-        bounds.low - _clearance(values - bounds.low, resolution),
-        bounds.high + _clearance(bounds.high - values, resolution),
+        _poles(values, bounds.low, resolution, low),
+        -_poles(-values, -bounds.high, resolution, -high),
     )

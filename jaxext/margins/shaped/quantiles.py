@@ -26,6 +26,10 @@ _EXCESSES = np.concatenate([[0], np.geomspace(0.05, 1e7, 400)])
 _SEASON, _SITE, _BOTH = 15.0, 100.0, 60.0
 # The prior of the Pareto shape, and how far it differs between seasons and between sites.
 _XI, _XI_PRIOR, _XI_SEASONS, _XI_SITES = -0.1, 0.2, 0.15, 0.04
+# The first and third of those for amounts beside an atom, whose tails are heavier and more alike.
+_XI_AMOUNTS, _XI_AMOUNT_SEASONS = 0.1, 0.05
+# One absurd amount counts as no more than 20 times that at which the tail starts.
+_LARGEST_GROWTH = 3.0
 
 
 class Information(NamedTuple):
@@ -36,6 +40,18 @@ class Information(NamedTuple):
     site: np.ndarray  # (sites,)
     season: np.ndarray  # (knots,)
     network: float
+
+
+class Tails(NamedTuple):
+    """On which scale the lower and the upper tail are Pareto.
+
+    Attributes:
+        growth: 0 for that of the residuals r, and else that of exp(growth r), which undoes a logarithm.
+        stretched: whether a bound was taken to infinity on that scale.
+    """
+
+    growth: np.ndarray
+    stretched: np.ndarray
 
 
 class Table(NamedTuple):
@@ -75,16 +91,17 @@ def _quantiles(cdf: np.ndarray, levels: np.ndarray) -> np.ndarray:
     return _EDGES[after - 1] + (levels - low) / (high - low) * (_EDGES[after] - _EDGES[after - 1])
 
 
-def _summarise(histogram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _summarise(histogram: np.ndarray, growth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The middle's quantiles, then each tail's log mean excess; and each tail's shape."""
     total = np.cumsum(histogram + 1e-12, axis=-1)
     cdf = np.concatenate([np.zeros_like(total[..., :1]), total / total[..., -1:]], axis=-1)
     middle, means, shapes = _quantiles(cdf, ndtr(_MIDDLE)), [], []
-    for beyond, edges in (
-        (cdf, np.minimum(_EDGES, middle[..., :1])),
-        (1 - cdf, np.maximum(_EDGES, middle[..., -1:])),
-    ):
-        survival, width = np.minimum(beyond / TAIL_SHARE, 1), np.diff(edges)
+    excesses = middle[..., :1] - _EDGES, _EDGES - middle[..., -1:]
+    for beyond, excess, rate in zip((cdf, 1 - cdf), excesses, growth, strict=True):
+        edges = np.maximum(excess, 0)
+        if rate:
+            edges = np.expm1(np.minimum(rate * edges, _LARGEST_GROWTH)) / rate
+        survival, width = np.minimum(beyond / TAIL_SHARE, 1), np.abs(np.diff(edges))
         a, b = survival[..., 1:], survival[..., :-1]
         # The mean excess, and that of the smaller of two: scale / (1 - xi) and scale / (2 - xi).
         mean, least = (width * (a + b)).sum(-1) / 2, (width * (a * a + a * b + b * b)).sum(-1) / 3
@@ -94,40 +111,42 @@ def _summarise(histogram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _shape(
-    year: np.ndarray, season: np.ndarray, known: Information
+    year: np.ndarray, season: np.ndarray, known: Information, amounts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each knot's Pareto shapes (knots, 2) and their errors, under a normal hierarchy."""
     # k excesses give a variance of about 1 / k. They repeat each other half as much as all days do.
     on_year, on_season = 2 * TAIL_SHARE * known.network, 2 * TAIL_SHARE * known.season[:, None]
+    prior, seasons = np.where(
+        amounts, [[_XI_AMOUNTS], [_XI_AMOUNT_SEASONS]], [[_XI], [_XI_SEASONS]]
+    )
     precision = _XI_PRIOR**-2 + on_year
-    centre = _XI + on_year / precision * (year - _XI)
-    trust = on_season / (on_season + _XI_SEASONS**-2)
-    variance = (1 - trust) * _XI_SEASONS**2 + (1 - trust) ** 2 / precision + _XI_SITES**2
-    return centre + trust * (season - centre), np.sqrt(variance) * [1, 1]
+    centre = prior + on_year / precision * (year - prior)
+    trust = on_season / (on_season + seasons**-2)
+    variance = (1 - trust) * seasons**2 + (1 - trust) ** 2 / precision + _XI_SITES**2
+    return centre + trust * (season - centre), np.sqrt(variance)
 
 
-def _unit_excesses(xi: np.ndarray, error: np.ndarray, stretched: bool) -> np.ndarray:
+def _unit_excesses(xi: np.ndarray, error: np.ndarray, stretched: np.ndarray) -> np.ndarray:
     """(knots, 2, tail levels), in mean excesses."""
     # On a logarithmic scale a shape of 0 is a power law already.
-    survival = pareto.averaged_survival(_EXCESSES, xi, error, xi + 2 * error * (not stretched))
+    survival = pareto.averaged_survival(_EXCESSES, xi, error, xi + 2 * error * ~stretched)
     depth, wanted = -np.log(np.maximum(survival, 1e-300)), np.log(TAIL_SHARE) - log_ndtr(-_TAIL)
     return np.apply_along_axis(lambda x: np.interp(wanted, x, _EXCESSES), -1, depth)
 
 
 def fit(
-    residuals: np.ndarray, weight: np.ndarray, knot: np.ndarray, known: Information, stretched: bool
+    residuals: np.ndarray, weight: np.ndarray, knot: np.ndarray, known: Information, tails: Tails
 ) -> Table:
-    """From residuals and weights (n, sites). ``stretched`` says that a bound was taken to infinity."""
+    """From residuals and weights (n, sites)."""
     d = residuals.shape[1]
     position = (np.arcsinh(residuals / _CORE) + _REACH) * (_BINS / (2 * _REACH))
     cell = (knot[:, None] * d + np.arange(d)) * _BINS + np.clip(position, 0, _BINS - 1).astype(int)
     counts = np.bincount(cell.ravel(), weight.ravel(), KNOTS * d * _BINS).reshape(KNOTS, d, _BINS)
     near = np.tensordot(known.window, counts, 1)
-    (year, year_xi), (season, season_xi) = (
-        _summarise(counts.sum(axis=(0, 1))),
-        _summarise(near.sum(axis=1)),
+    (year, year_xi), (season, season_xi), (site, _), (both, _) = (
+        _summarise(x, tails.growth)
+        for x in (counts.sum(axis=(0, 1)), near.sum(axis=1), counts.sum(axis=0), near)
     )
-    site, both = _summarise(counts.sum(axis=0))[0], _summarise(near)[0]
 
     def trust(count: np.ndarray, half: float) -> np.ndarray:
         return (count / (count + half))[..., None]
@@ -141,7 +160,9 @@ def fit(
     gaps = np.maximum(np.diff(found[..., :-2]), 0.1 * np.diff(expected[..., :-2]))
     middle = np.concatenate([np.zeros_like(gaps[..., :1]), np.cumsum(gaps, axis=-1)], axis=-1)
     middle += (found[..., :-2] - middle).mean(axis=-1, keepdims=True)
-    xi, error = _shape(year_xi, season_xi, known)
-    excess = np.exp(found[..., -2:, None]) * _unit_excesses(xi, error, stretched)[:, None]
+    xi, error = _shape(year_xi, season_xi, known, tails.growth > 0)
+    excess = np.exp(found[..., -2:, None]) * _unit_excesses(xi, error, tails.stretched)[:, None]
+    for tail in np.flatnonzero(tails.growth):
+        excess[:, :, tail] = np.log1p(tails.growth[tail] * excess[:, :, tail]) / tails.growth[tail]
     parts = middle[..., :1] - excess[:, :, 0, ::-1], middle, middle[..., -1:] + excess[:, :, 1]
     return Table(np.concatenate(parts, axis=-1).transpose(0, 2, 1), xi)

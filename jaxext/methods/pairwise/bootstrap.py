@@ -44,7 +44,7 @@ def _refit(
 def _checked(targets: CellTargets) -> list[Target]:
     found = targets(None)
     for target, window in zip(found, targets.plan.windows, strict=True):
-        if not target.shares.any():
+        if not target.shares.any() and targets.record.scores[0].size > 1:
             when = f" in {show_months(window.fitted)}" if window.fitted else ""
             raise InputError(
                 f"No two series were observed together{when}, so nothing shows their dependence. "

@@ -1,15 +1,14 @@
 """How often each pair of series fell in each pair of cells, with pairs of sites grouped by offset.
 
-A cell needs only the side of each cut on which a value lies, so ties and censored values count as
-they are. Grouping gives every network the same shapes, and so the same compiled code.
+Grouping gives every network the same shapes, and so the same compiled code.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-# Cuts in only the tail that a question asks about gave no better risks, and serve no other question.
-CUTS = (0.05, 0.2, 0.8, 0.95)
+from jaxext.methods.pairwise.censoring import RUNS
+
 _GROUPS, _SECTORS, _MOST_SITES = 32, 4, 80
 # The weight of the sites that a question leaves out, all together, against that of its own.
 _OUTSIDE = 0.2
@@ -36,7 +35,7 @@ def pair_sites(positions: np.ndarray, focus: np.ndarray, anisotropy: bool) -> Pa
         np.exp(2j * np.arctan2(offset[..., 1], offset[..., 0])),
         _SECTORS if anisotropy else 1,
     )
-    rings, scale = _GROUPS // sectors, np.sqrt(distance / distance.max())
+    rings, scale = _GROUPS // sectors, np.sqrt(distance / (distance.max() or 1))
     ring = np.minimum(scale * rings, rings - 1).astype(int)
     sector = np.round(np.angle(turn) / (2 * np.pi) * sectors).astype(int) % sectors
     group = np.where(distance > 0, 1 + ring * sectors + sector, 0)
@@ -51,30 +50,22 @@ def pair_sites(positions: np.ndarray, focus: np.ndarray, anisotropy: bool) -> Pa
     return Pairing(sites, offsets, weight)
 
 
-def _cells(scores: np.ndarray, weights: np.ndarray, cuts: np.ndarray) -> np.ndarray:
-    """Indicators (n, p, d, k + 1), between each series' own quantiles. A gap is in no cell."""
-    order = np.argsort(scores, axis=0)
-    ordered = np.take_along_axis(scores, order, 0)
-    cumulative = np.cumsum(np.where(np.isnan(ordered), 0, weights[order]), axis=0)
-    middle = (cumulative - weights[order] / 2) / np.maximum(cumulative[-1], 1e-300)
-    cell = np.zeros(scores.shape, int)
-    for cut in cuts.T:
-        below = ((middle < cut) & ~np.isnan(ordered)).sum(axis=0, keepdims=True)
-        cell += (scores > np.take_along_axis(ordered, np.maximum(below - 1, 0), 0)) | (below == 0)
-    return np.where(np.isnan(scores), -1, cell).mT[..., None] == np.arange(cuts.shape[1] + 1)
+def count(runs: np.ndarray, weights: np.ndarray, pairing: Pairing) -> np.ndarray:
+    """Shares (pairs of fields i <= j, groups, runs, runs) that sum to 1.
 
-
-def count(
-    scores: np.ndarray, weights: np.ndarray, cuts: np.ndarray, pairing: Pairing
-) -> np.ndarray:
-    """Shares (pairs of fields i <= j, groups, k + 1, k + 1) that sum to 1, from scores (n, d, p)."""
-    cells = _cells(scores[:, pairing.sites], weights, cuts).astype(np.float32)
-    flat = cells.reshape(len(cells), -1)
+    Args:
+        runs: (n, d, p) at the pairing's sites: the run of cells that each value lies in, or -1.
+    """
+    used = np.flatnonzero(np.bincount(runs.ravel() + 1)[1:])
+    flags = (runs.mT[..., None] == used).astype(np.float32)
+    flat = flags.reshape(len(flags), -1)
     # Sums of 64ths are exact in single precision, in whatever order BLAS adds them.
-    joint = ((flat.T * (np.ceil(64 * weights) / 64).astype(np.float32)) @ flat).reshape(
-        cells.shape[1:] * 2
+    joint = (flat.T * (np.ceil(64 * weights) / 64).astype(np.float32)) @ flat
+    first, second = np.triu_indices(runs.shape[-1])
+    by_sites = joint.reshape(flags.shape[1:] * 2)[first, :, :, second]
+    found = np.zeros((len(first), len(pairing.weight), len(RUNS), len(RUNS)))
+    found[:, :, used[:, None], used] = np.einsum(
+        "gab,qakbl->qgkl", pairing.weight, by_sites, optimize=True
     )
-    first, second = np.triu_indices(len(cuts))
-    found = np.einsum("gab,qakbl->qgkl", pairing.weight, joint[first, :, :, second], optimize=True)
     found[first == second, 0] = 0  # a series with itself
     return found / max(found.sum(), 1e-300)

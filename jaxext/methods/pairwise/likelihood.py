@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxext.methods import lbfgs
+from jaxext.methods.pairwise.censoring import RUNS
 from jaxext.model import cells
 from jaxext.model.priors import Prior
 from jaxext.runtime.seeds import generator
@@ -25,6 +26,7 @@ class Target(NamedTuple):
 
     offsets: np.ndarray
     cuts: np.ndarray
+    blur: np.ndarray
     shares: np.ndarray
     days: float
 
@@ -42,12 +44,12 @@ def _search(
     prior: Prior, target: Target, start: Array, root: Array, evaluations: int
 ) -> lbfgs.Search:
     """Over theta = start + root @ step."""
+    offsets, cuts, blur = map(jnp.asarray, (target.offsets, target.cuts, target.blur))
 
     def loss(step: Array) -> Array:
         theta = start + root @ step
-        chance = cells.probabilities(
-            prior.constrain(theta), jnp.asarray(target.offsets), jnp.asarray(target.cuts)
-        )
+        chance = cells.probabilities(prior.constrain(theta), offsets, cuts, blur)
+        chance = jnp.einsum("ak,qmkl,bl->qmab", RUNS, chance, RUNS)
         return -_PAIRS * target.days * jnp.sum(target.shares * jnp.log(chance)) - prior.log_density(
             theta
         )

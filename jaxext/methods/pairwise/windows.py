@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxext.analysis.risk.question import Question
-from jaxext.margins.fitted import SEASONAL_KINDS
+from jaxext.margins.seasons import SEASONAL_KINDS
 from jaxext.results.study import Study
 from jaxext.stations.calendar import SEASONS, in_months, month_of, months_apart, months_held
 from jaxext.stations.time_step import YEARLY, time_step

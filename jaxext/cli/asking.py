@@ -1,0 +1,62 @@
+"""What ``risk`` and ``return-levels`` share: station data or a fit file in, and the fit out."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+from jaxext.cli import fit_files, parsing
+from jaxext.cli.options import Model, Reading, Running
+from jaxext.errors import InputError
+
+Source = Annotated[Path, Parameter(help="Station files or folders, or one fit file.")]
+
+
+def is_saved(data: Sequence[Path]) -> bool:
+    """Whether a fit file was given."""
+    from jaxext.results import fit_file
+
+    return any(map(fit_file.is_fit, data))
+
+
+@contextlib.contextmanager
+def source(
+    data: Sequence[Path],
+    fields: Sequence[str],
+    reading: Reading,
+    model: Model,
+    running: Running,
+    resamples: int | None,
+) -> Iterator[dict[str, Any]]:
+    """The arguments ``data`` and ``months``, and for station data those of the model and the run."""
+    months, reading = parsing.split(reading.months, "--months", int), replace(reading, months=None)
+    if is_saved(data):
+        if len(data) > 1 or (reading, model, running, resamples) != (
+            Reading(),
+            Model(),
+            Running(),
+            None,
+        ):
+            raise InputError(
+                "A fit file holds its data and its model, so it goes with no other file, and with no "
+                "option for reading, modelling or running. To change those, give the station data."
+            )
+        yield {"data": fit_files.load(data[0]), "months": months}
+        return
+    dataset = reading.read(data, fields)
+    chosen = {"fields": list(dataset.data_vars), "num_resamples": resamples} | model.arguments()
+    with running.arguments() as where:
+        yield {"data": dataset, "months": months, **chosen, **where}
+
+
+def doubts(fit: Any, saved: bool) -> list[str]:
+    """Warnings about the fit behind an answer."""
+    from jaxext.results import verdict
+
+    found = [] if fit.method == "pairwise" else verdict.misfits(fit.misfit(), fit.method)
+    return found + [verdict.convergence(fit.problems, fit.method)] * (
+        not saved and not fit.converged
+    )

@@ -1,0 +1,123 @@
+"""``jaxext return-levels``."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import jaxext as jx
+from jaxext.cli import asking, fit_files, output, parsing
+from jaxext.cli.asking import Source
+from jaxext.cli.options import Json, Model, Reading, Running, Seed
+from jaxext.files import write_atomically
+
+
+def _draw(found: Any, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure, image = Figure(layout="constrained"), io.BytesIO()
+    jx.plot.return_levels(found, ax=figure.add_subplot())
+    figure.savefig(image, format=path.suffix[1:].lower(), dpi=150)
+    write_atomically(path, image.getvalue())
+    output.say(f"Wrote {path}.", error=True)
+
+
+def _show(found: Any, warnings: list[str], json: bool) -> None:
+    if json:
+        shown = {k: x for k, x in vars(found).items() if k not in ("fit", "curve")}
+        output.as_json(shown | {"warnings": warnings, "converged": found.fit.converged})
+    else:
+        output.say(f"Event: {found.description}.\nModel: {found.model}.")
+        columns = ["level"] if len(found.thresholds) == 1 else ["level_1", "level_2"]
+        title = (
+            "Levels, with 95% intervals"
+            if len(columns) == 1
+            else "Points on the joint return curves"
+        )
+        output.table(
+            found.table.rename(columns=dict(zip(columns, found.thresholds, strict=True))), title
+        )
+        output.say("\n".join(["", *found.notes]))
+    for sentence in warnings:
+        output.warn(sentence)
+
+
+def return_levels(
+    *data: Source,
+    above: list[str] | None = None,
+    below: list[str] | None = None,
+    periods: str = "2,10,50,100",
+    at: str | None = None,
+    share: float = 0.5,
+    year: int | None = None,
+    duration: int = 1,
+    out: Path | None = None,
+    plot: Path | None = None,
+    resamples: int | None = None,
+    reading: Reading = Reading(),
+    model: Model = Model(),
+    running: Running = Running(),
+    seed: Seed = 0,
+    json: Json = False,
+) -> int:
+    """Give the thresholds that are passed once in so many years.
+
+    One field gives levels with intervals, and two give joint return curves. As for `risk`, --months
+    names the event's months.
+
+    Parameters
+    ----------
+    above
+        A field whose high values are meant, such as tmax or prcp:sum3. Repeatable.
+    below
+        The same for low values.
+    periods
+        In years, separated by commas. Default: 2,10,50,100.
+    at
+        The sites that count, separated by commas. Default: all.
+    share
+        The least share of those sites that pass at once. Default: 0.5.
+    year
+        The year whose climate is meant, by a linear trend.
+    duration
+        The least number of time steps in a row that count as a spell. Default: 1.
+    out
+        A CSV file for the table.
+    plot
+        A PNG, SVG or PDF file for the return plot.
+    resamples
+        The refits behind the intervals. Default: 40.
+    """
+    if out is not None:
+        output.check_output(out, [*data, reading.sites], [".csv"])
+    if plot is not None:
+        output.check_output(plot, [*data, reading.sites], [".png", ".svg", ".pdf"], "--plot")
+    high, low = (
+        [x for part in side or () for x in parsing.split(part, "", str) or ()]
+        for side in (above, below)
+    )
+    if not high + low or any("=" in name for name in high + low):
+        raise jx.InputError("Name a field with no threshold, such as --above tmax.")
+    asked: dict[str, Any] = {
+        "periods": parsing.split(periods, "--periods", float),
+        "sites": parsing.split(at, "--at", str),
+    }
+    with asking.source(
+        data, list(dict.fromkeys(high + low)), reading, model, running, resamples
+    ) as source:
+        found = jx.return_levels(
+            **source,
+            **asked,
+            above=high,
+            below=low,
+            share=share,
+            year=year,
+            duration=duration,
+            seed=seed,
+        )
+    saved = asking.is_saved(data)
+    _show(found, asking.doubts(found.fit, saved), json)
+    if out is not None:
+        output.write_csv(found.table, out)
+    if plot is not None:
+        _draw(found, plot)
+    return 0 if saved else fit_files.status(found.fit)

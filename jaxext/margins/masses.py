@@ -1,0 +1,80 @@
+"""The chance of a field's atoms at each site and time of year, by logistic regression.
+
+The harmonics are those of the shaped margins' mean. Each site's are drawn towards the network's, as
+far as the sites resemble each other, and a trend is shared.
+"""
+
+import numpy as np
+from scipy.special import expit, logit
+
+from jaxext.margins import seasons
+from jaxext.margins.shaped import cycle
+from jaxext.stations.time_step import YEARLY, time_step
+
+# Prior standard deviations of each harmonic, and the least by which sites are taken to differ.
+_PRIOR, _LEAST_SPREAD = (3.0, 1.0, 0.3), 0.1
+# A year. It keeps a short record's slope from mimicking its cycle.
+_SLOPE_PRIOR = 0.1
+_STEPS, _LARGEST_STEP = 7, 3.0
+
+
+def _efficiency(hit: np.ndarray, seen: np.ndarray) -> float:
+    """The share of an independent value that one day is worth."""
+    x = (hit - hit.sum(axis=0) / np.maximum(seen.sum(axis=0), 1)) * seen
+    serial = np.clip((x[1:] * x[:-1]).sum() / max((x**2).sum(), 1e-9), 0, 0.98)
+    return float((1 - serial) / (1 + serial))
+
+
+def _shares(hit: np.ndarray, weight: np.ndarray, pooled: bool) -> np.ndarray:
+    axis = None if pooled else 0
+    share = (weight * hit).sum(axis=axis) / np.maximum(weight.sum(axis=axis), 1e-300)
+    return np.clip(share, 1e-9, 1 - 1e-9) * np.ones(hit.shape[1])
+
+
+def _regress(design: np.ndarray, hit: np.ndarray, weight: np.ndarray, trend: bool) -> np.ndarray:
+    x, middle = design[:, cycle.TERMS], design[:, 1].mean()
+    elapsed, efficiency = design[:, 1:2] - middle, _efficiency(hit, weight > 0)
+    found, slope = np.zeros((x.shape[1], hit.shape[1])), 0.0
+    found[0] = logit(_shares(hit, weight, False))
+    precision, centre = cycle.prior_precision(_PRIOR, efficiency), np.zeros((len(found), 1))
+    for pooling in (False, True):
+        for _ in range(_STEPS):
+            chance = expit(x @ found + slope * elapsed)
+            error, curvature = weight * (hit - chance), weight * chance * (1 - chance)
+            pull = precision[:, None] * (found - centre)
+            step = cycle.solve(cycle.grams(x, curvature), precision, x.T @ error - pull)
+            found += step / np.maximum(np.abs(step).sum(axis=0) / _LARGEST_STEP, 1)
+            if trend:
+                held = hit.shape[1] / efficiency / _SLOPE_PRIOR**2
+                information = (curvature * elapsed**2).sum() + held
+                slope += ((error * elapsed).sum() - held * slope) / information
+        if not pooling:
+            count = curvature.sum(axis=0)
+            centre = cycle.network(found, count)
+            spread = (found - centre)[1:] ** 2 @ count / max(count.sum(), 1e-300)
+            precision[1:] = 1 / (spread + _LEAST_SPREAD**2) / efficiency
+    found[0] -= slope * middle
+    return np.insert(found, 1, slope, axis=0)
+
+
+def fit(
+    sides: np.ndarray, weight: np.ndarray, times: np.ndarray, kind: str, trend: bool
+) -> np.ndarray:
+    """Coefficients (2, terms, sites): of the low atom, and of the high one among the other values.
+
+    Args:
+        sides: (n, sites), as ``atoms.side`` gives them.
+        weight: (n, sites), and 0 where a value is missing.
+    """
+    found, design = np.zeros((2, cycle.NUM_TERMS, sides.shape[1])), None
+    if kind in seasons.SEASONAL_KINDS:
+        design = seasons.design(times, cycle.NUM_TERMS)
+        design[:, 2:] *= time_step(times) is not YEARLY
+    for end, hit, among in zip(found, (sides < 0, sides > 0), (True, sides >= 0), strict=True):
+        if (has := hit.any(axis=0)).any():
+            own = hit[:, has], (weight * among)[:, has]
+            if design is None:
+                end[0, has] = logit(_shares(*own, kind == "pooled"))
+            else:
+                end[:, has] = _regress(design, *own, trend)
+    return found

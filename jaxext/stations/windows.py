@@ -1,0 +1,52 @@
+"""Fields that are sums or means of another over several time steps, such as ``prcp:sum3``."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
+
+from jaxext.errors import InputError
+from jaxext.stations.time_step import consecutive
+
+_NAME = re.compile(r"(.+):(sum|mean)([1-9]\d{0,3})")
+
+
+class Window(NamedTuple):
+    """The sum or mean of a field over the ``length`` steps that end with each one."""
+
+    field: str
+    kind: str = "sum"
+    length: int = 1
+
+
+def parse(name: str) -> Window:
+    """What a field's name asks for. A plain name is a window of one step."""
+    match = _NAME.fullmatch(name)
+    return Window(match[1], match[2], int(match[3])) if match else Window(name)
+
+
+def _over(field: xr.DataArray, window: Window) -> xr.DataArray:
+    values, length = field.to_numpy(), window.length
+    if length == 1:
+        return field
+    found = np.full_like(values, np.nan)
+    if length <= len(values):
+        unbroken = sliding_window_view(consecutive(field["time"].to_numpy()), length - 1).all(-1)
+        total = sliding_window_view(values, length, axis=0).sum(axis=-1)
+        found[length - 1 :] = np.where(np.reshape(unbroken, (-1, 1)), total, np.nan)
+    if np.isnan(found).all():
+        raise InputError(
+            f"No site has {window.field} on {length} time steps in a row. Use a shorter {window.kind}."
+        )
+    # 0.1 + 0.2 must tie with 0.3.
+    digits = 11 - int(np.log10(np.nanmax(np.abs(found)) or 1))
+    return field.copy(data=np.round(found / (length if window.kind == "mean" else 1), digits))
+
+
+def derive(data: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
+    """The named fields, from the data's own. A window that holds a gap is missing."""
+    made = {x: _over(data[parse(x).field], parse(x)) for x in names if x not in data}
+    return data.assign(made)[list(names)]
