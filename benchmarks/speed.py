@@ -47,8 +47,13 @@ def timed(function: Callable[[], np.ndarray]) -> Timed:
 
 
 def collapsed(seed: int, _: float) -> Timed:
-    fit = common.one_chain(study(), seed, None, 1)
-    return timed(lambda: jx.extend(fit, 10_000, progress_bar=False).run.trace.theta[0, 1:])
+    """The default four chains share a warm-up. On one core they are one chain's work, end to end."""
+    fit = jx.fit(
+        common.PAPER_SCORES, margins="uniform", num_samples=1, seed=seed, progress_bar=False
+    )
+    return timed(
+        lambda: np.concatenate(jx.extend(fit, 2500, progress_bar=False).run.trace.theta[:, 1:])
+    )
 
 
 def for_a_while(advance: Callable[[], np.ndarray], seconds: float) -> Timed:

@@ -78,9 +78,11 @@ def prepare(
         plural = time_step(data["time"].to_numpy()).plural
         warn(f"Dropped {(~keep).sum()} {kind} {plural} of {len(keep)}; {keep.sum()} are left.")
         data = data.isel(time=keep)
-    for obstacle in checks.obstacles(data, 1 if pairwise else checks.MIN_SITES):
+    for obstacle in checks.obstacles(data, 1):
         raise InputError(obstacle)
     censor = pairwise or _needs_censoring(data, pairwise is None)
+    if not censor and data.sizes["site"] < checks.MIN_SITES:
+        raise InputError(next(checks.obstacles(data)))
     for concern in checks.concerns(data):
         warn(concern)
     fitted = estimate(data, margins, trend, bounds, censor)

@@ -27,7 +27,10 @@ def _size(data: xr.Dataset, least_sites: int) -> Iterator[str]:
     if days < MIN_DAYS:
         yield f"There are too few {plural}: {days}, and a fit needs {MIN_DAYS}. Use a longer period."
     if count < least_sites:
-        yield f"There are too few sites: {count}, and a fit needs {least_sites}. Add stations."
+        yield (
+            f"There are too few sites: {count}, and a fit needs {least_sites}. Add stations, or use "
+            "--method pairwise."
+        )
     if count > MAX_SITES:
         yield f"There are {count} sites, and the limit is {MAX_SITES}. Choose with --only-sites."
     if len(data.data_vars) > MAX_FIELDS:

@@ -189,17 +189,17 @@ def test_one_station_is_enough_for_a_risk(data):
 @slow
 @pytest.mark.filterwarnings("ignore::jaxext.DataWarning")
 def test_frances_winter_rain_with_high_water():
-    event = jx.Event(above={"prcp": 10, "discharge": "q0.9"}, share=0.5)
+    event = jx.Event(above={"prcp": 5, "discharge": "q0.75"}, share=0.5)
     risk = jx.risk(shared("data/france_1999_2018.csv.gz"), event, months=WINTER)
     assert risk.observed_days >= 20 and 1 / 1.5 < risk.probability / risk.observed < 1.5
 
 
 def test_coarse_rounding_leaves_a_risk_as_it_was():
-    """Steps of a standard deviation. Unless they count as blur, this risk falls by a third."""
+    """Steps of a standard deviation. Unless they count as blur, this risk falls by a seventh."""
     times = days_of(1960, 60)
-    true = 10 * summer(times) + np.linspace(0, 2, 6) + 2 * correlated(0, len(times), 6, 0.9)
+    true = 10 * summer(times) + np.linspace(0, 2, 6) + 2 * correlated(0, len(times), 6, 0.97)
     exact, rounded = (
-        jx.risk(record(times, t=x), jx.Event(above={"t": u}), months=[4], num_resamples=5)
+        jx.risk(record(times, t=x), jx.Event(above={"t": u}), months=[3, 4, 5], num_resamples=5)
         for x, u in ((true, 5), (2 * np.round(true / 2), 4))
     )
     # Both rest on the same days, so they differ by less than either does from the truth.

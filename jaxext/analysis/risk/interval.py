@@ -93,13 +93,14 @@ def resampled(
 
 
 def around(
-    estimate: Estimate, resamples: np.ndarray, blocks: float, doubted: bool
+    estimate: Estimate, resamples: np.ndarray, blocks: float, doubted: bool, unseen: float = np.inf
 ) -> tuple[float, float]:
     """A Student interval on the probit scale, where an error in a margin is nearly a shift.
 
     Args:
         blocks: the number of independent blocks behind the resamples.
         doubted: whether to allow for an error in the model's form, which no resample shows.
+        unseen: a cap on that allowance, as a relative error.
     """
     if len(resamples := resamples[~np.isnan(resamples)]) < 2:
         return 0.0, 1.0
@@ -110,8 +111,9 @@ def around(
     sides = np.minimum(z.std(ddof=1), 1.5 * np.sqrt(2 * (deviations.clip(min=0) ** 2).mean(axis=1)))
     # Random weights understate a variance by (blocks - 1) / (blocks + 1).
     sides *= np.sqrt((blocks + 1) / (blocks - 1))
-    noise = max(estimate.error / scipy.stats.norm.pdf(centre), 1e-3)
-    noise = np.hypot(noise, doubted * _DOUBT * max(_SEEN - centre, 0))
+    slope = scipy.stats.norm.pdf(centre)
+    doubt = min(_DOUBT * max(_SEEN - centre, 0), unseen * ndtr(centre) / slope)
+    noise = np.hypot(max(estimate.error / slope, 1e-3), doubted * doubt)
     degrees = 1 / (1 / (blocks - 1) + 1 / (len(z) - 1))
     reach = scipy.stats.t.isf(0.025, degrees) * np.hypot(sides, noise)
     low, high = ndtr(centre + [-1, 1] * reach)

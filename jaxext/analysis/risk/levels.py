@@ -13,6 +13,7 @@ from jaxext.analysis.draws import Draws, season_of
 from jaxext.analysis.risk import (
     answer,
     episodes,
+    frequency,
     interval,
     ladder,
     peaks,
@@ -134,9 +135,14 @@ def _climb(
 
 
 def _band(
-    seasons: Sequence[Draws], record: Record, climb: _Climb, years: np.ndarray, seed: int
+    seasons: Sequence[Draws],
+    record: Record,
+    climb: _Climb,
+    years: np.ndarray,
+    seen: float,
+    seed: int,
 ) -> np.ndarray:
-    """(years, 2): the ends of the intervals, made as those of a risk are."""
+    """(years, 2): the ends of the intervals, made as those of a risk are, from ``seen`` years."""
     first, wanted, mean = seasons[0], climb.needed(years), climb.chances.mean(axis=0)
     curves = interval.resampled(
         seasons,
@@ -165,9 +171,11 @@ def _band(
     errors = wanted * np.interp(_place(mean, wanted), rungs, noise)
     doubted = first.method == "pairwise" or interval.in_units(record, climb.question)
     blocks = resampling.effective_count(record.blocks)
+    # The error of a plain count of the record's spells. A larger misfit would show in its points.
+    unseen = np.sqrt(years / max(seen, 1e-3))
     ends = [
-        interval.around(Estimate(p, error), x, blocks, doubted)
-        for p, error, x in zip(wanted, errors, others.T, strict=True)
+        interval.around(Estimate(p, error), x, blocks, doubted, cap)
+        for p, error, x, cap in zip(wanted, errors, others.T, unseen, strict=True)
     ]
     return np.sort(climb.levels(np.array(ends))[0])
 
@@ -227,7 +235,8 @@ def find(
         shortest = max(0.5, 2 / question.steps_per_year)
         years = np.union1d(np.geomspace(min(shortest, asked[0]), 2 * asked[-1], _CURVE), asked)
         climbs = [climb := _climb(seasons, record, question, [0.0], seed, SMALLEST)]
-        low, high = _band(seasons, record, climb, years, seed).T
+        seen = np.isfinite(frequency.outcomes(record, question)).sum() / question.steps_per_year
+        low, high = _band(seasons, record, climb, years, seen, seed).T
         (level,) = climb.levels(wanted := climb.needed(years))
         curve = pd.DataFrame({"years": years, "level": level, "low": low, "high": high})
         curve = curve[wanted < climb.chances[:, 0].mean()]
