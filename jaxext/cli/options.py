@@ -10,7 +10,7 @@ from cyclopts import Group, Parameter
 
 import jaxext as jx
 from jaxext.cli.compilation_cache import use_compilation_cache
-from jaxext.cli.parsing import numbers_by_name, ranges, split
+from jaxext.cli.parsing import assignments, numbers_by_name, ranges, split
 from jaxext.errors import InputError
 from jaxext.imports import extra
 
@@ -53,8 +53,15 @@ class Reading:
         The same for a planar x.
     y_column
         The same for a planar y.
+    hour_column
+        The same for the hour of the day.
+    variable_column
+        The same for the variable, in a table with a row for each.
+    value_column
+        The same for that variable's value.
     date_format
-        dmy, mdy, ymd, excel, number, or a format such as %d.%m.%Y.
+        dmy, mdy, ymd, excel, unix, year, number, a format such as %d.%m.%Y, or a count such as
+        "days since 1900-01-01".
     decimal
         The decimal mark, where the numbers do not show it.
     encoding
@@ -63,6 +70,14 @@ class Reading:
         A further value that means missing. Repeatable.
     sheet
         The one sheet of a workbook to read.
+    time_zone
+        The zone whose days count, such as Europe/London or +01:00, for times that state a zone.
+    century
+        That of the first year, such as 1900, where years have two digits.
+    daily
+        Daily values from hourly ones: mean, max, min or sum; or by field, as in temp=max,rain=sum.
+    min_coverage
+        The share of a day's values that --daily needs. Default: 0.75, or 1 for a sum.
     """
 
     fields: str | None = None
@@ -78,19 +93,26 @@ class Reading:
     lat_column: str | None = None
     x_column: str | None = None
     y_column: str | None = None
+    hour_column: str | None = None
+    variable_column: str | None = None
+    value_column: str | None = None
     date_format: str | None = None
     decimal: str | None = None
     encoding: str | None = None
     missing_code: Annotated[list[str] | None, Parameter(allow_leading_hyphen=True)] = None
     sheet: str | None = None
+    time_zone: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None
+    century: int | None = None
+    daily: str | None = None
+    min_coverage: float | None = None
 
     def read(self, paths: Sequence[Path], usual_fields: Sequence[str] | None = None) -> Any:
         if not paths:
             raise InputError("Name at least one data file.")
         given = dataclasses.asdict(self)
-        columns = {
-            role: given.pop(f"{role}_column") for role in ("site", "time", "lon", "lat", "x", "y")
-        }
+        columns = {x.removesuffix("_column"): given.pop(x) for x in list(given) if "_column" in x}
+        if self.daily and "=" in self.daily:
+            given["daily"] = assignments(self.daily.split(","), "--daily")
         given |= {
             "fields": usual_fields if self.fields is None else self.fields,
             "months": split(self.months, "--months", int),

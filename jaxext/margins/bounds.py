@@ -57,11 +57,11 @@ def _infer(name: str, units: str, values: np.ndarray) -> Bounds:
     if _SIGNED_UNITS.fullmatch(units) or (not units and _SIGNED_NAMES.fullmatch(name)):
         return Bounds()
     top = values.max()
+    if _POSITIVE_UNITS.fullmatch(units):
+        return Bounds(0, source="its units")
     if units in ("%", "percent") or _PERCENT_NAMES.fullmatch(name):
         high = 1 if top <= 1 and not units else 100 if top <= 100 else math.inf
         return Bounds(0, high, "its units" if units in ("%", "percent") else "its name")
-    if _POSITIVE_UNITS.fullmatch(units):
-        return Bounds(0, source="its units")
     if _POSITIVE_NAMES.fullmatch(name):
         return Bounds(0, source="its name")
     for high in (1, 100):

@@ -1,99 +1,114 @@
 """From series in any order to one Dataset over (time, site)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from jaxext.errors import InputError
 from jaxext.messages import show_time, some, warn
+from jaxext.readers import identity, subset, units
 from jaxext.readers.locations import locate
-from jaxext.readers.parsed import Series
-from jaxext.readers.subset import Subset, select_rows
+from jaxext.readers.options import Options
+from jaxext.readers.parsed import Places, Series
+from jaxext.readers.times import days
+from jaxext.stations.calendar import dated
 from jaxext.stations.dataset import MAX_CELLS
 from jaxext.stations.time_step import time_step
 
 _RESERVED = {"time", "site", "lon", "lat", "x", "y"}
 
 
-def _by_day(rows: pd.DataFrame) -> pd.DataFrame:
-    """Drop the time of day from daily data, since stations report at different hours."""
-    if rows["time"].dtype.kind != "M":
-        return rows
-    days = rows["time"].dt.floor("D")
-    if (days == rows["time"]).all():
-        return rows
-    stamps = rows.assign(day=days).drop_duplicates(["site", "field", "time"])
-    return (
-        rows if stamps.duplicated(["site", "field", "day"]).mean() > 0.2 else rows.assign(time=days)
+def _conflict(series: Sequence[Series], site: str, time: np.generic) -> InputError:
+    found = {}
+    for part in series:
+        rows = (part.site.distinct == site)[part.site.codes] & (part.time.each() == time)
+        for row in np.flatnonzero(rows & ~np.isnan(part.value))[::-1]:
+            found[part.value[row]] = (part.name, part.line[row])
+    a, b = (
+        f"{x:g} ({found[x][0]}, line {found[x][1]})"
+        for x in sorted(found, key=found.__getitem__)[:2]
+    )
+    return InputError(
+        f"Site {site} has conflicting values of {series[0].field} at time {show_time(time)}: {a} and "
+        f"{b}. If the rows are of different variables, give --variable-column and --value-column; if "
+        "of different hours, --hour-column. Otherwise keep one of them."
     )
 
 
-def _merge_repeats(rows: pd.DataFrame, series: Sequence[Series]) -> pd.DataFrame:
-    cell = ["field", "site", "time"]
-    rows = rows.dropna(subset="value").drop_duplicates([*cell, "value"])
-    clash = rows[rows.duplicated(cell, keep=False)].sort_values(cell, kind="stable")
-    if len(clash):
-        a, b = clash.iloc[0], clash.iloc[1]
-        raise InputError(
-            f"Site {a['site']} has conflicting values of {series[a['source']].field} at time "
-            f"{show_time(a['time'])}: {a['value']:g} ({series[a['source']].name}, line "
-            f"{a['line']}) and {b['value']:g} ({series[b['source']].name}, line {b['line']}). "
-            "Keep one of the rows."
-        )
-    return rows
+def _filled(series: Sequence[Series], times: np.ndarray, columns: Mapping[str, int]) -> np.ndarray:
+    """(times, sites), in which a value may be repeated but not contradicted."""
+    values = np.full(len(times) * len(columns), np.nan)
+    for part in series:
+        seen = ~np.isnan(part.value)
+        cells = (np.searchsorted(times, part.time.distinct) * len(columns))[part.time.codes[seen]]
+        cells += np.array([columns.get(x, 0) for x in part.site.distinct])[part.site.codes[seen]]
+        new, old = part.value[seen], values[cells]
+        values[cells] = new
+        if (clash := (values[cells] != new) | ((old != new) & ~np.isnan(old))).any():
+            row, column = divmod(int(cells[np.argmax(clash)]), len(columns))
+            raise _conflict(series, list(columns)[column], times[row])
+    return values.reshape(len(times), -1)
 
 
-def _units(field: str, series: Sequence[Series]) -> dict[str, str]:
-    units = sorted({part.units for part in series if part.field == field} - {""})
-    if len(units) > 1:
-        warn(f"The files give {field} in different units ({some(units)}); none was converted.")
-    return {"units": units[0]} if len(units) == 1 else {}
+def _field(series: Sequence[Series], times: np.ndarray, columns: Mapping[str, int]) -> np.ndarray:
+    values = _filled([x for x in series if not x.provisional], times, columns)
+    if provisional := [x for x in series if x.provisional]:
+        other = _filled(provisional, times, columns)
+        if count := np.sum(np.abs(other - values) > 0):
+            warn(
+                f"{count} values of {series[0].field} in {some(sorted({x.name for x in provisional}), 3)} "
+                "are provisional or second readings, and give way to others of the same days."
+            )
+        return np.where(np.isnan(values), other, values)
+    return values
+
+
+def _with_values(part: Series) -> np.ndarray:
+    seen = np.zeros(len(part.site.distinct), bool)
+    seen[part.site.codes[~np.isnan(part.value)]] = True
+    return part.site.distinct[seen]
 
 
 def assemble(
     series: Sequence[Series],
     fields: Sequence[str],
-    listed: list[pd.DataFrame],
-    inline: list[pd.DataFrame],
-    subset: Subset,
+    places: Sequence[Places],
+    chosen: subset.Subset,
+    options: Options,
 ) -> xr.Dataset:
     """The Dataset, with sites and times sorted so that the order of rows does not matter."""
     if taken := _RESERVED & set(fields):
         raise InputError(f"A field cannot be named {some(sorted(taken))}. Rename that column.")
-    if len({part.rows["time"].dtype.kind == "M" for part in series}) > 1:
+    if len({dated(part.time.distinct) for part in series}) > 1:
         raise InputError("Some files have dates and others replicate numbers. Give --date-format.")
-    numbered = [
-        part.rows.assign(field=fields.index(part.field), source=i) for i, part in enumerate(series)
-    ]
-    rows = _by_day(select_rows(pd.concat(numbered, ignore_index=True), subset))
-    times, every_site = np.unique(rows["time"]), set(rows["site"].unique())
-    rows = _merge_repeats(rows, series)
-    for i in sorted(set(range(len(fields))) - set(rows["field"].unique())):
-        raise InputError(f"Every value of {fields[i]} is missing. Leave it out of --fields.")
-    names = sorted(rows["site"].unique())
-    if empty := sorted(every_site - set(names)):
+    series, places = identity.settle(series, places)
+    series, stated = subset.at_sites(series, chosen), {}
+    alike = list[Series]()
+    for field in fields:
+        own, stated[field] = units.unify([x for x in series if x.field == field])
+        alike += own
+    series = subset.in_period(days.settle(alike, options), chosen)
+    for field in fields:
+        if all(np.isnan(x.value).all() for x in series if x.field == field):
+            raise InputError(f"Every value of {field} is missing. Leave it out of --fields.")
+    times = np.unique(np.concatenate([x.distinct for x in {part.time for part in series}]))
+    names = sorted({site for part in series for site in _with_values(part)})
+    if empty := sorted({site for part in series for site in part.site.distinct} - set(names)):
         warn(f"Site {some(empty)} has no values at all, and was left out.")
     if len(times) * len(names) * len(fields) > MAX_CELLS:
         raise InputError(
             f"{len(times):,} times at {len(names):,} sites make over {MAX_CELLS:,} cells, which "
             "is the limit. Select with --only-sites, --start and --end."
         )
-    values = np.full((len(fields), len(times), len(names)), np.nan)
-    at = (
-        rows["field"],
-        np.searchsorted(times, rows["time"]),
-        pd.Index(names).get_indexer(rows["site"]),
-    )
-    values[at] = rows["value"]
-    places = locate(names, listed, inline)
+    columns = {name: j for j, name in enumerate(names)}
+    values = {f: _field([x for x in series if x.field == f], times, columns) for f in fields}
+    located = locate(names, places)
     return xr.Dataset(
-        {f: (("time", "site"), values[i], _units(f, series)) for i, f in enumerate(fields)},
         {
-            "time": times,
-            "site": names,
-            **{axis: ("site", places[axis].to_numpy()) for axis in places},
+            f: (("time", "site"), x, {"units": stated[f]} if stated[f] else {})
+            for f, x in values.items()
         },
+        {"time": times, "site": names, **{a: ("site", located[a].to_numpy()) for a in located}},
         {"time_step": time_step(times).name},
     )

@@ -24,7 +24,7 @@ ALABAMA = """
 def _checked_download(url: str, output: str, _: object) -> None:
     """Download, and refuse an error page before it can reach the cache."""
     pooch.HTTPDownloader(timeout=60)(url, output, None)
-    if not uscrn.recognise(Path(output).read_text(errors="replace")):
+    if not uscrn.FIRST_LINE.match(Path(output).read_text(errors="replace")):
         raise InputError(f"{url} is not a USCRN daily file. Is a proxy or a login page in the way?")
 
 

@@ -7,40 +7,50 @@ import pandas as pd
 
 from jaxext.errors import InputError
 from jaxext.messages import some, warn
+from jaxext.readers.parsed import BESIDE, GIVEN, LISTED, Places
 from jaxext.stations.sites import axes_of, check_range
 
 # Agencies re-survey stations. A site whose rows differ by more than this is two places.
 _SAME_PLACE_DEGREES = 0.05
 
 
-def locate(
-    names: Sequence[str], listed: list[pd.DataFrame], inline: list[pd.DataFrame]
-) -> pd.DataFrame:
+def _unplaced(absent: list[str], places: Sequence[Places]) -> InputError:
+    said = f"There are no coordinates for site {some(absent)}."
+    for other in [x for x in places if x.frame["site"].isna().any()][:1]:
+        said += f" {other.name} numbers the stations of {other.agency}, which are not these."
+    return InputError(
+        f"{said} Give lon and lat (or x and y) columns, or --sites with a list: the agency's own, or "
+        "a table of site, lon and lat. Or leave such sites out with --exclude-sites."
+    )
+
+
+def locate(names: Sequence[str], places: Sequence[Places]) -> pd.DataFrame:
     """One pair of coordinates for each site. A list of sites overrides those beside the data."""
-    frames = [frame[frame["site"].isin(names)].dropna() for frame in listed]
-    covered = {site for frame in frames for site in frame["site"]}
-    frames += [f[f["site"].isin(names) & ~f["site"].isin(covered)].dropna() for f in inline]
-    frames = [frame for frame in frames if len(frame)]
-    if absent := sorted(set(names) - {site for frame in frames for site in frame["site"]}):
-        raise InputError(
-            f"There are no coordinates for site {some(absent)}. Give lon and lat (or x and y) "
-            "columns, or a list of sites with --sites, such as ghcnd-stations.txt or ECA&D's "
-            "stations.txt; or leave such sites out with --exclude-sites."
-        )
+    frames, left = list[pd.DataFrame](), set(names)
+    for rank in (GIVEN, LISTED, BESIDE):
+        own = (x.frame[x.frame["site"].isin(left)].dropna() for x in places if x.rank == rank)
+        frames += [frame for frame in own if len(frame)]
+        left -= {site for frame in frames for site in frame["site"]}
+    if left:
+        raise _unplaced(sorted(left), places)
     if len({axes_of(frame) for frame in frames}) > 1:
         raise InputError("Some sites have lon and lat, and others x and y. Use one kind for all.")
-    places = pd.concat(frames).drop_duplicates().set_index("site")
-    check_range(places)
-    by_site = places.groupby(level=0)
+    found = pd.concat(frames).drop_duplicates().set_index("site")[list(axes_of(frames[0]))]
+    check_range(found)
+    if "lon" in found:
+        # -87 and 273 are one longitude.
+        turns = np.round((found["lon"] - found.groupby(level=0)["lon"].transform("min")) / 360)
+        found["lon"] = np.where(turns, np.round(found["lon"] - 360 * turns, 9), found["lon"])
+    by_site = found.groupby(level=0)
     spread = (by_site.max() - by_site.min()).max(axis=1)
     allowed = (
-        _SAME_PLACE_DEGREES if "lon" in places else 1e-6 * np.ptp(places.to_numpy(), axis=0).max()
+        _SAME_PLACE_DEGREES if "lon" in found else 1e-6 * np.ptp(found.to_numpy(), axis=0).max()
     )
     if (spread > allowed).any():
         site = spread.idxmax()
-        found = some([f"({a:g}, {b:g})" for a, b in places.loc[[site]].to_numpy()])
+        both = some([f"({a:g}, {b:g})" for a, b in found.loc[[site]].to_numpy()])
         raise InputError(
-            f"Site {site} is at more than one place: {found}. Correct it, or give --sites."
+            f"Site {site} is at more than one place: {both}. Correct it, or give --sites."
         )
     if (spread > 0).any():
         warn(

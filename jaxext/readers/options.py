@@ -1,6 +1,7 @@
 """What the user can say about how to read a file, and the limits on its size."""
 
 import dataclasses
+import datetime
 from collections.abc import Mapping, Sequence
 
 MAX_BYTES = 2 * 1024**3
@@ -8,7 +9,7 @@ MAX_BYTES = 2 * 1024**3
 
 @dataclasses.dataclass(frozen=True)
 class Options:
-    """The arguments of ``read`` that bear on a single file."""
+    """The arguments of ``read`` that bear on a single file or series."""
 
     fields: Sequence[str] | None = None
     columns: Mapping[str, str] = dataclasses.field(default_factory=dict)
@@ -18,3 +19,7 @@ class Options:
     missing_codes: Sequence[str] = ()
     sheet: str | None = None
     only_sites: Sequence[str] | None = None
+    time_zone: datetime.tzinfo | None = None
+    century: int | None = None
+    daily: str | Mapping[str, str] | None = None
+    min_coverage: float | None = None

@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from jaxext.errors import InputError
+from jaxext.readers.opening import site_lists
 from jaxext.readers.options import Options
-from jaxext.readers.read import read_sites
 from jaxext.stations import sites
 
 
@@ -23,6 +23,6 @@ def read_points(at: Any, axes: tuple[str, str] = ("x", "y")) -> pd.DataFrame:
         at = pd.DataFrame(array, columns=list(axes))
     if isinstance(at, pd.DataFrame) and at.shape[1] == 2 and not any(at.index.names):
         at = at.assign(site=[f"p{i + 1}" for i in range(len(at))])
-    frame = pd.concat(read_sites(at, Options()), ignore_index=True)
+    frame = pd.concat([x.frame for x in site_lists(at, Options())], ignore_index=True)
     sites.check_range(frame.set_index("site"))
     return frame

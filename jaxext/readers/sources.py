@@ -1,34 +1,36 @@
-"""From a path to bytes and text: folders, compression, size limits and encodings."""
+"""From a path to bytes: compression, archives and limits on size."""
 
 import bz2
-import codecs
 import gzip
+import io
 import lzma
+import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
-
-import charset_normalizer
+from typing import IO, Any, NamedTuple
 
 from jaxext.errors import InputError
-from jaxext.messages import warn
 from jaxext.readers.options import MAX_BYTES
 
-_COMPRESSED: dict[bytes, Callable[[Path], Any]] = {
+_COMPRESSED: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # Real tables shrink 5 to 30 times. One that is this large and shrank this much is not a table.
 _SUSPECT_BYTES, _SUSPECT_RATIO = 64 * 1024**2, 150
+_DEEPEST = 4
+_DAMAGE = (EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
+
+
+class File(NamedTuple):
+    """A file's unpacked bytes. It is ``bundled`` if the user named only its folder or archive."""
+
+    name: str
+    raw: bytes
+    bundled: bool
 
 
 def check_size(name: str, unpacked: int, packed: int) -> None:
@@ -46,97 +48,72 @@ def check_size(name: str, unpacked: int, packed: int) -> None:
         )
 
 
-def _unpack(path: Path) -> Iterator[tuple[str, bytes]]:
-    size = path.stat().st_size
-    check_size(str(path), size, size)
-    with path.open("rb") as file:
-        start = file.read(6)
+def _hidden(member: str) -> bool:
+    return "__MACOSX" in member or Path(member).name.startswith((".", "~$"))
+
+
+def _inside(file: File, check: Callable[[int], None]) -> Iterator[File] | None:
+    """What a compressed file or an archive holds; None for any other file."""
+    stream = io.BytesIO(file.raw)
     for magic, opener in _COMPRESSED.items():
-        if start.startswith(magic):
+        if file.raw.startswith(magic):
             # Measure first and keep nothing, so that a huge file never reaches memory.
-            with opener(path) as file:
-                while file.read(1 << 24):
-                    check_size(str(path), file.tell(), size)
-            with opener(path) as file:
-                yield str(path), file.read()
-            return
-    if start.startswith(b"PK\x03\x04"):
-        with zipfile.ZipFile(path) as archive:
-            members = [
-                m for m in archive.infolist() if not m.is_dir() and "__MACOSX" not in m.filename
-            ]
-            check_size(str(path), sum(member.file_size for member in members), size)
-            if "[Content_Types].xml" not in archive.namelist():
-                yield from ((f"{path}/{m.filename}", archive.read(m)) for m in members)
-                return
-    yield str(path), path.read_bytes()
+            with opener(stream) as unpacked:
+                while block := unpacked.read(1 << 24):
+                    check(len(block))
+                unpacked.seek(0)
+                return iter([file._replace(raw=unpacked.read())])
+    if file.raw.startswith(b"PK\x03\x04"):
+        archive = zipfile.ZipFile(stream)
+        members = [m for m in archive.infolist() if not m.is_dir() and not _hidden(m.filename)]
+        check(sum(member.file_size for member in members))
+        if "[Content_Types].xml" not in archive.namelist():
+            return (File(f"{file.name}/{m.filename}", archive.read(m), True) for m in members)
+    if file.raw[257:262] == b"ustar":
+        with tarfile.open(fileobj=stream, mode="r:") as tar:
+            plain = [m for m in tar if m.isreg() and not m.issparse() and not _hidden(m.name)]
+        spans = ((m.name, slice(m.offset_data, m.offset_data + m.size)) for m in plain)
+        return (File(f"{file.name}/{name}", file.raw[span], True) for name, span in spans)
+    return None
 
 
-def contents(path: Path) -> Iterator[tuple[str, bytes]]:
-    """The name and unpacked bytes of a file, or of each file in a folder or zip archive."""
+def _unpack(file: File, check: Callable[[int], None], depth: int = 0) -> Iterator[File]:
+    if (members := _inside(file, check)) is None:
+        yield file
+    elif depth == _DEEPEST:
+        raise InputError(f"{file.name} is packed over {_DEEPEST} times. Unpack it first.")
+    for member in members or ():
+        yield from _unpack(member, check, depth + 1)
+
+
+def contents(path: Path, bundled: bool = False) -> Iterator[File]:
+    """A file, or each file in an archive."""
+    total = 0
+
+    def check(more: int) -> None:
+        nonlocal total
+        total += more
+        check_size(str(path), total, size)
+
     try:
-        if not path.is_dir():
-            yield from _unpack(path)
-            return
-        files = sorted(p for p in path.iterdir() if p.is_file() and not p.name.startswith("."))
-        if not files:
-            raise InputError(f"The folder {path} holds no files.")
-        for file in files:
-            yield from _unpack(file)
+        size = path.stat().st_size
+        check_size(str(path), size, size)
+        yield from _unpack(File(str(path), path.read_bytes(), bundled), check)
     except FileNotFoundError:
         raise InputError(f"There is no file {path}.") from None
-    except (
-        OSError,
-        EOFError,
-        RuntimeError,
-        zlib.error,
-        lzma.LZMAError,
-        zipfile.BadZipFile,
-    ) as error:
+    except (OSError, *_DAMAGE) as error:
         raise InputError(f"Cannot read {path}: {error}. Is it complete?") from error
 
 
-def _guess_encoding(name: str, raw: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    head = raw[:2000]
-    if head.count(0) > len(head) / 3:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if 0 in head:
-        raise InputError(f"{name} is not text, Excel (.xlsx), Parquet or NetCDF. Save it as CSV.")
+def listing(folder: Path) -> tuple[list[Path], list[Path]]:
+    """The files in a folder, and the folders."""
     try:
-        raw.decode("utf-8")
-    except UnicodeDecodeError:
-        sample = b"\n".join(
-            dict.fromkeys(x for x in raw[: 1 << 24].splitlines() if not x.isascii())
-        )
-        matches = charset_normalizer.from_bytes(sample)
-        # A few accented letters fit many code pages equally well; then take the commonest.
-        western = any("cp1252" in match.could_be_from_charset for match in matches)
-        best = matches.best()
-        encoding = "cp1252" if western or best is None else best.encoding
-        warn(
-            f"{name} is not UTF-8, and was read as {encoding}. If names look wrong, give "
-            "--encoding."
-        )
-        return encoding
-    return "utf-8"
-
-
-def decode(name: str, raw: bytes, encoding: str | None) -> str:
-    """Text with plain newlines and no byte-order mark."""
-    encoding = encoding or _guess_encoding(name, raw)
-    try:
-        text = raw.decode(encoding)
-    except (UnicodeError, LookupError) as error:
-        raise InputError(f"Cannot read {name} as {encoding} ({error}). Give --encoding.") from error
-    text = (
-        text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    )
-    if not text.strip():
-        raise InputError(f"{name} is empty.")
-    return text.rstrip("\x1a")
+        paths = sorted(p for p in folder.iterdir() if not _hidden(p.name))
+    except OSError as error:
+        raise InputError(f"Cannot read {folder}: {error}.") from error
+    return [p for p in paths if p.is_file()], [
+        p for p in paths if p.is_dir() and not p.is_symlink()
+    ]
 
 
 def stem(name: str) -> str:

@@ -1,13 +1,17 @@
 """Keeping some of the sites and part of the period."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from jaxext.errors import InputError
 from jaxext.messages import show_time, some
-from jaxext.stations.calendar import check_months
+from jaxext.readers.parsed import Series
+from jaxext.stations import names
+from jaxext.stations.calendar import check_months, dated, in_months
 
 
 class Subset(NamedTuple):
@@ -20,37 +24,62 @@ class Subset(NamedTuple):
     exclude_sites: Sequence[str] | None = None
 
 
-def _in_period(time: pd.Series, subset: Subset) -> pd.Series:
-    dated, keep = time.dtype.kind == "M", pd.Series(True, time.index)
+def _span(time: Any) -> tuple[np.datetime64, np.datetime64]:
+    """The start of a period, and that of the next."""
+    if re.fullmatch(r"\d{1,4}(-\d\d){0,2}", str(time)):
+        start = np.datetime64(str(time))
+        return start, start + np.array(1).astype(start.dtype.str.replace("M", "m", 1))[()]
+    period = pd.Period(str(time))
+    first, after = (
+        np.datetime64(x.asfreq("s", "start").ordinal, "s") for x in (period, period + 1)
+    )
+    return first, after
+
+
+def _in_period(times: np.ndarray, subset: Subset) -> np.ndarray:
+    keep = np.ones(len(times), bool)
     try:
         if subset.start is not None:
-            keep &= time >= (
-                pd.Period(str(subset.start)).start_time if dated else float(subset.start)
-            )
+            keep &= times >= (_span(subset.start)[0] if dated(times) else float(subset.start))
         if subset.end is not None:
-            keep &= time <= (pd.Period(str(subset.end)).end_time if dated else float(subset.end))
-    except ValueError as error:
-        example = "2020, 2020-06 or 2020-06-15" if dated else "the data's replicate numbers"
+            keep &= times < _span(subset.end)[1] if dated(times) else times <= float(subset.end)
+    except (ValueError, AttributeError) as error:
+        example = "2020, 2020-06 or 2020-06-15" if dated(times) else "the data's replicate numbers"
         raise InputError(f"--start and --end must be like {example}: {error}.") from error
     if subset.months is not None:
         check_months(subset.months)
-        if not dated:
+        if not dated(times):
             raise InputError("--months needs dates, but the times are replicate numbers.")
-        keep &= time.dt.month.isin(subset.months)
+        keep &= in_months(times, subset.months)
     return keep
 
 
-def select_rows(rows: pd.DataFrame, subset: Subset) -> pd.DataFrame:
-    """The rows, each with a site and a time, that the selection keeps."""
-    present = set(rows["site"].unique())
-    if unknown := sorted({*(subset.only_sites or ()), *(subset.exclude_sites or ())} - present):
+def _left(before: Sequence[Series], rows: Sequence[np.ndarray]) -> list[Series]:
+    if not (kept := [x.take(own) for x, own in zip(before, rows, strict=True) if own.any()]):
+        times = np.concatenate([x.time.distinct for x in before])
+        period = f"{show_time(times.min())} to {show_time(times.max())}"
+        raise InputError(f"Nothing is left after the selection. The data run from {period}.")
+    return kept
+
+
+def at_sites(series: Sequence[Series], subset: Subset) -> Sequence[Series]:
+    """The rows of the chosen sites."""
+    if subset.only_sites is None and not subset.exclude_sites:
+        return series
+    present = {site for part in series for site in part.site.distinct}
+    only, excluded = (set(names.match(x or (), present)) for x in subset[3:])
+    if unknown := sorted((only | excluded) - present):
         raise InputError(
             f"The data have no site {some(unknown)}. They have: {some(sorted(present))}."
         )
-    keep = _in_period(rows["time"], subset) & ~rows["site"].isin(subset.exclude_sites or ())
-    if subset.only_sites is not None:
-        keep &= rows["site"].isin(subset.only_sites)
-    if not keep.any():
-        period = f"{show_time(rows['time'].min())} to {show_time(rows['time'].max())}"
-        raise InputError(f"Nothing is left after the selection. The data run from {period}.")
-    return rows[keep]
+    kept = (present if subset.only_sites is None else only) - excluded
+    return _left(
+        series, [np.array([s in kept for s in x.site.distinct])[x.site.codes] for x in series]
+    )
+
+
+def in_period(series: Sequence[Series], subset: Subset) -> Sequence[Series]:
+    """The rows of the chosen times."""
+    if all(x is None for x in subset[:3]):
+        return series
+    return _left(series, [_in_period(x.time.distinct, subset)[x.time.codes] for x in series])

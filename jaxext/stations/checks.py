@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from jaxext.messages import show_time
-from jaxext.stations import sites, ties
+from jaxext.stations import neighbours, sites, ties
 from jaxext.stations.dataset import cube
 from jaxext.stations.time_step import coverage, selected, time_step
 
@@ -77,8 +77,15 @@ def _absurd(values: np.ndarray) -> np.ndarray:
 
 
 def concerns(data: xr.Dataset) -> Iterator[str]:
-    """Warnings about a sparse record and absurd values."""
+    """Warnings about a sparse or hourly record, absurd values, and sites that are out of line."""
     times = data["time"].to_numpy()
+    if (step := time_step(times)).days < 1:
+        yield (
+            f"The data are {step.name}, so a probability is for one {step.noun}, and the daily cycle "
+            "stays in the margins. For days, give --daily mean, max, min or sum."
+        )
+    yield from neighbours.far_sites(data)
+    yield from neighbours.odd_series(data)
     if selected(times):
         plural = time_step(times).plural
         yield (

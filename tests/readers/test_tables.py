@@ -87,6 +87,7 @@ def test_any_ordinary_spelling_reads_as_the_clean_table(tmp_path, seed):
     xr.testing.assert_equal(jx.read(tmp_path / "data", ["tmax", "tmin"]), data)
 
 
+@notes
 def test_wide_tables_by_name_by_order_and_in_an_archive(tmp_path):
     data = record()
     long(data)[["site", "lon", "lat"]].drop_duplicates().to_csv(tmp_path / "sites.csv", index=False)

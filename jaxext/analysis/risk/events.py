@@ -14,6 +14,7 @@ from jaxext.margins.fitted import Margins
 from jaxext.margins.record import Record
 from jaxext.messages import some, warn
 from jaxext.stations.calendar import in_months
+from jaxext.stations.names import match
 
 # These kinds of margins hold for a site with no record too.
 _SITELESS = ("pooled", "uniform")
@@ -154,6 +155,12 @@ def _condition(margins: Margins, field: str, sign: int, given: float | str) -> C
         )
     edge = value if is_quantile else _edge(margins, field, sign, value)
     return Condition(list(margins.bounds).index(field), sign, value, is_quantile, edge)
+
+
+def named(event: Event, margins: Margins) -> Event:
+    """With its sites spelled as the record spells them."""
+    present = margins.dataset["site"].to_numpy().tolist()
+    return dataclasses.replace(event, sites=event.sites and match(event.sites, present))
 
 
 def resolve(event: Event, margins: Margins) -> Resolved:

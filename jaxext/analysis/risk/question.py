@@ -76,6 +76,7 @@ def pose(
         raise InputError(
             "--year needs margins with a trend, and this fit has none. Fit with --trend."
         )
+    event, given = events.named(event, margins), given and events.named(given, margins)
     description = f"{event}, given {given}" if given else str(event)
     if months is not None:
         description += f", in months {some(months, 12)}"

@@ -19,8 +19,8 @@ def inspect(*data: Data, reading: Reading = Reading(), json: Json = False) -> No
             warnings.simplefilter("always", DataWarning)
             dataset = reading.read(data)
     finally:
-        for warning in caught:
-            output.warn(str(warning.message))
+        for sentence in (said := list(dict.fromkeys(str(x.message) for x in caught))):
+            output.warn(sentence)
     found = overview.describe(dataset)
     found.fields["bounds"] = [x.explained for x in bounds.choose(dataset, None, infer=True)]
     times = dataset["time"].to_numpy()
@@ -31,7 +31,7 @@ def inspect(*data: Data, reading: Reading = Reading(), json: Json = False) -> No
     ]:
         output.warn(sentence)
     if json:
-        said = [*(str(w.message) for w in caught), *found.warnings]
+        said += found.warnings
         output.as_json(found._asdict() | {"default_margins": margins, "warnings": said})
         return
     output.say(

@@ -11,10 +11,9 @@ from jaxext.errors import InputError
 from jaxext.imports import extra
 from jaxext.messages import some
 from jaxext.readers.options import Options
-from jaxext.readers.parsed import Table
+from jaxext.readers.parsed import NoRecords, Table
 from jaxext.readers.sources import check_size
-from jaxext.readers.tables import delimited
-from jaxext.stations.dataset import MAX_CELLS
+from jaxext.readers.tables import header, rows
 
 
 def _text(value: object) -> str:
@@ -46,21 +45,20 @@ def excel(name: str, raw: bytes, options: Options) -> Iterator[Table]:
     found = False
     for title in book.sheetnames if options.sheet is None else [options.sheet]:
         book[title].reset_dimensions()
-        rows = [[_cell(cell) for cell in row] for row in book[title].iter_rows()]
-        scores = [delimited.header_score(r, options) * (sum(map(bool, r)) > 1) for r in rows[:300]]
+        lines = [[_cell(cell) for cell in row] for row in book[title].iter_rows()]
+        scores = [header.score(x, options) * (sum(map(bool, x)) > 1) for x in lines[:300]]
         if any(scores):
             at = scores.index(max(scores))
             label = f"{name}/{title}" if len(book.sheetnames) > 1 else name
-            header = [cell.strip() for cell in rows[at]]
+            names = [cell.strip() for cell in lines[at]]
             padded = (
-                (i, row + [""] * (len(header) - len(row)))
-                for i, row in enumerate(rows, 1)
-                if i > at + 1
+                (i, x + [""] * (len(names) - len(x))) for i, x in enumerate(lines, 1) if i > at + 1
             )
-            found = True
-            yield Table(label, delimited.collect(label, header, padded, pad=True))
+            if len(cells := rows.collect(label, names, padded, pad=True)):
+                found = True
+                yield Table(label, cells, "\n".join(" ".join(x) for x in lines[:at]))
     if not found:
-        raise InputError(f"No sheet of {name} has a header with a date or a site column.")
+        raise NoRecords(f"No sheet of {name} has rows under a header with a date or a site column.")
 
 
 def frame(name: str, data: pd.DataFrame) -> Table:
@@ -81,10 +79,7 @@ def parquet(name: str, raw: bytes) -> Table:
     try:
         file = reader.ParquetFile(io.BytesIO(raw))
         meta = file.metadata
-        if meta.num_rows * meta.num_columns > MAX_CELLS:
-            raise InputError(
-                f"{name} has over {MAX_CELLS:,} cells, which is the limit. Cut it down."
-            )
+        rows.check_cells(name, meta.num_rows * meta.num_columns)
         check_size(
             name,
             sum(meta.row_group(i).total_byte_size for i in range(meta.num_row_groups)),

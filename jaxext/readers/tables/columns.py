@@ -5,12 +5,12 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 
 from jaxext.errors import InputError
-from jaxext.messages import some
 
 # For each role, the usual names, best first.
 _NAMES = {
     "site": "site station siteid stationid staid stn stnid id wbanno stationcode sitecode "
-    "stationnumber location locationid stationname sitename staname name",
+    "stationnumber location locationid stationname sitename staname name siteno stationno "
+    "sitenumber stationsid gauge gaugeid",
     "time": "date time datetime timestamp lstdate obsdate datum fecha yyyymmdd replicate rep day t",
     "lon": "lon longitude long lng",
     "lat": "lat latitude",
@@ -20,9 +20,19 @@ _NAMES = {
     "month": "month mm mo",
     "day": "day dd dy",
 }
-ROLES = {role: names.split() for role, names in _NAMES.items()}
+# These play their role only where the table needs it. Elsewhere they may be fields.
+_SPARE_NAMES = {
+    "yday": "yday doy dayofyear jday julianday julian",
+    "hour": "hour hh hr time timeofday",
+    "variable": "variable parameter element datatype var param variablename parametername "
+    "parametercode pollutant field measure",
+    "value": "value val datavalue measurement result",
+    "unit": "unit units unitofmeasure",
+}
+ROLES = {role: names.split() for role, names in (_NAMES | _SPARE_NAMES).items()}
+USUAL = {name for role in _NAMES for name in ROLES[role]}
 _NOT_FIELDS = {"", "index", "elevation", "elev", "altitude", "alt", "height", "hght", "souid"}
-_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+_UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 
 
 def key(name: object) -> str:
@@ -38,15 +48,30 @@ def unit(name: str) -> str:
 
 def without_unit(name: str) -> str:
     """``tmax`` from ``tmax (degC)``."""
-    return _UNIT.sub("", name) or name
+    return _UNIT.sub("", name).rstrip() or name
 
 
 def match(wanted: str, names: Sequence[str], source: str) -> str | None:
     """The column that ``wanted`` names: exactly, or else apart from case and punctuation."""
-    found = [n for n in names if n == wanted] or [n for n in names if key(n) == key(wanted) != ""]
+    plain = key(wanted)
+    found = [n for n in names if n == wanted] or [n for n in names if plain and key(n) == plain]
     if len(found) > 1:
         raise InputError(f"{source} has {len(found)} columns named {wanted!r}. Rename all but one.")
     return found[0] if found else None
+
+
+def _settle_dates(roles: dict[str, str], given: Mapping[str, str]) -> dict[str, str]:
+    """Keep either the time column or the parts of a date."""
+    parts, time = {"year", "month", "day", "yday"}, key(roles.get("time", ""))
+    if "year" in roles and "time" not in given and time in ("", "day"):
+        if "month" not in roles and "day" in roles:
+            roles.setdefault("yday", roles.pop("day"))
+        return {role: name for role, name in roles.items() if role != "time"}
+    if {"year", "month", "day"} <= set(roles):
+        # Beside the parts of a date, "time" is the clock.
+        clock = time == "time" and "time" not in given
+        return {role: name for role, name in roles.items() if role != "time" or not clock}
+    return {role: name for role, name in roles.items() if role not in parts}
 
 
 def find_roles(
@@ -54,16 +79,17 @@ def find_roles(
 ) -> dict[str, str]:
     """Which column plays which role. Names in ``given`` count where the table has them."""
     roles = {r: column for r, name in given.items() if (column := match(name, names, source))}
-    taken = {key(name) for name in (*roles.values(), *fields)}
+    free = {key(name) for name in names} - {key(name) for name in (*roles.values(), *fields)}
     for role, usual in ROLES.items():
-        found = (match(name, names, source) for name in usual if name not in taken)
-        if role not in roles and (column := next(filter(None, found), None)):
-            roles[role] = column
-    if {"year", "month", "day"} <= set(roles):
-        if "time" not in given and key(roles.get("time", "")) == "day":
-            del roles["time"]
-    else:
-        roles = {role: name for role, name in roles.items() if role not in ("year", "month", "day")}
+        if role not in roles and (name := next((x for x in usual if x in free), None)):
+            alike = [n for n in names if key(n) == name]
+            if role not in _SPARE_NAMES or len(alike) == 1:
+                roles[role] = match(name, alike, source) or name
+    roles = _settle_dates(roles, given)
+    if roles.get("hour", "") == roles.get("time"):
+        del roles["hour"]
+    if not {"variable", "value"} <= set(roles):
+        roles = {r: name for r, name in roles.items() if r not in ("variable", "value", "unit")}
     return roles
 
 
@@ -75,10 +101,5 @@ def axes(roles: Mapping[str, str], given: Mapping[str, str] = {}) -> tuple[str, 
 
 def could_be_field(name: str) -> bool:
     """False for row numbers, heights, second names of a site, and the like."""
-    known = {n for role in ROLES for n in ROLES[role]} - {"t"}
-    return key(name) not in _NOT_FIELDS | known and not key(name).startswith("unnamed")
-
-
-def no_such_field(field: str, names: Sequence[str], source: str) -> InputError:
-    """The error for a field that is not there."""
-    return InputError(f"{source} has no field {field!r}. It has: {some(names, 30)}. Set --fields.")
+    known = (_NOT_FIELDS | USUAL) - {"t", "gauge"}
+    return key(name) not in known and not key(name).startswith("unnamed")

@@ -1,8 +1,7 @@
-"""From cells to series and sites: long tables, wide tables and lists of sites."""
+"""From cells to series: a column for each field, a row for each, or a column for each site."""
 
 import re
-import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
@@ -10,64 +9,11 @@ import pandas as pd
 from jaxext.errors import InputError
 from jaxext.messages import some, warn
 from jaxext.readers.options import Options
-from jaxext.readers.parsed import Content, Series, Table
+from jaxext.readers.parsed import Content, Labels, NoRecords, Series, Table, Times
 from jaxext.readers.sources import stem
-from jaxext.readers.tables import columns, numbers, times
-
-_SEXAGESIMAL = re.compile(r"([+-]?)(\d+):(\d\d):(\d\d(?:\.\d*)?)")
-
-
-def site_name(value: object) -> str:
-    """A site's id as text."""
-    if isinstance(value, bytes):
-        value = value.decode(errors="replace")
-    if isinstance(value, float):
-        value = "" if np.isnan(value) else int(value) if value.is_integer() else value
-    return (
-        "" if value is None or value is pd.NA else unicodedata.normalize("NFC", str(value)).strip()
-    )
-
-
-def _site_column(table: Table, name: str) -> np.ndarray:
-    codes, distinct = pd.factorize(table.cells[name], use_na_sentinel=False)
-    sites = np.array([site_name(value) for value in distinct], dtype=object)[codes]
-    if (sites == "").any():
-        row = table.cells.index[np.argmax(sites == "")]
-        raise InputError(f"{table.where(row)}: the {name} cell is empty. Every row needs its site.")
-    return sites
-
-
-def _degrees(cell: object) -> object:
-    """Degrees:minutes:seconds as a decimal; anything else as it is."""
-    match = _SEXAGESIMAL.fullmatch(str(cell))
-    if not match:
-        return cell
-    return f"{match[1]}{int(match[2]) + int(match[3]) / 60 + float(match[4]) / 3600:.12f}"
-
-
-def _coordinates(
-    table: Table, roles: dict[str, str], sites: object, options: Options
-) -> pd.DataFrame | None:
-    axes = columns.axes(roles, options.columns)
-    if axes is None:
-        return None
-    if ":" in str(table.cells[roles[axes[0]]].iloc[0]):
-        table = table._replace(cells=table.cells[[roles[axis] for axis in axes]].map(_degrees))
-    values = {axis: numbers.parse(table, roles[axis], options) for axis in axes}
-    return pd.DataFrame({"site": sites, **values}).drop_duplicates()
-
-
-def site_list(table: Table, options: Options) -> pd.DataFrame:
-    """A table of sites and their coordinates."""
-    names = list(table.cells.columns)
-    roles = columns.find_roles(names, options.columns, table.name)
-    if "site" not in roles or columns.axes(roles) is None:
-        raise InputError(
-            f"{table.name} has the columns {some(names, 12)}. A list of sites needs a site "
-            "column, and lon and lat or x and y: name them with --site-column, --lon-column and "
-            "the like."
-        )
-    return _coordinates(table, roles, _site_column(table, roles["site"]), options)
+from jaxext.readers.tables import columns, header, numbers, places
+from jaxext.readers.times import column as times
+from jaxext.stations.names import clean, unpadded
 
 
 def _without_notes(table: Table) -> Table:
@@ -81,98 +27,122 @@ def _without_notes(table: Table) -> Table:
         cells = cells.iloc[1:]
     while (
         len(cells) > 1
-        and (cells.iloc[-1, 1:].astype(object).fillna(0) == "").all()
-        and re.search(r"[^\W\d]{3}.* ", str(cells.iloc[-1, 0]))
+        and re.search(r"[^\W\d]{3}.* ", str(cells.iloc[-1, 0])[:200])
+        and all(pd.isna(x) or x == "" for x in cells.iloc[-1, 1:])
     ):
         warn(f"{table.where(cells.index[-1])} is a remark, and was skipped.")
         cells = cells.iloc[:-1]
     return table._replace(cells=cells)
 
 
-def _time_column(table: Table, roles: dict[str, str], options: Options) -> np.ndarray:
-    if "time" in roles:
-        return times.parse(table, table.cells[roles["time"]], options.date_format)
-    year, month, day = (table.cells[roles[part]].astype(str) for part in ("year", "month", "day"))
-    return times.parse(table, year + "-" + month + "-" + day, "ymd")
-
-
-def _wide(table: Table, time: np.ndarray, names: list[str], field: str, options: Options) -> Series:
-    if repeated := [name for name in dict.fromkeys(names) if names.count(name) > 1]:
-        raise InputError(f"{table.name} has more than one column for site {some(repeated)}.")
-    values = np.concatenate([numbers.parse(table, name, options) for name in names])
-    rows = {
-        "site": np.repeat(np.array([site_name(name) for name in names], dtype=object), len(time)),
-        "time": np.tile(time, len(names)),
-        "value": numbers.blank_codes(values, table.name, options),
-        "line": np.tile(table.cells.index, len(names)),
-    }
-    return Series(table.name, field, pd.DataFrame(rows))
-
-
-def interpret(table: Table, options: Options, known_sites: Sequence[str]) -> Content:
-    """What a table holds. The field of a wide table is left as "" for the caller to name."""
-    table = _without_notes(table)
+def roles_of(table: Table, options: Options) -> dict[str, str]:
+    """Those of a table of records, which has times."""
     names = list(table.cells.columns)
     roles = columns.find_roles(names, options.columns, table.name, options.fields or ())
-    for role, name in options.columns.items():
-        if (
-            role in ("site", "time")
-            and role in roles
-            and columns.key(roles[role]) != columns.key(name)
-        ):
-            raise InputError(f"{table.name} has no column {name!r}. It has: {some(names, 30)}.")
-    if not {"time", "year"} & set(roles) and not columns.key(names[0]) and "site" not in roles:
-        roles["time"] = names[0]
-    if not {"time", "year"} & set(roles):
-        raise InputError(
-            f"{table.name} has no time column among {some(names, 12)}. Give --time-column."
-        )
-    others = [name for name in names if name not in roles.values()]
-    wanted = {f: c for f in options.fields or () if (c := columns.match(f, others, table.name))}
-    time = _time_column(table, roles, options)
-    if "site" not in roles and not wanted and set(map(site_name, others)) & set(known_sites):
-        return Content([_wide(table, time, [name for name in others if name], "", options)])
-    if "site" in roles:
-        sites = _site_column(table, roles["site"])
-    elif stem(table.name) in known_sites or (
-        columns.axes(roles) and not pd.Index(time).has_duplicates
+    if {"time", "year"} & set(roles):
+        return roles
+    if not columns.key(names[0]) and "site" not in roles and names.count(names[0]) == 1:
+        return roles | {"time": names[0]}
+    if 2 * sum(bool(header.NUMBER.fullmatch(x)) for x in names) >= len(names) and (
+        header.NUMBER.fullmatch(names[0]) or any(re.search(r"\d[.,/-]\d", x) for x in names)
     ):
-        sites = np.full(len(time), stem(table.name), dtype=object)
-    else:
-        raise InputError(
-            f"{table.name} has no site column among {some(names, 12)}. Give --site-column; or, if "
-            "it has a column for each site, give --sites with a list that has those names."
+        raise NoRecords(
+            f"{table.name} has no header: its first row holds values. Add a first line that names "
+            "the columns, such as site,lon,lat,date,tmax; or date, and then each site."
         )
+    raise NoRecords(f"{table.name} has no time column among {some(names, 12)}. Give --time-column.")
+
+
+def _wide(table: Table, time: Times, names: list[str], options: Options) -> list[Series]:
+    if (repeated := pd.Index(map(clean, names)).duplicated()).any():
+        found = some(list(dict.fromkeys(np.array(names)[repeated])))
+        raise InputError(f"{table.name} has more than one column for site {found}.")
+    values = np.array([numbers.parse(table, name, options) for name in names])
+    line = table.cells.index.to_numpy()
+    return [
+        Series(table.name, "", Labels.constant(clean(name), len(line)), time, x, line)
+        for name, x in zip(names, numbers.blank_codes(values, table.name, options), strict=True)
+    ]
+
+
+def _by_variable(
+    table: Table, roles: dict[str, str], blank: Series, options: Options
+) -> tuple[list[Series], list[str]]:
+    """The series of a table with a row for each variable, and the variables' names."""
+    variable = places.site_column(table, roles["variable"])
+    unit = Labels.of(table.cells[roles["unit"]]) if "unit" in roles else None
+    present = sorted(set(variable.distinct))
+    wanted = {
+        f: x for f in options.fields or present if (x := columns.match(f, present, table.name))
+    }
+
+    def each() -> Iterator[Series]:
+        for field, name in wanted.items():
+            rows = (variable.distinct == name)[variable.codes]
+            for code in pd.unique(unit.codes[rows]) if unit else [None]:
+                own = rows & (unit.codes == code) if unit else rows
+                part = table._replace(cells=table.cells[[roles["value"]]].loc[own])
+                if options.fields or numbers.is_numeric(part.cells[roles["value"]]):
+                    yield blank.take(own)._replace(
+                        field=field if options.fields else columns.without_unit(roles["value"]),
+                        alias=columns.without_unit(field),
+                        value=numbers.values(part, roles["value"], options, field),
+                        units=clean(unit.distinct[code]) if unit else columns.unit(name),
+                    )
+
+    return list(each()), present
+
+
+def _by_column(table: Table, names: list[str], blank: Series, options: Options) -> list[Series]:
     if options.fields is None:
-        numeric = [
-            c
-            for c in others
-            if columns.could_be_field(c)
-            and columns.match(c, others, table.name)
-            and numbers.is_numeric(table.cells[c])
-        ]
-        wanted = {columns.without_unit(name): name for name in numeric}
-    if not wanted:
-        raise columns.no_such_field((options.fields or ["with numbers"])[0], others, table.name)
-    series = []
-    for field, name in wanted.items():
-        values = numbers.blank_codes(
-            numbers.parse(table, name, options), f"{table.name}, {name}", options
+        named = (
+            x for x in names if columns.could_be_field(x) and columns.match(x, names, table.name)
         )
-        rows = pd.DataFrame(
-            {"site": sites, "time": time, "value": values, "line": table.cells.index}
-        )
-        series.append(Series(table.name, field, rows, columns.unit(name)))
-    return Content(series, _coordinates(table, roles, sites, options))
+        wanted = {columns.without_unit(x): x for x in named if numbers.is_numeric(table.cells[x])}
+    else:
+        wanted = {f: x for f in options.fields if (x := columns.match(f, names, table.name))}
+    return [
+        blank._replace(field=f, value=numbers.values(table, x, options), units=columns.unit(x))
+        for f, x in wanted.items()
+    ]
 
 
-def is_site_list(table: Table, options: Options) -> bool:
-    """Whether a table has coordinates but no times."""
-    roles = columns.find_roles(list(table.cells.columns), options.columns, table.name)
-    only_places = not any(
-        columns.match(f, list(table.cells.columns), table.name) for f in options.fields or ()
-    )
-    unique = "site" in roles and table.cells[roles["site"]].is_unique
-    return (
-        bool(columns.axes(roles)) and not {"time", "year"} & set(roles) and only_places and unique
-    )
+def interpret(table: Table, options: Options, known_sites: Collection[str]) -> Content:
+    """What a table holds. The field of a wide table is left as "" for the caller to name.
+
+    Args:
+        known_sites: those in the lists of sites, without leading zeros.
+    """
+    roles, names = roles_of(table, options), list(table.cells.columns)
+    table = _without_notes(table)
+    for role, name in options.columns.items():
+        if role in ("site", "time") and columns.key(roles.get(role, name)) != columns.key(name):
+            raise InputError(f"{table.name} has no column {name!r}. It has: {some(names, 30)}.")
+    count, others = len(table.cells), [name for name in names if name not in roles.values()]
+    if "site" in roles:
+        sites = places.site_column(table, roles["site"])
+    else:
+        sites = Labels.constant(clean(stem(table.name)), count)
+    if "site" not in roles and not any(
+        numbers.is_numeric(x) or x.map(numbers.is_missing).all()
+        for name, x in table.cells.head(300).items()
+        if name in others
+    ):
+        raise NoRecords(f"{table.name} has no column of numbers among {some(names, 12)}.")
+    time = times.of_table(table, roles, sites, options)
+    asked = any(columns.match(f, others, table.name) for f in options.fields or ())
+    if "site" not in roles and not asked and any(unpadded(clean(x)) in known_sites for x in others):
+        return Content(_wide(table, time, [name for name in others if name], options))
+    found, by_row = places.beside(table, roles, sites, options), "variable" in roles and not asked
+    placed = found is not None and (by_row or len(found.frame) == 1 or len(time.distinct) == count)
+    if "site" not in roles and not placed and unpadded(sites.distinct[0]) not in known_sites:
+        raise InputError(
+            f"{table.name} has no site column among {some(names, 12)}. Give --site-column; or give "
+            "--sites with a list that names the file's site, or the sites that are its columns."
+        )
+    line = table.cells.index.to_numpy()
+    blank = Series(table.name, "", sites, time, np.broadcast_to(np.nan, count), line)
+    if by_row:
+        series, others = _by_variable(table, roles, blank, options)
+        return Content(series, found, others)
+    return Content(_by_column(table, others, blank, options), found, others)

@@ -1,0 +1,116 @@
+"""Which field a series is: the agencies' codes, the names common to all, and the names of files."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxext.errors import InputError
+from jaxext.messages import some, warn
+from jaxext.readers import units
+from jaxext.readers.options import Options
+from jaxext.readers.parsed import Labels, Series, Table, Times
+from jaxext.readers.sources import stem
+from jaxext.readers.tables.columns import key
+
+# Other names of the commonest fields, by which a wide table's file is known.
+_SYNONYMS = (
+    ("tmax", "tx", "txk", "tasmax"),
+    ("tmin", "tn", "tnk", "tasmin"),
+    ("tmean", "tg", "tmk", "tavg", "tas"),
+    ("prcp", "rr", "rsk", "pr", "precip", "precipitation", "rain"),
+)
+
+
+class Element(NamedTuple):
+    """What an agency's code stands for: its ``common`` name, and the stored steps in one unit."""
+
+    common: str = ""
+    units: str = ""
+    steps: float = 1.0
+
+
+def among(codes: Iterable[str], known: Mapping[str, Element]) -> dict[str, Element]:
+    """The elements that a file holds. Of two with one common name, the first that is known keeps it."""
+    present = {code: known.get(code, Element()) for code in codes}
+    first = {x.common: code for code, x in reversed(list(known.items())) if code in present}
+    return {c: x if first.get(x.common) == c else x._replace(common="") for c, x in present.items()}
+
+
+def choose(present: Mapping[str, Element], wanted: Iterable[str]) -> dict[str, str]:
+    """The code of each wanted field that is present."""
+    codes = {key(x.common): code for code, x in present.items() if x.common}
+    codes |= {key(code): code for code in present}
+    return {field: codes[key(field)] for field in wanted if key(field) in codes}
+
+
+def offered(present: Mapping[str, Element]) -> list[str]:
+    """Codes with their common names, for a message."""
+    return [f"{x.common} ({code})" if x.common else code for code, x in present.items()]
+
+
+def of_agency(
+    agency: str, table: Table, site: Labels, time: Times
+) -> Callable[[str, Element, np.ndarray], Series]:
+    """A maker of series from a table's stored values. A common name comes with the usual unit."""
+
+    def series(field: str, element: Element, stored: np.ndarray) -> Series:
+        own = table.name, field, site, time, stored / element.steps, table.cells.index.to_numpy()
+        found = Series(*own, element.units, element.common, agency)
+        return units.in_usual(found) if key(field) == key(element.common) else found
+
+    return series
+
+
+def _named_in(field: str, name: str, synonyms: bool) -> bool:
+    words = next((x for x in _SYNONYMS if synonyms and key(field) in x), [field])
+    return any(re.search(rf"(?<![^\W_]){re.escape(x)}(?![^\W\d_])", name, re.I) for x in words)
+
+
+def _wide_names(files: list[str], fields: Sequence[str] | None) -> list[str]:
+    """A wide table's field is the one in its file's name or, failing that, the next in order."""
+    stems = [stem(name) for name in files]
+    if fields is None:
+        return stems
+    hits = [[f for f in fields if _named_in(f, name, False)] for name in stems]
+    if all(len(hit) == 1 for hit in hits):
+        return [hit[0] for hit in hits]
+    hits = [
+        hit or [f for f in fields if _named_in(f, x, True)]
+        for hit, x in zip(hits, stems, strict=True)
+    ]
+    if all(len(hit) == 1 for hit in hits):
+        names = [hit[0] for hit in hits]
+    elif len(files) == len(fields) and all(
+        x in ([], [f]) for x, f in zip(hits, fields, strict=True)
+    ):
+        names = list(fields)
+    else:
+        raise InputError(
+            f"Cannot tell which of the fields {some(fields)} the wide tables {some(stems)} hold. "
+            "Give one file for each field, in the order of --fields or with the field in its name."
+        )
+    if len(fields) > 1:
+        pairs = "; ".join(f"{file} as {name}" for file, name in zip(files, names, strict=True))
+        warn(f"The files are not named for the fields, and were read so: {pairs}.")
+    return names
+
+
+def settle(series: Sequence[Series], options: Options) -> list[Series]:
+    """Name the fields of wide tables; and, where the user named none, give each field one name."""
+    files = list(dict.fromkeys(part.name for part in series if not part.field))
+    named = dict(zip(files, _wide_names(files, options.fields), strict=True))
+    series = [part._replace(field=part.field or named[part.name]) for part in series]
+    if options.fields is not None:
+        return series
+    pairs = {(part.field, part.alias or part.field) for part in series}
+    clashing = {a for a in pairs for b in pairs if a != b and (a[0] == b[0] or a[1] == b[1])}
+    series = [
+        (units.in_usual(x) if x.agency else x)._replace(field=x.alias)
+        if (x.field, x.alias) in clashing
+        else x
+        for x in series
+    ]
+    filled = {part.field for part in series if not np.isnan(part.value).all()}
+    return [part for part in series if part.field in filled]

@@ -1,0 +1,79 @@
+"""The Deutscher Wetterdienst's daily climate files, their metadata, and its lists of stations.
+
+Values are in plain units, and -999 is missing. The QN columns give the stage of quality control:
+values that failed it are not published. "Recent" files have not finished it.
+"""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from jaxext.readers import fields
+from jaxext.readers.fields import Element
+from jaxext.readers.options import Options
+from jaxext.readers.parsed import BESIDE, LISTED, Content, Places, Table
+from jaxext.readers.tables import columns, numbers, places
+from jaxext.readers.text import Text
+from jaxext.readers.times import column as times
+
+_AGENCY = "DWD"
+_ELEMENTS = {
+    "TXK": Element("tmax", "degC"),
+    "TNK": Element("tmin", "degC"),
+    "TMK": Element("tmean", "degC"),
+    "RSK": Element("prcp", "mm"),
+    "RS": Element("prcp", "mm"),
+    "FM": Element("wind", "m s-1"),
+    "FX": Element("gust", "m s-1"),
+    "UPM": Element("rh_avg", "%"),
+    "PM": Element("pressure", "hPa"),
+    "SDK": Element("sunshine", "h"),
+    "SHK_TAG": Element("snow_depth", "cm"),
+    "TGK": Element("", "degC"),
+    "VPM": Element("", "hPa"),
+}
+_NOT_FIELDS = re.compile("stationsid|messdatum.*|qn.*|qualitaets.*|eor|")
+_NUMBER = r"(-?\d+\.\d+)"
+# The start of each kind of list, a line of it, and its rank. A station's history ends with its place now.
+_LISTS = {
+    "Stations_id von_datum": (rf" *(\d+) +\d+ +\d+ +-?\d+ +{_NUMBER} +{_NUMBER}", LISTED),
+    "Stations_id;Stationshoehe;Geogr": (rf" *(\d+);[^;]*; *{_NUMBER}; *{_NUMBER};", BESIDE),
+}
+
+
+def read_text(text: Text, options: Options) -> Content | None:
+    """Lists of stations and Metadaten_Geographie give places. Other metadata give nothing."""
+    for start, (line, rank) in _LISTS.items():
+        if " ".join(text.start[:200].split()).lower().startswith(start.lower()):
+            found = [m.groups() for x in text.lines().values() if (m := re.match(line, x))]
+            frame = pd.DataFrame(found, columns=["site", "lat", "lon"]).drop_duplicates(
+                "site", keep="last"
+            )
+            return Content(
+                places=Places(text.name, frame.astype({"lon": float, "lat": float}), rank, _AGENCY)
+            )
+    return Content() if re.search(r"(^|[/\\])Metadaten_[^/\\]*$", text.name) else None
+
+
+def read_table(table: Table, options: Options) -> Content | None:
+    """A produkt_* file."""
+    names = {columns.key(x): x for x in table.cells.columns}
+    date = names.get("messdatum") or names.get("messdatumbeginn")
+    if "stationsid" not in names or date is None:
+        return None
+    present = fields.among([x for k, x in names.items() if not _NOT_FIELDS.fullmatch(k)], _ELEMENTS)
+    common = [x.common for x in _ELEMENTS.values() if x.common]
+    default = list(fields.choose(present, common)) or [
+        x for x in present if numbers.is_numeric(numbers.column(table, x))
+    ]
+    sites, time = places.site_column(table, names["stationsid"]), times.parse(table, date, options)
+    if np.any(time.distinct != time.distinct.astype("M8[D]")):
+        time = times.in_utc(time, options)
+    series, found = fields.of_agency(_AGENCY, table, sites, time), []
+    for field, code in fields.choose(present, options.fields or default).items():
+        values = numbers.values(table, code, options, usual=())
+        own = series(field, present[code], np.where(values == -999, np.nan, values))
+        found.append(own._replace(provisional=bool(re.search(r"_akt\b|\brecent\b", table.name))))
+    beside = places.beside(table, places.roles_in(table, options), sites, options)
+    return Content(found, beside and beside._replace(agency=_AGENCY), fields.offered(present))

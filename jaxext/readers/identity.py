@@ -1,0 +1,53 @@
+"""Which ids, in the data and in the lists of sites, are one site."""
+
+from collections.abc import Iterable, Sequence
+
+from jaxext.messages import some, warn
+from jaxext.readers.parsed import Places, Series
+from jaxext.stations.names import unpadded
+
+
+def _ambiguous(groups: Iterable[Iterable[str]]) -> set[str]:
+    """The numbers that one file spells in two ways, which are therefore two sites."""
+    found = set()
+    for group in groups:
+        spelled = dict[str, str]()
+        found |= {unpadded(x) for x in group if spelled.setdefault(unpadded(x), x) != x}
+    return found
+
+
+def settle(series: Sequence[Series], places: Sequence[Places]) -> tuple[list[Series], list[Places]]:
+    """One name for each site. A list of an agency's sites keeps only those that may be that agency's."""
+    by_file = dict[str, set[str]]()
+    for part in series:
+        by_file.setdefault(part.name, set()).update(part.site.distinct)
+    exact = _ambiguous([*by_file.values(), *(x.frame["site"] for x in places)])
+
+    def key(site: str) -> str:
+        return site if unpadded(site) in exact else unpadded(site)
+
+    spelling, agencies = dict[str, str](), dict[str, set[str]]()
+    for agency, site in sorted({(x.agency, site) for x in series for site in x.site.distinct}):
+        spelling.setdefault(key(site), site)
+        agencies.setdefault(key(site), set()).update([agency] if agency else [])
+    if shared := sorted(spelling[k] for k, owners in agencies.items() if len(owners) > 1):
+        warn(
+            f"More than one agency has a station {some(shared)}, so each is named with its agency, "
+            f"as in '{min(agencies[key(shared[0])])} {shared[0]}'."
+        )
+
+    def name(site: str, agency: str) -> str | None:
+        owners = agencies.get(key(site), set())
+        if agency and owners and agency not in owners:
+            return None
+        found = spelling.get(key(site), site)
+        return f"{agency} {found}" if agency and len(owners) > 1 else found
+
+    renamed = [x.frame.assign(site=[name(s, x.agency) for s in x.frame["site"]]) for x in places]
+    return (
+        [
+            x._replace(site=x.site.renamed([name(s, x.agency) for s in x.site.distinct]))
+            for x in series
+        ],
+        [x._replace(frame=frame) for x, frame in zip(places, renamed, strict=True)],
+    )

@@ -1,0 +1,1 @@
+"""Station series in NetCDF files and xarray Datasets, by the CF conventions."""

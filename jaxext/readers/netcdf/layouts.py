@@ -1,0 +1,227 @@
+"""Which site and time each value has, in any of CF's layouts of time series (its appendix H.2)."""
+
+import io
+import re
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jaxext.errors import InputError
+from jaxext.messages import show_time, some
+from jaxext.readers.netcdf import time_axis, values
+from jaxext.readers.options import Options
+from jaxext.readers.parsed import Content, Labels, NoRecords, Places, Series, Times
+from jaxext.readers.sources import stem
+from jaxext.readers.tables import columns, numbers
+from jaxext.stations.dataset import MAX_CELLS
+from jaxext.stations.names import clean
+
+_MARKS = {
+    "lon": "longitude|degrees?_?(east|E)",
+    "lat": "latitude|degrees?_?(north|N)",
+    "x": "projection_x_coordinate",
+    "y": "projection_y_coordinate",
+    "site": "timeseries_id",
+    "time": "time|T",
+}
+
+
+def read_file(name: str, raw: bytes, options: Options) -> Content:
+    """A NetCDF 3 or 4 file."""
+    try:
+        with xr.open_dataset(
+            io.BytesIO(raw),
+            engine="scipy" if raw.startswith(b"CDF") else "h5netcdf",
+            mask_and_scale=False,
+            decode_times=False,
+            decode_timedelta=False,
+            create_default_indexes=False,
+        ) as dataset:
+            return read(name, dataset, options)
+    except InputError:
+        raise
+    except (OSError, ValueError, TypeError, KeyError, IndexError) as error:
+        raise InputError(f"Cannot read {name} as NetCDF: {error}") from error
+
+
+def _named_by(dataset: xr.Dataset, attribute: str) -> set[str]:
+    settings = (
+        x.attrs.get(attribute, x.encoding.get(attribute, "")) for x in dataset.variables.values()
+    )
+    return {name for setting in settings for name in str(setting).split()}
+
+
+def _roles(name: str, dataset: xr.Dataset, options: Options) -> dict[str, str]:
+    """By their attributes, or else their names. Only a time may have two dimensions."""
+    known = {
+        str(k): x for k, x in dataset.variables.items() if k not in _named_by(dataset, "bounds")
+    }
+    usable = [
+        k
+        for k, x in known.items()
+        if x.ndim < 2 or (x.ndim == 2 and "time" in (k, x.attrs.get("standard_name")))
+    ]
+    usable += [str(k) for k in dataset.dims if k not in known and columns.key(k) == "time"]
+    marked = {
+        role: key
+        for key in sorted(usable, key=lambda k: (-dataset[k].ndim, -dataset[k].size))[::-1]
+        for role, form in _MARKS.items()
+        if any(
+            re.fullmatch(form, str(dataset[key].attrs.get(a)))
+            for a in ("standard_name", "units", "cf_role", "axis")
+        )
+    }
+    if "time" not in marked and (
+        counted := [
+            k for k in usable if " since " in str(dataset[k].attrs.get("units")) and dataset[k].ndim
+        ]
+    ):
+        marked["time"] = (
+            "time" if "time" in counted else max(counted, key=lambda k: dataset[k].size)
+        )
+    if (
+        "lon" in marked
+        and "lat" in marked
+        and {dataset[marked[a]].ndim for a in ("lon", "lat")} == {1}
+    ):
+        # Where a station moves, its nominal place goes before that of each observation.
+        for axis in ("lon", "lat"):
+            alike = (
+                k
+                for k in usable
+                if dataset[k].attrs.get("units") == dataset[marked[axis]].attrs.get("units", 0)
+            )
+            marked[axis] = min(alike, key=lambda k: dataset[k].size, default=marked[axis])
+    roles = columns.find_roles(usable, marked | dict(options.columns), name, options.fields or ())
+    if "time" not in roles and "year" in roles:
+        roles["time"] = roles["year"]
+    return roles
+
+
+def _ragged(dataset: xr.Dataset, axis: Hashable) -> tuple[Hashable, np.ndarray] | None:
+    """The dimension of the sites, and the site of each observation; -1 for none."""
+    for variable in map(dataset.__getitem__, dataset.variables):
+        if variable.attrs.get("sample_dimension") == axis:
+            sizes = np.nan_to_num(values.unpacked(variable)).astype(int)
+            if sizes.sum() > dataset.sizes[axis]:
+                raise InputError(f"{variable.name} counts more observations than {axis} holds.")
+            owners = np.repeat(np.arange(len(sizes)), sizes)
+            return variable.dims[0], np.pad(
+                owners, (0, dataset.sizes[axis] - len(owners)), constant_values=-1
+            )
+        if "instance_dimension" in variable.attrs and variable.dims == (axis,):
+            return variable.attrs["instance_dimension"], np.nan_to_num(
+                values.unpacked(variable), nan=-1
+            ).astype(int)
+    return None
+
+
+def _owners(
+    dataset: xr.Dataset, roles: dict[str, str], dims: list[Hashable]
+) -> tuple[tuple[Hashable, ...], xr.Variable]:
+    """The dimension along which the sites are listed, if any, and each value's place along it."""
+    if len(dims) == 1 and (ragged := _ragged(dataset, dims[0])):
+        return (ragged[0],), xr.Variable(dims, ragged[1])
+    listed = next((dataset[roles[x]].dims for x in ("site", "lon", "x") if x in roles), ())
+    if len(dims) == 2 and not (len(listed) == 1 and listed[0] in dims):
+        listed = tuple(x for x in dims if x not in dataset[roles["time"]].dims) or (dims[0],)
+    if not set(listed) <= set(dims) or not listed:
+        return (), xr.Variable((), 0)
+    return listed, xr.Variable(listed, np.arange(dataset.sizes[listed[0]]))
+
+
+def _sites(
+    name: str,
+    dataset: xr.Dataset,
+    roles: dict[str, str],
+    listed: tuple[Hashable, ...],
+    options: Options,
+) -> tuple[np.ndarray, Places | None]:
+    count = dataset.sizes[listed[0]] if listed else 1
+    roles = {
+        r: v for r, v in roles.items() if dataset[v].dims == listed or dataset[v].size == count == 1
+    }
+    labels = (
+        dataset[roles["site"]] if "site" in roles else dataset[listed[0]] if listed else stem(name)
+    )
+    sites = np.array([clean(x) for x in np.ravel(labels).tolist()], object)
+    if not (axes := columns.axes(roles, options.columns)):
+        return sites, None
+    found = {axis: values.unpacked(dataset[roles[axis]]).ravel() for axis in axes}
+    return sites, Places(name, pd.DataFrame({"site": sites, **found}).drop_duplicates())
+
+
+def _fields(dataset: xr.Dataset, roles: dict[str, str]) -> list[str]:
+    """The variables of numbers over the times, and at most one more dimension."""
+    others = {*roles.values(), *_named_by(dataset, "bounds"), *_named_by(dataset, "climatology")}
+    own = set(dataset[roles["time"]].dims)
+    found = {
+        str(k): x.ndim
+        for k, x in dataset.data_vars.items()
+        if own <= set(x.dims)
+        and x.ndim <= 2
+        and x.dtype.kind in "iuf"
+        and k not in others
+        and not re.search("bnds|bounds", str(k))
+        and "instance_dimension" not in x.attrs
+    }
+    return [k for k, ndim in found.items() if ndim == max(found.values())]
+
+
+def read(name: str, dataset: xr.Dataset, options: Options) -> Content:
+    """The fields of a Dataset."""
+    if not any(variable.ndim for variable in dataset.data_vars.values()):
+        raise NoRecords(f"{name} holds no station series. Is it a fit rather than data?")
+    roles = _roles(name, dataset, options)
+    if "time" not in roles or not dataset[roles["time"]].size:
+        raise NoRecords(
+            f"{name} has no time axis among {some(list(dataset.dims))}. Give --time-column."
+        )
+    # A height or a level of length 1 is no dimension of the records.
+    kept = {x for v in roles.values() for x in dataset[v].dims}
+    deep = {d for x in dataset.data_vars.values() if x.ndim > 2 for d in x.dims}
+    dataset = dataset.squeeze([x for x in deep - kept if dataset.sizes[x] == 1])
+    if not (usable := _fields(dataset, roles)):
+        raise InputError(
+            f"{name} has no variable over time and sites. Stack a grid into one site dimension."
+        )
+    ancillary = _named_by(dataset, "ancillary_variables")
+    default = [x for x in usable if x not in ancillary and not values.is_flag(dataset[x])]
+    wanted = {f: v for f in options.fields or default if (v := columns.match(f, usable, name))}
+    if not wanted:
+        return Content(offered=usable)
+    if sum(dataset[variable].size for variable in wanted.values()) > MAX_CELLS:
+        raise InputError(f"{name} has over {MAX_CELLS:,} values, which is the limit. Cut it down.")
+    shape = dict(dataset[next(iter(wanted.values()))].sizes)
+    listed, owners = _owners(dataset, roles, list(shape))
+    (names, located), axis = _sites(name, dataset, roles, listed, options), dataset[roles["time"]]
+    times, known = time_axis.read(name, dataset, roles["time"], options)
+    site = owners.set_dims(shape).to_numpy().ravel()
+    step = (
+        xr.Variable(axis.dims, np.arange(axis.size).reshape(axis.shape))
+        .set_dims(shape)
+        .to_numpy()
+        .ravel()
+    )
+    real = known[step] & (site >= 0) & (site < len(names))
+    series = []
+    for field, variable in wanted.items():
+        if set(dataset[variable].dims) != set(shape):
+            raise InputError(
+                f"In {name}, {variable} is not over {some(list(shape))}. Set --fields."
+            )
+        value = values.checked(dataset, variable, name).transpose(*shape).to_numpy().ravel()
+        if not np.isnan(value[~real]).all() and axis.ndim == 1 and len(shape) == 2:
+            raise InputError(f"{name}: {field} has values at a time that is missing. Correct it.")
+        own = Labels(site, names), Times(times.codes[step], times.distinct, times.utc)
+        value = numbers.blank_codes(value, f"{name}, {field}", options)
+        part = Series(
+            name, field, *own, value, step + 1, str(dataset[variable].attrs.get("units", ""))
+        )
+        series.append(part.take(real))
+        for i in np.flatnonzero(np.isinf(value) & real)[:1]:
+            at = f"site {names[site[i]]}, time {show_time(own[1].each()[i])}"
+            raise InputError(f"{name}: {field} is infinite at {at}.")
+    return Content([x for x in series if len(x.value)], located, usable)

@@ -1,0 +1,188 @@
+"""The rows of a large table, by pandas' parser.
+
+It takes a block of lines only if it reads them just as ``rows`` would. Any other block is cut smaller,
+and at last goes to ``rows``, which mends it or names the line.
+"""
+
+import dataclasses
+import io
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from jaxext.readers.options import Options
+from jaxext.readers.parsed import Labels
+from jaxext.readers.tables import columns, header, numbers, rows
+
+_SIZES = (1 << 24, 1 << 18)
+_SAMPLE_LINES = 300
+# Before 3.1, pandas' usual conversion is exact only to 15 digits.
+_EXACT = {"float_precision": "round_trip"} if pd.__version__.split(".") < ["3", "1"] else {}
+_PLAIN = {m: re.compile(rf"[+-]?(0|[1-9]\d*)([{m}]\d*)?([eE][+-]?\d+)?") for m in ".,"}
+
+
+@dataclasses.dataclass(frozen=True)
+class Shape:
+    """A table's columns. Those that are ``numeric`` hold plain numbers, with this decimal ``mark``."""
+
+    source: str
+    names: list[str]
+    separator: str
+    numeric: frozenset[int] = frozenset()
+    mark: str = "."
+    missing: frozenset[str] = frozenset()
+    long_numbers: bool = False
+
+
+def _slowly(shape: Shape, block: bytes, first: int) -> pd.DataFrame:
+    reader = header.split(io.StringIO(block.decode()), shape.separator)
+    numbered = ((first - 1 + reader.line_num, row) for row in reader)
+    return rows.collect(shape.source, shape.names, numbered, pad=shape.separator != " ")
+
+
+def _is_plain(shape: Shape, cells: Sequence[str]) -> bool:
+    return all(x in shape.missing or _PLAIN[shape.mark].fullmatch(x) for x in cells)
+
+
+def _sampled(shape: Shape, sample: pd.DataFrame, options: Options) -> Shape:
+    """Ids and times stay text, as does every column if the decimal mark is in doubt."""
+    cells = sample.to_numpy()
+    marks = {options.decimal} if options.decimal else numbers.marks(pd.unique(cells.ravel()))
+    marks = marks or {"."} if shape.separator == "," else marks
+    if len(marks) != 1 or shape.separator in marks:
+        return shape
+    words = numbers.missing_words(options)
+    spelled = {f(x) for x in words for f in (str, str.upper, str.title)} | {"NaN"}
+    shape = dataclasses.replace(shape, mark=marks.pop(), missing=frozenset(spelled))
+    labels = {x for role in ("site", "time", "variable", "hour") for x in columns.ROLES[role]}
+    labels |= {columns.key(x) for x in options.columns.values()}
+    plain = (
+        i
+        for i, name in enumerate(shape.names)
+        if i and columns.key(name) not in labels and _is_plain(shape, pd.unique(cells[:, i]))
+    )
+    numeric = sorted(plain)
+    long_numbers = max(map(len, cells[:, numeric].ravel()), default=0) > 15
+    return dataclasses.replace(shape, numeric=frozenset(numeric), long_numbers=long_numbers)
+
+
+def _whole_rows(shape: Shape, block: bytes, frame: pd.DataFrame) -> bool:
+    """Whether each line made one full row. pandas refuses a long line, but pads a short one."""
+    width, text = frame.shape[1], [i for i in frame.columns if i not in shape.numeric]
+    if len(frame) != block.count(b"\n") + (not block.endswith(b"\n")) or width < len(shape.names):
+        return False
+    if any(x.strip() for i in frame.columns[len(shape.names) :] for x in frame[i].cat.categories):
+        return False
+    if shape.separator == " ":
+        return b'"' not in block and len(block.split()) == frame.size
+    quoted = 0
+    for i in text if b'"' in block else ():
+        counts = np.array([x.count(shape.separator) for x in frame[i].cat.categories])
+        quoted += counts[frame[i].cat.codes].sum() if counts.any() else 0
+    return bool(block.count(shape.separator.encode()) - quoted == len(frame) * (width - 1))
+
+
+def _quickly(shape: Shape, block: bytes, first: int) -> pd.DataFrame | None:
+    if b"\0" in block:
+        return None
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(block),
+            sep=r"\s+" if shape.separator == " " else shape.separator,
+            header=None,
+            dtype={i: float if i in shape.numeric else object for i in range(len(shape.names) + 1)},
+            na_values=dict.fromkeys(shape.numeric, shape.missing),
+            keep_default_na=False,
+            decimal=shape.mark,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            low_memory=False,
+            **(_EXACT if shape.long_numbers else {}),
+        )
+    except ValueError:
+        return None
+    # Made here, since pandas' own categories would turn the id 007 into a number.
+    for i in set(frame.columns) - shape.numeric:
+        cells = Labels.of(frame[i].to_numpy())
+        text = [x if isinstance(x, str) else None for x in cells.distinct]
+        if None in text:
+            return None
+        frame[i] = pd.Categorical.from_codes(cells.codes, pd.Index(text, object))
+    if frame.shape[1] > len(shape.names) + 1 or not _whole_rows(shape, block, frame):
+        return None
+    openings = (x.strip() for x in frame[0].cat.categories)
+    if any(x in ("", shape.names[0]) or x.startswith(("#", "--")) for x in openings):
+        return None
+    return frame.set_axis(pd.RangeIndex(first, first + len(frame)))
+
+
+def _cut(raw: bytes, start: int, end: int, size: int) -> Iterator[bytes]:
+    """Blocks of whole lines, which end outside quotes if a near line does."""
+    while start < end:
+        stop = raw.find(b"\n", min(start + size, end - 1), end) + 1 or end
+        quotes = raw.count(b'"', start, stop)
+        for _ in range(_SAMPLE_LINES):
+            if quotes % 2 and stop < end:
+                last, stop = stop, raw.find(b"\n", stop, end) + 1 or end
+                quotes += raw.count(b'"', last, stop)
+        yield raw[start:stop]
+        start = stop
+
+
+def _pieces(
+    shape: Shape, blocks: Iterator[bytes], first: int, last_try: bool = False
+) -> Iterator[pd.DataFrame]:
+    for block in blocks:
+        if (frame := _quickly(shape, block, first)) is not None:
+            yield frame
+        elif last_try:
+            yield _slowly(shape, block, first).set_axis(range(len(shape.names)), axis=1)
+        else:
+            yield from _pieces(shape, _cut(block, 0, len(block), _SIZES[1]), first, True)
+        first += block.count(b"\n")
+
+
+def _as_floats(shape: Shape, piece: pd.Series) -> np.ndarray | None:
+    if piece.dtype.kind == "f":
+        return piece.to_numpy()
+    cells = Labels.of(piece)
+    if not _is_plain(shape, list(cells.distinct)):
+        return None
+    values = [np.nan if x in shape.missing else float(x.replace(",", ".")) for x in cells.distinct]
+    return np.array(values, float)[cells.codes]
+
+
+def _joined(shape: Shape, i: int, pieces: list[pd.Series]) -> np.ndarray | pd.Categorical:
+    if i in shape.numeric:
+        floats = [x for piece in pieces if (x := _as_floats(shape, piece)) is not None]
+        if len(floats) == len(pieces):
+            return np.concatenate(floats)
+    parts = [Labels.of(piece) for piece in pieces]
+    cells = [
+        x.strip() if isinstance(x, str) else x if x == x else "" for p in parts for x in p.distinct
+    ]
+    merged = Labels.of(np.array(cells, object))
+    starts = np.cumsum([0, *(len(part.distinct) for part in parts)])
+    codes = np.concatenate([merged.codes[a + x.codes] for a, x in zip(starts, parts, strict=False)])
+    return pd.Categorical.from_codes(codes, pd.Index(merged.distinct, object))
+
+
+def read(shape: Shape, raw: bytes, span: range, first: int, options: Options) -> pd.DataFrame:
+    """The rows in a span of bytes, which starts at line ``first``."""
+    lines = raw.count(b"\n", span.start, span.stop)
+    rows.check_cells(shape.source, lines * len(shape.names))
+    if lines <= _SAMPLE_LINES:
+        return _slowly(shape, raw[span.start : span.stop], first)
+    opening = next(_cut(raw, span.start, span.stop, len(span) * _SAMPLE_LINES // lines))
+    reader = header.split(io.StringIO(opening.decode()), shape.separator)
+    full = [[x.strip() for x in row] for row in reader if len(row) >= len(shape.names)]
+    sample = pd.DataFrame([x for x in full if not rows.skipped(x, shape.names)], dtype=object)
+    shape = _sampled(shape, sample.fillna(""), options) if len(sample) else shape
+    pieces = list(_pieces(shape, _cut(raw, span.start, span.stop, _SIZES[0]), first))
+    index = np.concatenate([piece.index.to_numpy(np.int32) for piece in pieces])
+    cells = {i: _joined(shape, i, [x[i] for x in pieces]) for i in range(len(shape.names))}
+    frame = pd.DataFrame(cells, index, copy=False)
+    frame.columns = pd.Index(shape.names)
+    return frame

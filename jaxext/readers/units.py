@@ -1,0 +1,70 @@
+"""Units that one field may come in, and how to bring them together."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxext.messages import some, warn
+from jaxext.readers.parsed import Series
+
+
+class Unit(NamedTuple):
+    """A value x in this unit is ``factor * (x - zero)`` in the ``usual`` one."""
+
+    usual: str
+    factor: float = 1.0
+    zero: float = 0.0
+
+
+_DEGREES = "(deg(rees?)?|°|º)?"
+# Spellings in lower case, without spaces, underscores, stops or carets.
+_KNOWN = {
+    f"{_DEGREES}(c|celsius)": Unit("degC"),
+    f"{_DEGREES}(f|fahrenheit)": Unit("degC", 5 / 9, 32),
+    f"{_DEGREES}(k|kelvin)": Unit("degC", 1, 273.15),
+    "mm|mm(/d|/day|d-1|day-1)|kgm-2": Unit("mm"),
+    "cm": Unit("mm", 10),
+    "in|inch|inches": Unit("mm", 25.4),
+    "m/s|ms-1": Unit("m s-1"),
+    "km/h|kmh-1": Unit("m s-1", 1 / 3.6),
+    "kn|kts?|knots?": Unit("m s-1", 1852 / 3600),
+    "mph": Unit("m s-1", 0.44704),
+    "m[3³]/s|m3s-1": Unit("m3 s-1"),
+    "cfs|ft[3³]/s|ft3s-1": Unit("m3 s-1", 0.3048**3),
+    "hpa|mb|mbar": Unit("hPa"),
+    "pa": Unit("hPa", 0.01),
+    "%|percent": Unit("%"),
+    "h|hours?": Unit("h"),
+    "min|minutes": Unit("h", 1 / 60),
+}
+
+
+def known(spelling: str) -> Unit:
+    """An unknown unit is its own usual one."""
+    plain = re.sub(r"[\s_.^*]", "", spelling.lower())
+    return next((x for form, x in _KNOWN.items() if re.fullmatch(form, plain)), Unit(spelling))
+
+
+def in_usual(series: Series) -> Series:
+    """In degC, mm, m s-1 and the like."""
+    unit = known(series.units)
+    if unit == Unit(unit.usual):
+        return series._replace(units=unit.usual)
+    value = np.round(unit.factor * (series.value - unit.zero), 10)
+    return series._replace(value=value, units=unit.usual)
+
+
+def unify(series: Sequence[Series]) -> tuple[Sequence[Series], str]:
+    """One field's series, converted if their files state different units; and the unit, if known."""
+    stated = sorted({part.units for part in series} - {""})
+    units = {known(x) for x in stated}
+    if len(units) <= 1:
+        return series, "".join(stated[:1])
+    said = f"The files give {series[0].field} in different units ({some(stated)})"
+    if len(usual := {unit.usual for unit in units}) > 1:
+        warn(f"{said}; none was converted.")
+        return series, ""
+    warn(f"{said}; those were converted to {min(usual)}.")
+    return [in_usual(part) for part in series], min(usual)

@@ -1,0 +1,51 @@
+"""Names of sites: which spellings are one name."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+_INVISIBLE = re.compile("[\u00ad\u200b\u2060\ufeff]")
+_MOST_COMMAS = 8
+
+
+def clean(value: object) -> str:
+    """A site's name as text, with every run of spaces, of whatever kind, as one plain space."""
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    if isinstance(value, float):
+        value = "" if np.isnan(value) else int(value) if value.is_integer() else value
+    if value is None or value is pd.NA:
+        return ""
+    return " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFC", str(value))).split())
+
+
+def unpadded(name: str) -> str:
+    """An id without its leading zeros."""
+    return name.lstrip("0") or "0" if name.isdigit() else name
+
+
+def _loose(name: str) -> str:
+    return unpadded(re.sub(" ?, ?", ",", clean(name)))
+
+
+def match(asked: Sequence[str], present: Iterable[str]) -> list[str]:
+    """The sites that some names mean. Those that mean none are left as they are.
+
+    A list that was split at its commas is joined again wherever that makes a site's name.
+    """
+    exact, loose = set(present), dict[str, list[str]]()
+    for name in exact:
+        loose.setdefault(_loose(name), []).append(name)
+    found, start = [], 0
+    while start < len(asked):
+        for end in range(min(len(asked), start + _MOST_COMMAS), start, -1):
+            name = ",".join(asked[start:end])
+            if len(sites := [name] if name in exact else loose.get(_loose(name), [])) == 1:
+                name = sites[0]
+                break
+        found.append(name)
+        start = end
+    return list(dict.fromkeys(found))
