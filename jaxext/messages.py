@@ -17,7 +17,8 @@ def warn(message: str) -> None:
 
 def some(names: Sequence[object], most: int = 6) -> str:
     """A list for a message, cut short if it is long."""
-    shown = ", ".join(str(name)[:60] for name in list(names)[:most])
+    each = (str(name) for name in list(names)[:most])
+    shown = ", ".join(x if len(x) <= 60 else f"{x[:15]}...{x[-42:]}" for x in each)
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
 
 

@@ -28,12 +28,17 @@ def at_estimate(seasons: Sequence[Draws], data: xr.Dataset | None) -> xr.DataArr
     return xr.DataArray(days, {"time": times}, name="log_likelihood")
 
 
+def filled(draws: xr.Dataset) -> xr.Dataset:
+    """Without the empty rho of a single field, which ArviZ cannot plot."""
+    return draws.drop_dims([axis for axis, size in draws.sizes.items() if not size])
+
+
 def with_log_likelihood(posterior: xr.Dataset, days: np.ndarray, times: np.ndarray) -> xr.DataTree:
     """Draws, and the log-likelihood (chains x draws, n) at each."""
     values = days.reshape(posterior.sizes["chain"], posterior.sizes["draw"], -1)
     coords = {axis: posterior[axis].to_numpy() for axis in ("chain", "draw")} | {"time": times}
     log_likelihood = xr.Dataset({"scores": (("chain", "draw", "time"), values)}, coords)
-    return xr.DataTree.from_dict({"posterior": posterior, "log_likelihood": log_likelihood})
+    return xr.DataTree.from_dict({"posterior": filled(posterior), "log_likelihood": log_likelihood})
 
 
 def pointwise(draws: Draws, posterior: xr.Dataset, count: int) -> xr.DataTree:
@@ -60,5 +65,6 @@ def for_arviz(tree: xr.DataTree) -> Any:
     """The container that the installed ArviZ uses."""
     az = arviz()
     if az.__version__.startswith("0."):
-        return az.InferenceData(**{name: node.to_dataset() for name, node in tree.children.items()})
+        groups = {name: node.to_dataset() for name, node in tree.children.items()}
+        return az.InferenceData(attrs=tree.attrs, **groups)
     return tree

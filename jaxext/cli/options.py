@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -197,6 +198,16 @@ class Sampling:
         }
 
 
+@contextlib.contextmanager
+def _threads(count: int | None) -> Iterator[None]:
+    before = os.environ.get("JAXEXT_THREADS", "")
+    os.environ["JAXEXT_THREADS"] = before if count is None else str(count)
+    try:
+        yield
+    finally:
+        os.environ["JAXEXT_THREADS"] = before
+
+
 @Parameter(name="*", group=Group("Running", sort_key=4))
 @dataclasses.dataclass(frozen=True)
 class Running:
@@ -210,15 +221,23 @@ class Running:
         The address of a Dask scheduler to run on.
     device
         cpu, gpu or gpu:1; or gpu:all, to share the days among devices.
+    threads
+        The most threads to work on. Default: one for each core, as far as memory allows.
     """
 
     checkpoint: Path | None = None
     scheduler: str | None = None
     device: str | None = None
+    threads: int | None = None
 
     @contextlib.contextmanager
     def arguments(self) -> Iterator[dict[str, Any]]:
         use_compilation_cache()
+        with _threads(self.threads), self._placed() as where:
+            yield where
+
+    @contextlib.contextmanager
+    def _placed(self) -> Iterator[dict[str, Any]]:
         where: dict[str, Any] = {"checkpoint": self.checkpoint, "device": self.device}
         if self.scheduler is None:
             yield where
@@ -231,4 +250,4 @@ class Running:
                 f"Cannot reach a Dask scheduler at {self.scheduler}: {error}"
             ) from error
         with client:
-            yield where | {"executor": client.get_executor(pure=False)}
+            yield where | {"executor": client}

@@ -10,9 +10,8 @@ import pandas as pd
 import xarray as xr
 from jax import Array
 
-from jaxext.analysis import log_likelihood
-from jaxext.errors import InputError, whole
-from jaxext.imports import arviz
+from jaxext.analysis import log_likelihood, loo
+from jaxext.errors import ConvergenceWarning, InputError, whole
 from jaxext.methods import lbfgs, memory_needs
 from jaxext.methods.placement import Placement
 from jaxext.model import gaussian
@@ -21,6 +20,8 @@ from jaxext.results.study import Study
 from jaxext.runtime.seeds import generator
 from jaxext.samplers.problem import Problem
 from jaxext.samplers.whitening import inverse_root
+
+_BASELINE = "Gaussian copula"
 
 
 class Baseline(NamedTuple):
@@ -60,7 +61,9 @@ def gaussian_baseline(study: Study) -> Study:
 
 
 def compare(fits: Fit | Mapping[str, Fit], *, num_draws: int = 200, seed: int = 0) -> pd.DataFrame:
-    """ArviZ's leave-one-day-out comparison of posterior fits, with the plain Gaussian copula.
+    """Leave-one-day-out comparison of posterior fits, with the plain Gaussian copula.
+
+    Rows run from best to worst. ``elpd_diff`` is the loss against the best, and ``dse`` its error.
 
     Args:
         fits: one fit, or several of the same scores, by name.
@@ -70,6 +73,8 @@ def compare(fits: Fit | Mapping[str, Fit], *, num_draws: int = 200, seed: int = 
     count = whole("The number of draws", num_draws, 40)
     if not named:
         raise InputError("Give at least one fit to compare.")
+    if _BASELINE in named:
+        raise InputError(f"The name {_BASELINE!r} is the baseline's. Give that fit another.")
     study = next(iter(named.values())).study
     for name, fit in named.items():
         if fit.method != "posterior" or fit.settings.get("adjusted"):
@@ -77,6 +82,12 @@ def compare(fits: Fit | Mapping[str, Fit], *, num_draws: int = 200, seed: int = 
         if not np.array_equal(fit.study.record.scores, study.record.scores, equal_nan=True):
             raise InputError(
                 f"{name} was fitted to other scores. Use the same data, fields and margins."
+            )
+        if not fit.converged:
+            warnings.warn(
+                f"{name} has not converged, so its place may be wrong. Extend it first.",
+                ConvergenceWarning,
+                stacklevel=2,
             )
     need = memory_needs.integrating(study.record.scores, count)
     with Placement(progress_bar=False).workers(study, {}, need) as workers:
@@ -89,7 +100,5 @@ def compare(fits: Fit | Mapping[str, Fit], *, num_draws: int = 200, seed: int = 
     )
     gaussian = log_likelihood.with_log_likelihood(draws, plain.days, study.record.times)
     models = {name: fit.to_arviz(log_likelihood=count) for name, fit in named.items()}
-    with warnings.catch_warnings():
-        # ArviZ 0.23 sorts its table in a way that newer pandas deprecates.
-        warnings.filterwarnings("ignore", "The inplace keyword")
-        return arviz().compare(models | {"Gaussian copula": log_likelihood.for_arviz(gaussian)})
+    models[_BASELINE] = log_likelihood.for_arviz(gaussian)
+    return loo.table({name: loo.of(name, model) for name, model in models.items()})

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any, NamedTuple
 
 from jaxext.files import PathLike
@@ -29,8 +30,9 @@ class Placement(NamedTuple):
         """Workers with a progress bar and a checkpoint for these settings, if the memory is there."""
         with (
             progress(self.progress_bar) as report,
-            start_workers(self.executor, self.device, report) as workers,
+            start_workers(
+                self.executor, self.device, report, partial(memory.check, need)
+            ) as workers,
         ):
-            memory.check(need, workers.threads)
             owner = identity(study) | dict(settings) if self.checkpoint else {}
             yield workers._replace(checkpoint=Checkpoint(self.checkpoint or None, owner))

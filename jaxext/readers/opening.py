@@ -97,12 +97,13 @@ def _open_folder(folder: Path, options: Options) -> list[Item]:
     return items
 
 
-def items(source: Any, options: Options) -> Iterator[Item]:
+def items(source: Any, options: Options, number: str = "") -> Iterator[Item]:
     """Each file, sheet, DataFrame or Dataset in a source."""
     if isinstance(source, xr.Dataset):
-        yield Item("The Dataset", netcdf.read("The Dataset", source, options))
+        yield Item(name := f"The Dataset{number}", netcdf.read(name, source, options))
     elif isinstance(source, pd.DataFrame):
-        yield Item("The DataFrame", _recognised(binary.frame("The DataFrame", source), options))
+        name = f"The DataFrame{number}"
+        yield Item(name, _recognised(binary.frame(name, source), options))
     elif isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         found = (
@@ -112,8 +113,8 @@ def items(source: Any, options: Options) -> Iterator[Item]:
             raise InputError(f"{path} holds no files of data.")
         yield from found
     elif isinstance(source, list | tuple):
-        for part in source:
-            yield from items(part, options)
+        for i, part in enumerate(source, 1):
+            yield from items(part, options, f"{number} {i}" if len(source) > 1 else number)
     else:
         raise InputError(
             f"Cannot read a {type(source).__name__}: give paths, a DataFrame or a Dataset."

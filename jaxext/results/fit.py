@@ -267,6 +267,8 @@ class Fit:
     def to_arviz(self, *, log_likelihood: int = 0) -> Any:
         """The fit as ArviZ takes it, thinned to ``log_likelihood`` draws with per-day values for LOO."""
         if log_likelihood:
+            if self.method != "posterior" or self.settings.get("adjusted"):
+                warn("These draws are no posterior, so LOO and WAIC from them have no meaning.")
             return for_arviz(pointwise(self._draws, self.posterior, log_likelihood))
         return for_arviz(self._tree())
 

@@ -13,6 +13,7 @@ import numpy as np
 import numpyro.distributions as dist
 import xarray as xr
 
+from jaxext.analysis.log_likelihood import filled
 from jaxext.errors import InputError
 from jaxext.files import PathLike, write_atomically
 from jaxext.margins.fitted import Margins
@@ -23,6 +24,8 @@ from jaxext.samplers.run import Run
 from jaxext.stations.time_step import time_step
 
 FORMAT_VERSION = 3
+# Nanoseconds end in the year 2262.
+_IN_SECONDS = xr.coders.CFDatetimeCoder(time_unit="s")
 _STATISTICS = ("acceptance", "latent_acceptance")
 
 
@@ -100,20 +103,24 @@ def to_tree(contents: Contents) -> xr.DataTree:
     # Fields go along an axis, since their names need not be valid names of NetCDF variables.
     units = [str(x.attrs.get("units", "")) for x in study.data.data_vars.values()]
     values = study.data.to_dataarray("field").drop_attrs().assign_coords(units=("field", units))
+    library = {"inference_library": "jaxext", "inference_library_version": attrs["jaxext_version"]}
     groups = {
         "/": xr.Dataset(attrs=attrs),
-        "posterior": posterior.assign_attrs(draws=kind),
+        "posterior": filled(posterior).assign_attrs(library, draws=kind),
         "estimate": estimate,
         "observed_data": values.to_dataset(name="value"),
         "margins": study.margins.dataset,
     }
     for i, season in enumerate(others, 2):
         months = {"months": json.dumps([season.months, season.window])}
-        groups[f"posterior_{i}"] = season.posterior.assign_attrs(months, draws=kind)
+        groups[f"posterior_{i}"] = filled(season.posterior).assign_attrs(months, draws=kind)
         groups[f"estimate_{i}"] = season.estimate
     if run is not None:
         statistics = {name: (("chain", "draw"), getattr(run.trace, name)) for name in _STATISTICS}
-        groups["sample_stats"] = xr.Dataset(statistics, posterior[["chain", "draw"]].coords)
+        statistics["acceptance_rate"] = statistics["acceptance"]
+        groups["sample_stats"] = xr.Dataset(
+            statistics, posterior[["chain", "draw"]].coords, library
+        )
         state = {k: ([f"{k}_{i}" for i in range(x.ndim)], x) for k, x in run.to_arrays().items()}
         groups["sampler_state"] = xr.Dataset(state)
     return xr.DataTree.from_dict(groups)
@@ -153,6 +160,22 @@ def _group(tree: xr.DataTree, name: str) -> xr.Dataset:
     return group.assign_coords(time=group["time"].astype("M8[s]")) if dated else group
 
 
+def _draws(tree: xr.DataTree, name: str) -> xr.Dataset:
+    """With the empty variables that were left out for ArviZ's sake."""
+    draws, estimate = _group(tree, name).drop_attrs(), _group(tree, "estimate")
+    like = draws["delta_upper"]
+    empty = {
+        k: (like * x).transpose(*like.dims, ...)
+        for k, x in estimate.items()
+        if not x.size and k not in draws
+    }
+    return (
+        draws.assign(empty)[[*estimate, *(k for k in draws if k not in estimate)]]
+        if empty
+        else draws
+    )
+
+
 def _from_tree(
     tree: xr.DataTree, covariance: Correlation | None, priors: Mapping[str, Any]
 ) -> Contents:
@@ -168,7 +191,7 @@ def _from_tree(
     data.attrs = {"time_step": time_step(data["time"].to_numpy()).name}
     others = [
         Season(
-            _group(tree, f"posterior_{i}").drop_attrs(),
+            _draws(tree, f"posterior_{i}"),
             _group(tree, f"estimate_{i}"),
             *json.loads(tree[f"posterior_{i}"].attrs["months"]),
         )
@@ -181,7 +204,7 @@ def _from_tree(
         )
     return Contents(
         Study(data, Margins(_group(tree, "margins")), model),
-        _group(tree, "posterior").drop_attrs(),
+        _draws(tree, "posterior"),
         _group(tree, "estimate"),
         settings,
         json.loads(tree.attrs["faults"]),
@@ -197,7 +220,9 @@ def read(
     if not Path(path).is_file():
         raise InputError(f"There is no file {path}.")
     try:
-        with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as opened:
+        with xr.open_datatree(
+            path, engine="h5netcdf", phony_dims="sort", decode_times=_IN_SECONDS
+        ) as opened:
             if opened.attrs.get("format") != "jaxext fit":
                 raise InputError(
                     f"{path} is not a fit saved by jaxext. Make one with `jaxext fit`."

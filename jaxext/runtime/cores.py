@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 import os
 import threading
 from collections.abc import Iterator
@@ -10,10 +11,22 @@ from concurrent.futures import ThreadPoolExecutor
 import scipy.linalg  # noqa: F401  Loads the BLAS that JAX calls, so that it can be limited.
 from threadpoolctl import ThreadpoolController
 
+from jaxext.errors import InputError
+from jaxext.runtime import cgroups
+
 
 def num_cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """$JAXEXT_THREADS, or else the cores that this process may use and its quota pays for."""
+    if stated := os.environ.get("JAXEXT_THREADS"):
+        if not stated.isdecimal() or not int(stated):
+            raise InputError(
+                f"JAXEXT_THREADS and --threads take a positive whole number, not {stated!r}."
+            )
+        return int(stated)
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    return max(math.ceil(min([cores, *cgroups.cpu_quotas()])), 1)
 
 
 class _SingleThreadedBlas:

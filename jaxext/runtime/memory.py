@@ -2,16 +2,14 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import psutil
 
 from jaxext.errors import InputError
+from jaxext.runtime import cgroups
 
 _BASE = 1.35e9  # Python, JAX and the compiler
-_CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 class Need(NamedTuple):
@@ -30,18 +28,6 @@ class Need(NamedTuple):
         return _BASE + 8 * (self.shared + busiest)
 
 
-def _limits() -> Iterator[int]:
-    """The limits of this process's control groups, as containers and batch schedulers set them."""
-    with contextlib.suppress(OSError):
-        for line in _OWN_CGROUPS.read_text().splitlines():
-            _, controller, group = line.split(":", 2)
-            name = {"": "memory.max", "memory": "memory.limit_in_bytes"}.get(controller)
-            own = Path(group.lstrip("/"))
-            for folder in (own, *own.parents) if name else ():
-                with contextlib.suppress(OSError, ValueError):
-                    yield int((_CGROUPS / controller / folder / str(name)).read_text())
-
-
 def available() -> float:
     """Bytes that this process may use: $JAXEXT_MEMORY_GB, or what it holds plus what is free."""
     if stated := os.environ.get("JAXEXT_MEMORY_GB"):
@@ -49,12 +35,15 @@ def available() -> float:
             if float(stated) > 0:
                 return 1e9 * float(stated)
         raise InputError(f"JAXEXT_MEMORY_GB must be a positive number, not {stated!r}.")
-    return min([psutil.virtual_memory().available + psutil.Process().memory_info().rss, *_limits()])
+    own = psutil.Process().memory_info().rss
+    return min([psutil.virtual_memory().available + own, *cgroups.memory_left(own)])
 
 
-def check(need: Need, threads: int) -> None:
-    """Refuse work that cannot fit."""
-    needed, free = need.peak(threads), available()
+def check(need: Need, threads: int) -> int:
+    """The most threads, up to those given, whose work fits. Refuse work that fits on none."""
+    free = available()
+    threads = next((x for x in range(threads, 1, -1) if need.peak(x) <= free), min(threads, 1))
+    needed = need.peak(threads)
     if needed > free:
         n, d = need.days, need.sites
         raise InputError(
@@ -63,3 +52,4 @@ def check(need: Need, threads: int) -> None:
             "those with many gaps first (--exclude-sites); or use a cluster (--scheduler). To try "
             "anyway, set JAXEXT_MEMORY_GB to a larger number."
         )
+    return threads

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from jaxext.errors import InputError
+from jaxext.messages import warn
 from jaxext.runtime import jobs
 from jaxext.runtime.checkpoint import Checkpoint
 from jaxext.runtime.cores import SINGLE_THREADED_BLAS, num_cores
@@ -119,18 +120,28 @@ class Workers(NamedTuple):
         return states
 
 
+def _from_dask(client: Any) -> Executor:
+    if not client.nthreads():
+        warn("The Dask scheduler has no workers yet. Waiting for some to join; Ctrl-C stops.")
+    return client.get_executor(pure=False)
+
+
 @contextlib.contextmanager
 def start_workers(
     executor: Executor | None = None,
     device: Any = None,
     report: Report = lambda *_: None,
+    allowed: Callable[[int], int] = lambda threads: threads,
 ) -> Iterator[Workers]:
-    """Workers on the given executor, or on one thread per core. Threads end with their process."""
+    """Workers on the given executor, or on a thread per core, as far as those are ``allowed``."""
     devices, threads = find_devices(device), 0
     if executor is not None and not isinstance(device, str | None):
         raise InputError("With an executor, give the device by name, such as 'gpu:0'.")
     with contextlib.ExitStack() as stack:
         if executor is None:
             threads = 1 if len(devices) > 1 or devices[0].platform != "cpu" else num_cores()
-            executor = stack.enter_context(ThreadPoolExecutor(threads))
+            executor = stack.enter_context(ThreadPoolExecutor(threads := allowed(threads)))
+        else:
+            allowed(0)
+            executor = _from_dask(executor) if hasattr(executor, "get_executor") else executor
         yield Workers(executor, threads, device, Checkpoint(), report)

@@ -37,6 +37,8 @@ _NO_TEMPERATURE = re.compile(
 )
 # A lagged correlation must be this high, and beat the plain one by this much.
 _LAGGED, _GAIN = 0.3, 0.25
+# Farther than this, weather itself takes about a day to arrive, and only a closer match counts.
+_DAYS_TRAVEL_KM, _LAGGED_FAR = 400, 0.65
 
 
 def _mended(data: xr.Dataset, j: int, core: np.ndarray, reach: float) -> str:
@@ -73,9 +75,12 @@ def far_sites(data: xr.Dataset) -> Iterator[str]:
             )
 
 
-def _nearest(points: np.ndarray) -> np.ndarray:
-    """(neighbours, d), nearest first."""
-    return KDTree(points).query(points, range(2, min(_NEIGHBOURS + 1, len(points)) + 1))[1].T
+def _nearest(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distances and the numbers (neighbours, d) of each point's neighbours."""
+    distances, others = KDTree(points).query(
+        points, range(2, min(_NEIGHBOURS + 1, len(points)) + 1)
+    )
+    return distances.T, others.T
 
 
 def _moments(values: np.ndarray, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -90,7 +95,9 @@ def _conversions(values: np.ndarray, other: np.ndarray, degrees: bool) -> np.nda
     shared = ~np.isnan(values + other)
     used = [shared & (x > np.nanmin(x, axis=0)) for x in (values, other)]
     (mean, spread), (usual, scale) = map(_moments, (values, other), used)
-    known = (np.minimum(*(x.sum(axis=0) for x in used)) >= _LEAST_SHARED / 2) & (spread * scale > 0)
+    known = (np.minimum(*(x.sum(axis=0) for x in used)) >= 0.8 * _LEAST_SHARED) & (
+        spread * scale > 0
+    )
     spread, scale = np.where(known, (spread, scale), 1)
     factor, offset = np.transpose([(1, 0), *_CONVERSIONS.values()])[..., None]
     ratio = spread / factor / scale
@@ -127,19 +134,24 @@ def _correlation(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _shifted(
-    field: str, values: np.ndarray, times: np.ndarray, names: np.ndarray, nearest: np.ndarray
+    field: str,
+    values: np.ndarray,
+    times: np.ndarray,
+    names: np.ndarray,
+    nearest: np.ndarray,
+    far: np.ndarray,
 ) -> Iterator[str]:
     """By the changes from one step to the next, which seasons and slow drifts leave alone."""
     joined = consecutive(times)[:, None]
     changes = np.where(joined, np.diff(pd.DataFrame(values).rank().to_numpy(), axis=0), np.nan)
     votes = []
-    for others in nearest:
+    for others, least in zip(nearest, np.where(far, _LAGGED_FAR, _LAGGED), strict=True):
         near = changes[:, others]
         lags = ((changes, near), (changes[1:], near[:-1]), (changes[:-1], near[1:]))
         (same, count), *lagged = (_correlation(*pair) for pair in lags)
         best = np.maximum(lagged[0][0], lagged[1][0])
-        clear = (best > np.maximum(_LAGGED, 5 / np.sqrt(count + 1))) & (best > same + _GAIN)
-        related = (count >= _LEAST_SHARED) & (np.maximum(best, same) > _LAGGED / 2)
+        clear = (best > np.maximum(least, 5 / np.sqrt(count + 1))) & (best > same + _GAIN)
+        related = (count >= _LEAST_SHARED) & (np.maximum(best, same) > least / 2)
         votes.append(np.where(related, clear * np.sign(lagged[0][0] - lagged[1][0]), np.nan))
     noun, asked = time_step(times).noun, np.isfinite(votes).sum(axis=0)
     for sign, word in ((1, "late"), (-1, "early")):
@@ -154,13 +166,17 @@ def _shifted(
 def odd_series(data: xr.Dataset) -> Iterator[str]:
     """Those that match most of their nearest neighbours only in other units, or a step earlier or later."""
     for field, variable in data.data_vars.items():
-        present = np.flatnonzero(variable.count("time").to_numpy() >= _LEAST_SHARED / 2)
+        present = np.flatnonzero(variable.count("time").to_numpy() >= 0.8 * _LEAST_SHARED)
         if len(present) < 2:
             continue
         values, names = variable.to_numpy()[:, present], data["site"].to_numpy()[present]
-        nearest, times = _nearest(sites.positions(data)[present]), data["time"].to_numpy()
+        (distances, nearest), times = (
+            _nearest(sites.positions(data)[present]),
+            data["time"].to_numpy(),
+        )
         if not _ANY_SIZE.search(label := f"{field} {variable.attrs.get('units', '')}"):
             yield from _other_units(
                 str(field), not _NO_TEMPERATURE.search(label), values, names, nearest
             )
-        yield from _shifted(str(field), values, times, names, nearest)
+        far = (distances > _DAYS_TRAVEL_KM) & ("lon" in data)
+        yield from _shifted(str(field), values, times, names, nearest, far)

@@ -3,7 +3,7 @@
 import pytest
 
 import jaxext as jx
-from tests.helpers import quiet, slow, small_shape
+from tests.helpers import quiet, slow, small_data, small_shape
 
 pytestmark = [small_shape, quiet]
 
@@ -13,3 +13,8 @@ pytestmark = [small_shape, quiet]
 def test_loo_prefers_the_true_model_to_the_gaussian_copula(converged):
     table = jx.compare(converged, num_draws=40)
     assert list(table.index) == ["model", "Gaussian copula"]
+    assert table["elpd_diff"].iloc[1] > 0 and table["weight"].sum() == pytest.approx(1)
+    with pytest.raises(jx.InputError, match="the baseline's"):
+        jx.compare({"Gaussian copula": converged})
+    with pytest.warns(jx.ConvergenceWarning, match="short has not converged"):
+        jx.compare({"short": jx.fit(small_data(), margins="uniform", num_samples=10)}, num_draws=40)

@@ -1,16 +1,11 @@
-import functools
-import http.server
-import threading
-
 import numpy as np
 import pytest
 import xarray as xr
 
 import jaxext as jx
-from jaxext.cli import main
-from jaxext.readers import download
 from jaxext.stations import sites
 from tests.helpers import shared
+from tests.readers.samples import write
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxext.DataWarning")
 STATIONS = "USW00000001  34.6442  -86.7861  189.9 AL SOMEWHERE\n"
@@ -24,12 +19,6 @@ def uscrn_line(day, tmax):
         + " 4.0" * 5
         + "\n"
     )
-
-
-def write(folder, files):
-    for name, text in files.items():
-        (folder / name).write_text(text)
-    return [folder / name for name in files]
 
 
 def test_uscrn(tmp_path):
@@ -115,40 +104,3 @@ def test_real_samples_read(names, sizes):
 def test_real_samples_say_what_else_they_need(name):
     with pytest.raises(jx.InputError, match="--sites"):
         jx.read(shared(f"data/formats/{name}"))
-
-
-@pytest.fixture
-def archive(tmp_path):
-    (tmp_path / "served" / "2020").mkdir(parents=True)
-    requests = []
-
-    class Handler(http.server.SimpleHTTPRequestHandler):
-        def log_request(self, code="-", size="-"):
-            requests.append(int(code))
-
-    server = http.server.HTTPServer(
-        ("127.0.0.1", 0), functools.partial(Handler, directory=tmp_path / "served")
-    )
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    yield f"http://127.0.0.1:{server.server_port}", tmp_path / "served" / "2020", requests
-    server.shutdown()
-    server.server_close()
-
-
-def test_download_caches_skips_absent_stations_and_refuses_other_pages(
-    archive, tmp_path, capsys, monkeypatch
-):
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    address, served, requests = archive
-    names = [f"CRND0103-2020-AL_{station}.txt" for station in download.ALABAMA.split()]
-    write(served, dict.fromkeys(names[1:], uscrn_line(1, 15.4)))
-    command = ["download", "alabama", "--archive", address, "--out", str(tmp_path / "cache")]
-    assert main(command) == 0
-    printed = capsys.readouterr()
-    assert jx.read(printed.out.splitlines()).sizes["site"] == 18 and names[0] in printed.err
-    assert main(command) == 0 and requests.count(200) == 18
-    write(served, {names[0]: "<html>Sign in</html>"})
-    assert main(command) == 2 and not (tmp_path / "cache" / names[0]).exists()
-    assert (
-        main([*command, "--years", "2019"]) == 2 and "none of the files" in capsys.readouterr().err
-    )

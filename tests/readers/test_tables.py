@@ -1,90 +1,13 @@
-import bz2
 import gzip
-import lzma
 import zipfile
 
-import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import jaxext as jx
 from jaxext.readers import sources
-
-SITES = ["007", "Genève", "Zürich Fluntern"]
-notes = pytest.mark.filterwarnings("ignore::jaxext.DataWarning")
-
-
-def record(seed=0, days=45):
-    rng = np.random.default_rng(seed)
-    values = np.round(rng.normal(10, 8, (2, days, 3)), 1)
-    values[rng.random(values.shape) < 0.05] = np.nan
-    times = np.datetime64("2020-01-01", "s") + np.arange(days).astype("m8[D]")
-    coords = {
-        "time": times,
-        "site": SITES,
-        "lon": ("site", [6.25, 7.5, 8.75]),
-        "lat": ("site", [46.5, 46.75, 47.25]),
-    }
-    return xr.Dataset(
-        {f: (("time", "site"), x) for f, x in zip(("tmax", "tmin"), values, strict=True)}, coords
-    )
-
-
-def long(data):
-    return data.to_dataframe().reset_index()[["site", "lon", "lat", "time", "tmax", "tmin"]]
-
-
-def read_text(tmp_path, text, **options):
-    (tmp_path / "data.csv").write_text(text, encoding="utf-8")
-    return jx.read(tmp_path / "data.csv", **options)
-
-
-@notes
-@pytest.mark.parametrize("seed", range(80))
-def test_any_ordinary_spelling_reads_as_the_clean_table(tmp_path, seed):
-    rng, data = np.random.default_rng(seed), record(seed)
-
-    def pick(*choices):
-        return choices[rng.integers(len(choices))]
-
-    frame = long(data).sample(frac=1, random_state=seed)
-    names = {
-        "site": pick("site", "Station", "STATION_ID"),
-        "time": pick("date", "Time"),
-        "lon": pick("lon", "Longitude"),
-        "tmax": pick("tmax", "TMAX", "tmax (°C)"),
-    }
-    frame = frame[rng.permutation(frame.columns)].rename(columns=names)
-    separator = pick(",", ";", "\t", "|", " ")
-    lines = frame.to_csv(
-        index=False,
-        sep=separator,
-        decimal="." if separator == "," else pick(".", ","),
-        na_rep=pick("NA", "-999", "-9999", "NaN", *[""] * (separator != " ")),
-        date_format=pick(
-            "%Y-%m-%d",
-            "%Y%m%d",
-            "%d/%m/%Y",
-            "%m/%d/%Y",
-            "%d.%m.%Y",
-            "%d-%b-%y",
-            "%B %d, %Y",
-            "%Y-%m-%dT07:00:00Z",
-            "%Y/%m/%d 12:00 AM",
-        ),
-    ).splitlines()
-    lines[0] = pick("", "# ", "#") + lines[0]
-    lines.insert(rng.integers(1, len(lines)), pick("", separator * 5, "# a remark"))
-    lines.append(pick("", lines[-1]))
-    text = pick("", "Daily data by station\n\n", "# Source: somewhere, 2020\n") + "\n".join(lines)
-    if '"' not in text and separator in ";|":
-        text = text.replace(separator, pick(separator, f" {separator}  "))
-    raw = text.replace("\n", pick("\n", "\r\n")).encode(
-        pick("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252")
-    )
-    (tmp_path / "data").write_bytes(pick(bytes, gzip.compress, bz2.compress, lzma.compress)(raw))
-    xr.testing.assert_equal(jx.read(tmp_path / "data", ["tmax", "tmin"]), data)
+from tests.readers.samples import long, notes, read_text, record
 
 
 @notes

@@ -4,6 +4,7 @@ import pytest
 import jaxext as jx
 from jaxext.methods import memory_needs
 from jaxext.runtime import memory
+from jaxext.runtime.workers import start_workers
 from tests.helpers import FIRST, small_data
 
 
@@ -36,22 +37,14 @@ def test_the_estimate_follows_days_gaps_and_threads():
     assert above_base(2000, 0) < above_base(2000, 2) < above_base(2000, 4) == above_base(2000, 64)
 
 
-@pytest.mark.parametrize(
-    ("line", "file"),
-    [
-        ("0::/slurm/job/step", "slurm/job/memory.max"),
-        ("4:memory:/a", "memory/memory.limit_in_bytes"),
-    ],
-)
-def test_a_limit_on_an_enclosing_control_group_counts(line, file, tmp_path, monkeypatch):
-    (tmp_path / "own").write_text(f"3:cpu,cpuacct:/a\n{line}\n")
-    (tmp_path / file).parent.mkdir(parents=True)
-    (tmp_path / file).write_text("12345\n")
-    (tmp_path / "memory.max").write_text("max\n")
-    monkeypatch.delenv("JAXEXT_MEMORY_GB", raising=False)
-    monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
-    monkeypatch.setattr(memory, "_OWN_CGROUPS", tmp_path / "own")
-    assert memory.available() == 12345
+def test_fewer_threads_come_before_a_refusal(monkeypatch):
+    need = memory.Need(10, 10, 0, 1e9 / 8, 64, 0)
+    monkeypatch.setenv("JAXEXT_MEMORY_GB", "4.5")
+    with start_workers(allowed=lambda _: memory.check(need, 64)) as workers:
+        assert workers.threads == 3
+    monkeypatch.setenv("JAXEXT_MEMORY_GB", "2")
+    with pytest.raises(jx.InputError, match=r"need about 2\.\d GB"):
+        memory.check(need, 64)
 
 
 @pytest.mark.parametrize("stated", ["8GB", "-1", "nan"])

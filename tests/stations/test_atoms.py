@@ -65,5 +65,5 @@ def test_sums_and_means_never_reach_over_a_gap(tmp_path):
         np.testing.assert_array_equal(jx.read(source, "rain:sum3")["rain:sum3"], data["rain:sum3"])
     with pytest.raises(jx.InputError, match="rain on 7 time steps in a row"):
         jx.read(record(times, rain=rain), "rain:sum7")
-    with pytest.raises(jx.InputError, match="no variable snow"):
+    with pytest.raises(jx.InputError, match="no field snow"):
         jx.read(data, "snow:sum3")

@@ -13,6 +13,7 @@ def download(
     years: str = "2020",
     out: Path | None = None,
     archive: str | None = None,
+    force: bool = False,
 ) -> None:
     """Get the paper's stations from NOAA, and print the files' paths.
 
@@ -26,11 +27,15 @@ def download(
         The folder for the files. Default: the cache.
     archive
         The address of a mirror of USCRN's daily01 folder.
+    force
+        Fetch every file again. By default, only those whose year had not ended are.
     """
     from jaxext.readers.download import ARCHIVE, download_alabama
     from jaxext.runtime.progress import progress
 
     with progress() as report:
-        paths = download_alabama(parsing.years(years, "--years"), out, archive or ARCHIVE, report)
+        paths = download_alabama(
+            parsing.years(years, "--years"), out, archive or ARCHIVE, report, force
+        )
     for path in paths:
         output.say(str(path))

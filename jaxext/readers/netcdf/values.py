@@ -43,7 +43,8 @@ def unpacked(variable: xr.DataArray) -> np.ndarray:
     stored, attrs = variable.to_numpy(), dict(variable.attrs)
     done = {} if {"scale_factor", "add_offset"} & set(attrs) else dict(variable.encoding)
     kind = np.dtype(done.get("dtype", stored.dtype))
-    fills = np.concatenate([_numbers(attrs.get(x)) for x in ("_FillValue", "missing_value")])
+    stated = attrs if {"scale_factor", "add_offset"} & set(done) else attrs | done
+    fills = np.concatenate([_numbers(stated.get(x)) for x in ("_FillValue", "missing_value")])
     missing = np.isin(stored, fills.astype(stored.dtype) if stored.dtype.kind == "f" else fills)
     unsigned = str(attrs.get("_Unsigned")).lower() == "true" and stored.dtype.kind == "i"
     values = _scaled(stored.astype(f"u{stored.itemsize}") if unsigned else stored, attrs)

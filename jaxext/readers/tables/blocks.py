@@ -175,11 +175,12 @@ def read(shape: Shape, raw: bytes, span: range, first: int, options: Options) ->
     rows.check_cells(shape.source, lines * len(shape.names))
     if lines <= _SAMPLE_LINES:
         return _slowly(shape, raw[span.start : span.stop], first)
+    width = len(shape.names)
     opening = next(_cut(raw, span.start, span.stop, len(span) * _SAMPLE_LINES // lines))
     reader = header.split(io.StringIO(opening.decode()), shape.separator)
-    full = [[x.strip() for x in row] for row in reader if len(row) >= len(shape.names)]
+    full = [[x.strip() for x in row[:width]] for row in reader if len(row) >= width]
     sample = pd.DataFrame([x for x in full if not rows.skipped(x, shape.names)], dtype=object)
-    shape = _sampled(shape, sample.fillna(""), options) if len(sample) else shape
+    shape = _sampled(shape, sample, options) if len(sample) else shape
     pieces = list(_pieces(shape, _cut(raw, span.start, span.stop, _SIZES[0]), first))
     index = np.concatenate([piece.index.to_numpy(np.int32) for piece in pieces])
     cells = {i: _joined(shape, i, [x[i] for x in pieces]) for i in range(len(shape.names))}

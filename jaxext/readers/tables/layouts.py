@@ -124,7 +124,7 @@ def interpret(table: Table, options: Options, known_sites: Collection[str]) -> C
     else:
         sites = Labels.constant(clean(stem(table.name)), count)
     if "site" not in roles and not any(
-        numbers.is_numeric(x) or x.map(numbers.is_missing).all()
+        numbers.is_numeric(x) or all(map(numbers.is_missing, x))
         for name, x in table.cells.head(300).items()
         if name in others
     ):

@@ -92,7 +92,7 @@ def _decimal_mark(table: Table, name: str, cells: list[str], options: Options) -
 def is_numeric(column: pd.Series) -> bool:
     """Whether most of a column's filled cells are numbers."""
     if column.dtype.kind in "biufMm":
-        return column.dtype.kind in "iuf"
+        return column.dtype.kind in "iuf" and bool(column.notna().any())
     filled = [c for c in _distinct(column)[1] if c.casefold() not in _MISSING_WORDS]
     return 2 * sum(any(form.fullmatch(c) for form in _WITH_MARK.values()) for c in filled) > len(
         filled

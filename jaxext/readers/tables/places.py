@@ -121,5 +121,5 @@ def is_site_list(table: Table, options: Options) -> bool:
         and "site" in roles
         and not {"time", "year"} & set(roles)
         and not any(columns.match(f, present, table.name) for f in options.fields or ())
-        and table.cells[roles["site"]].is_unique
+        and table.cells.drop_duplicates()[roles["site"]].is_unique
     )

@@ -1,0 +1,22 @@
+import pytest
+
+import jaxext as jx
+from jaxext.runtime.workers import start_workers
+
+
+def test_a_dask_client_is_an_executor_and_says_that_it_waits():
+    distributed = pytest.importorskip("distributed")
+    local = {
+        "processes": False,
+        "protocol": "tcp://",
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with (
+        distributed.LocalCluster(n_workers=0, **local) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+        pytest.warns(jx.DataWarning, match="no workers yet"),
+        start_workers(client) as workers,
+    ):
+        cluster.scale(1)
+        assert workers.map(pow, 2, [(3,), (4,)]) == [8, 16]
