@@ -1,6 +1,7 @@
 """A large table read by jaxext and by plain pandas: `python -m benchmarks.reading [--megabytes 303]`.
 
-Each runs in a process of its own, whose imports count, and the two take turns. Run it on an idle machine.
+Each runs in a process of its own, and the two take turns. The time is given with and without that of
+imports. Run it on an idle machine.
 """
 
 import argparse
@@ -18,9 +19,14 @@ from benchmarks import common
 
 SITES = 500
 READERS = {
-    "pandas": "import sys, pandas; pandas.read_csv(sys.argv[1])",
-    "jaxext": "import sys, jaxext; jaxext.read(sys.argv[1], sites=sys.argv[2])",
+    "pandas": ("import pandas", "pandas.read_csv(sys.argv[1])"),
+    # xarray imports Dask, if that is installed, for its first Dataset.
+    "jaxext": (
+        "from jaxext import read; import xarray; xarray.Dataset({'a': ('b', [1])})",
+        "read(sys.argv[1], sites=sys.argv[2])",
+    ),
 }
+TIMED = "import sys, time; {}; began = time.perf_counter(); {}; print(time.perf_counter() - began)"
 
 
 def write(layout: str, folder: Path, size: float) -> list[Path]:
@@ -44,14 +50,14 @@ def write(layout: str, folder: Path, size: float) -> list[Path]:
     return [path, sites]
 
 
-def run(code: str, paths: list[Path]) -> dict[str, float]:
-    began = time.perf_counter()
-    with subprocess.Popen([sys.executable, "-c", code, *paths]) as child:
+def run(code: tuple[str, str], paths: list[Path]) -> dict[str, float]:
+    began, line = time.perf_counter(), [sys.executable, "-c", TIMED.format(*code), *paths]
+    with subprocess.Popen(line, stdout=subprocess.PIPE) as child:
+        reading = float(child.stdout.read())
         _, status, usage = os.wait4(child.pid, 0)
         child.returncode = os.waitstatus_to_exitcode(status)
-    if child.returncode:
-        raise SystemExit(f"{code} failed")
-    return {"seconds": time.perf_counter() - began, "peak GB": common.gigabytes(usage)}
+    whole = time.perf_counter() - began
+    return {"reading, s": reading, "with imports, s": whole, "peak GB": common.gigabytes(usage)}
 
 
 def main() -> None:
@@ -64,7 +70,11 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             paths = write(layout, Path(folder), 1e6 * arguments.megabytes)
             print(f"{layout}: {paths[0].stat().st_size / 1e6:.0f} MB, pandas {pd.__version__}")
-            rows = [{"reader": name, **run(code, paths)} for _ in range(arguments.repeats) for name, code in READERS.items()]
+            rows = [
+                {"reader": name, **run(code, paths)}
+                for _ in range(arguments.repeats)
+                for name, code in READERS.items()
+            ]
         table = pd.DataFrame(rows).groupby("reader").median().T
         common.show(table.assign(ratio=table["jaxext"] / table["pandas"]), 2)
 

@@ -38,17 +38,20 @@ def _conflict(series: Sequence[Series], site: str, time: np.generic) -> InputErr
 
 def _filled(series: Sequence[Series], times: np.ndarray, columns: Mapping[str, int]) -> np.ndarray:
     """(times, sites), in which a value may be repeated but not contradicted."""
-    values = np.full(len(times) * len(columns), np.nan)
+    values = np.full(len(columns) * len(times), np.nan)
+    rows = {x: np.searchsorted(times, x.distinct) for x in {part.time for part in series}}
     for part in series:
-        seen = ~np.isnan(part.value)
-        cells = (np.searchsorted(times, part.time.distinct) * len(columns))[part.time.codes[seen]]
-        cells += np.array([columns.get(x, 0) for x in part.site.distinct])[part.site.codes[seen]]
+        seen, starts = (
+            ~np.isnan(part.value),
+            [columns.get(x, 0) * len(times) for x in part.site.distinct],
+        )
+        cells = (rows[part.time][part.time.codes] + np.array(starts)[part.site.codes])[seen]
         new, old = part.value[seen], values[cells]
         values[cells] = new
         if (clash := (values[cells] != new) | ((old != new) & ~np.isnan(old))).any():
-            row, column = divmod(int(cells[np.argmax(clash)]), len(columns))
+            column, row = divmod(int(cells[np.argmax(clash)]), len(times))
             raise _conflict(series, list(columns)[column], times[row])
-    return values.reshape(len(times), -1)
+    return np.ascontiguousarray(values.reshape(-1, len(times)).T)
 
 
 def _field(series: Sequence[Series], times: np.ndarray, columns: Mapping[str, int]) -> np.ndarray:
@@ -66,6 +69,8 @@ def _field(series: Sequence[Series], times: np.ndarray, columns: Mapping[str, in
 
 def _with_values(part: Series) -> np.ndarray:
     seen = np.zeros(len(part.site.distinct), bool)
+    if len(seen) == 1:
+        return part.site.distinct[[not np.isnan(part.value).all()]]
     seen[part.site.codes[~np.isnan(part.value)]] = True
     return part.site.distinct[seen]
 

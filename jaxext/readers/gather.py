@@ -14,7 +14,7 @@ from jaxext.readers.options import Options
 from jaxext.readers.parsed import Content, NoRecords, Places, Series, Table
 from jaxext.readers.subset import Subset
 from jaxext.readers.tables import layouts, places
-from jaxext.stations.names import unpadded
+from jaxext.stations.names import bare
 
 
 def _as_list(item: Item, options: Options) -> Item:
@@ -76,7 +76,7 @@ def _account(items: Sequence[Item], series: Sequence[Series], wanted: Sequence[s
 def _contents(source: Any, sites: Any, options: Options) -> tuple[list[Series], list[Places]]:
     given = [] if sites is None else opening.site_lists(sites, options)
     items = [_as_list(item, options) for item in opening.items(source, options)]
-    known = {unpadded(site) for x in given + _places(items) for site in x.frame["site"]}
+    known = {bare(site) for x in given + _places(items) for site in x.frame["site"]}
     items = [_interpreted(item, options, known) for item in items]
     parts = [part for x in items if isinstance(x.found, Content) for part in x.found.series]
     series = fields.settle(parts, options)

@@ -4,15 +4,15 @@ from collections.abc import Iterable, Sequence
 
 from jaxext.messages import some, warn
 from jaxext.readers.parsed import Places, Series
-from jaxext.stations.names import unpadded
+from jaxext.stations.names import bare
 
 
 def _ambiguous(groups: Iterable[Iterable[str]]) -> set[str]:
-    """The numbers that one file spells in two ways, which are therefore two sites."""
+    """The names that one file spells in two ways, which are therefore two sites."""
     found = set()
     for group in groups:
         spelled = dict[str, str]()
-        found |= {unpadded(x) for x in group if spelled.setdefault(unpadded(x), x) != x}
+        found |= {bare(x) for x in group if spelled.setdefault(bare(x), x) != x}
     return found
 
 
@@ -24,7 +24,7 @@ def settle(series: Sequence[Series], places: Sequence[Places]) -> tuple[list[Ser
     exact = _ambiguous([*by_file.values(), *(x.frame["site"] for x in places)])
 
     def key(site: str) -> str:
-        return site if unpadded(site) in exact else unpadded(site)
+        return site if bare(site) in exact else bare(site)
 
     spelling, agencies = dict[str, str](), dict[str, set[str]]()
     for agency, site in sorted({(x.agency, site) for x in series for site in x.site.distinct}):

@@ -66,7 +66,9 @@ def _unicode(name: str, raw: bytes) -> str | None:
     if head.count(0) > len(head) / 3:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     if 0 in head:
-        raise NoRecords(f"{name} is not text, Excel (.xlsx), Parquet or NetCDF. Save it as CSV.")
+        raise NoRecords(
+            f"{name} holds NUL bytes, and is not Excel (.xlsx), Parquet or NetCDF. Save it as CSV."
+        )
     return "utf-8" if _is_utf8(raw) else None
 
 
@@ -88,7 +90,7 @@ def decode(name: str, raw: bytes, encoding: str | None) -> Text:
             raw = raw.decode(chosen).encode()
     except (UnicodeError, LookupError) as error:
         raise InputError(f"Cannot read {name} as {chosen} ({error}). Give --encoding.") from error
-    raw = raw.replace(codecs.BOM_UTF8, b"").rstrip(b"\x1a")
+    raw = (raw.replace(codecs.BOM_UTF8, b"") if b"\xef" in raw else raw).rstrip(b"\x1a")
     if b"\r" in raw:
         raw = raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not raw or raw.isspace():

@@ -22,13 +22,13 @@ def clean(value: object) -> str:
     return " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFC", str(value))).split())
 
 
-def unpadded(name: str) -> str:
-    """An id without its leading zeros."""
-    return name.lstrip("0") or "0" if name.isdigit() else name
+def bare(name: str) -> str:
+    """A name without its case, or an id without its leading zeros."""
+    return name.lstrip("0") or "0" if name.isdigit() else name.casefold()
 
 
 def _loose(name: str) -> str:
-    return unpadded(re.sub(" ?, ?", ",", clean(name)))
+    return bare(re.sub(" ?, ?", ",", clean(name)))
 
 
 def match(asked: Sequence[str], present: Iterable[str]) -> list[str]:

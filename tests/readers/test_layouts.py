@@ -153,3 +153,11 @@ def test_hours_in_a_column_of_another_name_or_form():
         xr.testing.assert_equal(
             jx.read(frame.assign(uur=hours), "temp", columns={"hour": "uur"}), expected
         )
+
+
+def test_a_wide_table_with_remarks_and_a_list_with_units_and_another_case(tmp_path):
+    files = {
+        "u.csv": "date,TROY,Remarks\n2020-01-01,9,checked\n",
+        "s.csv": "site,lon,lat\n,deg,deg\nTroy,1,2\n",
+    }
+    assert place(jx.read(write(tmp_path, files)), "TROY") == (1, 2)

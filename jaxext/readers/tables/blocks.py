@@ -6,8 +6,10 @@ and at last goes to ``rows``, which mends it or names the line.
 
 import dataclasses
 import io
+import os
 import re
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -16,8 +18,8 @@ from jaxext.readers.options import Options
 from jaxext.readers.parsed import Labels
 from jaxext.readers.tables import columns, header, numbers, rows
 
-_SIZES = (1 << 24, 1 << 18)
-_SAMPLE_LINES = 300
+_SIZES = (1 << 23, 1 << 18)
+_SAMPLE_LINES, _MOST_THREADS = 300, 4
 # Before 3.1, pandas' usual conversion is exact only to 15 digits.
 _EXACT = {"float_precision": "round_trip"} if pd.__version__.split(".") < ["3", "1"] else {}
 _PLAIN = {m: re.compile(rf"[+-]?(0|[1-9]\d*)([{m}]\d*)?([eE][+-]?\d+)?") for m in ".,"}
@@ -33,6 +35,7 @@ class Shape:
     numeric: frozenset[int] = frozenset()
     mark: str = "."
     missing: frozenset[str] = frozenset()
+    missing_seen: frozenset[str] = frozenset()
     long_numbers: bool = False
 
 
@@ -48,8 +51,8 @@ def _is_plain(shape: Shape, cells: Sequence[str]) -> bool:
 
 def _sampled(shape: Shape, sample: pd.DataFrame, options: Options) -> Shape:
     """Ids and times stay text, as does every column if the decimal mark is in doubt."""
-    cells = sample.to_numpy()
-    marks = {options.decimal} if options.decimal else numbers.marks(pd.unique(cells.ravel()))
+    distinct = pd.unique((cells := sample.to_numpy()).ravel())
+    marks = {options.decimal} if options.decimal else numbers.marks(distinct)
     marks = marks or {"."} if shape.separator == "," else marks
     if len(marks) != 1 or shape.separator in marks:
         return shape
@@ -65,7 +68,10 @@ def _sampled(shape: Shape, sample: pd.DataFrame, options: Options) -> Shape:
     )
     numeric = sorted(plain)
     long_numbers = max(map(len, cells[:, numeric].ravel()), default=0) > 15
-    return dataclasses.replace(shape, numeric=frozenset(numeric), long_numbers=long_numbers)
+    seen = shape.missing & {"", "NA", *distinct}
+    return dataclasses.replace(
+        shape, numeric=frozenset(numeric), missing_seen=seen, long_numbers=long_numbers
+    )
 
 
 def _whole_rows(shape: Shape, block: bytes, frame: pd.DataFrame) -> bool:
@@ -84,7 +90,7 @@ def _whole_rows(shape: Shape, block: bytes, frame: pd.DataFrame) -> bool:
     return bool(block.count(shape.separator.encode()) - quoted == len(frame) * (width - 1))
 
 
-def _quickly(shape: Shape, block: bytes, first: int) -> pd.DataFrame | None:
+def _quickly(shape: Shape, block: bytes, missing: frozenset[str]) -> pd.DataFrame | None:
     if b"\0" in block:
         return None
     try:
@@ -93,10 +99,10 @@ def _quickly(shape: Shape, block: bytes, first: int) -> pd.DataFrame | None:
             sep=r"\s+" if shape.separator == " " else shape.separator,
             header=None,
             dtype={i: float if i in shape.numeric else object for i in range(len(shape.names) + 1)},
-            na_values=dict.fromkeys(shape.numeric, shape.missing),
+            na_values=dict.fromkeys(shape.numeric, missing),
             keep_default_na=False,
             decimal=shape.mark,
-            skipinitialspace=True,
+            skipinitialspace=b" " in block,
             skip_blank_lines=False,
             low_memory=False,
             **(_EXACT if shape.long_numbers else {}),
@@ -115,33 +121,46 @@ def _quickly(shape: Shape, block: bytes, first: int) -> pd.DataFrame | None:
     openings = (x.strip() for x in frame[0].cat.categories)
     if any(x in ("", shape.names[0]) or x.startswith(("#", "--")) for x in openings):
         return None
-    return frame.set_axis(pd.RangeIndex(first, first + len(frame)))
+    return frame
 
 
-def _cut(raw: bytes, start: int, end: int, size: int) -> Iterator[bytes]:
+def _cut(raw: bytes, start: int, end: int, size: int) -> Iterator[slice]:
     """Blocks of whole lines, which end outside quotes if a near line does."""
     while start < end:
         stop = raw.find(b"\n", min(start + size, end - 1), end) + 1 or end
-        quotes = raw.count(b'"', start, stop)
+        quotes = raw.count(b'"', start, stop) if raw.find(b'"', start, stop) >= 0 else 0
         for _ in range(_SAMPLE_LINES):
             if quotes % 2 and stop < end:
                 last, stop = stop, raw.find(b"\n", stop, end) + 1 or end
                 quotes += raw.count(b'"', last, stop)
-        yield raw[start:stop]
+        yield slice(start, stop)
         start = stop
 
 
-def _pieces(
-    shape: Shape, blocks: Iterator[bytes], first: int, last_try: bool = False
-) -> Iterator[pd.DataFrame]:
-    for block in blocks:
-        if (frame := _quickly(shape, block, first)) is not None:
-            yield frame
-        elif last_try:
-            yield _slowly(shape, block, first).set_axis(range(len(shape.names)), axis=1)
+def _in_small_blocks(shape: Shape, raw: bytes, first: int) -> Iterator[pd.DataFrame]:
+    for block in (raw[span] for span in _cut(raw, 0, len(raw), _SIZES[1])):
+        if (frame := _quickly(shape, block, shape.missing)) is not None:
+            yield frame.set_axis(frame.index + first)
         else:
-            yield from _pieces(shape, _cut(block, 0, len(block), _SIZES[1]), first, True)
+            yield _slowly(shape, block, first).set_axis(range(len(shape.names)), axis=1)
         first += block.count(b"\n")
+
+
+def _pieces(shape: Shape, raw: bytes, whole: range, first: int) -> Iterator[pd.DataFrame]:
+    def attempt(span: slice) -> pd.DataFrame | None:
+        # Each word for "missing" costs time in each column.
+        return _quickly(shape, raw[span], shape.missing_seen)
+
+    spans = list(_cut(raw, whole.start, whole.stop, _SIZES[0]))
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+        frames = pool.map(attempt, spans)
+        for span, frame in zip(spans, frames, strict=True):
+            if frame is None:
+                yield from _in_small_blocks(shape, raw[span], first)
+            else:
+                frame.index += first
+                yield frame
+            first += raw.count(b"\n", span.start, span.stop) if frame is None else len(frame)
 
 
 def _as_floats(shape: Shape, piece: pd.Series) -> np.ndarray | None:
@@ -176,14 +195,16 @@ def read(shape: Shape, raw: bytes, span: range, first: int, options: Options) ->
     if lines <= _SAMPLE_LINES:
         return _slowly(shape, raw[span.start : span.stop], first)
     width = len(shape.names)
-    opening = next(_cut(raw, span.start, span.stop, len(span) * _SAMPLE_LINES // lines))
+    opening = raw[next(_cut(raw, span.start, span.stop, len(span) * _SAMPLE_LINES // lines))]
     reader = header.split(io.StringIO(opening.decode()), shape.separator)
     full = [[x.strip() for x in row[:width]] for row in reader if len(row) >= width]
     sample = pd.DataFrame([x for x in full if not rows.skipped(x, shape.names)], dtype=object)
     shape = _sampled(shape, sample, options) if len(sample) else shape
-    pieces = list(_pieces(shape, _cut(raw, span.start, span.stop, _SIZES[0]), first))
+    pieces = list(_pieces(shape, raw, span, first))
     index = np.concatenate([piece.index.to_numpy(np.int32) for piece in pieces])
-    cells = {i: _joined(shape, i, [x[i] for x in pieces]) for i in range(len(shape.names))}
+    parts = [[column for _, column in pieces.pop(0).items()] for _ in range(len(pieces))]
+    # Each column's pieces are let go once it is joined.
+    cells = {i: _joined(shape, i, [x.pop(0) for x in parts]) for i in range(width)}
     frame = pd.DataFrame(cells, index, copy=False)
     frame.columns = pd.Index(shape.names)
     return frame

@@ -11,28 +11,9 @@ from jaxext.messages import some, warn
 from jaxext.readers.options import Options
 from jaxext.readers.parsed import Content, Labels, NoRecords, Series, Table, Times
 from jaxext.readers.sources import stem
-from jaxext.readers.tables import columns, header, numbers, places
+from jaxext.readers.tables import columns, header, numbers, places, rows
 from jaxext.readers.times import column as times
-from jaxext.stations.names import clean, unpadded
-
-
-def _without_notes(table: Table) -> Table:
-    """Drop a row of units under the header, and remarks below the last row."""
-    cells = table.cells
-    numeric = [
-        any(re.match(r"\s*[+-]?[.,]?\d", str(c)) for c in row) for row in cells.head(2).to_numpy()
-    ]
-    if numeric == [False, True]:
-        warn(f"{table.where(cells.index[0])} holds no numbers, and was skipped.")
-        cells = cells.iloc[1:]
-    while (
-        len(cells) > 1
-        and re.search(r"[^\W\d]{3}.* ", str(cells.iloc[-1, 0])[:200])
-        and all(pd.isna(x) or x == "" for x in cells.iloc[-1, 1:])
-    ):
-        warn(f"{table.where(cells.index[-1])} is a remark, and was skipped.")
-        cells = cells.iloc[:-1]
-    return table._replace(cells=cells)
+from jaxext.stations.names import bare, clean
 
 
 def roles_of(table: Table, options: Options) -> dict[str, str]:
@@ -51,6 +32,16 @@ def roles_of(table: Table, options: Options) -> dict[str, str]:
             "the columns, such as site,lon,lat,date,tmax; or date, and then each site."
         )
     raise NoRecords(f"{table.name} has no time column among {some(names, 12)}. Give --time-column.")
+
+
+def _site_columns(table: Table, names: list[str], known: Collection[str]) -> list[str]:
+    """All but those that hold text, and that no list knows as a site."""
+    unknown = (x for x in names if x and bare(clean(x)) not in known)
+    if text := [x for x in unknown if not numbers.is_numeric(numbers.column(table, x))]:
+        warn(
+            f"{table.name}: column {some(text)} is no listed site and holds no numbers, so it was skipped."
+        )
+    return [x for x in names if x and x not in text]
 
 
 def _wide(table: Table, time: Times, names: list[str], options: Options) -> list[Series]:
@@ -78,9 +69,9 @@ def _by_variable(
 
     def each() -> Iterator[Series]:
         for field, name in wanted.items():
-            rows = (variable.distinct == name)[variable.codes]
-            for code in pd.unique(unit.codes[rows]) if unit else [None]:
-                own = rows & (unit.codes == code) if unit else rows
+            chosen = (variable.distinct == name)[variable.codes]
+            for code in pd.unique(unit.codes[chosen]) if unit else [None]:
+                own = chosen & (unit.codes == code) if unit else chosen
                 part = table._replace(cells=table.cells[[roles["value"]]].loc[own])
                 if options.fields or numbers.is_numeric(part.cells[roles["value"]]):
                     yield blank.take(own)._replace(
@@ -111,10 +102,10 @@ def interpret(table: Table, options: Options, known_sites: Collection[str]) -> C
     """What a table holds. The field of a wide table is left as "" for the caller to name.
 
     Args:
-        known_sites: those in the lists of sites, without leading zeros.
+        known_sites: those in the lists of sites, without case or leading zeros.
     """
     roles, names = roles_of(table, options), list(table.cells.columns)
-    table = _without_notes(table)
+    table = rows.without_notes(table)
     for role, name in options.columns.items():
         if role in ("site", "time") and columns.key(roles.get(role, name)) != columns.key(name):
             raise InputError(f"{table.name} has no column {name!r}. It has: {some(names, 30)}.")
@@ -131,11 +122,11 @@ def interpret(table: Table, options: Options, known_sites: Collection[str]) -> C
         raise NoRecords(f"{table.name} has no column of numbers among {some(names, 12)}.")
     time = times.of_table(table, roles, sites, options)
     asked = any(columns.match(f, others, table.name) for f in options.fields or ())
-    if "site" not in roles and not asked and any(unpadded(clean(x)) in known_sites for x in others):
-        return Content(_wide(table, time, [name for name in others if name], options))
+    if "site" not in roles and not asked and any(bare(clean(x)) in known_sites for x in others):
+        return Content(_wide(table, time, _site_columns(table, others, known_sites), options))
     found, by_row = places.beside(table, roles, sites, options), "variable" in roles and not asked
     placed = found is not None and (by_row or len(found.frame) == 1 or len(time.distinct) == count)
-    if "site" not in roles and not placed and unpadded(sites.distinct[0]) not in known_sites:
+    if "site" not in roles and not placed and bare(sites.distinct[0]) not in known_sites:
         raise InputError(
             f"{table.name} has no site column among {some(names, 12)}. Give --site-column; or give "
             "--sites with a list that names the file's site, or the sites that are its columns."

@@ -9,7 +9,7 @@ from jaxext.errors import InputError
 from jaxext.messages import some
 from jaxext.readers.options import Options
 from jaxext.readers.parsed import LISTED, Labels, Places, Table
-from jaxext.readers.tables import columns, numbers
+from jaxext.readers.tables import columns, numbers, rows
 from jaxext.stations import names
 
 _PART = r"(\d+(?:[.,]\d+)?)"
@@ -106,7 +106,7 @@ def site_list(table: Table, options: Options) -> Places:
             "column, and lon and lat or x and y: name them with --site-column, --lon-column and "
             "the like."
         )
-    sites = site_column(table, roles["site"])
+    sites = site_column(table := rows.without_notes(table), roles["site"])
     return Places(
         table.name, coordinates(table, {a: roles[a] for a in axes}, sites, options), LISTED
     )

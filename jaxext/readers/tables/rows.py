@@ -8,6 +8,7 @@ import pandas as pd
 
 from jaxext.errors import InputError
 from jaxext.messages import some, warn
+from jaxext.readers.parsed import Table
 from jaxext.readers.tables.header import RULE
 from jaxext.stations.dataset import MAX_CELLS
 
@@ -56,3 +57,23 @@ def collect(
     if not frames:
         return pd.DataFrame(columns=names, index=pd.Index([], int), dtype=object)
     return pd.concat(frames).set_axis(names, axis=1)
+
+
+def without_notes(table: Table) -> Table:
+    """Drop a row of units under the header, and remarks below the last row."""
+    cells = table.cells
+    numeric = [
+        any(re.match(r"[NSEW]?\s*[+-]?[.,]?\d", str(c).strip()) for c in row)
+        for row in cells.head(2).to_numpy()
+    ]
+    if numeric == [False, True]:
+        warn(f"{table.where(cells.index[0])} holds no numbers, and was skipped.")
+        cells = cells.iloc[1:]
+    while (
+        len(cells) > 1
+        and re.search(r"[^\W\d]{3}.* |^```", str(cells.iloc[-1, 0])[:200])
+        and all(pd.isna(x) or x == "" for x in cells.iloc[-1, 1:])
+    ):
+        warn(f"{table.where(cells.index[-1])} is a remark, and was skipped.")
+        cells = cells.iloc[:-1]
+    return table._replace(cells=cells)

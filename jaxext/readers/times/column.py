@@ -24,7 +24,8 @@ def check_format(form: str | None) -> None:
 
 
 def _text(cells: Labels) -> list[str]:
-    return ["" if pd.isna(cell) else str(cell).strip() for cell in cells.distinct]
+    blank = pd.isna(cells.distinct)
+    return ["" if x else str(cell).strip() for cell, x in zip(cells.distinct, blank, strict=True)]
 
 
 def _numbers(text: list[str]) -> np.ndarray:

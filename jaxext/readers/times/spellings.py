@@ -21,6 +21,7 @@ _CLOCK = re.compile(
     rf"(?:({zones.OFFSET})|[A-Z]{{2,3}}T)?$",
     re.IGNORECASE,
 )
+_ISO = re.compile(r"(?!0000)\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?", re.ASCII)
 _THREE_NUMBERS = re.compile(r"(\d{1,4})[-/. ]+(\d{1,2})[-/. ]+(\d{1,4})\.?")
 _OTHER_FORMS = (
     *("%d %b %Y", "%b %d %Y", "%d %B %Y", "%B %d %Y", "%Y %b %d", "%d%b%Y", "%d %b %y", "%b %d %y"),
@@ -134,6 +135,9 @@ def parse(cells: list[str], source: str, options: Options) -> Written:
     form = options.date_format
     if form and "%" in form:
         return _strptime(cells, [form], source, options)
+    if all(map(_ISO.fullmatch, cells)):
+        with contextlib.suppress(ValueError):
+            return Written(np.array(cells, "M8[s]"), np.full(len(cells), np.nan))
     days, seconds, offsets = zip(*(clock(" ".join(x.split())) for x in cells), strict=True)
     days = tuple(re.sub(r"^(\d{4})(\d\d)(\d\d)(\.0+)?$", r"\1-\2-\3", day) for day in days)
     dates = np.full(len(cells), NAT)
