@@ -1,6 +1,7 @@
 """Which ids, in the data and in the lists of sites, are one site."""
 
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 from jaxext.messages import some, warn
 from jaxext.readers.parsed import Places, Series
@@ -43,7 +44,18 @@ def settle(series: Sequence[Series], places: Sequence[Places]) -> tuple[list[Ser
         found = spelling.get(key(site), site)
         return f"{agency} {found}" if agency and len(owners) > 1 else found
 
-    renamed = [x.frame.assign(site=[name(s, x.agency) for s in x.frame["site"]]) for x in places]
+    def listed(places: Places) -> list[str | None]:
+        # Where an id has two owners, a plain list means that of the files which it lies among.
+        near = {
+            x.agency for x in series if shared and Path(places.name).parent in Path(x.name).parents
+        }
+        owner = places.agency or (near.pop() if len(near) == 1 else "")
+        return [
+            name(s, owner if len(agencies.get(key(s), ())) > 1 else places.agency)
+            for s in places.frame["site"]
+        ]
+
+    renamed = [x.frame.assign(site=listed(x)) for x in places]
     return (
         [
             x._replace(site=x.site.renamed([name(s, x.agency) for s in x.site.distinct]))

@@ -23,6 +23,7 @@ def test_adjustment_leaves_honest_intervals_and_widens_those_of_repeated_days(co
     assert "serially dependent" in summary.notes(fit)[0]
 
 
+@slow
 def test_adjustment_resumes(short, tmp_path):
     fit = jx.extend(short, 30)
     whole = jx.adjust(fit, 20, checkpoint=tmp_path)

@@ -150,6 +150,7 @@ def test_fit_picks_the_pairwise_method_and_the_commands_take_its_file(
     assert "give the station data" in capsys.readouterr().err
 
 
+@slow
 def test_the_page_of_a_risk_is_self_contained_and_names_stay_text(data, tmp_path):
     field, site = r"<script>$\nosuch$", r"<b>$\x$"
     named = (

@@ -103,6 +103,16 @@ def test_agencies_mix_under_common_names_and_keep_their_ids_apart(tmp_path):
         same(found["lon"], [7.3, 40.25, 5.18])
 
 
+def test_a_plain_list_places_the_shared_id_of_the_files_beside_it(tmp_path):
+    files = {
+        "nl/a.txt": KNMI.replace("# 260  ", "# "),
+        "nl/s.csv": "id,lon,lat\n260,5,52",
+        "de.zip": dwd(260, 25.5),
+    }
+    write(tmp_path, files)
+    same(jx.read([tmp_path / "nl", tmp_path / "de.zip"], "tmax")["lon"], [7.3, 5])
+
+
 def ncei(elements, *rows, station="USC00000001"):
     names = "".join(f',"{x}","{x}_ATTRIBUTES"' for x in elements)
     lines = (f'"{station}","{day}","30.5","-90.5","5.0","A, B US",{cells}\n' for day, cells in rows)
