@@ -161,3 +161,11 @@ def test_a_wide_table_with_remarks_and_a_list_with_units_and_another_case(tmp_pa
         "s.csv": "site,lon,lat\n,deg,deg\nTroy,1,2\n",
     }
     assert place(jx.read(write(tmp_path, files)), "TROY") == (1, 2)
+
+
+def test_spare_names_stay_fields_and_a_list_may_hold_a_year(tmp_path):
+    files = {
+        "a.csv": "site,date,HR,value\n7,2020-01-01,80,1\n",
+        "s.csv": "site,x,y,year\n7,1,2,1950\n",
+    }
+    assert list(jx.read(write(tmp_path, files))) == ["HR", "value"]

@@ -136,3 +136,15 @@ def test_dates_that_do_not_exist(tmp_path):
     time = ("time", [0, 1], {"units": "days since 2001-02-29", "calendar": "360_day"})
     with pytest.raises(jx.InputError, match=r"360_day calendar.*convert_calendar"):
         read(tmp_path, series([1, 2, 3, 4], {}, time))
+
+
+def test_bare_numbers_are_years_only_where_they_look_so(tmp_path):
+    with pytest.warns(jx.DataWarning, match="read as years"):
+        assert (
+            dates(read(tmp_path, series([1, 2, 3, 4], {}, ("time", [1990, 1991]))))[0]
+            == "1990-01-01"
+        )
+    assert (
+        read(tmp_path, series([1, 2, 3, 4], {}, ("time", [20_000, 20_001]))).attrs["time_step"]
+        == "undated"
+    )

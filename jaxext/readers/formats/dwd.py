@@ -68,7 +68,7 @@ def read_table(table: Table, options: Options) -> Content | None:
         x for x in present if numbers.is_numeric(numbers.column(table, x))
     ]
     sites, time = places.site_column(table, names["stationsid"]), times.parse(table, date, options)
-    if np.any(time.distinct != time.distinct.astype("M8[D]")):
+    if times.has_clock(time):
         time = times.in_utc(time, options)
     series, found = fields.of_agency(_AGENCY, table, sites, time), []
     for field, code in fields.choose(present, options.fields or default).items():

@@ -63,6 +63,18 @@ def _within(times: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     return np.where(daily, middle, np.where((times >= end) | (times < start), start, times))
 
 
+def _are_labels(dataset: xr.Dataset, name: str) -> bool:
+    """Whether jaxext made the Dataset so, or its times could be any stretch of a long simulation."""
+    values = dataset[name].to_numpy()
+    counting = (
+        values.ndim == 1 and np.all(np.diff(values) == 1) and np.abs(values).max() < _LARGEST_LABEL
+    )
+    years = values.min() > 1800 and values.max() <= 2100
+    return dataset.attrs.get("time_step") == "undated" or bool(
+        counting and not years and "year" not in name.lower()
+    )
+
+
 def read(source: str, dataset: xr.Dataset, name: str, options: Options) -> tuple[Times, np.ndarray]:
     """The times of a variable's flattened cells, and which of those cells are more than padding."""
     variable = dataset[name]
@@ -77,12 +89,7 @@ def read(source: str, dataset: xr.Dataset, name: str, options: Options) -> tuple
             times = times if edges is None else _within(times, edges)
         return Times.of(np.where(known := ~np.isnat(times), times, times[np.argmax(known)])), known
     values = variable.to_numpy().ravel()
-    plain = (
-        values.dtype.kind in "iuf" and options.date_format is None and "year" not in name.lower()
-    )
-    if plain and (
-        dataset.attrs.get("time_step") == "undated" or np.abs(values).max() < _LARGEST_LABEL
-    ):
+    if values.dtype.kind in "iuf" and _are_labels(dataset, name) and options.date_format is None:
         options = dataclasses.replace(options, date_format="number")
     cells = pd.DataFrame({name: values.astype(str) if values.dtype.kind == "S" else values})
     table = Table(source, cells.set_axis(range(1, len(values) + 1)))

@@ -8,7 +8,7 @@ import dataclasses
 import io
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -45,12 +45,12 @@ def _slowly(shape: Shape, block: bytes, first: int) -> pd.DataFrame:
     return rows.collect(shape.source, shape.names, numbered, pad=shape.separator != " ")
 
 
-def _is_plain(shape: Shape, cells: Sequence[str]) -> bool:
+def _is_plain(shape: Shape, cells: Iterable[str]) -> bool:
     return all(x in shape.missing or _PLAIN[shape.mark].fullmatch(x) for x in cells)
 
 
 def _sampled(shape: Shape, sample: pd.DataFrame, options: Options) -> Shape:
-    """Ids and times stay text, as does every column if the decimal mark is in doubt."""
+    """Ids, times and blank columns stay text, as do all if the decimal mark is in doubt."""
     distinct = pd.unique((cells := sample.to_numpy()).ravel())
     marks = {options.decimal} if options.decimal else numbers.marks(distinct)
     marks = marks or {"."} if shape.separator == "," else marks
@@ -61,12 +61,12 @@ def _sampled(shape: Shape, sample: pd.DataFrame, options: Options) -> Shape:
     shape = dataclasses.replace(shape, mark=marks.pop(), missing=frozenset(spelled))
     labels = {x for role in ("site", "time", "variable", "hour") for x in columns.ROLES[role]}
     labels |= {columns.key(x) for x in options.columns.values()}
-    plain = (
-        i
-        for i, name in enumerate(shape.names)
-        if i and columns.key(name) not in labels and _is_plain(shape, pd.unique(cells[:, i]))
-    )
-    numeric = sorted(plain)
+    held = {
+        i: set(cells[:, i]) - shape.missing
+        for i, x in enumerate(shape.names)
+        if i and columns.key(x) not in labels
+    }
+    numeric = [i for i, filled in held.items() if filled and _is_plain(shape, filled)]
     long_numbers = max(map(len, cells[:, numeric].ravel()), default=0) > 15
     seen = shape.missing & {"", "NA", *distinct}
     return dataclasses.replace(
@@ -139,7 +139,11 @@ def _cut(raw: bytes, start: int, end: int, size: int) -> Iterator[slice]:
 
 def _in_small_blocks(shape: Shape, raw: bytes, first: int) -> Iterator[pd.DataFrame]:
     for block in (raw[span] for span in _cut(raw, 0, len(raw), _SIZES[1])):
-        if (frame := _quickly(shape, block, shape.missing)) is not None:
+        tries = (
+            _quickly(x, block, shape.missing)
+            for x in (shape, dataclasses.replace(shape, numeric=frozenset()))
+        )
+        if (frame := next((x for x in tries if x is not None), None)) is not None:
             yield frame.set_axis(frame.index + first)
         else:
             yield _slowly(shape, block, first).set_axis(range(len(shape.names)), axis=1)
@@ -167,7 +171,7 @@ def _as_floats(shape: Shape, piece: pd.Series) -> np.ndarray | None:
     if piece.dtype.kind == "f":
         return piece.to_numpy()
     cells = Labels.of(piece)
-    if not _is_plain(shape, list(cells.distinct)):
+    if not _is_plain(shape, cells.distinct):
         return None
     values = [np.nan if x in shape.missing else float(x.replace(",", ".")) for x in cells.distinct]
     return np.array(values, float)[cells.codes]

@@ -10,7 +10,7 @@ from jaxext.errors import InputError
 _NAMES = {
     "site": "site station siteid stationid staid stn stnid id wbanno stationcode sitecode "
     "stationnumber location locationid stationname sitename staname name siteno stationno "
-    "sitenumber stationsid gauge gaugeid",
+    "sitenumber stationsid gaugeid",
     "time": "date time datetime timestamp lstdate obsdate datum fecha yyyymmdd replicate rep day t",
     "lon": "lon longitude long lng",
     "lat": "lat latitude",
@@ -101,5 +101,5 @@ def axes(roles: Mapping[str, str], given: Mapping[str, str] = {}) -> tuple[str, 
 
 def could_be_field(name: str) -> bool:
     """False for row numbers, heights, second names of a site, and the like."""
-    known = (_NOT_FIELDS | USUAL) - {"t", "gauge"}
+    known = (_NOT_FIELDS | USUAL) - {"t"}
     return key(name) not in known and not key(name).startswith("unnamed")

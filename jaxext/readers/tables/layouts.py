@@ -121,6 +121,8 @@ def interpret(table: Table, options: Options, known_sites: Collection[str]) -> C
     ):
         raise NoRecords(f"{table.name} has no column of numbers among {some(names, 12)}.")
     time = times.of_table(table, roles, sites, options)
+    if "hour" in roles and not times.has_clock(time):
+        others = [name for name in names if name in others or name == roles["hour"]]
     asked = any(columns.match(f, others, table.name) for f in options.fields or ())
     if "site" not in roles and not asked and any(bare(clean(x)) in known_sites for x in others):
         return Content(_wide(table, time, _site_columns(table, others, known_sites), options))

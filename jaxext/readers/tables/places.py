@@ -119,7 +119,7 @@ def is_site_list(table: Table, options: Options) -> bool:
     return (
         bool(columns.axes(roles))
         and "site" in roles
-        and not {"time", "year"} & set(roles)
+        and not {"time", "month", "yday"} & set(roles)
         and not any(columns.match(f, present, table.name) for f in options.fields or ())
         and table.cells.drop_duplicates()[roles["site"]].is_unique
     )

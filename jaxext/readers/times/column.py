@@ -47,6 +47,12 @@ def zoned(codes: np.ndarray, written: Written, options: Options) -> Times:
     return Times(codes, times, bool(np.all(written.offsets == 0)))
 
 
+def has_clock(times: Times) -> bool:
+    """Whether any is a date with a time of day."""
+    values = times.distinct
+    return values.dtype.kind == "M" and bool(np.any(values != values.astype("M8[D]")))
+
+
 def in_utc(times: Times, options: Options) -> Times:
     """The same, for times that a format defines to be in UTC."""
     return zoned(times.codes, Written(times.distinct, np.zeros(len(times.distinct))), options)
@@ -137,7 +143,7 @@ def of_table(table: Table, roles: dict[str, str], sites: Labels, options: Option
         return times
     keys = pd.DataFrame({"site": sites.codes, "time": times.codes})
     timed = keys.assign(hour=Labels.of(table.cells[roles["hour"]]).codes)
-    if np.any(times.distinct != times.distinct.astype("M8[D]")) or (
+    if has_clock(times) or (
         keys.duplicated().sum() - timed.duplicated().sum() < 0.2 * len(keys.drop_duplicates())
     ):
         return times
