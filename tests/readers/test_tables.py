@@ -99,6 +99,7 @@ def test_missing_codes_are_counted(tmp_path):
         ("a,1,2,2020-01-01,3\n,1,2,2020-01-02,4", "line 3: the site cell is empty"),
         ("a,1,2,2020-01-01,3\na,1,2,2020-01-02,4,5", "line 3: there are 6 cells"),
         ('a,1,2,2020-01-01,"1,234"', "--decimal"),
+        ('a,1,2,2020-01-01,3\n"New York,1,2,2020-01-02,4\nb,1,2,2020-01-01,3', "line 3: a quote"),
         ("", "no rows"),
     ],
 )

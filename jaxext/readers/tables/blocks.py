@@ -14,6 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 
+from jaxext.errors import InputError
 from jaxext.readers.options import Options
 from jaxext.readers.parsed import Labels
 from jaxext.readers.tables import columns, header, numbers, rows
@@ -41,8 +42,20 @@ class Shape:
 
 def _slowly(shape: Shape, block: bytes, first: int) -> pd.DataFrame:
     reader = header.split(io.StringIO(block.decode()), shape.separator)
-    numbered = ((first - 1 + reader.line_num, row) for row in reader)
-    return rows.collect(shape.source, shape.names, numbered, pad=shape.separator != " ")
+
+    def numbered() -> Iterator[tuple[int, list[str]]]:
+        line = first
+        for row in reader:
+            last = first - 1 + reader.line_num
+            # A quoted cell may break its line, but does not hold whole rows.
+            if last > line and any(
+                "\n" in x and x.count(shape.separator) >= len(shape.names) - 1 for x in row
+            ):
+                raise InputError(f"{shape.source}, line {line}: a quote is not closed. Correct it.")
+            yield last, row
+            line = last + 1
+
+    return rows.collect(shape.source, shape.names, numbered(), pad=shape.separator != " ")
 
 
 def _is_plain(shape: Shape, cells: Iterable[str]) -> bool:
