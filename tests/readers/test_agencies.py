@@ -49,7 +49,7 @@ def test_knmi_scales_traces_and_places_by_either_name(tmp_path):
     own, common = jx.read(path), jx.read(path, "tmax,tmin,prcp,gust,rh_avg")
     expected = [21.4, NAN, -0.1, 9.5, 0, 3.7, 12, 9.5, 80, 75]
     assert list(own) == ["TX", "TN", "RH", "FXX", "UG"] and place(own, "260") == (5.18, 52.1)
-    same(own.to_array(), expected), same(common.to_array(), expected)
+    same(own.to_dataarray(), expected), same(common.to_dataarray(), expected)
     assert [x.attrs["units"] for x in common.values()] == ["degC", "degC", "mm", "m s-1", "%"]
 
 
@@ -58,7 +58,7 @@ def test_knmi_hours_end_at_their_stamp(tmp_path):
     text += "".join(f"260,20050601,{h},{10 * h},{-1 if h % 2 else 2}\n" for h in range(1, 25))
     found = jx.read(write(tmp_path, {"a.txt": text}), daily={"T": "max", "RH": "sum"})
     assert dates(found) == ["2005-06-01"]
-    same(found.to_array(), [24, 2.4])
+    same(found.to_dataarray(), [24, 2.4])
 
 
 def test_a_list_is_for_its_own_agency(tmp_path):
@@ -135,7 +135,7 @@ def test_ncei_access_files_are_in_tenths_and_a_station_may_lack_the_fields(tmp_p
     )
     with pytest.warns(jx.DataWarning, match=r"none of the wanted fields.*b\.csv"):
         found = jx.read(tmp_path, "tmax,ASTP")
-    same(found.to_array(), [28.7, 30.1, NAN, NAN, 999.9, NAN, 1000.2, NAN])
+    same(found.to_dataarray(), [28.7, 30.1, NAN, NAN, 999.9, NAN, 1000.2, NAN])
     same(jx.read(tmp_path)["tmax"][0], [NAN, 28.7, 30.1])
     (resaved,) = write(tmp_path, {"x/a.csv": text.replace('"  ', '"').replace('" 9', '"9')})
     with pytest.warns(jx.DataWarning, match="read as in tenths"):
@@ -148,7 +148,7 @@ def test_ncei_summaries_have_flags_of_their_own(tmp_path):
         ("2001-02", '"26.1",",7,11,","1.0",",,X,7"'),
     )
     found = jx.read(write(tmp_path, {"a.csv": ncei(["EMXT", "PRCP"], *rows)}), "EMXT,prcp")
-    same(found.to_array(), [25, 26.1, 80.5, NAN])
+    same(found.to_dataarray(), [25, 26.1, 80.5, NAN])
     assert found.attrs["time_step"] == "monthly" and found["EMXT"].attrs["units"] == "degC"
 
 
@@ -176,7 +176,9 @@ def test_usgs_sites_in_one_file_with_codes_for_values(tmp_path):
     with pytest.warns(jx.DataWarning, match="cubic feet a second, give --fields 00060_00003"):
         found = jx.read(tmp_path)
     same(found["discharge"], [2.8316846592, 1.4158423296, NAN, NAN, 0, NAN])
-    assert jx.read(tmp_path, "00060_00003").to_array().max() == 100 and place(found, "0100") == (
+    assert jx.read(tmp_path, "00060_00003").to_dataarray().max() == 100 and place(
+        found, "0100"
+    ) == (
         -75,
         40.5,
     )

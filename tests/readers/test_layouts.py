@@ -101,9 +101,9 @@ def test_wide_tables_say_which_file_became_which_field(tmp_path):
     files = {"tmax.txt": "date,a\n2020-01-01,9\n", "tmin.txt": "date,a\n2020-01-01,1\n"}
     paths, sites = write(tmp_path, files), pd.DataFrame({"site": ["a"], "x": 0, "y": 0})
     with pytest.warns(jx.DataWarning, match=r"tmax\.txt as TX; .*tmin\.txt as TN"):
-        same(jx.read(paths, "TN,TX", sites=sites).to_array(), [1, 9])
+        same(jx.read(paths, "TN,TX", sites=sites).to_dataarray(), [1, 9])
     with pytest.warns(jx.DataWarning, match=r"tmax\.txt as u; .*tmin\.txt as v"):
-        same(jx.read(paths, "u,v", sites=sites).to_array(), [9, 1])
+        same(jx.read(paths, "u,v", sites=sites).to_dataarray(), [9, 1])
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,7 @@ def read(folder, variables, **options):
 )
 def test_layouts(tmp_path, layout):
     found = read(tmp_path, STATIONS | layout)
-    same(found.to_array(), [1, NAN, 2, 3])
+    same(found.to_dataarray(), [1, NAN, 2, 3])
     assert dates(found) == ["2001-05-01", "2001-05-02"] and place(found, "Q") == (2.5, 51)
 
 
@@ -92,7 +92,7 @@ def test_fills_and_valid_ranges(tmp_path, values, attrs):
 def test_flags_are_no_field_and_blank_what_failed(tmp_path, codes):
     flags = (("n", "time"), np.int8([[0, 1], [4, 2]]), codes)
     found = read(tmp_path, series([1, 2, 3, 4], {"ancillary_variables": "q"}, q=flags))
-    same(found.to_array(), [1, NAN, NAN, 4])
+    same(found.to_dataarray(), [1, NAN, NAN, 4])
 
 
 @pytest.mark.parametrize(

@@ -19,4 +19,4 @@ def test_a_dask_client_is_an_executor_and_says_that_it_waits():
         start_workers(client) as workers,
     ):
         cluster.scale(1)
-        assert workers.map(pow, 2, [(3,), (4,)]) == [8, 16]
+        assert workers.map(lambda _, x: 2**x, None, [(3,), (4,)]) == [8, 16]
