@@ -1,7 +1,6 @@
 """Which site and time each value has, in any of CF's layouts of time series (its appendix H.2)."""
 
 import io
-import re
 from collections.abc import Hashable
 
 import numpy as np
@@ -10,22 +9,13 @@ import xarray as xr
 
 from jaxext.errors import InputError
 from jaxext.messages import show_time, some
-from jaxext.readers.netcdf import time_axis, values
+from jaxext.readers.netcdf import time_axis, values, variables
 from jaxext.readers.options import Options
 from jaxext.readers.parsed import Content, Labels, NoRecords, Places, Series, Times
 from jaxext.readers.sources import stem
 from jaxext.readers.tables import columns, numbers
 from jaxext.stations.dataset import MAX_CELLS
 from jaxext.stations.names import clean
-
-_MARKS = {
-    "lon": "longitude|degrees?_?(east|E)",
-    "lat": "latitude|degrees?_?(north|N)",
-    "x": "projection_x_coordinate",
-    "y": "projection_y_coordinate",
-    "site": "timeseries_id",
-    "time": "time|T",
-}
 
 
 def read_file(name: str, raw: bytes, options: Options) -> Content:
@@ -44,60 +34,6 @@ def read_file(name: str, raw: bytes, options: Options) -> Content:
         raise
     except (OSError, ValueError, TypeError, KeyError, IndexError) as error:
         raise InputError(f"Cannot read {name} as NetCDF: {error}") from error
-
-
-def _named_by(dataset: xr.Dataset, attribute: str) -> set[str]:
-    settings = (
-        x.attrs.get(attribute, x.encoding.get(attribute, "")) for x in dataset.variables.values()
-    )
-    return {name for setting in settings for name in str(setting).split()}
-
-
-def _roles(name: str, dataset: xr.Dataset, options: Options) -> dict[str, str]:
-    """By their attributes, or else their names. Only a time may have two dimensions."""
-    known = {
-        str(k): x for k, x in dataset.variables.items() if k not in _named_by(dataset, "bounds")
-    }
-    usable = [
-        k
-        for k, x in known.items()
-        if x.ndim < 2 or (x.ndim == 2 and "time" in (k, x.attrs.get("standard_name")))
-    ]
-    usable += [str(k) for k in dataset.dims if k not in known and columns.key(k) == "time"]
-    marked = {
-        role: key
-        for key in sorted(usable, key=lambda k: (-dataset[k].ndim, -dataset[k].size))[::-1]
-        for role, form in _MARKS.items()
-        if any(
-            re.fullmatch(form, str(dataset[key].attrs.get(a)))
-            for a in ("standard_name", "units", "cf_role", "axis")
-        )
-    }
-    if "time" not in marked and (
-        counted := [
-            k for k in usable if " since " in str(dataset[k].attrs.get("units")) and dataset[k].ndim
-        ]
-    ):
-        marked["time"] = (
-            "time" if "time" in counted else max(counted, key=lambda k: dataset[k].size)
-        )
-    if (
-        "lon" in marked
-        and "lat" in marked
-        and {dataset[marked[a]].ndim for a in ("lon", "lat")} == {1}
-    ):
-        # Where a station moves, its nominal place goes before that of each observation.
-        for axis in ("lon", "lat"):
-            alike = (
-                k
-                for k in usable
-                if dataset[k].attrs.get("units") == dataset[marked[axis]].attrs.get("units", 0)
-            )
-            marked[axis] = min(alike, key=lambda k: dataset[k].size, default=marked[axis])
-    roles = columns.find_roles(usable, marked | dict(options.columns), name, options.fields or ())
-    if "time" not in roles and "year" in roles:
-        roles["time"] = roles["year"]
-    return roles
 
 
 def _ragged(dataset: xr.Dataset, axis: Hashable) -> tuple[Hashable, np.ndarray] | None:
@@ -153,28 +89,11 @@ def _sites(
     return sites, Places(name, pd.DataFrame({"site": sites, **found}).drop_duplicates())
 
 
-def _fields(dataset: xr.Dataset, roles: dict[str, str]) -> list[str]:
-    """The variables of numbers over the times, and at most one more dimension."""
-    others = {*roles.values(), *_named_by(dataset, "bounds"), *_named_by(dataset, "climatology")}
-    own = set(dataset[roles["time"]].dims)
-    found = {
-        str(k): x.ndim
-        for k, x in dataset.data_vars.items()
-        if own <= set(x.dims)
-        and x.ndim <= 2
-        and x.dtype.kind in "iuf"
-        and k not in others
-        and not re.search("bnds|bounds", str(k))
-        and "instance_dimension" not in x.attrs
-    }
-    return [k for k, ndim in found.items() if ndim == max(found.values())]
-
-
 def read(name: str, dataset: xr.Dataset, options: Options) -> Content:
     """The fields of a Dataset."""
     if not any(variable.ndim for variable in dataset.data_vars.values()):
         raise NoRecords(f"{name} holds no station series. Is it a fit rather than data?")
-    roles = _roles(name, dataset, options)
+    roles = variables.find(name, dataset, options)
     if "time" not in roles or not dataset[roles["time"]].size:
         raise NoRecords(
             f"{name} has no time axis among {some(list(dataset.dims))}. Give --time-column."
@@ -183,11 +102,11 @@ def read(name: str, dataset: xr.Dataset, options: Options) -> Content:
     kept = {x for v in roles.values() for x in dataset[v].dims}
     deep = {d for x in dataset.data_vars.values() if x.ndim > 2 for d in x.dims}
     dataset = dataset.squeeze([x for x in deep - kept if dataset.sizes[x] == 1])
-    if not (usable := _fields(dataset, roles)):
+    if not (usable := variables.fields(dataset, roles)):
         raise InputError(
             f"{name} has no variable over time and sites. Stack a grid into one site dimension."
         )
-    ancillary = _named_by(dataset, "ancillary_variables")
+    ancillary = variables.named_by(dataset, "ancillary_variables")
     default = [x for x in usable if x not in ancillary and not values.is_flag(dataset[x])]
     wanted = {f: v for f in options.fields or default if (v := columns.match(f, usable, name))}
     if not wanted:
@@ -199,12 +118,8 @@ def read(name: str, dataset: xr.Dataset, options: Options) -> Content:
     (names, located), axis = _sites(name, dataset, roles, listed, options), dataset[roles["time"]]
     times, known = time_axis.read(name, dataset, roles["time"], options)
     site = owners.set_dims(shape).to_numpy().ravel()
-    step = (
-        xr.Variable(axis.dims, np.arange(axis.size).reshape(axis.shape))
-        .set_dims(shape)
-        .to_numpy()
-        .ravel()
-    )
+    steps = xr.Variable(axis.dims, np.arange(axis.size).reshape(axis.shape))
+    step = steps.set_dims(shape).to_numpy().ravel()
     real = known[step] & (site >= 0) & (site < len(names))
     series = []
     for field, variable in wanted.items():

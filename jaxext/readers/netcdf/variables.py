@@ -1,0 +1,75 @@
+"""Which variables hold the times, the sites and their places, and which are fields."""
+
+import re
+
+import xarray as xr
+
+from jaxext.readers.options import Options
+from jaxext.readers.tables import columns
+
+# The values of standard_name, units, cf_role or axis that mark each role (CF sections 4 and 9.5).
+_MARKS = {
+    "lon": "longitude|degrees?_?(east|E)",
+    "lat": "latitude|degrees?_?(north|N)",
+    "x": "projection_x_coordinate",
+    "y": "projection_y_coordinate",
+    "site": "timeseries_id",
+    "time": "time|T",
+}
+
+
+def named_by(dataset: xr.Dataset, attribute: str) -> set[str]:
+    """The variables that others name in an attribute, such as ``bounds``."""
+    settings = ((x.encoding | x.attrs).get(attribute, "") for x in dataset.variables.values())
+    return {name for setting in settings for name in str(setting).split()}
+
+
+def _is_marked(variable: xr.DataArray, form: str) -> bool:
+    marks = (variable.attrs.get(x) for x in ("standard_name", "units", "cf_role", "axis"))
+    return any(re.fullmatch(form, str(mark)) for mark in marks)
+
+
+def _time(variables: dict[str, xr.DataArray]) -> str | None:
+    """By its mark, its name or its units, in that order. It may differ from site to site."""
+    for found in (
+        [k for k, x in variables.items() if _is_marked(x, _MARKS["time"])],
+        [k for k in variables if k == "time"],
+        [k for k, x in variables.items() if " since " in str(x.attrs.get("units"))],
+    ):
+        if along := [k for k in found if variables[k].ndim]:
+            return max(along, key=lambda k: variables[k].size)
+    return None
+
+
+def find(source: str, dataset: xr.Dataset, options: Options) -> dict[str, str]:
+    """By their attributes, or else their names."""
+    names = dict.fromkeys([*dataset.variables, *["time"] * ("time" in dataset.dims)])
+    bounds = named_by(dataset, "bounds")
+    variables = {str(k): dataset[k] for k in names if k not in bounds and dataset[k].ndim <= 2}
+    usable, marked = [k for k, x in variables.items() if x.ndim < 2], {}
+    for role, form in _MARKS.items():
+        if role != "time" and (found := [k for k in usable if _is_marked(variables[k], form)]):
+            # Where a station moves, its nominal place goes before that of each observation.
+            marked[role] = min(found, key=lambda k: variables[k].size)
+    if time := _time(variables):
+        marked["time"], usable = time, list(dict.fromkeys([*usable, time]))
+    roles = columns.find_roles(usable, marked | dict(options.columns), source, options.fields or ())
+    if "time" not in roles and "year" in roles:
+        roles["time"] = roles["year"]
+    return roles
+
+
+def fields(dataset: xr.Dataset, roles: dict[str, str]) -> list[str]:
+    """The variables of numbers over the times, and at most one more dimension."""
+    others = {*roles.values(), *named_by(dataset, "bounds"), *named_by(dataset, "climatology")}
+    found = {
+        str(k): x.ndim
+        for k, x in dataset.data_vars.items()
+        if set(dataset[roles["time"]].dims) <= set(x.dims)
+        and x.ndim <= 2
+        and x.dtype.kind in "iuf"
+        and k not in others
+        and not re.search("bnds|bounds", str(k))
+        and "instance_dimension" not in x.attrs
+    }
+    return [k for k, ndim in found.items() if ndim == max(found.values())]
