@@ -98,7 +98,7 @@ def outcomes(
         )
         each = zip(passed, events, strict=True)
         found.append([np.all(p, axis=0).mean(axis=1) >= x.share for p, x in each])
-    opens = ~np.isin((times - 1).astype("M8[M]").astype(int) % 12 + 1, months)
+    opens = ~np.isin((times - np.timedelta64(1, "D")).astype("M8[M]").astype(int) % 12 + 1, months)
     return np.concatenate(found, axis=1), np.tile(opens, len(found))
 
 
