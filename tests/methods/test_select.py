@@ -5,9 +5,9 @@ import jaxext as jx
 from jaxext.methods.select import screening
 from jaxext.runtime.checkpoint import Checkpoint
 from jaxext.runtime.workers import start_workers
-from tests.helpers import GRID, TINY, despite_crashes, quiet, select_data, select_shape
+from tests.helpers import GRID, TINY, despite_crashes, quiet, select_data, select_shape, slow
 
-pytestmark = [select_shape, quiet]
+pytestmark = [select_shape, quiet, slow]
 
 
 def test_candidates_are_ranked_and_the_best_is_sampled(selected):

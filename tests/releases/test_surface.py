@@ -14,7 +14,12 @@ from tests.releases import cases, surface
 # The data now choose where this is not given. They choose the same wherever a release took them.
 CHOSEN = {("fit", "method"): "'posterior'", ("fit", "--method"): "posterior"}
 RELEASED = json.loads((FIRST / "surface.json").read_text())
-MARKS = {"select": [select_shape, slow], "check-gradients": [slow], "demo": [slow]}
+MARKS = {
+    "select": [select_shape, slow],
+    "adjust": [small_shape, slow],
+    "check-gradients": [slow],
+    "demo": [slow],
+}
 
 
 def test_every_name_keeps_its_arguments_with_their_positions_and_defaults():
