@@ -1,6 +1,6 @@
 """Per-day integrated log-likelihoods, in the form that ArviZ takes for LOO."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -41,24 +41,33 @@ def with_log_likelihood(posterior: xr.Dataset, days: np.ndarray, times: np.ndarr
     return xr.DataTree.from_dict({"posterior": filled(posterior), "log_likelihood": log_likelihood})
 
 
-def pointwise(draws: Draws, posterior: xr.Dataset, count: int) -> xr.DataTree:
-    """About ``count`` evenly spaced draws, with each day's log-likelihood."""
+def pointwise(
+    draws: Draws,
+    posterior: xr.Dataset,
+    count: int,
+    report: Callable[[float, int], None] = lambda *_: None,
+) -> xr.DataTree:
+    """About ``count`` evenly spaced draws, with each day's log-likelihood.
+
+    ``report`` is told how many are done, and out of how many.
+    """
     check_uncensored(draws, draws.data, _NO_DENSITY)
     chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
     each = min(-(-whole("The number of draws", count, 1) // chains), length)
     kept = np.arange(each) * length // each
     data = observe(draws.scores, draws.positions, exact=False)
     index = (length * np.arange(chains)[:, None] + kept).ravel()
-    first = integrated_log_likelihood(
-        draws.batch(index[0]), data
-    )  # alone, so that it compiles once
+
+    def at(i: int) -> np.ndarray:
+        return np.asarray(integrated_log_likelihood(draws.batch(i), data))
+
+    found = [at(index[0])]  # alone, so that it compiles once
     with threads() as pool:
-        rest = pool.map(
-            lambda i: np.asarray(integrated_log_likelihood(draws.batch(i), data)), index[1:]
-        )
-        return with_log_likelihood(
-            posterior.isel(draw=kept), np.array([first, *rest]), draws.data["time"].to_numpy()
-        )
+        for days in pool.map(at, index[1:]):
+            found.append(days)
+            report(len(found), len(index))
+    times = draws.data["time"].to_numpy()
+    return with_log_likelihood(posterior.isel(draw=kept), np.array(found), times)
 
 
 def for_arviz(tree: xr.DataTree) -> Any:

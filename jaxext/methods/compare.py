@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -60,7 +61,9 @@ def gaussian_baseline(study: Study) -> Study:
     return Study(study.data, study.margins, study.model._replace(fix=unused, priors={}))
 
 
-def compare(fits: Fit | Mapping[str, Fit], *, num_draws: int = 200, seed: int = 0) -> pd.DataFrame:
+def compare(
+    fits: Fit | Mapping[str, Fit], *, num_draws: int = 200, seed: int = 0, progress_bar: bool = True
+) -> pd.DataFrame:
     """Leave-one-day-out comparison of posterior fits, with the plain Gaussian copula.
 
     Rows run from best to worst. ``elpd_diff`` is the loss against the best, and ``dse`` its error.
@@ -90,15 +93,19 @@ def compare(fits: Fit | Mapping[str, Fit], *, num_draws: int = 200, seed: int = 
                 stacklevel=2,
             )
     need = memory_needs.integrating(study.record.scores, count)
-    with Placement(progress_bar=False).workers(study, {}, need) as workers:
+    with Placement(progress_bar).workers(study, {}, need) as workers:
         (plain,) = workers.map(
             gaussian_copula, gaussian_baseline(study).problem("paper"), [(count, seed)]
         )
+        models = {}
+        for i, (name, fit) in enumerate(named.items(), 1):
+            report = partial(workers.report, f"fit {i} of {len(named)}")
+            models[name] = log_likelihood.pointwise(fit._draws, fit.posterior, count, report)
     draws = xr.Dataset(
         {"theta": (("chain", "draw", "k"), plain.theta[None])},
         {"chain": [0], "draw": np.arange(count)},
     )
-    gaussian = log_likelihood.with_log_likelihood(draws, plain.days, study.record.times)
-    models = {name: fit.to_arviz(log_likelihood=count) for name, fit in named.items()}
-    models[_BASELINE] = log_likelihood.for_arviz(gaussian)
-    return loo.table({name: loo.of(name, model) for name, model in models.items()})
+    models[_BASELINE] = log_likelihood.with_log_likelihood(draws, plain.days, study.record.times)
+    return loo.table(
+        {name: loo.of(name, log_likelihood.for_arviz(x)) for name, x in models.items()}
+    )
