@@ -16,8 +16,9 @@ from jaxext.files import PathLike, check_writable, remove_leftovers, write_atomi
 from jaxext.runtime import migrations
 from jaxext.runtime.records import Arrays
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _DAMAGE = (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile)
+_WAY_OUT = "It was left as it is. Name another directory, or delete this one to start again."
 
 
 def digest(*arrays: Any) -> str:
@@ -71,7 +72,6 @@ class Checkpoint:
         return part
 
     def _read(self, path: Path) -> Arrays:
-        way_out = "It was left as it is. Name another directory, or delete this one to start again."
         try:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
                 arrays = dict(stored)
@@ -80,7 +80,7 @@ class Checkpoint:
             if contents != digest(list(arrays), *arrays.values()):
                 raise ValueError("its contents do not match their checksum")
         except _DAMAGE as error:
-            raise InputError(f"The checkpoint {path} is damaged ({error}). {way_out}") from error
+            raise InputError(f"The checkpoint {path} is damaged ({error}). {_WAY_OUT}") from error
         if version > FORMAT_VERSION:
             raise InputError(
                 f"The checkpoint {path} has format version {version}, and this jaxext reads up to "
@@ -90,7 +90,7 @@ class Checkpoint:
         if changed:
             raise InputError(
                 f"The checkpoint in {path.parent} is from a run with other {', '.join(changed)}. "
-                + way_out
+                + _WAY_OUT
             )
         return migrations.upgrade(path.stem, arrays, version)
 
@@ -98,6 +98,14 @@ class Checkpoint:
         """What was saved under a name, if anything."""
         path = self._directory and self._directory / f"{self._prefix}{name}.npz"
         return self._read(path) if path and path.exists() else None
+
+    def require(self, name: str) -> Arrays:
+        """What was saved under a name that the other files depend on."""
+        if (arrays := self.load(name)) is None:
+            raise InputError(
+                f"The checkpoint in {self._directory} lacks {self._prefix}{name}.npz. {_WAY_OUT}"
+            )
+        return arrays
 
     def save(self, name: str, arrays: Arrays) -> None:
         """Replace what is saved under a name, all at once."""

@@ -61,7 +61,8 @@ def upgrade(name: str, arrays: Arrays, version: int) -> Arrays:
     """The arrays of the file ``name``, written in a format ``version``, as the present one has them.
 
     The collapsed sampler's warm-up had one file for each chain up to version 2. Those stay as they
-    are, and the sampler tunes again from the positions in them.
+    are, and the sampler tunes again from the positions in them. Version 4 only moved the chains'
+    tuning to a file of its own, and chains that hold theirs need none.
     """
     for step in _STEPS[version - 1 :]:
         arrays = step(name, arrays)

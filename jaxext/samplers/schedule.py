@@ -9,6 +9,7 @@ from jaxext.errors import InputError, check_seed, whole
 from jaxext.model.priors import Prior
 from jaxext.samplers import diagnostics, paper
 from jaxext.samplers.collapsed import kept_draws
+from jaxext.samplers.collapsed.plans import Position
 from jaxext.samplers.problem import Chains, Problem, constrain_all
 from jaxext.samplers.run import Run, Trace
 
@@ -17,14 +18,15 @@ class Sampler(NamedTuple):
     """A sampler, with its default warm-up, its cap on iterations, and when it is first judged."""
 
     advance: Callable[[Problem, Chains, int, int], tuple[Chains, Trace]]
+    moving: tuple[str, ...]  # the parts of chains that ``advance`` may change
     num_warmup: int
     cap: int
     first_check: int
 
 
 SAMPLERS = {
-    "collapsed": Sampler(kept_draws.advance, 80, 10_000, 250),
-    "paper": Sampler(paper.advance, 10_000, 50_000, 5_000),
+    "collapsed": Sampler(kept_draws.advance, Position._fields, 80, 10_000, 250),
+    "paper": Sampler(paper.advance, paper.State._fields, 10_000, 50_000, 5_000),
 }
 
 

@@ -86,6 +86,22 @@ def test_extending_resumes_but_never_goes_back(short, tmp_path):
     )
 
 
+def test_the_tuning_is_written_once_and_is_missed_if_it_is_lost(short, tmp_path, monkeypatch):
+    sizes, write = collections.defaultdict(list), checkpoint.write_atomically
+
+    def noting(path, content):
+        sizes[path.stem].append(len(content))
+        write(path, content)
+
+    monkeypatch.setattr(checkpoint, "write_atomically", noting)
+    jx.extend(short, 10, checkpoint=tmp_path)
+    (tuning,), pieces = sizes["jaxext-tuning"], sizes["jaxext-chains"]
+    assert len(pieces) > 1 and max(pieces) < tuning / 4
+    (tmp_path / "jaxext-tuning.npz").unlink()
+    with pytest.raises(jx.InputError, match=r"lacks jaxext-tuning\.npz"):
+        jx.extend(short, 10, checkpoint=tmp_path)
+
+
 def test_a_failed_write_leaves_the_checkpoint_usable(short, climbed, tmp_path, monkeypatch):
     fsync = os.fsync
 

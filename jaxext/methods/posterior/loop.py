@@ -9,28 +9,48 @@ from jaxext.methods.posterior import starts
 from jaxext.methods.posterior.warm_up import warm_up
 from jaxext.runtime import jobs
 from jaxext.runtime.background import Chore, meanwhile
+from jaxext.runtime.checkpoint import Checkpoint
 from jaxext.runtime.workers import Workers
 from jaxext.samplers import batches
-from jaxext.samplers.problem import Problem
+from jaxext.samplers.problem import Chains, Problem
 from jaxext.samplers.run import Run, Trace
 from jaxext.samplers.schedule import SAMPLERS, Schedule, may_stop, stopping_points
 
 
+def _moving(chains: Chains, sampler: str) -> Chains:
+    """The chains less their tuning, which is too large to copy or to write at every piece."""
+    return {name: chains[name] for name in SAMPLERS[sampler].moving}
+
+
+def _move(
+    problem: Problem, sampler: str, chains: Chains, start: int, stop: int
+) -> tuple[Chains, Trace]:
+    chains, trace = SAMPLERS[sampler].advance(problem, chains, start, stop)
+    return _moving(chains, sampler), trace
+
+
 def _advance(problem: Problem, run: Run, stop: int, schedule: Schedule, workers: Workers) -> Run:
     parts = batches.split(run.chains, workers.vectorise)
-    arguments = [(batch, run.iteration, stop) for batch in parts]
-    results = workers.map(SAMPLERS[schedule.sampler].advance, problem, arguments)
-    chains, trace = (batches.merge(part) for part in zip(*results, strict=True))
+    arguments = [(schedule.sampler, batch, run.iteration, stop) for batch in parts]
+    results = workers.map(_move, problem, arguments)
+    moved, trace = (batches.merge(part) for part in zip(*results, strict=True))
     made = np.arange(run.iteration, stop) + 1 - schedule.num_warmup
     kept = Trace._make(x[:, made % schedule.thinning == 0] for x in trace)
-    return Run(chains, batches.join([run.trace, kept]), stop)
+    return Run(run.chains | moved, batches.join([run.trace, kept]), stop)
+
+
+def _with_tuning(run: Run, checkpoint: Checkpoint) -> Run:
+    """Stored chains, whole. Up to format 3 their own file held all of them."""
+    if "key" in run.chains:
+        return run
+    return run._replace(chains=checkpoint.require("tuning") | run.chains)
 
 
 def _ready(problem: Problem, schedule: Schedule, workers: Workers, run: Run | None) -> Run:
     """Chains that are past their warm-up: the checkpoint's if it is further on than ``run``."""
     saved = workers.checkpoint.load("chains")
     if saved and (run is None or saved["iteration"] > run.iteration):
-        return Run.from_arrays(saved)
+        return _with_tuning(Run.from_arrays(saved), workers.checkpoint)
     if run is not None:
         return run
     return warm_up(problem, schedule, workers, starts.first_chains(problem, schedule, workers))
@@ -41,13 +61,15 @@ def _draw(
 ) -> Run:
     piece = 1
     try:
+        workers.checkpoint.save("tuning", run.chains)
         for count in checks:
             end = schedule.num_warmup + count * schedule.thinning
             while run.iteration < end:
                 workers.report(f"sampling to {count:,} draws", run.num_draws, count)
                 began, first = time.monotonic(), run.iteration
                 run = _advance(problem, run, min(first + piece, end), schedule, workers)
-                workers.checkpoint.save("chains", run.to_arrays())
+                moving = run._replace(chains=_moving(run.chains, schedule.sampler))
+                workers.checkpoint.save("chains", moving.to_arrays())
                 rate = (run.iteration - first) / (time.monotonic() - began)
                 piece = int(np.clip(rate * jobs.PIECE_SECONDS, 1, 4 * piece))
             judged = schedule.num_samples is None and run.num_draws == count
