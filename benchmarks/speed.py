@@ -96,9 +96,11 @@ def nuts(seed: int, seconds: float) -> Timed:
             values={"theta": true_theta(), "factors": np.ones((300, 6))}
         )
 
-        def sampler(num_warmup: int) -> Callable[[], np.ndarray]:
+        def sampler(num_warmup: int, step_size: float = 1.0) -> Callable[[], np.ndarray]:
             model = jx.model.numpyro_model
-            kernel = numpyro.infer.NUTS(model, max_tree_depth=8, init_strategy=start)
+            kernel = numpyro.infer.NUTS(
+                model, step_size=step_size, max_tree_depth=8, init_strategy=start
+            )
             state = kernel.init(jax.random.key(seed), num_warmup, None, (data, prior), {})
             step = jax.jit(lambda state: kernel.sample(state, (data, prior), {}))
 
@@ -107,13 +109,16 @@ def nuts(seed: int, seconds: float) -> Timed:
                 state = step(state)
                 return np.asarray(state.z["theta"])[None]
 
-            for _ in range(num_warmup):
+            for _ in range(max(num_warmup, 1)):
                 advance()
             return advance
 
-        # The schedule of its warm-up needs a count, which a short run gives.
-        draws, taken = for_a_while(sampler(20), 5)
+        # The schedule of its warm-up needs a count. Tiny steps fill every tree, which bounds its cost.
+        draws, taken = for_a_while(sampler(0, step_size=1e-8), 5)
         return for_a_while(sampler(int(len(draws) / taken * seconds / 5)), 4 * seconds / 5)
+
+
+PEERS = {peer.__name__: peer for peer in (jax_algorithm_1, numpy_algorithm_1, nuts)}
 
 
 def on_one_core(contender: Callable[[int, float], Timed], seed: int, seconds: float) -> Timed:
@@ -127,7 +132,7 @@ def pin(cores: "multiprocessing.Queue[int]") -> None:
         psutil.Process().cpu_affinity([cores.get()])
 
 
-def race(allowed: float) -> dict[str, dict[str, float]]:
+def race(peers: list[str], allowed: float) -> dict[str, dict[str, float]]:
     context = multiprocessing.get_context("spawn")
     cores, rows = context.Queue(), {}
     for core in (sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else [0, 1])[
@@ -135,13 +140,15 @@ def race(allowed: float) -> dict[str, dict[str, float]]:
     ]:
         cores.put(core)
     with ProcessPoolExecutor(min(2, num_cores()), context, pin, (cores,)) as pool:
-        for contender in (collapsed, jax_algorithm_1, numpy_algorithm_1, nuts):
+        for contender in (collapsed, *map(PEERS.get, peers)):
             draws, seconds = zip(
                 *pool.map(on_one_core, [contender] * 2, range(2), [allowed] * 2), strict=True
             )
             made, length = sum(map(len, draws)), min(map(len, draws))
             kept = np.array([x[: length : -(-length // MOST_DRAWS)] for x in draws])
             found = diagnostics.diagnose(kept)
+            if found.frozen.all():
+                raise SystemExit(f"{contender.__name__} never moved: give it more --minutes.")
             ess, r_hat = np.nanmin(found.ess_bulk), np.nanmax(found.r_hat)
             rows[contender.__name__] = {
                 "draws": made,
@@ -151,17 +158,18 @@ def race(allowed: float) -> dict[str, dict[str, float]]:
                 "ESS/s/core": ess / sum(seconds) * made / (2 * length),
                 "mixed": ess >= MIXED_ESS and r_hat <= MIXED_RHAT,
             }
+            common.show(pd.DataFrame.from_dict(rows, orient="index").tail(1), 4)
     return rows
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--minutes", type=float, default=20, help="for each of three peers")
-    minutes = parser.parse_args().minutes
+    parser.add_argument("--minutes", type=float, default=20, help="for each peer")
+    parser.add_argument("--peers", nargs="+", choices=PEERS, default=list(PEERS))
+    arguments = parser.parse_args()
     common.begin()
-    rows = race(60 * minutes)
-    common.show(pd.DataFrame.from_dict(rows, orient="index"), 4)
-    for peer in ("nuts", "numpy_algorithm_1", "jax_algorithm_1"):
+    rows = race(arguments.peers, 60 * arguments.minutes)
+    for peer in arguments.peers:
         ratio = rows["collapsed"]["ESS/s/core"] / rows[peer]["ESS/s/core"]
         bound = "" if rows[peer]["mixed"] else "at least (it has not mixed) "
         print(f"ESS per second, collapsed over {peer}: {bound}{ratio:,.0f}")
