@@ -147,8 +147,8 @@ def race(peers: list[str], allowed: float) -> dict[str, dict[str, float]]:
             made, length = sum(map(len, draws)), min(map(len, draws))
             kept = np.array([x[: length : -(-length // MOST_DRAWS)] for x in draws])
             found = diagnostics.diagnose(kept)
-            if found.frozen.all():
-                raise SystemExit(f"{contender.__name__} never moved: give it more --minutes.")
+            if found.frozen.any(axis=0).all():
+                raise SystemExit(f"A chain of {contender.__name__} never moved: give it longer.")
             ess, r_hat = np.nanmin(found.ess_bulk), np.nanmax(found.r_hat)
             rows[contender.__name__] = {
                 "draws": made,
