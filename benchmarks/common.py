@@ -21,6 +21,7 @@ from scipy.stats import expon, laplace
 
 import jaxext as jx
 from jaxext.methods.posterior.sample import sample_posterior
+from jaxext.methods.posterior.starts import chains_around
 from jaxext.methods.posterior.warm_up import warm_up
 from jaxext.readers.arrays import from_arrays
 from jaxext.results.study import Study
@@ -28,7 +29,7 @@ from jaxext.runtime.cores import num_cores
 from jaxext.runtime.seeds import generator
 from jaxext.runtime.workers import start_workers
 from jaxext.samplers import batches
-from jaxext.samplers.collapsed import climb, modes
+from jaxext.samplers.collapsed import climb
 from jaxext.samplers.schedule import make_schedule
 from jaxext.samplers.support import scatter
 
@@ -111,7 +112,7 @@ def one_chain(
     schedule = make_schedule("collapsed", 1, num_warmup, num_samples, thinning, seed)
     with start_workers() as workers:
         (end,) = workers.complete("climbing", climb.climb, problem, [start])
-        chain = modes.disperse(problem, climb.End(**end), rng, 1)
+        chain = chains_around(problem, workers, climb.End(**end), rng, 1)
         return sample_posterior(
             study, schedule, workers, warm_up(problem, schedule, workers, chain)
         )

@@ -88,10 +88,20 @@ def find_modes(
     return End(ends.theta[:count], merge(levels), ends.interweave[:count])
 
 
+def chains_around(
+    problem: Problem, workers: Workers, ends: End, rng: np.random.Generator, count: int
+) -> Chains:
+    """Untuned chains, dispersed around the ends of climbs."""
+    noise = {"noise": rng.normal(size=(count, problem.prior.size))}
+    chains = modes.chains_at(problem, ends, rng, count)
+    parts = [(batch, batch["noise"]) for batch in split(chains | noise, workers.vectorise)]
+    return chains | {"theta": merge(workers.map(modes.disperse, problem, parts))}
+
+
 def first_chains(problem: Problem, schedule: Schedule, workers: Workers) -> Chains:
     """Scattered chains for the paper's sampler; for the collapsed one, chains around the modes."""
     seed, count = schedule.seed, schedule.num_chains
     if schedule.sampler == "paper":
         return paper.scattered_chains(problem, seed, count)
     ends = find_modes(problem, workers, seed, max(count, _LEAST_CLIMBS), rough=True)
-    return modes.disperse(problem, ends, generator(seed, 2), count)
+    return chains_around(problem, workers, ends, generator(seed, 2), count)

@@ -10,13 +10,16 @@ from jaxext.model.blocks import as_blocks
 from jaxext.runtime.compilation import Loop
 from jaxext.runtime.jobs import Arrays, Progress
 from jaxext.samplers.batches import keys
-from jaxext.samplers.collapsed import plans
+from jaxext.samplers.collapsed import plans, tuning
 from jaxext.samplers.collapsed.climb import End
 from jaxext.samplers.problem import Blocked, Chains, Problem
 from jaxext.samplers.support import stay_inside
 
 # Distances between values of theta: climbs closer than the first found the same mode.
 _SAME_MODE, _JITTER = 0.7, 0.1
+# The most that starts scatter, in standard deviations given the levels. From tens of them away, a chain
+# is still on its way in when the carry is learned, and that spoils the carry of all chains.
+_JITTER_DEVIATIONS = 4.0
 # A mode this far below the best, in log density, holds no mass worth a chain.
 _NEGLIGIBLE = 10.0
 
@@ -71,9 +74,16 @@ def settle(problem: Problem, keys: np.ndarray, theta: np.ndarray) -> np.ndarray:
     return plans.run(problem, plans.new_chains(problem, keys, theta), plans.SETTLE)[0]["levels"]
 
 
-def disperse(problem: Problem, ends: End, rng: np.random.Generator, count: int) -> Chains:
-    """Untuned chains around the ends of climbs, taken in turn."""
+def chains_at(problem: Problem, ends: End, rng: np.random.Generator, count: int) -> Chains:
+    """Untuned chains at the ends of climbs, taken in turn."""
     theta, levels, interweave = (x[np.arange(count) % len(x)] for x in ends)
-    theta = stay_inside(problem.prior, theta, _JITTER * rng.normal(size=theta.shape))
     chains = plans.new_chains(problem, keys(rng, count), theta)
     return chains | {"levels": levels, "interweave": interweave}
+
+
+def disperse(problem: Problem, chains: Chains, noise: np.ndarray) -> np.ndarray:
+    """The chains' theta, moved by standard Gaussian noise (chains, k) that is shaped to the mode."""
+    deviations, axes = np.linalg.eigh(tuning.first_metric(problem, chains)[:, 0])
+    spread = np.minimum(_JITTER, _JITTER_DEVIATIONS * deviations)
+    update = (axes * spread[:, None]) @ axes.mT @ noise[..., None]
+    return stay_inside(problem.prior, chains["theta"], update[..., 0])
