@@ -128,8 +128,8 @@ def test_two_lambdas_are_two_covariances():
 def test_format_version_1_resumes(tmp_path, monkeypatch):
     """The fixture holds one climb after 30 steps, and two chains after 26 sweeps of warm-up."""
     shutil.unpack_archive(FIRST / "warm_up.zip", tmp_path)
-    steps, starts, begin = count_calls(monkeypatch, climb, "_step"), [], warmup.begin
-    monkeypatch.setattr(warmup, "begin", lambda *given: starts.append(given[0]) or begin(*given))
+    steps, starts, anchor = count_calls(monkeypatch, climb, "_step"), [], warmup.anchor
+    monkeypatch.setattr(warmup, "anchor", lambda chains: starts.append(chains) or anchor(chains))
     data = jx.load(FIRST / "seasonal.nc").data
     fit = jx.fit(data, **SHORT | {"margins": "seasonal"}, checkpoint=tmp_path)
     assert len(steps) % 70 == 40

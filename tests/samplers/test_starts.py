@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxext.methods.prepare import prepare
 from jaxext.model.examples import PAPER_STUDY
-from jaxext.samplers.collapsed import modes, plans
+from jaxext.samplers.collapsed import modes, plans, tuning
 from jaxext.samplers.collapsed.state import Plan
 from tests.helpers import REFERENCE
 
@@ -21,7 +21,8 @@ def test_starts_are_a_few_deviations_off_however_sharp_the_mode(x64):
         """The length of a step in standard deviations, by the curvature along it."""
         return np.sqrt(step @ (gradient(-step) - gradient(step)) / 2)
 
-    spread = np.concatenate([modes.disperse(problem, chain, x[None]) - theta for x in np.eye(9)])
+    roots = tuning.first_metric(problem, chain)
+    spread = modes.disperse(problem.prior, theta.repeat(9, axis=0), roots, np.eye(9)) - theta
     lengths, axes = np.linalg.eigh(spread)
     assert deviations(0.1 * axes[:, 0]) > 8, "an unshaped step would be too long"
     assert np.isclose(lengths[-1], 0.1), "a broad direction keeps its full spread"

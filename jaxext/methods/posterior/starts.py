@@ -12,7 +12,7 @@ from jaxext.runtime.seeds import generator
 from jaxext.runtime.workers import Workers
 from jaxext.samplers import paper
 from jaxext.samplers.batches import keys, merge, split
-from jaxext.samplers.collapsed import climb, modes
+from jaxext.samplers.collapsed import climb, modes, tuning, warmup
 from jaxext.samplers.collapsed.climb import End
 from jaxext.samplers.conditioning import ILL_CONDITIONED, well_conditioned
 from jaxext.samplers.problem import Chains, Problem
@@ -91,11 +91,13 @@ def find_modes(
 def chains_around(
     problem: Problem, workers: Workers, ends: End, rng: np.random.Generator, count: int
 ) -> Chains:
-    """Untuned chains, dispersed around the ends of climbs."""
-    noise = {"noise": rng.normal(size=(count, problem.prior.size))}
+    """Chains with their first metric, dispersed around the ends of climbs."""
+    noise = rng.normal(size=(count, problem.prior.size))
     chains = modes.chains_at(problem, ends, rng, count)
-    parts = [(batch, batch["noise"]) for batch in split(chains | noise, workers.vectorise)]
-    return chains | {"theta": merge(workers.map(modes.disperse, problem, parts))}
+    parts = [(batch,) for batch in split(chains, workers.vectorise)]
+    roots = merge(workers.map(tuning.first_metric, problem, parts))
+    theta = modes.disperse(problem.prior, chains["theta"], roots, noise)
+    return warmup.begin(chains | {"theta": theta}, roots)
 
 
 def first_chains(problem: Problem, schedule: Schedule, workers: Workers) -> Chains:

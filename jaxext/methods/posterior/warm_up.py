@@ -6,7 +6,7 @@ from jaxext.runtime import records
 from jaxext.runtime.workers import Workers
 from jaxext.samplers import paper
 from jaxext.samplers.batches import merge, split
-from jaxext.samplers.collapsed import tuning, warmup, window
+from jaxext.samplers.collapsed import warmup, window
 from jaxext.samplers.problem import Chains, Problem
 from jaxext.samplers.run import Run
 from jaxext.samplers.schedule import Schedule
@@ -29,11 +29,10 @@ def _from_older_checkpoint(workers: Workers, chains: Chains) -> Chains:
 
 def _pooled(problem: Problem, workers: Workers, chains: Chains, num_warmup: int) -> Chains:
     chains, probes = _from_older_checkpoint(workers, chains), np.zeros(())
-    parts = [(batch,) for batch in split(chains, workers.vectorise)]
-    chains = warmup.begin(chains, merge(workers.map(tuning.first_metric, problem, parts)))
     for task in warmup.tasks(num_warmup, len(chains["theta"])):
-        stage, each = f"warm-up window {task.number + 1}", split(chains, workers.vectorise)
-        found = workers.complete(stage, window.observe, problem, [(batch, task) for batch in each])
+        stage, anchor = f"warm-up window {task.number + 1}", warmup.anchor(chains)
+        parts = [(batch, task, anchor) for batch in split(chains, workers.vectorise)]
+        found = workers.complete(stage, window.observe, problem, parts)
         seen = records.from_arrays(window.no_evidence(chains), merge(found))
         probes = probes + seen.probes.sum(axis=0, keepdims=True)
         chains = warmup.learn(chains, task, seen, probes)

@@ -7,10 +7,11 @@ from jax import Array
 
 from jaxext.model import integrated
 from jaxext.model.blocks import as_blocks
+from jaxext.model.priors import Prior
 from jaxext.runtime.compilation import Loop
 from jaxext.runtime.jobs import Arrays, Progress
 from jaxext.samplers.batches import keys
-from jaxext.samplers.collapsed import plans, tuning
+from jaxext.samplers.collapsed import plans
 from jaxext.samplers.collapsed.climb import End
 from jaxext.samplers.problem import Blocked, Chains, Problem
 from jaxext.samplers.support import stay_inside
@@ -81,9 +82,9 @@ def chains_at(problem: Problem, ends: End, rng: np.random.Generator, count: int)
     return chains | {"levels": levels, "interweave": interweave}
 
 
-def disperse(problem: Problem, chains: Chains, noise: np.ndarray) -> np.ndarray:
-    """The chains' theta, moved by standard Gaussian noise (chains, k) that is shaped to the mode."""
-    deviations, axes = np.linalg.eigh(tuning.first_metric(problem, chains)[:, 0])
+def disperse(prior: Prior, theta: np.ndarray, roots: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Theta (chains, k), moved by standard Gaussian noise that each chain's first metric shapes."""
+    deviations, axes = np.linalg.eigh(roots[:, 0])
     spread = np.minimum(_JITTER, _JITTER_DEVIATIONS * deviations)
     update = (axes * spread[:, None]) @ axes.mT @ noise[..., None]
-    return stay_inside(problem.prior, chains["theta"], update[..., 0])
+    return stay_inside(prior, theta, update[..., 0])

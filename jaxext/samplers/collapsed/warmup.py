@@ -52,6 +52,18 @@ def begin(chains: Chains, roots: np.ndarray) -> Chains:
     return chains | _shared({"root": tuning.mean_metric(roots)}, len(roots))
 
 
+def anchor(chains: Chains) -> window.Anchor:
+    """The theta of the most central chain, unless the density of T has sharp edges.
+
+    The carry is a regression on the levels alone, so any spread of theta is noise in it. But levels
+    that lie along a sharp edge would be on its wrong side at another theta.
+    """
+    if chains["interweave"].any():
+        return None
+    theta = chains["theta"]
+    return theta[np.abs(theta[:, None] - theta).sum(axis=(1, 2)).argmin()]
+
+
 def learn(chains: Chains, task: window.Task, seen: window.Evidence, probes: np.ndarray) -> Chains:
     """The chains after a window, tuned for the next. ``probes`` is the sum of all so far."""
     chains, count = chains | seen.position._asdict(), len(chains["theta"])

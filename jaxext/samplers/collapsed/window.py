@@ -16,6 +16,7 @@ from jaxext.samplers.problem import Chains, Problem
 
 _STRIDE = 3  # sweeps between probes, and between the levels kept for the archive
 _MIRROR_EVERY = 8  # strides
+Anchor = np.ndarray | None  # the theta at which all chains probe their levels; None for their own
 
 
 class Task(NamedTuple):
@@ -79,8 +80,13 @@ def _sample(problem: Problem, tuned: Chains, plan: Plan, count: int, seen: Evide
     return seen._replace(position=Position.of(chains), samples=samples)
 
 
-def _probe(problem: Problem, untuned: Chains, pivot: np.ndarray, seen: Evidence) -> Evidence:
-    return seen._replace(probes=seen.probes + tuning.probe(problem, _at(untuned, seen), pivot))
+def _probe(
+    problem: Problem, untuned: Chains, pivot: np.ndarray, anchor: Anchor, seen: Evidence
+) -> Evidence:
+    chains = _at(untuned, seen)
+    if anchor is not None:
+        chains["theta"] = np.broadcast_to(anchor, chains["theta"].shape)
+    return seen._replace(probes=seen.probes + tuning.probe(problem, chains, pivot))
 
 
 def _find(tuned: Chains, search: Callable[[Chains], scouts.Finds], seen: Evidence) -> Evidence:
@@ -92,7 +98,7 @@ def _move_to_best(seen: Evidence) -> Evidence:
 
 
 def _steps(
-    problem: Problem, chains: Chains, task: Task
+    problem: Problem, chains: Chains, task: Task, anchor: Anchor
 ) -> Iterator[Callable[[Evidence], Evidence]]:
     tuned, firsts = plans.placed(problem, chains), task.iterations[::_STRIDE]
     if task.probes:
@@ -103,7 +109,7 @@ def _steps(
         plan = plans.full_sweeps(chains, first, min(_STRIDE, task.iterations.stop - first))
         yield partial(_sample, problem, tuned, plan._replace(damping=3.0 + i), task.samples)
         if task.probes:
-            yield partial(_probe, problem, untuned, chains["pivot"])
+            yield partial(_probe, problem, untuned, chains["pivot"], anchor)
     if task.scouts:
         for i in range(task.scouts + 1):
             yield partial(_find, tuned, partial(scouts.scout, problem, task.number, i))
@@ -119,6 +125,8 @@ def _steps(
         yield partial(_sample, problem, tuned, plan, task.samples)
 
 
-def observe(problem: Problem, state: Arrays, chains: Chains, task: Task) -> Iterator[jobs.Progress]:
+def observe(
+    problem: Problem, state: Arrays, chains: Chains, task: Task, anchor: Anchor
+) -> Iterator[jobs.Progress]:
     """The job of a window. Its result is :class:`Evidence`."""
-    return jobs.in_steps(list(_steps(problem, chains, task)), no_evidence(chains), state)
+    return jobs.in_steps(list(_steps(problem, chains, task, anchor)), no_evidence(chains), state)
