@@ -37,7 +37,11 @@ def test_the_seed_alone_decides_the_draws(short):
 
 
 def test_the_unit_of_distance_only_scales_the_lengthscales(short):
-    """The first draws follow from all the climbs and the warm-up. Later ones amplify rounding."""
+    """The first draws follow from all the climbs and the warm-up.
+
+    The unit's logarithm cancels between the prior and its Jacobian only to rounding, which later
+    draws amplify.
+    """
     data = small_data()
     scaled = jx.fit(data.assign_coords(x=data["x"] * 1024, y=data["y"] * 1024), **SHORT).posterior
     scaled = scaled.assign(lengthscale=scaled["lengthscale"] / 1024)

@@ -23,6 +23,7 @@ from jaxext.samplers.collapsed.state import Carry, Plan, State
 
 # Step sizes are angles: a Gaussian whose covariance is the metric turns by that much in a step. Nearly
 # half a turn carries a chain to the far side of the conditional mean, which offsets the levels' drag.
+# A shorter turn would mix the spread faster, and the mean more slowly.
 _TURN = 2.85
 
 
