@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxext.methods.prepare import prepare
 from jaxext.model.examples import PAPER_STUDY
-from jaxext.samplers.collapsed import modes, plans, warmup, window
+from jaxext.samplers.collapsed import modes, plans, tuning, warmup, window
 from tests.helpers import REFERENCE
 
 
@@ -28,3 +28,18 @@ def test_anchored_probes_see_the_levels_of_a_chain_and_not_its_parameters(x64):
     np.testing.assert_array_equal(probes(theta[0], theta=theta + 0.1), here)
     assert not np.allclose(probes(None, theta=theta + 0.1), here)
     assert not np.allclose(probes(theta[0], levels=levels + 0.1), here)
+
+
+def test_the_carry_is_not_misled_by_chains_that_travel_between_windows():
+    rng, shift, stretch, count = np.random.default_rng(0), 0.7, -0.3, 4000
+
+    def window_sum(level_offset, theta_offset):
+        by_level, by_stretch = rng.normal(size=(2, count)) + level_offset
+        by_theta = theta_offset - shift * by_level - stretch * by_stretch
+        rows = np.stack([np.ones(count), by_level, by_stretch, by_theta])
+        return (rows[:3] @ rows.T)[None]
+
+    carry = tuning.learn_carry(np.stack([window_sum(1.0, 30.0), window_sum(0.0, 0.0)]))
+    # The relation is exact, so only the ridge of about 1e-3 shrinks the slopes.
+    np.testing.assert_allclose(carry["shift"], [[[[shift]]]], rtol=2e-3)
+    np.testing.assert_allclose(carry["stretch"], [[[[stretch]]]], rtol=2e-3)

@@ -28,13 +28,14 @@ def _from_older_checkpoint(workers: Workers, chains: Chains) -> Chains:
 
 
 def _pooled(problem: Problem, workers: Workers, chains: Chains, num_warmup: int) -> Chains:
-    chains, probes = _from_older_checkpoint(workers, chains), np.zeros(())
+    chains, probes = _from_older_checkpoint(workers, chains), []
     for task in warmup.tasks(num_warmup, len(chains["theta"])):
         stage, anchor = f"warm-up window {task.number + 1}", warmup.anchor(chains)
         parts = [(batch, task, anchor) for batch in split(chains, workers.vectorise)]
         found = workers.complete(stage, window.observe, problem, parts)
         seen = records.from_arrays(window.no_evidence(chains), merge(found))
-        probes = probes + seen.probes.sum(axis=0, keepdims=True)
+        if task.probes:
+            probes.append(seen.probes.sum(axis=0))
         chains = warmup.learn(chains, task, seen, probes)
     return chains
 

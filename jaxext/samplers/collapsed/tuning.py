@@ -90,12 +90,16 @@ def learn_carry(probes: np.ndarray) -> Chains:
     With the carry, a day adds g_theta + shift . g_level + stretch . (level g_level + 1) to that
     gradient, so least squares minimises its variance. E[g_level g_level'] is the mean curvature
     within a day's modes, which shapes its steps.
+
+    ``probes`` (windows, n, ...) holds each window's sum of :func:`probe`. Each is centred on its own
+    mean: windows probe at different thetas, and the regression would blame that on the levels.
     """
-    count, p = probes[0, 0, 0, 0], probes.shape[2] // 2
+    counts, p = probes[:, :1, :1, :1], probes.shape[2] // 2
+    count = counts.sum()
     if count < 4 * p + 4:
         return {}
-    means, moments = probes[..., :1, 1:] / count, probes[..., 1:, 1:] / count
-    covariance = moments - means[..., : 2 * p].mT * means
+    sums, moments = probes[..., :1, 1:], probes[..., 1:, 1:].sum(axis=0, keepdims=True) / count
+    covariance = moments - (sums[..., : 2 * p].mT * sums / counts).sum(axis=0) / count
     own, cross = covariance[..., : 2 * p], covariance[..., 2 * p :]
     # The ridge uses raw moments, so a day that has hardly moved gets hardly any carry.
     ridge = np.eye(2 * p) * (moments[..., : 2 * p] * 0.5 / count + 1e-3)

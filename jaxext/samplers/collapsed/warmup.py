@@ -64,8 +64,10 @@ def anchor(chains: Chains) -> window.Anchor:
     return theta[np.abs(theta[:, None] - theta).sum(axis=(1, 2)).argmin()]
 
 
-def learn(chains: Chains, task: window.Task, seen: window.Evidence, probes: np.ndarray) -> Chains:
-    """The chains after a window, tuned for the next. ``probes`` is the sum of all so far."""
+def learn(
+    chains: Chains, task: window.Task, seen: window.Evidence, probes: list[np.ndarray]
+) -> Chains:
+    """The chains after a window, tuned for the next. ``probes`` has each probed window's sum."""
     chains, count = chains | seen.position._asdict(), len(chains["theta"])
     step_size, sweeps = np.median(chains["step_size"], axis=0, keepdims=True), _pooled(seen.sweeps)
     if not task.samples:
@@ -76,7 +78,7 @@ def learn(chains: Chains, task: window.Task, seen: window.Evidence, probes: np.n
     if task.number <= _PROBED_WINDOWS[-1]:
         learned["interweave"] = np.median(sweeps.edge_width, axis=1) < plans.SHARP_EDGE
     if task.probes:
-        learned |= tuning.learn_carry(probes)
+        learned |= tuning.learn_carry(np.stack(probes))
         own["reference"] = seen.sweeps.coordinates.mean(axis=1)
     if task.scouts:
         level_root = learned.get("level_root", chains["level_root"][:1])
