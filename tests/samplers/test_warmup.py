@@ -1,10 +1,12 @@
-"""Where the warm-up probes the levels, from which it learns the carry."""
+"""What the warm-up learns: the carry, from its probes of the levels, and the turn."""
 
 import numpy as np
+import pytest
 
 from jaxext.methods.prepare import prepare
 from jaxext.model.examples import PAPER_STUDY
 from jaxext.samplers.collapsed import modes, plans, tuning, warmup, window
+from jaxext.samplers.collapsed.state import LONG_TURN, SHORT_TURN
 from tests.helpers import REFERENCE
 
 
@@ -43,3 +45,37 @@ def test_the_carry_is_not_misled_by_chains_that_travel_between_windows():
     # The relation is exact, so only the ridge of about 1e-3 shrinks the slopes.
     np.testing.assert_allclose(carry["shift"], [[[[shift]]]], rtol=2e-3)
     np.testing.assert_allclose(carry["stretch"], [[[[stretch]]]], rtol=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("correlations", "turn"), [([-0.6, -0.6], SHORT_TURN), ([-0.6, 0.3], LONG_TURN)]
+)
+def test_the_turn_is_short_only_if_every_parameter_swings(correlations, turn):
+    draws = np.random.default_rng(0).normal(size=(4, 100, 2))
+    for i in range(1, 100):
+        draws[:, i] += correlations * draws[:, i - 1]
+    assert tuning.learn_turn(5 + draws) == turn
+    rejected_often = np.repeat(draws, 3, axis=1)
+    assert tuning.learn_turn(rejected_often) == turn
+
+
+@pytest.mark.parametrize("sweeps", [1, 12])
+def test_chains_that_have_not_moved_keep_the_long_turn(sweeps):
+    assert tuning.learn_turn(np.ones((4, sweeps, 9))) == LONG_TURN
+
+
+def test_sweeps_make_the_turn_of_their_chains_and_the_long_one_by_default(x64):
+    problem = prepare(REFERENCE / "paper_scores.csv", margins="uniform").problem("collapsed")
+    key, theta = np.ones((1, 2), np.uint32), np.array([problem.prior.unconstrain(PAPER_STUDY)])
+    chain = plans.new_chains(problem, key, theta) | {
+        "levels": modes.settle(problem, key, theta),
+        "root": np.tile(1e-8 * np.eye(9), (1, 2, 1, 1)),
+        "step_size": np.full((1, 2), 1.6),
+    }
+
+    def reach(chain):
+        return np.linalg.norm(plans.run(problem, chain, plans.full_sweeps(chain, 0, 1))[1].jump)
+
+    # On so small a scale the density is flat, so a shorter turn goes less far.
+    long, short = (reach(chain | {"turn": np.array([x])}) for x in (LONG_TURN, SHORT_TURN))
+    assert short < long == reach(chain)

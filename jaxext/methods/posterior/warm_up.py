@@ -1,7 +1,5 @@
 """Running each sampler's warm-up on the workers."""
 
-import numpy as np
-
 from jaxext.runtime import records
 from jaxext.runtime.workers import Workers
 from jaxext.samplers import paper

@@ -21,11 +21,6 @@ from jaxext.model.params import Params, field_betas
 from jaxext.model.priors import Prior
 from jaxext.samplers.collapsed.state import Carry, Plan, State
 
-# Step sizes are angles: a Gaussian whose covariance is the metric turns by that much in a step. Nearly
-# half a turn carries a chain to the far side of the conditional mean, which offsets the levels' drag.
-# A shorter turn would mix the spread faster, and the mean more slowly.
-_TURN = 2.85
-
 
 class _Held(NamedTuple):
     """What stays fixed while the parameters move: the base levels, or else the factors."""
@@ -117,8 +112,8 @@ def move_parameters(
     """One proposal and its decision. The state's ``aux`` is a :class:`Point`."""
     factor_key, jitter_key, langevin_key = jax.random.split(key, 3)
     held, kind = _hold(factor_key, state, prior, blocks, holds_factors), holds_factors.astype(int)
-    steps = jnp.minimum(jnp.ceil(_TURN / state.step_size[kind]), plan.langevin_steps)
-    angle = jnp.minimum(state.step_size[kind], _TURN / steps)
+    steps = jnp.minimum(jnp.ceil(plan.turn / state.step_size[kind]), plan.langevin_steps)
+    angle = jnp.minimum(state.step_size[kind], plan.turn / steps)
     # A random length keeps the trajectory from closing on itself. One in eight is much shorter,
     # which frees a chain from a corner where the density is sharper than the metric expects.
     u = jax.random.uniform(jitter_key)

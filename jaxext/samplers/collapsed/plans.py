@@ -7,7 +7,15 @@ import numpy as np
 
 from jaxext.model.blocks import pad
 from jaxext.samplers.collapsed import kernel
-from jaxext.samplers.collapsed.state import ARCHIVE, CHUNK, LANDMARKS, Plan, Record, State
+from jaxext.samplers.collapsed.state import (
+    ARCHIVE,
+    CHUNK,
+    LANDMARKS,
+    LONG_TURN,
+    Plan,
+    Record,
+    State,
+)
 from jaxext.samplers.problem import Blocked, Chains, Problem
 
 # Past the iterations of any run: the random numbers of work outside the chain proper start here.
@@ -97,8 +105,11 @@ def prepare(problem: Problem) -> None:
 
 
 def full_sweeps(chains: Chains, first: int, length: int) -> Plan:
-    """The plan of whole sweeps, with the level steps that suit what the chains have learned."""
+    """The plan of whole sweeps, with the level steps that suit what the chains have learned.
+
+    Chains have a turn of their own once warm-up has chosen one, and older stored chains have none.
+    """
     learned = _SHARP_STEPS if chains["interweave"].any() else LEVEL_STEPS
-    return Plan(
-        first, length, LANGEVIN_STEPS, *(learned if chains["archive"].any() else _FIRST_STEPS)
-    )
+    steps = learned if chains["archive"].any() else _FIRST_STEPS
+    turn = float(np.max(chains.get("turn", LONG_TURN)))
+    return Plan(first, length, LANGEVIN_STEPS, *steps, turn=turn)

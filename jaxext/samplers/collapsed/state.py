@@ -9,6 +9,10 @@ from jaxext.model.fusion import combine, keep
 from jaxext.model.observations import Blocks
 
 CHUNK, ARCHIVE, LANDMARKS = 16, 32, 8
+# Step sizes are angles: a Gaussian whose covariance is the metric turns by that much in a step. Nearly
+# half a turn carries a chain to the far side of the conditional mean, which offsets the levels' drag.
+# A shorter turn mixes the spread faster, and the mean more slowly.
+LONG_TURN, SHORT_TURN = 2.85, 2.0
 
 
 class State(NamedTuple):
@@ -41,6 +45,7 @@ class Plan(NamedTuple):
     recalls: int = 0  # level steps to the archive
     damping: float = float("inf")  # of the step-size adaptation
     nudges: Any = None  # (CHUNK, k + p), added to theta and to every day's levels before each sweep
+    turn: float = LONG_TURN  # the angle that a sweep's Langevin steps make together
 
 
 class Record(NamedTuple):

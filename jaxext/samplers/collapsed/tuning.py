@@ -1,4 +1,4 @@
-"""What the collapsed sampler learns in warm-up: its metrics and its carry.
+"""What the collapsed sampler learns in warm-up: its metrics, its carry and its turn.
 
 These functions take a batch of chains as NumPy arrays, and call the compiled sweep to measure.
 """
@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxext.samplers.batches import join
 from jaxext.samplers.collapsed.plans import run
-from jaxext.samplers.collapsed.state import CHUNK, Plan, Record
+from jaxext.samplers.collapsed.state import CHUNK, LONG_TURN, SHORT_TURN, Plan, Record
 from jaxext.samplers.problem import Chains, Problem
 from jaxext.samplers.whitening import inverse_root
 
@@ -66,6 +66,21 @@ def learn_metric(root: np.ndarray, window: Sweeps) -> np.ndarray:
     slope = np.linalg.solve((weight * x).mT @ x + prior, (weight * x).mT @ y + prior)
     learned = root @ inverse_root(slope, 0.02)
     return inverse_root(np.linalg.inv(learned @ learned.mT), 2.0)
+
+
+def learn_turn(coordinates: np.ndarray) -> float:
+    """The turn for chains whose sweeps (chains, m, k) were made with the long one.
+
+    Where the levels hardly drag, as with many sites, every parameter swings from side to side, and
+    keeps its distance from the mean. That shows as a correlation between the ends of the accepted
+    moves that is a standard error below 0.
+    """
+    centred = coordinates - coordinates.mean(axis=(0, 1))
+    moved = np.diff(coordinates, axis=1).any(axis=-1)
+    before, after = centred[:, :-1][moved], centred[:, 1:][moved]
+    squares = (before**2 + after**2).sum(axis=0) / 2
+    swings = (before * after).sum(axis=0) * np.sqrt(moved.sum()) < -squares
+    return SHORT_TURN if swings.all() else LONG_TURN
 
 
 def probe(problem: Problem, chains: Chains, pivot: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 Step sizes adapt throughout, for each chain on its own. The metrics and the archive are renewed after
 each of the first four windows, the carry after the second and third, and the landmarks after the
-first and third. Chains share their tuning, and never their position.
+first and third. The last one chooses the turn. Chains share their tuning, and never their position.
 """
 
 import itertools
@@ -71,7 +71,10 @@ def learn(
     chains, count = chains | seen.position._asdict(), len(chains["theta"])
     step_size, sweeps = np.median(chains["step_size"], axis=0, keepdims=True), _pooled(seen.sweeps)
     if not task.samples:
-        return chains | {"step_size": _CAUTION * np.minimum(chains["step_size"], step_size)}
+        return chains | {
+            "step_size": _CAUTION * np.minimum(chains["step_size"], step_size),
+            "turn": np.full(count, tuning.learn_turn(seen.sweeps.coordinates)),
+        }
     # A new metric may allow longer steps than the old one did.
     learned, own = {"step_size": np.maximum(step_size, 0.7)}, {}
     learned["root"] = tuning.learn_metric(chains["root"][:1], sweeps)
