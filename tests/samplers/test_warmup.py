@@ -10,6 +10,14 @@ from jaxext.samplers.collapsed.state import LONG_TURN, SHORT_TURN
 from tests.helpers import REFERENCE
 
 
+@pytest.fixture
+def at_truth(x64):
+    """The paper's study, an untuned chain at its true parameters, and levels that suit them."""
+    problem = prepare(REFERENCE / "paper_scores.csv", margins="uniform").problem("collapsed")
+    key, theta = np.ones((1, 2), np.uint32), np.array([problem.prior.unconstrain(PAPER_STUDY)])
+    return problem, plans.new_chains(problem, key, theta), modes.settle(problem, key, theta)
+
+
 def test_the_anchor_is_the_central_chain_and_sharp_edges_have_none():
     theta = np.array([[5.0, 5.0], [0.0, 0.0], [0.1, 0.1], [-0.1, -0.2], [0.2, 0.3]])
     chains = {"theta": theta, "interweave": np.zeros(5, bool)}
@@ -17,10 +25,9 @@ def test_the_anchor_is_the_central_chain_and_sharp_edges_have_none():
     assert warmup.anchor(chains | {"interweave": np.ones(5, bool)}) is None
 
 
-def test_anchored_probes_see_the_levels_of_a_chain_and_not_its_parameters(x64):
-    problem = prepare(REFERENCE / "paper_scores.csv", margins="uniform").problem("collapsed")
-    key, theta = np.ones((1, 2), np.uint32), np.array([problem.prior.unconstrain(PAPER_STUDY)])
-    chain, levels = plans.new_chains(problem, key, theta), modes.settle(problem, key, theta)
+def test_anchored_probes_see_the_levels_of_a_chain_and_not_its_parameters(at_truth):
+    problem, chain, levels = at_truth
+    theta = chain["theta"]
 
     def probes(anchor, **moved):
         seen = window.no_evidence(chain | {"levels": levels} | moved)
@@ -64,11 +71,10 @@ def test_chains_that_have_not_moved_keep_the_long_turn(sweeps):
     assert tuning.learn_turn(np.ones((4, sweeps, 9))) == LONG_TURN
 
 
-def test_sweeps_make_the_turn_of_their_chains_and_the_long_one_by_default(x64):
-    problem = prepare(REFERENCE / "paper_scores.csv", margins="uniform").problem("collapsed")
-    key, theta = np.ones((1, 2), np.uint32), np.array([problem.prior.unconstrain(PAPER_STUDY)])
-    chain = plans.new_chains(problem, key, theta) | {
-        "levels": modes.settle(problem, key, theta),
+def test_sweeps_make_the_turn_of_their_chains_and_the_long_one_by_default(at_truth):
+    problem, untuned, levels = at_truth
+    chain = untuned | {
+        "levels": levels,
         "root": np.tile(1e-8 * np.eye(9), (1, 2, 1, 1)),
         "step_size": np.full((1, 2), 1.6),
     }
