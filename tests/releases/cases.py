@@ -36,11 +36,28 @@ LINES = {
     "demo": "demo --chains 2 --warmup 10 --draws 10",
 }
 
+# The second release's files. Its pairwise fit is of rain and gusts, in four seasons.
+SHAPED = {"trend": True, **SAMPLING}
+PAIRWISE = {"method": "pairwise", "num_samples": 5}
+STORM = jx.Event(above={"prcp": 3, "gust": 15}, share=0.5)
+RISK = {"event": STORM, "months": [2, 3, 4, 5, 6], "num_resamples": 6}
+_STORM = "--above prcp=3 --above gust=15 --share 0.5"
+LATER_LINES = {
+    "summary of a pairwise fit": "summary pairwise.nc",
+    "risk from data": f"risk storms.csv {_STORM} --months 1 --duration 2 --resamples 5",
+    "risk given another event": "risk pairwise.nc --above prcp=3 --given-above gust=15 --months 1",
+    "return-levels": "return-levels pairwise.nc --above prcp --months 1",
+    "joint return-levels": "return-levels pairwise.nc --above prcp,gust --months 1 --periods 2",
+    "validate": "validate storms.csv --months 12,1,2",
+}
+
 
 def printed(name):
     """The JSON of the last command of a line, run in the working directory."""
     jx.load("posterior.nc").data.to_dataframe().to_csv("data.csv")
-    for command in LINES[name].split(";"):
+    if name in LATER_LINES:
+        jx.load("pairwise.nc").data.to_dataframe().to_csv("storms.csv")
+    for command in (LINES | LATER_LINES)[name].split(";"):
         with contextlib.redirect_stdout(io.StringIO()) as out:
             assert main([*command.split(), "--json"]) in (0, 3)
     return json.loads(out.getvalue())
@@ -65,3 +82,12 @@ def contents(fit):
     }
     arrays = {f"{g}.{k}": x.to_numpy() for g, group in groups.items() for k, x in group.items()}
     return arrays | {f"estimate.{k}": x for k, x in fit.params.to_dict().items()}
+
+
+def seasons(fit):
+    """The draws and the estimate of each season, by name."""
+    arrays = {}
+    for season, own in fit.seasons.items():
+        arrays |= {f"{season}.draws.{k}": x.to_numpy() for k, x in own.posterior.items()}
+        arrays |= {f"{season}.estimate.{k}": x for k, x in own.params.to_dict().items()}
+    return arrays

@@ -9,8 +9,9 @@ from jaxext.cli import app
 
 MODULES = ["", "marginal", "model", "plot", "mcmc"]
 KERNELS = ["mcmc.adaptation", "mcmc.mala", "mcmc.random_walk"]
-FIT = """posterior params data margins method settings converged problems summary tail_classes misfit
-    chi risk simulate predict log_likelihood to_arviz save"""
+FIT = """posterior params data margins method seasons settings converged problems summary tail_classes
+    misfit chi risk simulate predict log_likelihood to_arviz save"""
+MARGINS = "dataset kind trend bounds to_scores to_values"
 PRIOR = "size labels constrain unconstrain log_density"
 # These take ``**keywords`` and pass them on, so their signatures do not show them.
 WHERE = ["progress_bar", "device", "checkpoint", "executor"]
@@ -18,6 +19,7 @@ MODEL = [
     "fields",
     "margins",
     "trend",
+    "bounds",
     "missing",
     "fix",
     "priors",
@@ -26,7 +28,7 @@ MODEL = [
     "anisotropy",
 ]
 PASSED_ON = {"adjust": WHERE, "extend": WHERE}
-PASSED_ON |= dict.fromkeys(["select", "find_mode", "check_gradients"], MODEL)
+PASSED_ON |= dict.fromkeys(["select", "find_mode", "check_gradients", "validate"], MODEL)
 
 
 def _find(path):
@@ -50,7 +52,7 @@ def arguments(function):
 
 def _members(path, kind, names=None):
     fields = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
-    own = [x for x in (*fields, *vars(kind)) if not x.startswith(("_", "tree_")) and x != "record"]
+    own = [x for x in (*fields, *vars(kind)) if not x.startswith(("_", "tree_"))]
     for name in own if names is None else [x for x in names.split() if x in own]:
         member = getattr(kind, name, None)
         yield f"{path}.{name}", arguments(member) if inspect.isfunction(member) else {}
@@ -79,13 +81,16 @@ def python():
         else:
             found[path] = arguments(thing) if callable(thing) else {}
             found |= _members(path, thing) if inspect.isclass(thing) else ()
-    for name, function in [
-        ("Risk", jx.Fit.risk),
-        ("Margins", jx.fit_margins),
-        ("Selection", jx.select),
+    for name, function, members in [
+        ("Risk", jx.Fit.risk, None),
+        ("ReturnLevels", jx.return_levels, None),
+        ("Margins", jx.fit_margins, MARGINS),
+        ("Selection", jx.select, None),
+        ("Prior", jx.model.make_prior, PRIOR),
     ]:
-        found |= _members(name, _returned(function))
-    found |= _members("Prior", _returned(jx.model.make_prior), PRIOR)
+        found |= _members(name, _returned(function), members)
+    # The manual leaves this one out: it is how a risk's page reaches the question.
+    del found["Risk.question"]
     return found | dict(_members("Info", typing.get_args(_returned(jx.mcmc.mala.step))[1]))
 
 

@@ -1,4 +1,5 @@
-"""How ``first/`` was written. It runs only in a checkout of bf135e5, with this folder copied in:
+"""How ``first/`` was written. It runs only in a checkout of bf135e5, with this folder as it
+was at b49841e copied in:
 
     python -m tests.releases.write_first
 
@@ -12,6 +13,7 @@ import shutil
 import tempfile
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -22,9 +24,12 @@ from tests.releases import cases, surface
 FIRST = Path(__file__).resolve().parent / "first"
 
 
-def cut(name, call, late_enough):
+def cut(archive, call, late_enough):
     """Keep the checkpoint of a call that crashes soon after ``late_enough(load)`` holds."""
-    with tempfile.TemporaryDirectory() as folder:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        mock.patch.object(helpers.jobs, "PIECE_SECONDS", 0),
+    ):
 
         def load(part, key):
             path = Path(folder, f"jaxext-{part}.npz")
@@ -37,8 +42,8 @@ def cut(name, call, late_enough):
 
         with contextlib.suppress(helpers.Crash):
             call(checkpoint=folder, executor=Crashing(1))
-            raise SystemExit(f"{name} ran to its end.")
-        shutil.make_archive(str(FIRST / name), "zip", folder)
+            raise SystemExit(f"{archive.name} ran to its end.")
+        shutil.make_archive(str(archive), "zip", folder)
 
 
 def write_files():
@@ -71,30 +76,29 @@ def write_files():
     expected |= {f"bootstrap/{key}": x for key, x in bootstrap.items()}
     np.savez_compressed(FIRST / "expected.npz", **expected)
 
-    helpers.jobs.PIECE_SECONDS = 0
     cut(
-        "sampling",
+        FIRST / "sampling",
         lambda **where: jx.fit(sparse, **cases.POSTERIOR, **where),
         lambda load: load("chains", "iteration") >= 52,
     )
     cut(
-        "bootstrap",
+        FIRST / "bootstrap",
         lambda **where: jx.fit(sparse, **cases.TAILS, **where),
         lambda load: load("bootstrap-1-of-6", "share") == 1,
     )
     cut(
-        "select",
+        FIRST / "select",
         lambda **where: jx.select(sparse, **cases.SELECT, **where),
         lambda load: load("screening-2-of-2", "share") > 0.75,
     )
-    helpers.jobs.PIECE_SECONDS = 1.5
 
 
-def write_surface():
+def write_surface(release, commands):
     keys = {}
-    for name in cases.LINES:
+    for name in commands:
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-            shutil.copytree(FIRST, folder, dirs_exist_ok=True)
+            for each in (FIRST, release):
+                shutil.copytree(each, folder, dirs_exist_ok=True)
             keys[name] = sorted(surface.json_keys(cases.printed(name)))
     columns = jx.load(FIRST / "posterior.nc").chi().columns.tolist()
     found = {"python": surface.python(), "commands": surface.commands(), "json": keys}
@@ -104,10 +108,10 @@ def write_surface():
         + "\n }"
         for part, entries in (found | {"columns": {"chi": columns}}).items()
     ]
-    (FIRST / "surface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    (release / "surface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     write_files()
-    write_surface()
+    write_surface(FIRST, cases.LINES)

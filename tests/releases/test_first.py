@@ -1,31 +1,16 @@
 """What the first release stored opens whole, and goes on."""
 
-import shutil
-
 import numpy as np
 import pytest
 
 import jaxext as jx
 from tests.helpers import FIRST, quiet, select_shape, small_shape, tails_shape
 from tests.releases import cases
+from tests.releases.stored import Release, shares
 
 pytestmark = quiet
+RELEASE = Release(FIRST)
 FITS = ["posterior", "tails", "adjusted"]
-
-
-def expected(name):
-    with np.load(FIRST / "expected.npz") as stored:
-        prefix = f"{name}/"
-        return {k.removeprefix(prefix): x for k, x in stored.items() if k.startswith(prefix)}
-
-
-def assert_whole(fit, name):
-    found, stored = cases.contents(fit), expected(name)
-    for key in stored.keys() - {"means", "risk"}:
-        # Only the values that the margins give are computed anew.
-        np.testing.assert_allclose(
-            found[key], stored[key], 1e-12 * key.startswith("values"), 0, err_msg=key
-        )
 
 
 @pytest.fixture
@@ -33,18 +18,13 @@ def data():
     return jx.load(FIRST / "posterior.nc").data
 
 
-def unpacked(name, folder):
-    shutil.unpack_archive(FIRST / f"{name}.zip", folder)
-    return folder
-
-
 @pytest.mark.parametrize("name", FITS)
 def test_a_fit_keeps_every_draw_and_margin_also_when_saved_again(name, tmp_path):
     fit = jx.load(FIRST / f"{name}.nc")
-    assert_whole(fit, name)
+    RELEASE.assert_whole(fit, name)
     fit.save(tmp_path / "again.nc")
     again = jx.load(tmp_path / "again.nc")
-    assert_whole(again, name)
+    RELEASE.assert_whole(again, name)
     assert again.settings == fit.settings and again.problems == fit.problems
     assert fit.margins.kind == "seasonal" and fit.margins.dataset.attrs["trend"] == (
         name != "tails"
@@ -54,7 +34,7 @@ def test_a_fit_keeps_every_draw_and_margin_also_when_saved_again(name, tmp_path)
 
 @pytest.mark.parametrize("name", FITS)
 def test_a_fit_gives_its_summary_its_risk_and_days_in_units(name):
-    fit, stored = jx.load(FIRST / f"{name}.nc"), expected(name)
+    fit, stored = jx.load(FIRST / f"{name}.nc"), RELEASE.expected(name)
     np.testing.assert_allclose(fit.summary()["mean"], stored["means"], rtol=1e-12)
     risk, (probability, error) = fit.risk(cases.EVENT, months=cases.MONTHS), stored["risk"]
     assert abs(risk.probability - probability) < 4.5 * np.hypot(error, risk.monte_carlo_error)
@@ -65,7 +45,7 @@ def test_a_fit_gives_its_summary_its_risk_and_days_in_units(name):
 
 def assert_goes_on(fit, kept, total):
     """The first ``kept`` draws are the stored ones, and the chains move on from there."""
-    stored = expected("posterior")
+    stored = RELEASE.expected("posterior")
     assert fit.posterior.sizes["draw"] == total
     for name, draws in fit.posterior.items():
         np.testing.assert_allclose(draws[:, :kept], stored[f"posterior.{name}"][:, :kept], 1e-12)
@@ -81,7 +61,7 @@ def test_a_posterior_extends():
 
 @small_shape
 def test_sampling_resumes(data, tmp_path):
-    with np.load(unpacked("sampling", tmp_path) / "jaxext-chains.npz") as stored:
+    with np.load(RELEASE.unpacked("sampling", tmp_path) / "jaxext-chains.npz") as stored:
         kept = stored["trace.theta"].shape[1]
     assert 10 < kept < 20
     # That release chose these margins by default.
@@ -89,17 +69,12 @@ def test_sampling_resumes(data, tmp_path):
     assert_goes_on(jx.fit(data, **settings, checkpoint=tmp_path), kept, 30)
 
 
-def shares(folder, stage):
-    found = []
-    for path in sorted(folder.glob(f"jaxext-{stage}-*.npz")):
-        with np.load(path) as stored:
-            found.append(float(stored["share"]))
-    return np.array(found)
-
-
 @tails_shape
 def test_the_bootstrap_resumes(data, tmp_path):
-    before, stored = shares(unpacked("bootstrap", tmp_path), "bootstrap"), expected("bootstrap")
+    before, stored = (
+        shares(RELEASE.unpacked("bootstrap", tmp_path), "bootstrap"),
+        RELEASE.expected("bootstrap"),
+    )
     assert len(before) == 6 and 0 < (before == 1).sum() < 6
     fit = jx.fit(data, **cases.TAILS, checkpoint=tmp_path)
     assert fit.converged and fit.posterior.sizes["draw"] == 6
@@ -113,12 +88,12 @@ def test_the_bootstrap_resumes(data, tmp_path):
 
 @select_shape
 def test_select_resumes(data, tmp_path):
-    before = shares(unpacked("select", tmp_path), "screening")
+    before = shares(RELEASE.unpacked("select", tmp_path), "screening")
     assert len(before) == 2 and before[1] < 1
     table, best = jx.select(data, **cases.SELECT, checkpoint=tmp_path)
     found, was = (
         table.sort_values("alpha[a]")["log_likelihood"],
-        expected("select")["log_likelihood"],
+        RELEASE.expected("select")["log_likelihood"],
     )
     np.testing.assert_array_equal(found[before == 1], was[before == 1])
     # A climb ends within about a posterior standard deviation of its mode, in five parameters.
