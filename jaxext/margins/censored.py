@@ -14,9 +14,15 @@ from jaxext.margins import rounding, seasons
 from jaxext.margins.series import PlainField
 from jaxext.margins.shaped.field import ShapedField
 from jaxext.stations import atoms
+from jaxext.stations.calendar import month_of
 
 # The axes of each array in ``Margins.dataset``, in front of the sites and fields.
-AXES = {"atom": ("tail",), "atom_edge": ("tail",), "atom_logit": ("tail", "atom_term")}
+AXES = {
+    "atom": ("tail",),
+    "atom_edge": ("tail",),
+    "atom_logit": ("tail", "atom_term"),
+    "atom_months": ("tail", "month"),
+}
 
 
 def edges(inner: np.ndarray, atom: np.ndarray) -> np.ndarray:
@@ -38,6 +44,7 @@ class CensoredField(NamedTuple):
     atom: np.ndarray
     edge: np.ndarray
     logit: np.ndarray  # (2, terms, sites)
+    whole_months: np.ndarray  # (2, 12, sites): whether each month lies wholly at the atom
 
     def at(self, sites: np.ndarray) -> "CensoredField":
         return CensoredField(self.inner.at(sites), *(x[..., sites] for x in self[1:]))
@@ -45,6 +52,9 @@ class CensoredField(NamedTuple):
     def masses(self, times: np.ndarray) -> np.ndarray:
         """(2, n, sites)."""
         chance = expit(seasons.design(times, self.logit.shape[1]) @ self.logit)
+        if self.whole_months.any():
+            whole = self.whole_months[:, month_of(times) - 1]
+            chance = np.where(whole.any(axis=0), whole, chance)
         low, high = chance * ~np.isnan(self.atom)[:, None]
         return np.stack([low, (1 - low) * high])
 

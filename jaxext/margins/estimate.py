@@ -21,7 +21,7 @@ from jaxext.stations.dataset import cube
 
 KINDS = (*SEASONAL_KINDS, "ranks", "pooled", "uniform")
 _MOST_OF_A_YEAR = np.timedelta64(270, "D")
-_SERIES, _LATTICE = ("site", "field"), ("resolution", "origin", "unit")
+_SERIES, _LATTICE = ("site", "field"), ("resolution", "origin", "unit", "unit_origin")
 
 
 def default_kind(times: np.ndarray) -> str:
@@ -91,12 +91,15 @@ def _with_atoms(
 ) -> Margins:
     """The margins of all values, given those of the values between the atoms."""
     dataset, sides = margins.dataset, atoms.side(values, atom)
-    times, seen = dataset["time"].to_numpy(), 1.0 * ~np.isnan(values)
-    logits = [
-        masses.fit(sides[..., i], seen[..., i], times, margins.kind, margins.trend)
-        for i in range(values.shape[-1])
-    ]
-    arrays = zip(censored.AXES.items(), (atom, edge, np.stack(logits, axis=-1)), strict=True)
+    times, seen = dataset["time"].to_numpy(), ~np.isnan(values)
+    logits, months = [], []
+    for i in range(values.shape[-1]):
+        logits.append(
+            masses.fit(sides[..., i], 1.0 * seen[..., i], times, margins.kind, margins.trend)
+        )
+        months.append(masses.whole_months(sides[..., i], seen[..., i], times, logits[-1]))
+    parts = atom, edge, np.stack(logits, axis=-1), np.stack(months, axis=-1)
+    arrays = zip(censored.AXES.items(), parts, strict=True)
     dataset = dataset.assign({name: ((*axes, *_SERIES), x) for (name, axes), x in arrays})
     scores = dataset["score"].to_numpy().copy()
     for i, field in Margins(dataset).censored.items():

@@ -35,7 +35,7 @@ class Margins:
         dataset: the coefficients, the record's own ``residual`` and ``score``, and the tails' ``xi``.
             Shaped margins hold a table of each residual's ``quantile``; the others hold the tails'
             ``threshold``, ``probability`` and ``scale``. Where there is an ``atom``, ``atom_logit``
-            has the coefficients of its mass.
+            has the coefficients of its mass, and ``atom_months`` the months that lie wholly at it.
     """
 
     dataset: xr.Dataset
@@ -73,7 +73,9 @@ class Margins:
         """The fields with atoms, by their number."""
         if "atom" not in self.dataset:
             return {}
-        arrays = [self.dataset[name].to_numpy() for name in AXES]
+        # Fit files before version 4 have no month that lies wholly at an atom.
+        none = np.zeros((2, 12, *self.dataset["atom"].shape[1:]), bool)
+        arrays = [np.asarray(self.dataset.get(name, none)) for name in AXES]
         return {
             int(i): CensoredField(self._continuous(int(i)), *(x[..., i] for x in arrays))
             for i in np.flatnonzero(~np.isnan(arrays[0]).all(axis=(0, 1)))
@@ -88,7 +90,8 @@ class Margins:
         """The steps to which a field was rounded, where the margins know them."""
         own = self.dataset.sel(field=field)
         step = float(own.get("resolution", 0))
-        return Lattice(step, float(own.get("origin", 0)), float(own.get("unit", step)))
+        origin, unit = float(own.get("origin", 0)), float(own.get("unit", step))
+        return Lattice(step, origin, unit, float(own.get("unit_origin", 0)))
 
     def record(self, data: xr.Dataset) -> Record:
         """The data that these margins were fitted to, ready for resampling."""

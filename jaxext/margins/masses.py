@@ -9,6 +9,7 @@ from scipy.special import expit, logit
 
 from jaxext.margins import seasons
 from jaxext.margins.shaped import cycle
+from jaxext.stations.calendar import month_of, year_of
 from jaxext.stations.time_step import YEARLY, time_step
 
 # Prior standard deviations of each harmonic, and the least by which sites are taken to differ.
@@ -16,6 +17,10 @@ _PRIOR, _LEAST_SPREAD = (3.0, 1.0, 0.3), 0.1
 # A year. It keeps a short record's slope from mimicking its cycle.
 _SLOPE_PRIOR = 0.1
 _STEPS, _LARGEST_STEP = 7, 3.0
+# A month must have stayed at an atom in this many years to count as wholly at it.
+_LEAST_YEARS = 5
+# And the season must explain that: the regression leaves the atom under this share as often as usual.
+_OUT_OF_SEASON = 0.1
 
 
 def _efficiency(hit: np.ndarray, seen: np.ndarray) -> float:
@@ -77,4 +82,29 @@ def fit(
                 end[0, has] = logit(_shares(*own, kind == "pooled"))
             else:
                 end[:, has] = _regress(design, *own, trend)
+    return found
+
+
+def whole_months(
+    sides: np.ndarray, seen: np.ndarray, times: np.ndarray, coefficients: np.ndarray
+) -> np.ndarray:
+    """(2, 12, sites): the months that lie wholly at the low atom or the high one, as July does for snow.
+
+    A logistic curve never reaches 1, so it would leave such a month a trickle of risk.
+    """
+    found = np.zeros((2, 12, sides.shape[1]), bool)
+    if not coefficients[:, 2:].any():
+        return found
+    leaving = expit(-seasons.design(times, cycle.NUM_TERMS) @ coefficients)
+    months, years = month_of(times), year_of(times)
+    for end, sign in enumerate((-1, 1)):
+        left, usual = seen & (sides != sign), leaving[end].mean(axis=0)
+        for month in np.unique(months):
+            days = months == month
+            by_year = [seen[days & (years == year)].any(axis=0) for year in np.unique(years)]
+            at_site = ~left[days].any(axis=0) & (np.sum(by_year, axis=0) >= _LEAST_YEARS)
+            # A short-lived station is like the others, if none of them ever left the atom.
+            in_network = at_site.any() and not left[days].any()
+            out_of_season = leaving[end, days].mean(axis=0) < _OUT_OF_SEASON * usual
+            found[end, month - 1] = (at_site | in_network) & out_of_season
     return found

@@ -1,58 +1,110 @@
-"""The steps to which a field's values were rounded."""
+"""The steps to which a field's values were rounded.
+
+They are found from the gaps between values, so they follow any change of unit or of zero.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-_DECIMAL_STEPS = (10, 5, 1, 0.5, 0.1, 0.05, 0.01, 0.001, 0.0001)
-_MOST_DISTINCT = 400
+_MOST_VALUES = 20_000
+# A step is sought among the commonest values, up to this share, since a few may be written otherwise.
+_COMMON = 0.95
+# A gap of less than this share of the values' range is the noise of floating point.
+_NOISE = 1e-6
 
 
 class Lattice(NamedTuple):
-    """Values lie at ``origin`` plus whole steps, written to the nearest ``unit``. 0 is no rounding."""
+    """Values lie at ``origin`` plus whole steps. A step of 0 is no rounding.
+
+    Each is written to the nearest ``unit`` from ``unit_origin``, as whole knots are in tenths of m/s.
+    """
 
     step: float = 0.0
     origin: float = 0.0
     unit: float = 0.0
+    unit_origin: float = 0.0
 
     def edge(self, value: float, sign: int) -> float:
         """Where unrounded values begin to be recorded as strictly above (1) or below (-1) a value.
 
         In a record of whole degrees, above 35 means 36 or more, which was 35.5 before rounding.
         """
-        if not self.step:
-            return value
-        last = self.unit * (math.floor(sign * value / self.unit + 1e-6) + 0.5) if self.unit else 0
-        steps = ((last or sign * value) - sign * self.origin) / self.step
-        return self.origin + sign * self.step * (math.floor(steps + 1e-6) + 0.5)
+        for step, origin in ((self.unit, self.unit_origin), (self.step, self.origin)):
+            if step and self.step:
+                steps = math.floor(sign * (value - origin) / step + 1e-6)
+                value = origin + sign * step * (steps + 0.5)
+        return value
 
 
 def _holds(sample: np.ndarray, step: float, origin: float, tolerance: float) -> bool:
+    """Whether nearly all values lie within ``tolerance`` steps of a lattice."""
     steps = (sample - origin) / step
     return bool(np.mean(np.abs(steps - np.round(steps)) < tolerance) > 0.99)
 
 
-def _converted(sample: np.ndarray, unit: float) -> Lattice | None:
-    """Whole knots written in m/s, say, or whole degrees Fahrenheit in Celsius."""
+def _through(values: np.ndarray, gap: float) -> tuple[float, float]:
+    """The step and origin that fit ascending values, which lie about whole ``gap``s apart."""
+    number = np.concatenate([[0], np.cumsum(np.round(np.diff(values) / gap))])
+    step, start = np.polyfit(number, values - values[0], 1)
+    return float(step), float(values[0] + start)
+
+
+def _as_decimal(sample: np.ndarray, step: float) -> Lattice | None:
+    """The same lattice in exact numbers, if its step is one such as 0.1 and it passes through 0."""
+    exact = float(f"{step:.2g}")
+    if math.isclose(step, exact, rel_tol=1e-4) and _holds(sample, exact, 0, 0.01):
+        return Lattice(exact, 0.0, exact)
+    return None
+
+
+def _divisor(gaps: np.ndarray, noise: float) -> float:
+    """The greatest common divisor of some gaps by Euclid's algorithm, or 0 if it is lost in noise."""
+    divisor = gaps.min()
+    while divisor > 2 * noise:
+        multiples = np.round(gaps / divisor)
+        remainders = np.abs(gaps - divisor * multiples)
+        # The divisor's own noise counts once for each multiple.
+        if not (left := remainders[remainders > noise * (1 + multiples)]).size:
+            return float(divisor)
+        divisor = left.min()
+    return 0.0
+
+
+def _written(sample: np.ndarray) -> Lattice:
+    """The lattice that the values lie on exactly."""
+    distinct, counts = np.unique(sample, return_counts=True)
+    descending = np.sort(counts)[::-1]
+    enough = int(np.searchsorted(np.cumsum(descending), _COMMON * len(sample)))
+    common = distinct[counts >= descending[min(max(enough, 3), len(counts) - 1)]]
+    gaps, noise = np.diff(common), _NOISE * np.ptp(common)
+    if not noise or not (divisor := _divisor(gaps[gaps > noise], noise)):
+        return Lattice()
+    step, origin = _through(common, divisor)
+    if not _holds(sample, step, origin, 0.02):
+        return Lattice()
+    return _as_decimal(sample, step) or Lattice(step, origin, step, origin)
+
+
+def _converted(sample: np.ndarray, written: Lattice) -> Lattice | None:
+    """A coarser one that they lie near: whole knots written in m/s, or degrees Fahrenheit in Celsius."""
     distinct, counts = np.unique(sample, return_counts=True)
     common = distinct[counts >= max(3, len(sample) / 500)]
-    if len(common) < 4 or len(distinct) > _MOST_DISTINCT:
+    if len(common) < 4:
         return None
-    gaps = np.diff(common)
-    number = np.concatenate([[0], np.cumsum(np.round(gaps / np.median(gaps)))])
-    step, origin = np.polyfit(number, common, 1)
-    coarser = step > 1.9 * unit and _holds(
-        sample, step, origin, min(0.02 + 0.7 * unit / step, 0.25)
-    )
-    return Lattice(float(step), float(origin), unit) if coarser else None
+    step, origin = _through(common, float(np.median(np.diff(common))))
+    tolerance = min(0.02 + 0.7 * written.unit / step, 0.25)
+    if step <= 1.9 * written.unit or not _holds(sample, step, origin, tolerance):
+        return None
+    return _as_decimal(sample, step) or written._replace(step=step, origin=origin)
 
 
 def lattice(values: np.ndarray) -> Lattice:
     """The one on which nearly all of a field's values lie."""
     sample = values[~np.isnan(values)]
-    sample = sample[:: 1 + len(sample) // 20_000]
+    sample = sample[:: 1 + len(sample) // _MOST_VALUES]
     if not len(sample):
         return Lattice()
-    unit = next((float(x) for x in _DECIMAL_STEPS if _holds(sample, x, 0, 1e-3)), 0.0)
-    return _converted(sample, unit) or Lattice(unit, 0.0, unit)
+    written = _written(sample)
+    return _converted(sample, written) or written

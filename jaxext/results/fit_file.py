@@ -23,7 +23,7 @@ from jaxext.results.study import ModelChoice, Study
 from jaxext.samplers.run import Run
 from jaxext.stations.time_step import time_step
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # Nanoseconds end in the year 2262.
 _IN_SECONDS = xr.coders.CFDatetimeCoder(time_unit="s")
 _STATISTICS = ("acceptance", "latent_acceptance")

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from jaxext.messages import show_time
-from jaxext.stations import neighbours, sites, ties
+from jaxext.stations import neighbours, outliers, sites, ties
 from jaxext.stations.dataset import cube
 from jaxext.stations.time_step import coverage, selected, time_step
 
@@ -62,18 +62,8 @@ def obstacles(data: xr.Dataset, least_sites: int = MIN_SITES) -> Iterator[str]:
 
 
 def _absurd(values: np.ndarray) -> np.ndarray:
-    """Values that lie farther beyond the rest than the rest spread.
-
-    Counting distinct values also catches an undeclared missing-value code, however often it recurs.
-    """
-    distinct = np.unique(values[~np.isnan(values)])
-    if len(distinct) < MIN_DAYS:
-        return np.zeros(len(values), bool)
-    outer = max(2, len(distinct) // 100)
-    low, high = distinct[outer], distinct[-1 - outer]
-    # Rain and floods have long upper tails.
-    reach = 3 if np.nanmedian(values) - low < (high - low) / 5 else 1
-    return (values < low - (high - low)) | (values > high + reach * (high - low))
+    low, high = outliers.plausible_range(values)
+    return (values < low) | (values > high)
 
 
 def concerns(data: xr.Dataset) -> Iterator[str]:

@@ -204,6 +204,7 @@ def assess(seasons: Sequence[Draws], record: Record, question: Question, seed: i
             *remarks.precision(found),
             *remarks.bounds(first.margins, question),
             *inside_atoms.notes(record, first.fields, question),
+            *inside_atoms.whole_months(record, first.fields, question),
             *remarks.extrapolation(record, first.fields, question, found.mean, seen.judged),
             *remarks.climate(record, question, seen.judged),
             *remarks.unsuited(seasons, question),

@@ -9,6 +9,7 @@ from jaxext.analysis.risk.events import Condition, Resolved
 from jaxext.analysis.risk.question import Question
 from jaxext.errors import InputError
 from jaxext.margins.record import Record
+from jaxext.stations.calendar import months_held, show_months
 
 
 def _beside(record: Record, field: int, end: int) -> float:
@@ -76,3 +77,23 @@ def notes(record: Record, fields: Sequence[str], question: Question) -> Iterator
                 f"q{c.value:g} of {fields[c.field]} lies inside its atom at {shares.max():.0%} of the "
                 "sites and dates. There the threshold is the atom's edge."
             )
+
+
+def whole_months(record: Record, fields: Sequence[str], question: Question) -> Iterator[str]:
+    """The months of a question that are taken to lie wholly at an atom."""
+    event = question.events[0]
+    for i in sorted({c.field for c in event.conditions} & set(record.censored)):
+        field = record.censored[i].at(event.sites)
+        for atom, whole in zip(field.atom, field.whole_months, strict=True):
+            if not whole.any():
+                continue
+            months = [m for m in months_held(question.dates) if whole[m - 1].any()]
+            everywhere = [m for m in months if whole[m - 1].all()]
+            in_places = [m for m in months if m not in everywhere]
+            when = [f"in {show_months(everywhere)}"] if everywhere else []
+            when += [f"at some of the sites in {show_months(in_places)}"] if in_places else []
+            if when:
+                yield (
+                    f"{fields[i]} never left {np.nanmedian(atom):g} {', nor '.join(when)}, so it is taken "
+                    "never to do so then."
+                )

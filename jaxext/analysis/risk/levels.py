@@ -14,6 +14,7 @@ from jaxext.analysis.risk import (
     answer,
     episodes,
     frequency,
+    inside_atoms,
     interval,
     ladder,
     peaks,
@@ -265,6 +266,7 @@ def find(
         model=remarks.chosen(seasons),
         notes=[
             *_notes(record, climbs, asked, first.fields),
+            *inside_atoms.whole_months(record, first.fields, question),
             *remarks.climate(record, question, np.ones(len(record.times), bool)),
             *remarks.unsuited(seasons, question),
         ],

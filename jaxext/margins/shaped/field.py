@@ -8,9 +8,10 @@ from scipy.special import ndtr, ndtri
 
 from jaxext.margins import rounding, seasons
 from jaxext.margins.bounds import Bounds
-from jaxext.margins.shaped import cycle, quantiles
+from jaxext.margins.shaped import cycle, heavy_tails, quantiles, scarce_amounts
 from jaxext.margins.shaped.link import Link, make_link
 from jaxext.margins.shaped.quantiles import KNOTS, LEVELS
+from jaxext.stations import outliers
 from jaxext.stations.calendar import YEAR, years_since_2000
 from jaxext.stations.time_step import YEARLY, time_step
 
@@ -120,7 +121,10 @@ class FieldFitter:
             # The date on which a year's value fell is no season.
             self.design[:, 2:], self.knot[:] = 0, 0
         self.line = np.where(self.seen, self.link.forward(values), 0.0)
+        self.plausible = self.line.copy()
         for j in np.flatnonzero(self.seen.any(axis=0)):
+            if not any(self.link.ends):
+                self.plausible[:, j] = self.line[:, j].clip(*outliers.plausible_range(values[:, j]))
             # An absurd value stays the most extreme, but must not drag the regression along.
             low, high = np.quantile(self.line[self.seen[:, j], j], [0.02, 0.98])
             reach = 2 * (high - low) or np.inf
@@ -171,16 +175,57 @@ class FieldFitter:
         factor = np.sqrt(1 - np.fmin((steps / spread) ** 2 / 12, 0.3))
         return median + (table - median) * np.where(table < median, factor[:, :1], factor[:, 1:])
 
-    def fit(self, weights: np.ndarray) -> tuple[ShapedField, np.ndarray]:
-        """The margins, and the Pareto shapes (knots, lower and upper)."""
-        (efficiency, known, widening), weight = self._known, weights[:, None] * self.seen
+    def _held_over(self, table: np.ndarray, found: cycle.Cycle) -> np.ndarray:
+        """The table, with the amounts of a site's scarce season taken from where there are some."""
+        location, scale = (x[:, None] for x in seasons.location_scale(_KNOT_TIMES, *found))
+        count = np.array([self.seen[self.knot == k].sum(axis=0) for k in range(KNOTS)])
+        line = scarce_amounts.borrowed(location + scale * table, count, self._known[0])
+        return table if line is None else (line - location) / scale
+
+    def _pareto_tails(
+        self, found: cycle.Cycle, table: quantiles.Table, weight: np.ndarray, sides: list[int]
+    ) -> dict[int, heavy_tails.Tail]:
+        """The lower (-1) and upper (1) tails as the excesses themselves have them."""
+        scale = np.exp(self.design @ found.log_variance / 2)
+        residuals = (self.plausible - self.design @ found.mean) / scale
+        starts = {side: table.quantile[self.knot, _MEDIAN + side * _TAIL_START] for side in sides}
+        return {
+            side: heavy_tails.fit(side * (residuals - start), weight, self.knot, self._known[1])
+            for side, start in starts.items()
+        }
+
+    def _light(self, weight: np.ndarray) -> tuple[cycle.Cycle, np.ndarray, quantiles.Table]:
+        """The cycle, its residuals, and their quantiles from histograms alone."""
+        efficiency, known, _ = self._known
         found, residuals = self._residuals(weight, efficiency)
         table = quantiles.fit(residuals, weight, self.knot, known, self._tails(found))
+        return found, residuals, table
+
+    @functools.cached_property
+    def _heavy_sides(self) -> list[int]:
+        """Which tails are heavy. The whole record decides that, for all its resamples."""
+        if any(self.link.ends):
+            return []
+        found, _, table = self._light(weight := 1.0 * self.seen)
+        tails = self._pareto_tails(found, table, weight, [-1, 1])
+        return [side for side, tail in tails.items() if tail.heavy]
+
+    def fit(self, weights: np.ndarray) -> tuple[ShapedField, np.ndarray]:
+        """The margins, and the Pareto shapes (knots, lower and upper)."""
+        (efficiency, _, widening), weight = self._known, weights[:, None] * self.seen
+        found, residuals, table = self._light(weight)
+        if self._heavy_sides:
+            for side, tail in self._pareto_tails(found, table, weight, self._heavy_sides).items():
+                outwards = table.quantile[:, _MEDIAN + side * _TAIL_START :: side]
+                outwards[:, 1:] = outwards[:, :1] + side * tail.excesses()
+                table.xi[:, int(side > 0)] = tail.shape
         quantile = self._unrounded(table.quantile, found) if self.step else table.quantile
         # A site's wet days are no sample of its neighbours' weather.
         if not self.censored and self.seen.sum(axis=0).min() < 0.9 * len(self.seen):
             found = cycle.extend(found, self.design, residuals, weight, efficiency)
         found.log_variance[0] += widening
+        if self.censored:
+            quantile = self._held_over(quantile, found)
         present = np.where(weight.any(axis=0), 1.0, np.nan)
         parts = (x * present for x in (*found, quantile))
         return ShapedField(*self.link, *parts), table.xi

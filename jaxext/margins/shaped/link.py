@@ -7,6 +7,10 @@ from scipy.special import expit
 
 from jaxext.margins.bounds import Bounds
 
+# A pole keeps this share of the values' range from the nearest one. Otherwise a climate model's drizzle,
+# down to 1e-25 mm, would fill the logarithm's scale and leave real rain a sliver of it.
+_RESOLVED = 1e-5
+
 
 class Link(NamedTuple):
     """The values (sites,) of one field that map to minus and plus infinity."""
@@ -57,7 +61,11 @@ def _poles(values: np.ndarray, bound: float, resolution: float, edge: np.ndarray
         # A link has a pole at every site or at none.
         low, high = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
         otherwise = np.fmin(2 * low - high, np.nanmin(edge))
-    return np.where(np.isnan(edge), otherwise, edge)
+    poles = np.where(np.isnan(edge), otherwise, edge)
+    for j in np.flatnonzero(~np.isnan(values).all(axis=0)):
+        least, high = np.nanquantile(values[:, j], [0, 0.99])
+        poles[j] = min(poles[j], least - _RESOLVED * (high - least))
+    return poles
 
 
 def make_link(

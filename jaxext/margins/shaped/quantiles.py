@@ -15,9 +15,9 @@ from jaxext.margins import pareto
 
 KNOTS, TAIL_SHARE = 24, 0.07
 _MIDDLE = np.linspace(-1, 1, 11) * -ndtri(TAIL_SHARE)
-_TAIL = _MIDDLE[-1] + np.cumsum(0.12 * 1.12 ** np.arange(18))
+TAIL_LEVELS = _MIDDLE[-1] + np.cumsum(0.12 * 1.12 ** np.arange(18))
 # The levels of the table, as standard normal quantiles.
-LEVELS = np.concatenate([-_TAIL[::-1], _MIDDLE, _TAIL])
+LEVELS = np.concatenate([-TAIL_LEVELS[::-1], _MIDDLE, TAIL_LEVELS])
 
 _BINS, _CORE, _REACH = 240, 1.5, np.arcsinh(9 / 1.5)
 _EDGES = _CORE * np.sinh(np.linspace(-_REACH, _REACH, _BINS + 1))
@@ -130,7 +130,10 @@ def _unit_excesses(xi: np.ndarray, error: np.ndarray, stretched: np.ndarray) -> 
     """(knots, 2, tail levels), in mean excesses."""
     # On a logarithmic scale a shape of 0 is a power law already.
     survival = pareto.averaged_survival(_EXCESSES, xi, error, xi + 2 * error * ~stretched)
-    depth, wanted = -np.log(np.maximum(survival, 1e-300)), np.log(TAIL_SHARE) - log_ndtr(-_TAIL)
+    depth, wanted = (
+        -np.log(np.maximum(survival, 1e-300)),
+        np.log(TAIL_SHARE) - log_ndtr(-TAIL_LEVELS),
+    )
     return np.apply_along_axis(lambda x: np.interp(wanted, x, _EXCESSES), -1, depth)
 
 
