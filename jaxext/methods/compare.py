@@ -26,11 +26,15 @@ _BASELINE = "Gaussian copula"
 
 
 class Baseline(NamedTuple):
-    """The Gaussian copula's mode, draws (m, k) around it, and each day's log-likelihood (m, n)."""
+    """The Gaussian copula's mode, draws (m, k) around it, and each day's log-likelihood (m, n).
+
+    ``failure`` says why the search for the mode did not converge, if it did not.
+    """
 
     mode: np.ndarray
     theta: np.ndarray
     days: np.ndarray
+    failure: str
 
 
 @jax.jit
@@ -39,20 +43,22 @@ def _gaussian_days(theta: Array, problem: Problem) -> Array:
 
 
 @jax.jit
-def _gaussian_mode(problem: Problem) -> tuple[Array, Array]:
+def _gaussian_mode(problem: Problem) -> tuple[Array, Array, Array]:
     def depth(theta: Array) -> Array:
         return -_gaussian_days(theta, problem).sum() - problem.prior.log_density(theta)
 
-    mode = lbfgs.minimise(depth, jax.numpy.zeros(problem.prior.size), 1e-3, 300).point
-    return mode, jax.hessian(depth)(mode)
+    end, status = lbfgs.minimise(depth, jax.numpy.zeros(problem.prior.size), 1e-3, 300)
+    return end.point, jax.hessian(depth)(end.point), status
 
 
 def gaussian_copula(problem: Problem, count: int, seed: int) -> Baseline:
     """The plain Gaussian copula, by a normal approximation to its posterior."""
-    mode, curvature = jax.device_get(_gaussian_mode(problem))
+    mode, curvature, status = jax.device_get(_gaussian_mode(problem))
     noise = generator(seed, 6).normal(size=(count, len(mode)))
     draws = mode + noise @ inverse_root(curvature, 0.1)
-    return Baseline(mode, draws, np.array([_gaussian_days(x, problem) for x in draws]))
+    return Baseline(
+        mode, draws, np.array([_gaussian_days(x, problem) for x in draws]), lbfgs.reason(status)
+    )
 
 
 def gaussian_baseline(study: Study) -> Study:
@@ -97,6 +103,13 @@ def compare(
         (plain,) = workers.map(
             gaussian_copula, gaussian_baseline(study).problem("paper"), [(count, seed)]
         )
+        if plain.failure:
+            warnings.warn(
+                f"The {_BASELINE}'s place may be wrong, since the search for its mode did not settle: "
+                f"{plain.failure}.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
         models = {}
         for i, (name, fit) in enumerate(named.items(), 1):
             report = partial(workers.report, f"fit {i} of {len(named)}")

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxext.files import PathLike
+from jaxext.methods.pairwise.windows import Plan, Window
 from jaxext.model.covariance import Correlation, powered_exponential
 from jaxext.results.study import Study
 from jaxext.runtime.checkpoint import digest, owner
@@ -50,3 +51,17 @@ def resumed_warmup(num_warmup: int | None, checkpoint: PathLike | None) -> int |
     if num_warmup is None and checkpoint and owner(checkpoint).get("num_warmup") == 200:
         return 200
     return num_warmup
+
+
+def resumed_plan(plan: Plan, checkpoint: PathLike | None) -> Plan:
+    """The seasons to fit. A run that began in checkpoint format 4 or before goes on with its own.
+
+    Its windows came from other rules for atoms, and from other margins.
+    """
+    stored = owner(checkpoint) if checkpoint else {}
+    if "event or months" not in stored or stored["format version"] > 4:
+        return plan
+    windows, focus = stored["event or months"]
+    before = Plan([Window(*window) for window in windows], focus)
+    months = [sorted(m for x in each.windows for m in x.months or ()) for each in (before, plan)]
+    return before if months[0] == months[1] and focus == plan.focus else plan

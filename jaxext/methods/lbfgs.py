@@ -1,5 +1,6 @@
 """Minimisation by Optax's L-BFGS, one evaluation at a time."""
 
+import enum
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -8,10 +9,35 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxext.runtime import jobs, records
 
 _DIRECTION = optax.scale_by_lbfgs()
+# A line search has failed once its step is this small a share of the one proposed.
+_SHORTEST_STEP = 1e-6
+
+
+class Status(enum.IntEnum):
+    """Why a search ended. Checkpoints hold these numbers."""
+
+    RUNNING = 0
+    CONVERGED = 1
+    OUT_OF_EVALUATIONS = 2
+    LINE_SEARCH_FAILED = 3
+    NOT_FINITE = 4
+
+
+_REASONS = {
+    Status.OUT_OF_EVALUATIONS: "it ran out of evaluations",
+    Status.LINE_SEARCH_FAILED: "its line search found no lower point, though the slope was still steep",
+    Status.NOT_FINITE: "the objective or its gradient was not finite where it started",
+}
+
+
+def reason(status: ArrayLike) -> str:
+    """Why a search that has ended did not converge, or nothing if it did."""
+    return _REASONS.get(Status(int(np.asarray(status))), "")
 
 
 class Search(NamedTuple):
@@ -25,9 +51,15 @@ class Search(NamedTuple):
     memory: optax.OptState
     evaluations: Array
 
-    def unsettled(self, tolerance: float) -> Array:
-        """Whether an entry of the gradient exceeds the tolerance, and a step may still help."""
-        return (abs(self.gradient).max() > tolerance) & (self.length > 1e-6)
+    def status(self, tolerance: float, max_evaluations: int | Array) -> Array:
+        """A ``Status``. The search has converged if no entry of the gradient exceeds the tolerance."""
+        endings = {
+            Status.CONVERGED: abs(self.gradient).max() <= tolerance,
+            Status.NOT_FINITE: (self.evaluations > 0) & ~jnp.isfinite(self.value),
+            Status.LINE_SEARCH_FAILED: self.length <= _SHORTEST_STEP,
+            Status.OUT_OF_EVALUATIONS: self.evaluations >= max_evaluations,
+        }
+        return jnp.select(list(endings.values()), list(map(int, endings)), int(Status.RUNNING))
 
 
 def to_arrays(search: Search) -> jobs.Arrays:
@@ -69,10 +101,11 @@ def turn(function: Callable[[Array], Array], now: Search) -> Search:
 
 def minimise(
     function: Callable[[Array], Array], start: Array, tolerance: float, max_evaluations: int
-) -> Search:
-    """Take turns until the search has settled."""
-    return jax.lax.while_loop(
-        lambda now: now.unsettled(tolerance) & (now.evaluations < max_evaluations),
+) -> tuple[Search, Array]:
+    """Take turns until the search ends. Returns it with its ``Status``."""
+    end = jax.lax.while_loop(
+        lambda now: now.status(tolerance, max_evaluations) == int(Status.RUNNING),
         lambda now: turn(function, now),
         begin(start),
     )
+    return end, end.status(tolerance, max_evaluations)

@@ -1,5 +1,6 @@
 """``find_mode``: the best of several climbs, polished on the integrated likelihood."""
 
+import warnings
 from typing import Any
 
 import jax
@@ -7,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxext.errors import check_seed, whole
+from jaxext.errors import ConvergenceWarning, check_seed, whole
 from jaxext.methods import lbfgs, memory_needs
 from jaxext.methods.placement import Placement
 from jaxext.methods.posterior import starts
@@ -24,28 +25,27 @@ def _log_posterior(problem: Problem, theta: Array) -> Array:
 
 
 @jax.jit
-def _polish(problem: Problem, start: Array, root: Array) -> Array:
+def _polish(problem: Problem, start: Array, root: Array) -> tuple[Array, Array]:
     # The root makes a unit step about a posterior standard deviation.
-    found = lbfgs.minimise(
+    found, status = lbfgs.minimise(
         lambda step: -_log_posterior(problem, start + root @ step),
         jnp.zeros_like(start),
         tolerance=0.02,
         max_evaluations=40,
     )
-    return start + root @ found.point
+    return start + root @ found.point, status
 
 
-def _polished(problem: Problem, chain: Chains) -> np.ndarray:
-    """The mode above the end of one climb.
+def _polished(problem: Problem, chain: Chains) -> tuple[np.ndarray, str]:
+    """The mode above the end of one climb, and why the search for it failed, if it did.
 
     Above two fields the integral is a Monte Carlo estimate, too rough for a line search, and the
     climb's end stands.
     """
     if problem.prior.num_fields > 2:
-        return chain["theta"][0]
-    return np.asarray(
-        _polish(problem, chain["theta"][0], tuning.first_metric(problem, chain)[0, 0])
-    )
+        return chain["theta"][0], ""
+    theta, status = _polish(problem, chain["theta"][0], tuning.first_metric(problem, chain)[0, 0])
+    return np.asarray(theta), lbfgs.reason(status)
 
 
 def find_mode(
@@ -61,6 +61,9 @@ def find_mode(
 
     It is the mode of the logarithms of positive parameters and, but for the last few percent of their
     ranges, of bounded ones themselves. Takes the data and model arguments of ``fit``.
+
+    Warns:
+        ConvergenceWarning: if the last search did not converge.
     """
     study = prepare(data, coords, **model)
     problem, count = study.problem("collapsed"), whole("num_starts", num_starts, 1)
@@ -69,5 +72,8 @@ def find_mode(
         ends = starts.find_modes(problem, workers, check_seed(seed), count)
         best = plans.new_chains(problem, np.zeros((1, 2), np.uint32), ends.theta[:1])
         best["levels"] = ends.levels[:1]
-        (theta,) = workers.map(_polished, problem, [(best,)])
+        ((theta, failure),) = workers.map(_polished, problem, [(best,)])
+    if failure:
+        message = f"The search stopped short of the mode: {failure}. Try another seed."
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return params_at(problem.prior, theta)

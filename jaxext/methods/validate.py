@@ -17,7 +17,7 @@ from jaxext.margins.estimate import fit_margins
 from jaxext.margins.fitted import Margins
 from jaxext.margins.record import Record
 from jaxext.messages import some, warn
-from jaxext.methods import memory_needs
+from jaxext.methods import lbfgs, memory_needs
 from jaxext.methods.pairwise import likelihood
 from jaxext.methods.pairwise.likelihood import Target
 from jaxext.methods.pairwise.targets import CellTargets
@@ -90,7 +90,7 @@ def _predict(positions: Any, _: Arrays, task: _Task, seed: int) -> Iterator[Prog
         ]
         for i, event in task.events.items()
     ]
-    yield Progress({"predicted": np.mean(runs, axis=1), "settled": best.settled}, 1)
+    yield Progress({"predicted": np.mean(runs, axis=1), "status": best.status}, 1)
 
 
 def backtest(
@@ -139,7 +139,7 @@ def backtest(
         )
     rows = {
         i: reliability.row(cases[i], float(predicted), counted[i][0])
-        | {"fitted_years": counted[i][1], "unsettled": not end["settled"]}
+        | {"fitted_years": counted[i][1], "unsettled": bool(lbfgs.reason(end["status"]))}
         for task, end in zip(tasks.values(), ends, strict=True)
         for i, predicted in zip(task.events, end["predicted"], strict=True)
     }

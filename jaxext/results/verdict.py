@@ -2,10 +2,8 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from jaxext.results.settings import Settings
 from jaxext.results.study import Study
@@ -13,6 +11,8 @@ from jaxext.samplers.diagnostics import MAX_RHAT, MIN_ESS
 from jaxext.stations.time_step import time_step
 
 INTERRUPTED = "The run was interrupted."
+# So few failed refits hardly move a 95% interval.
+_MOST_FAILED_REFITS = 0.05
 
 
 def headline(
@@ -64,11 +64,20 @@ def misfits(table: pd.DataFrame, method: str) -> list[str]:
     return sentences
 
 
-def of_searches(interrupted: bool, estimates: ArrayLike, refits: ArrayLike) -> list[str]:
-    """What keeps a bootstrapped fit from counting as converged, given which searches settled."""
+def of_searches(interrupted: bool, estimates: Sequence[str], refits: Sequence[str]) -> list[str]:
+    """What keeps a bootstrapped fit from counting as converged.
+
+    Args:
+        estimates: for each search on the full data, why it did not converge, or nothing if it did.
+        refits: the same for each bootstrap refit.
+    """
     problems = [INTERRUPTED] * interrupted
-    if not np.all(estimates):
-        problems.append("The optimiser did not settle on the full data.")
-    if (unsettled := 1 - np.asarray(refits).mean()) > 0.05 + 1e-9:
-        problems.append(f"The optimiser did not settle in {unsettled:.0%} of the bootstrap refits.")
+    if reasons := sorted(set(filter(None, estimates))):
+        problems.append(f"The optimiser did not settle on the full data: {'; '.join(reasons)}.")
+    failures = list(filter(None, refits))
+    if len(failures) > _MOST_FAILED_REFITS * len(refits) + 1e-9:
+        problems.append(
+            f"The optimiser did not settle in {len(failures) / len(refits):.0%} of the bootstrap "
+            f"refits: {'; '.join(sorted(set(failures)))}."
+        )
     return problems

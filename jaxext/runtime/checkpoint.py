@@ -5,7 +5,7 @@ import hashlib
 import io
 import json
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from jaxext.files import PathLike, check_writable, remove_leftovers, write_atomi
 from jaxext.runtime import migrations
 from jaxext.runtime.records import Arrays
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _DAMAGE = (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile)
 _WAY_OUT = "It was left as it is. Name another directory, or delete this one to start again."
 
@@ -29,16 +29,22 @@ def digest(*arrays: Any) -> str:
     return state.hexdigest()[:16]
 
 
-def owner(directory: PathLike) -> dict[str, Any]:
-    """The identity of the run whose work a directory holds. ``Checkpoint`` reports any damage."""
-    for path in sorted(Path(directory).glob("jaxext-*.npz"))[:1]:
+def _identities(directory: PathLike) -> Iterator[dict[str, Any]]:
+    for path in sorted(Path(directory).glob("jaxext-*.npz")):
         with (
             contextlib.suppress(*_DAMAGE),
             path.open("rb") as file,
             np.load(file, allow_pickle=False) as stored,
         ):
-            return dict(json.loads(str(stored["identity"]))[0])
-    return {}
+            yield dict(json.loads(str(stored["identity"]))[0])
+
+
+def owner(directory: PathLike) -> dict[str, Any]:
+    """The identity of the run whose work a directory holds, with the format version that it began in.
+
+    ``Checkpoint`` reports any damage.
+    """
+    return min(_identities(directory), key=lambda x: x.get("format version", 0), default={})
 
 
 class Checkpoint:

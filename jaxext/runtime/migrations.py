@@ -54,7 +54,19 @@ def _type_climbs(name: str, arrays: Arrays) -> Arrays:
     return kept | _climb_record(arrays, "climb.") | {"step": np.asarray(step)}
 
 
-_STEPS = [_number_optimiser_states, _type_climbs]
+def _unchanged(_: str, arrays: Arrays) -> Arrays:
+    return arrays
+
+
+def _give_searches_a_status(_: str, arrays: Arrays) -> Arrays:
+    """Up to version 4 a search had settled or not. Those are now 1, converged, and 2, out of evaluations."""
+    if "settled" not in arrays:
+        return arrays
+    rest = {name: x for name, x in arrays.items() if name != "settled"}
+    return rest | {"status": np.where(arrays["settled"], 1, 2)}
+
+
+_STEPS = [_number_optimiser_states, _type_climbs, _unchanged, _give_searches_a_status]
 
 
 def upgrade(name: str, arrays: Arrays, version: int) -> Arrays:

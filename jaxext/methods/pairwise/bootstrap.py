@@ -7,7 +7,9 @@ import numpy as np
 
 from jaxext.analysis.risk.interval import RESAMPLES
 from jaxext.errors import InputError, whole
-from jaxext.methods import memory_needs
+from jaxext.messages import show_time
+from jaxext.methods import lbfgs, memory_needs
+from jaxext.methods.identity import resumed_plan
 from jaxext.methods.pairwise import likelihood
 from jaxext.methods.pairwise.likelihood import Optimum, Target
 from jaxext.methods.pairwise.targets import CellTargets
@@ -21,7 +23,8 @@ from jaxext.results.settings import Settings
 from jaxext.results.study import Study
 from jaxext.runtime.jobs import Arrays, Progress
 from jaxext.samplers.problem import constrain_all
-from jaxext.stations.calendar import show_months
+from jaxext.stations.calendar import dated, show_months
+from jaxext.stations.time_step import time_step
 
 _LEAST_REFITS = 5
 
@@ -41,6 +44,16 @@ def _refit(
     yield Progress({k: np.array([getattr(x, k) for x in ends]) for k in Optimum._fields}, 1)
 
 
+def _way_to_overlap(times: np.ndarray) -> str:
+    if dated(times) and time_step(times).days < 1:
+        first = ", ".join(map(show_time, times[:3]))
+        return (
+            f"The sites report at different clock times ({first}, ...). Give --daily max, mean, min or "
+            "sum, to compare their days"
+        )
+    return "Add stations whose records overlap"
+
+
 def _checked(targets: CellTargets) -> list[Target]:
     found = targets(None)
     for target, window in zip(found, targets.plan.windows, strict=True):
@@ -48,7 +61,7 @@ def _checked(targets: CellTargets) -> list[Target]:
             when = f" in {show_months(window.fitted)}" if window.fitted else ""
             raise InputError(
                 f"No two series were observed together{when}, so nothing shows their dependence. "
-                "Add stations whose records overlap."
+                f"{_way_to_overlap(targets.record.times)}; or keep a single site with --only-sites."
             )
     return found
 
@@ -59,7 +72,7 @@ def fit_seasons(
     """The fit with a dependence for each season of the plan, whose draws are bootstrap refits."""
     count = whole("The number of bootstrap refits", num_refits or RESAMPLES, _LEAST_REFITS)
     settings = Settings(method="pairwise", num_samples=count, seed=seed)
-    prior = study.sampler_prior("pairwise")
+    prior, plan = study.sampler_prior("pairwise"), resumed_plan(plan, where.checkpoint)
     targets = CellTargets(study.record, study.positions, plan, study.model.anisotropy, seed)
     need = memory_needs.counting(study.record.scores, count)
     with where.workers(study, {**settings, "event or months": plan}, need) as workers:
@@ -69,7 +82,9 @@ def fit_seasons(
         refits = workers.complete("bootstrap", _refit, prior, resamples, enough=_LEAST_REFITS)
     settings["interrupted"] = len(refits) < count
     problems = verdict.of_searches(
-        settings["interrupted"], [x["settled"] for x in best], [x["settled"] for x in refits]
+        settings["interrupted"],
+        [lbfgs.reason(x["status"]) for x in best],
+        [lbfgs.reason(status) for x in refits for status in x["status"]],
     )
     draws = constrain_all(prior, np.array([[x["theta"] for x in refits]]))
     first, *rest = (

@@ -21,6 +21,8 @@ _NUMBER = np.full((_K + 1, _K + 1), -1)
 _NUMBER[tuple(np.transpose(_ENDS))] = np.arange(len(_ENDS))
 # The first cut beside an atom lies outside it in this share of the cells.
 _CLEAR = 0.75
+# However heavy the atom, the first cut beside it lies no farther out than this.
+_LAST_CUT = 0.995
 _WIDEST = 2.0
 
 
@@ -28,7 +30,11 @@ def choose_cuts(mass: np.ndarray, seen: np.ndarray) -> np.ndarray:
     """(p, cuts), from masses (2, n, d, p): the usual ones, or else spread from an atom to the far tail."""
     found = np.tile(CUTS, (seen.shape[-1], 1))
     for i in np.flatnonzero(mass.any(axis=(0, 1, 2)) & seen.any(axis=(0, 1))):
-        low, high = np.minimum(np.quantile(mass[:, seen[..., i], i], _CLEAR, axis=1) + 1e-6, 0.995)
+        masses = mass[:, seen[..., i], i]
+        # A cell counts by its chance of lying off the atoms, or a snowless month would set the cuts.
+        weights = np.maximum(1 - masses.sum(axis=0), 1e-12)
+        usual = np.quantile(masses, _CLEAR, axis=1, weights=weights, method="inverted_cdf")
+        low, high = np.minimum(usual + 1e-6, _LAST_CUT)
         if max(low, high) > CUTS[0]:
             outer = min(CUTS[0], max(1 - low - high, 0.005) / 6)
             found[i] = np.sort(

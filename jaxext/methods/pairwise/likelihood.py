@@ -32,17 +32,17 @@ class Target(NamedTuple):
 
 
 class Optimum(NamedTuple):
-    """Where a search ended, and whether it had settled there."""
+    """Where a search ended, and its ``lbfgs.Status``."""
 
     theta: np.ndarray
     loss: np.ndarray
-    settled: np.ndarray
+    status: np.ndarray
 
 
 @jax.jit
 def _search(
     prior: Prior, target: Target, start: Array, root: Array, evaluations: int
-) -> lbfgs.Search:
+) -> tuple[lbfgs.Search, Array]:
     """Over theta = start + root @ step."""
     offsets, cuts, blur = map(jnp.asarray, (target.offsets, target.cuts, target.blur))
 
@@ -59,9 +59,8 @@ def _search(
 
 def maximise(prior: Prior, target: Target, start: np.ndarray, root: np.ndarray) -> Optimum:
     """From ``start``, in the coordinates that ``root`` maps to theta."""
-    end = jax.device_get(_search(prior, target, start, root, _EVALUATIONS))
-    settled = ~end.unsettled(_TOLERANCE) & np.isfinite(end.value)
-    return Optimum(start + root @ end.point, end.value, settled)
+    end, status = jax.device_get(_search(prior, target, start, root, _EVALUATIONS))
+    return Optimum(start + root @ end.point, end.value, status)
 
 
 def best(prior: Prior, target: Target, seed: int) -> Optimum:
@@ -75,7 +74,7 @@ def whitening(prior: Prior, target: Target, theta: np.ndarray) -> np.ndarray:
     """Coordinates in which searches near theta need few steps."""
     axes = np.eye(len(theta))
     ahead, behind = (
-        np.array([_search(prior, target, theta + h * axis, axes, 1).gradient for axis in axes])
+        np.array([_search(prior, target, theta + h * axis, axes, 1)[0].gradient for axis in axes])
         for h in (_STEP, -_STEP)
     )
     curvature = np.where(np.isfinite(ahead) & np.isfinite(behind), ahead - behind, 0) / (2 * _STEP)

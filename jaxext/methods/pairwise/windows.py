@@ -13,6 +13,8 @@ from jaxext.stations.time_step import YEARLY, time_step
 _LONGEST_SEASON, _LEAST_STEPS = 4, 360
 # The window holds the months with this share of an event's chances.
 _HELD = 0.8
+# A month says little of dependence if the values leave their atoms on under this share of it.
+_LEAST_OFF_ATOM = 0.1
 
 
 class Window(NamedTuple):
@@ -43,27 +45,60 @@ def _likeliest(study: Study, question: Question, months: list[int]) -> list[int]
     return [month for month, x in zip(months, by_month, strict=True) if x >= 0.8 * least]
 
 
-def _widened(times: np.ndarray, months: list[int]) -> list[int]:
-    held = np.array(months_held(times))
+def _off_atom(study: Study) -> np.ndarray:
+    """For each step, the share of the sites that are off their atoms, in the field with the most."""
+    record = study.record
+    seen = ~np.isnan(record.values)
+    return ((seen & (record.sides == 0)).sum(axis=1) / np.maximum(seen.sum(axis=1), 1)).max(axis=1)
+
+
+def _telling(times: np.ndarray, off_atom: np.ndarray) -> list[int]:
+    """The months of a record that can show a dependence."""
+    held = months_held(times)
+    share = np.array([off_atom[month_of(times) == month].mean() for month in held])
+    return np.array(held)[share >= min(_LEAST_OFF_ATOM, share.max() / 4)].tolist()
+
+
+def _widened(times: np.ndarray, off_atom: np.ndarray, months: list[int]) -> list[int]:
+    """The nearest telling months that hold enough steps.
+
+    Months that tell nothing themselves must borrow in any case, so they take enough steps off the atoms.
+    """
+    telling = _telling(times, off_atom)
+    worth = np.ones(len(times)) if set(months) & set(telling) else off_atom
     for reach in range(7):
-        found = held[months_apart(held.tolist(), months) <= reach].tolist()
-        if in_months(times, found).sum() >= _LEAST_STEPS:
+        found = np.array(telling)[months_apart(telling, months) <= reach].tolist()
+        if worth[in_months(times, found)].sum() >= _LEAST_STEPS:
             break
     return found
 
 
+def _seasons(asked: list[int], telling: list[int]) -> list[list[int]]:
+    """A few months are one season, and more are cut into the usual four.
+
+    One that lies wholly at an atom needs no dependence of its own, and joins the nearest other.
+    """
+    if len(asked) <= _LONGEST_SEASON and months_apart(asked, asked[:1]).max() < _LONGEST_SEASON:
+        return [asked]
+    seasons = [own for season in SEASONS.values() if (own := [m for m in season if m in asked])]
+    kept = [season for season in seasons if set(season) & set(telling)]
+    if not kept:
+        return [asked]
+    for season in (x for x in seasons if x not in kept):
+        min(kept, key=lambda other: months_apart(season, other).sum()).extend(season)
+    return kept
+
+
 def plan(study: Study, question: Question | None = None) -> Plan:
-    """A few months are one season, and more are cut into the usual four. Short records pool them."""
+    """The seasons that a question needs, or those of the whole record. Short records pool them."""
     times, sites = study.record.times, range(len(study.positions))
     focus = sorted({int(j) for x in question.events for j in x.sites} if question else sites)
     if study.margins.kind not in SEASONAL_KINDS or time_step(times) is YEARLY:
         return Plan([Window(None, None)], focus)
     asked = (question and question.months) or months_held(times)
-    groups = [[m for m in season if m in asked] for season in SEASONS.values()]
-    if len(asked) <= _LONGEST_SEASON and months_apart(asked, asked[:1]).max() < _LONGEST_SEASON:
-        groups = [asked]
+    off_atom = _off_atom(study)
     joined: dict[tuple[int, ...], list[int]] = {}
-    for months in filter(None, groups):
+    for months in _seasons(list(asked), _telling(times, off_atom)):
         core = _likeliest(study, question, months) if question else months
-        joined.setdefault(tuple(_widened(times, core)), []).extend(months)
+        joined.setdefault(tuple(_widened(times, off_atom, core)), []).extend(months)
     return Plan([Window(sorted(months), list(fitted)) for fitted, months in joined.items()], focus)

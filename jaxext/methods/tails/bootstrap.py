@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxext.analysis.dependence import check_thresholds
 from jaxext.errors import whole
-from jaxext.methods import memory_needs
+from jaxext.methods import lbfgs, memory_needs
 from jaxext.methods.placement import Placement
 from jaxext.methods.tails import least_squares
 from jaxext.methods.tails.targets import ChiTargets
@@ -40,7 +40,9 @@ def match_tails(
         refits = least_squares.refit(prior, best.theta, targets, count, workers)
     settings["interrupted"] = len(refits) < count
     problems = verdict.of_searches(
-        settings["interrupted"], best.settled, [x.settled for x in refits]
+        settings["interrupted"],
+        [lbfgs.reason(best.status)],
+        [lbfgs.reason(x.status) for x in refits],
     )
     draws = constrain_all(prior, np.array([[x.theta for x in refits]]))
     return Fit.from_scalars(study, draws, constrain_all(prior, best.theta), settings, problems)

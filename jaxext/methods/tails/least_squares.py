@@ -27,6 +27,7 @@ _TOLERANCE, _STEP = 0.05, 0.05
 
 
 _begin = jax.jit(lbfgs.begin)
+_status = jax.jit(lbfgs.Search.status)
 
 
 @jax.jit
@@ -44,11 +45,11 @@ def _turn(
 
 
 class Match(NamedTuple):
-    """Where a search ended, and whether it had settled there."""
+    """Where a search ended, and its ``lbfgs.Status``."""
 
     theta: np.ndarray
     loss: np.ndarray
-    settled: np.ndarray
+    status: np.ndarray
 
 
 def _set_up(prior: Prior, targets: ChiTargets, resample: int | None) -> tuple[Target, lbfgs.Search]:
@@ -66,11 +67,10 @@ def _match(
     target, fresh = _set_up(prior, targets, resample)
 
     def search(now: lbfgs.Search) -> Iterator[jobs.Progress]:
-        while now.unsettled(_TOLERANCE) and now.evaluations < _EVALUATIONS:
+        while (status := int(_status(now, _TOLERANCE, _EVALUATIONS))) == lbfgs.Status.RUNNING:
             now = jax.device_get(_turn(prior, target, start, root, now))
             yield jobs.Progress(lbfgs.to_arrays(now), int(now.evaluations) / (_EVALUATIONS + 1))
-        settled = ~now.unsettled(_TOLERANCE) & np.isfinite(now.value)
-        found = Match._make(map(np.asarray, (start + root @ now.point, now.value, settled)))
+        found = Match._make(map(np.asarray, (start + root @ now.point, now.value, status)))
         yield jobs.Progress(found._asdict(), 1)
 
     return search(lbfgs.from_arrays(state, fresh) if state else fresh)
