@@ -29,6 +29,7 @@ from jaxext.cli.commands import (
     summary,
     validate,
 )
+from jaxext.cli.compilation_cache import discard_damaged_entry
 from jaxext.errors import ConvergenceWarning, DataWarning, InputError, MisfitWarning
 
 app = App(
@@ -67,12 +68,24 @@ def _collect_less_garbage() -> None:
     atexit.register(gc.freeze)
 
 
+def _shower() -> Callable[..., None]:
+    """What shows warnings: each once, however many fits or files raise it."""
+    shown = set[str]()
+
+    def show(message: object, *_: object) -> None:
+        if not discard_damaged_entry(text := str(message)) and text not in shown:
+            shown.add(text)
+            output.warn(text)
+
+    return show
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0 when done, 2 for bad input, 3 if not converged, 130 if interrupted."""
     if arguments is None:
         _collect_less_garbage()
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_: output.warn(str(message))
+        warnings.showwarning = _shower()
         warnings.simplefilter("always", DataWarning)
         # The summary says these itself.
         warnings.simplefilter("ignore", ConvergenceWarning)

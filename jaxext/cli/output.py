@@ -1,11 +1,12 @@
 """Text, tables, JSON and files out. Names from the data are never read as markup or formulas."""
 
+import contextlib
 import datetime
 import json
 import math
 import re
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,11 @@ def say(text: str = "", *, error: bool = False) -> None:
     """One line or paragraph."""
     stream = sys.stderr if error else sys.stdout
     encoding = stream.encoding or "utf-8"
-    print(_printable(text).encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+    # That no one reads the remarks is no reason to lose the work.
+    with contextlib.suppress(*[BrokenPipeError] * error):
+        print(
+            _printable(text).encode(encoding, "replace").decode(encoding), file=stream, flush=True
+        )
 
 
 def warn(text: str) -> None:
@@ -90,6 +95,20 @@ def check_output(
         raise InputError(f"{option} {path} is one of the inputs. Choose another path.")
     if endings and path.suffix.lower() not in endings:
         raise InputError(f"{option} must end in {' or '.join(endings)}, but it is {path}.")
+
+
+def deliver(
+    show: Callable[[], object], *files: tuple[Path | None, Callable[[Path], object]]
+) -> None:
+    """Write each file that was asked for, and then print, even if one of those steps fails.
+
+    Files go first, since a closed pipe ends the printing.
+    """
+    with contextlib.ExitStack() as steps:
+        steps.callback(show)
+        for path, write in reversed(files):
+            if path is not None:
+                steps.callback(write, path)
 
 
 def _inert(value: Any) -> Any:

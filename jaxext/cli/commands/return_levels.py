@@ -115,9 +115,9 @@ def return_levels(
             seed=seed,
         )
     saved = asking.is_saved(data)
-    _show(found, asking.doubts(found.fit, saved), json)
-    if out is not None:
-        output.write_csv(found.table, out)
-    if plot is not None:
-        _draw(found, plot)
+    output.deliver(
+        lambda: _show(found, asking.doubts(found.fit, saved), json),
+        (out, lambda path: output.write_csv(found.table, path)),
+        (plot, lambda path: _draw(found, path)),
+    )
     return 0 if saved else fit_files.status(found.fit)

@@ -47,13 +47,16 @@ def select(
     with running.arguments() as where:
         found = jx.select(dataset, threshold=threshold, **settings, **where)
     ranking = found.table.reset_index()
-    if not json:
-        output.table(ranking, "Candidates, by chi error")
-        output.say()
-    # Neither file is lost to a failure of the other.
-    try:
-        if table is not None:
-            output.write_csv(ranking, table)
-    finally:
-        status = fit_files.finish(found.best, out, json, candidates=ranking)
-    return status
+
+    def show() -> None:
+        if not json:
+            output.table(ranking, "Candidates, by chi error")
+            output.say()
+        fit_files.show_summary(found.best, json, candidates=ranking)
+
+    output.deliver(
+        show,
+        (out, lambda path: fit_files.save(found.best, path)),
+        (table, lambda path: output.write_csv(ranking, path)),
+    )
+    return fit_files.status(found.best)
