@@ -66,7 +66,7 @@ class Reading:
     decimal
         The decimal mark, where the numbers do not show it.
     encoding
-        The encoding of text files, where the guess is wrong.
+        The encoding of text files, if it is neither Unicode nor cp1252.
     missing_code
         A further value that means missing. Repeatable.
     sheet
@@ -79,6 +79,14 @@ class Reading:
         Daily values from hourly ones: mean, max, min or sum; or by field, as in temp=max,rain=sum.
     min_coverage
         The share of a day's values that --daily needs. Default: 0.75, or 1 for a sum.
+    box
+        The region whose sites or grid cells to keep: WEST,SOUTH,EAST,NORTH, such as -5,42,8,51.
+    thin
+        Of a grid, keep one row and one column in so many.
+    pick
+        DIMENSION=VALUE, for a further dimension of a NetCDF file, such as realization=1. Repeatable.
+    drop_impossible_dates
+        Leave out the 29 and 30 February of a model's calendar, where the real one lacks them.
     """
 
     fields: str | None = None
@@ -106,6 +114,10 @@ class Reading:
     century: int | None = None
     daily: str | None = None
     min_coverage: float | None = None
+    box: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None
+    thin: int = 1
+    pick: list[str] | None = None
+    drop_impossible_dates: bool = False
 
     def read(self, paths: Sequence[Path], usual_fields: Sequence[str] | None = None) -> Any:
         if not paths:
@@ -117,6 +129,8 @@ class Reading:
         given |= {
             "fields": usual_fields if self.fields is None else self.fields,
             "months": split(self.months, "--months", int),
+            "box": split(self.box, "--box", float),
+            "pick": assignments(self.pick or (), "--pick"),
             "missing_codes": given.pop("missing_code") or (),
         }
         return jx.read(

@@ -22,11 +22,13 @@ _SIGNED_NAMES = re.compile(
 )
 _PERCENT_NAMES = re.compile(r"(rh|hurs)(_.*|max|min|avg|mean|av|mn|mx)?|.*humid.*", re.I)
 _POSITIVE_UNITS = re.compile(
-    r"mm|inch(es)?|kno?ts?|mph|cfs|pp[mb]|(k?m|mm|m3|ft3|l|[mk]?j|w|[uµmk]?g) ?[/ ] ?(s|h|d|day|m|l)[-\d ]*",
+    r"mm|inch(es)?|kno?ts?|mph|cfs|pp[mb]|(k?m|mm|m3|ft3|l|[mk]?j|w|[uµmk]?g) ?[/ ] ?(s|h|d|day|m|l)[-\d ]*"
+    r"|kg ?(m[*^]*-2( ?s[*^]*-1)?|/m\^?2(/s)?)",
     re.I,
 )
 _POSITIVE_NAMES = re.compile(
-    r".*(wind|gust|speed|flow|discharge|runoff|prcp|precip|rain|snow|solar|radiation).*|awnd|wsf.|pm ?\d.*",
+    r".*(wind|gust|speed|flow|discharge|runoff|prcp|precip|rain|snow|solar|radiation).*"
+    r"|pr|tp|awnd|wsf.|pm ?\d.*",
     re.I,
 )
 
@@ -50,6 +52,12 @@ class Bounds(NamedTuple):
         return f"{self}, from {self.source}" if self.source else str(self)
 
 
+def _crowds(values: np.ndarray, high: float) -> bool:
+    """Whether values press against a power of ten, as a share does in any unit."""
+    near, usual = np.quantile(values, [0.99, 0.5])
+    return bool(high - near <= min(0.03 * high, 0.15 * (high - usual)))
+
+
 def _infer(name: str, units: str, values: np.ndarray) -> Bounds:
     """Only bounds that the record keeps to, since a name or a unit may mislead."""
     if not len(values) or values.min() < 0:
@@ -64,9 +72,8 @@ def _infer(name: str, units: str, values: np.ndarray) -> Bounds:
         return Bounds(0, high, "its units" if units in ("%", "percent") else "its name")
     if _POSITIVE_NAMES.fullmatch(name):
         return Bounds(0, source="its name")
-    for high in (1, 100):
-        if top <= high and np.quantile(values, 0.99) >= 0.97 * high:
-            return Bounds(0, high, "the data")
+    if top > 0 and _crowds(values, high := 10.0 ** math.ceil(math.log10(top) - 1e-9)):
+        return Bounds(0, max(high, float(top)), "the data")
     # Far above 0, as pressure is, a bound there says nothing.
     return Bounds(0, source="the data") if values.mean() < 6 * values.std() else Bounds()
 

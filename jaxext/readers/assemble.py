@@ -11,7 +11,7 @@ from jaxext.readers import identity, subset, units
 from jaxext.readers.locations import locate
 from jaxext.readers.options import Options
 from jaxext.readers.parsed import Places, Series
-from jaxext.readers.times import days
+from jaxext.readers.times import days, periods
 from jaxext.stations.calendar import dated
 from jaxext.stations.dataset import MAX_CELLS
 from jaxext.stations.time_step import time_step
@@ -55,15 +55,19 @@ def _filled(series: Sequence[Series], times: np.ndarray, columns: Mapping[str, i
 
 
 def _field(series: Sequence[Series], times: np.ndarray, columns: Mapping[str, int]) -> np.ndarray:
-    values = _filled([x for x in series if not x.provisional], times, columns)
-    if provisional := [x for x in series if x.provisional]:
-        other = _filled(provisional, times, columns)
+    first, *others = (
+        [x for x in series if x.standby == rank] for rank in sorted({x.standby for x in series})
+    )
+    values = _filled(first, times, columns)
+    for parts in others:
+        other = _filled(parts, times, columns)
         if count := np.sum(np.abs(other - values) > 0):
+            source = f"{series[0].field} in {some(sorted({x.name for x in parts}), 3)}"
             warn(
-                f"{count} values of {series[0].field} in {some(sorted({x.name for x in provisional}), 3)} "
-                "are provisional or second readings, and give way to others of the same days."
+                f"{count} values of {source} are provisional or second readings, and give way to "
+                "others of the same days."
             )
-        return np.where(np.isnan(values), other, values)
+        values = np.where(np.isnan(values), other, values)
     return values
 
 
@@ -88,12 +92,14 @@ def assemble(
     if len({dated(part.time.distinct) for part in series}) > 1:
         raise InputError("Some files have dates and others replicate numbers. Give --date-format.")
     series, places = identity.settle(series, places)
-    series, stated = subset.at_sites(series, chosen), {}
+    if options.thin > 1 and not any(x.of_grid for x in places):
+        raise InputError("--thin is for grids. Choose among stations with --box or --only-sites.")
+    series, stated = subset.in_box(subset.at_sites(series, chosen), places, options.box), {}
     alike = list[Series]()
     for field in fields:
         own, stated[field] = units.unify([x for x in series if x.field == field])
         alike += own
-    series = subset.in_period(days.settle(alike, options), chosen)
+    series = periods.aligned(subset.in_period(days.settle(alike, options), chosen))
     for field in fields:
         if all(np.isnan(x.value).all() for x in series if x.field == field):
             raise InputError(f"Every value of {field} is missing. Leave it out of --fields.")
@@ -104,11 +110,11 @@ def assemble(
     if len(times) * len(names) * len(fields) > MAX_CELLS:
         raise InputError(
             f"{len(times):,} times at {len(names):,} sites make over {MAX_CELLS:,} cells, which "
-            "is the limit. Select with --only-sites, --start and --end."
+            "is the limit. Select with --start, --end, --only-sites or --box; or --thin a grid."
         )
     columns = {name: j for j, name in enumerate(names)}
     values = {f: _field([x for x in series if x.field == f], times, columns) for f in fields}
-    located = locate(names, places)
+    located = locate(names, places).drop(columns=list(fields), errors="ignore")
     return xr.Dataset(
         {
             f: (("time", "site"), x, {"units": stated[f]} if stated[f] else {})

@@ -1,7 +1,7 @@
 """Which field a series is: the agencies' codes, the names common to all, and the names of files."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,25 +24,42 @@ _SYNONYMS = (
 
 
 class Element(NamedTuple):
-    """What an agency's code stands for: its ``common`` name, and the stored steps in one unit."""
+    """What an agency's code stands for: its ``common`` name, and the stored steps in one unit.
+
+    Where several codes of a file share a common name, ``standby`` counts those that go before it.
+    """
 
     common: str = ""
     units: str = ""
     steps: float = 1.0
+    standby: int = 0
+    code: str = ""
 
 
 def among(codes: Iterable[str], known: Mapping[str, Element]) -> dict[str, Element]:
-    """The elements that a file holds. Of two with one common name, the first that is known keeps it."""
-    present = {code: known.get(code, Element()) for code in codes}
-    first = {x.common: code for code, x in reversed(list(known.items())) if code in present}
-    return {c: x if first.get(x.common) == c else x._replace(common="") for c, x in present.items()}
+    """The elements that a file holds. Those with one common name rank as they are known."""
+    present, before = {code: known.get(code, Element()) for code in codes}, list[str]()
+    for code in (x for x in known if x in present and known[x].common):
+        present[code] = known[code]._replace(standby=before.count(known[code].common), code=code)
+        before.append(known[code].common)
+    return present
 
 
-def choose(present: Mapping[str, Element], wanted: Iterable[str]) -> dict[str, str]:
-    """The code of each wanted field that is present."""
-    codes = {key(x.common): code for code, x in present.items() if x.common}
-    codes |= {key(code): code for code in present}
-    return {field: codes[key(field)] for field in wanted if key(field) in codes}
+def choose(present: Mapping[str, Element], wanted: Iterable[str]) -> list[tuple[str, str]]:
+    """Each wanted field that is present, with its code, or with each code that has it as common name."""
+    chosen = []
+    for field in wanted:
+        own = [code for code in present if key(code) == key(field)][-1:]
+        own = own or [
+            code for code, x in present.items() if x.common and key(x.common) == key(field)
+        ]
+        if len(own := sorted(own, key=lambda code: present[code].standby)) > 1:
+            warn(
+                f"{field} is joined from {some(own)}, which count in that order and may be measured "
+                "differently. To keep one alone, name it in --fields."
+            )
+        chosen += [(field, code) for code in own]
+    return chosen
 
 
 def offered(present: Mapping[str, Element]) -> list[str]:
@@ -57,8 +74,10 @@ def of_agency(
 
     def series(field: str, element: Element, stored: np.ndarray) -> Series:
         own = table.name, field, site, time, stored / element.steps, table.cells.index.to_numpy()
-        found = Series(*own, element.units, element.common, agency)
-        return units.in_usual(found) if key(field) == key(element.common) else found
+        if key(field) == key(element.common) and field != element.code:
+            found = Series(*own, element.units, element.common, agency, element.standby)
+            return units.in_usual(found)
+        return Series(*own, element.units, "" if element.standby else element.common, agency)
 
     return series
 
@@ -68,17 +87,25 @@ def _named_in(field: str, name: str, synonyms: bool) -> bool:
     return any(re.search(rf"(?<![^\W_]){re.escape(x)}(?![^\W\d_])", name, re.I) for x in words)
 
 
-def _wide_names(files: list[str], fields: Sequence[str] | None) -> list[str]:
-    """A wide table's field is the one in its file's name or, failing that, the next in order."""
+def _wide_names(files: list[str], fields: Sequence[str] | None, held: Collection[str]) -> list[str]:
+    """A wide table's field is the one in its file's name or, failing that, the next in order.
+
+    Once every field is found, or is ``held`` by other tables, a file that names none has none.
+    """
     stems = [stem(name) for name in files]
     if fields is None:
         return stems
-    hits = [[f for f in fields if _named_in(f, name, False)] for name in stems]
-    if all(len(hit) == 1 for hit in hits):
-        return [hit[0] for hit in hits]
+    exact = [[f for f in fields if _named_in(f, name, False)] for name in stems]
+    if all(len(hit) == 1 for hit in exact):
+        return [hit[0] for hit in exact]
     hits = [
         hit or [f for f in fields if _named_in(f, x, True)]
-        for hit, x in zip(hits, stems, strict=True)
+        for hit, x in zip(exact, stems, strict=True)
+    ]
+    complete = [
+        each
+        for each in (exact, hits)
+        if max(map(len, each)) <= 1 and set(fields) <= set(held).union(*each)
     ]
     if all(len(hit) == 1 for hit in hits):
         names = [hit[0] for hit in hits]
@@ -86,13 +113,19 @@ def _wide_names(files: list[str], fields: Sequence[str] | None) -> list[str]:
         x in ([], [f]) for x, f in zip(hits, fields, strict=True)
     ):
         names = list(fields)
+    elif complete:
+        names = ["".join(hit) for hit in complete[0]]
+        others = [file for file, name in zip(files, names, strict=True) if not name]
+        warn(f"Skipped, as named for none of the wanted fields: {some(others)}.")
+        if complete[0] is exact:
+            return names
     else:
         raise InputError(
             f"Cannot tell which of the fields {some(fields)} the wide tables {some(stems)} hold. "
             "Give one file for each field, in the order of --fields or with the field in its name."
         )
     if len(fields) > 1:
-        pairs = "; ".join(f"{file} as {name}" for file, name in zip(files, names, strict=True))
+        pairs = "; ".join(f"{file} as {x}" for file, x in zip(files, names, strict=True) if x)
         warn(f"The files are not named for the fields, and were read so: {pairs}.")
     return names
 
@@ -100,8 +133,9 @@ def _wide_names(files: list[str], fields: Sequence[str] | None) -> list[str]:
 def settle(series: Sequence[Series], options: Options) -> list[Series]:
     """Name the fields of wide tables; and, where the user named none, give each field one name."""
     files = list(dict.fromkeys(part.name for part in series if not part.field))
-    named = dict(zip(files, _wide_names(files, options.fields), strict=True))
-    series = [part._replace(field=part.field or named[part.name]) for part in series]
+    held = {part.field for part in series}
+    named = dict(zip(files, _wide_names(files, options.fields, held), strict=True))
+    series = [x._replace(field=field) for x in series if (field := x.field or named[x.name])]
     if options.fields is not None:
         return series
     pairs = {(part.field, part.alias or part.field) for part in series}

@@ -24,12 +24,22 @@ def _unplaced(absent: list[str], places: Sequence[Places]) -> InputError:
     )
 
 
+def _elevation(names: Sequence[str], places: Sequence[Places]) -> dict[str, pd.Series]:
+    """From the highest rank that has one for each site; nothing, if no site has any."""
+    found = pd.Series(np.nan, list(names))
+    for rank in (GIVEN, LISTED, BESIDE):
+        if own := [x.frame for x in places if x.rank == rank and "elevation" in x.frame]:
+            found = found.fillna(pd.concat(own).groupby("site")["elevation"].median())
+    return {"elevation": found} if found.notna().any() else {}
+
+
 def locate(names: Sequence[str], places: Sequence[Places]) -> pd.DataFrame:
-    """One pair of coordinates for each site. A list of sites overrides those beside the data."""
+    """Each site's coordinates and elevation. A list of sites overrides those beside the data."""
     frames, left = list[pd.DataFrame](), set(names)
     for rank in (GIVEN, LISTED, BESIDE):
-        own = (x.frame[x.frame["site"].isin(left)].dropna() for x in places if x.rank == rank)
-        frames += [frame for frame in own if len(frame)]
+        own = (x.frame[x.frame["site"].isin(left)] for x in places if x.rank == rank)
+        known = (x[["site", *axes_of(x)]].dropna() for x in own)
+        frames += [frame for frame in known if len(frame)]
         left -= {site for frame in frames for site in frame["site"]}
     if left:
         raise _unplaced(sorted(left), places)
@@ -57,4 +67,4 @@ def locate(names: Sequence[str], places: Sequence[Places]) -> pd.DataFrame:
             f"The coordinates of {some(list(spread.index[spread > 0]))} vary a little; the median "
             "is used."
         )
-    return by_site.median().loc[list(names)]
+    return by_site.median().loc[list(names)].assign(**_elevation(names, places))

@@ -4,6 +4,8 @@ import dataclasses
 import datetime
 from collections.abc import Mapping, Sequence
 
+from jaxext.readers.box import Box
+
 MAX_BYTES = 2 * 1024**3
 
 
@@ -23,3 +25,7 @@ class Options:
     century: int | None = None
     daily: str | Mapping[str, str] | None = None
     min_coverage: float | None = None
+    box: Box | None = None
+    thin: int = 1
+    pick: Mapping[str, object] = dataclasses.field(default_factory=dict)
+    drop_impossible_dates: bool = False

@@ -17,13 +17,12 @@ class NoRecords(InputError):
 class Table(NamedTuple):
     """Cells as they stood in a file, indexed by their line or row number.
 
-    ``preamble`` is the text above the header, and ``sample`` that of the first rows.
+    ``preamble`` is the text above the header.
     """
 
     name: str
     cells: pd.DataFrame
     preamble: str = ""
-    sample: str = ""
 
     def where(self, row: object) -> str:
         return f"{self.name}, line {row}"
@@ -73,7 +72,7 @@ class Series(NamedTuple):
     """Values of one field from the file ``name``, each with its site, time and line.
 
     ``alias`` names the field where ``field`` would part it from its like, or mix it with another.
-    A ``provisional`` value gives way to any other.
+    A value gives way to any other of lower ``standby``: a provisional one, or a second instrument's.
     """
 
     name: str
@@ -85,7 +84,7 @@ class Series(NamedTuple):
     units: str = ""
     alias: str = ""
     agency: str = ""
-    provisional: bool = False
+    standby: int = 0
 
     def take(self, rows: np.ndarray) -> "Series":
         if rows.all():
@@ -102,12 +101,13 @@ BESIDE, LISTED, GIVEN = range(3)
 
 
 class Places(NamedTuple):
-    """A frame with a site column, then lon and lat or x and y. The higher ``rank`` prevails."""
+    """A frame of site, lon and lat or x and y, and perhaps elevation. The higher ``rank`` prevails."""
 
     name: str
     frame: pd.DataFrame
     rank: int = BESIDE
     agency: str = ""
+    of_grid: bool = False
 
 
 class Content(NamedTuple):

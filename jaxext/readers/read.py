@@ -11,6 +11,7 @@ import xarray as xr
 
 from jaxext.errors import InputError, whole
 from jaxext.messages import some
+from jaxext.readers.box import Box
 from jaxext.readers.gather import gather
 from jaxext.readers.options import Options
 from jaxext.readers.subset import Subset
@@ -48,8 +49,12 @@ def read(
     century: int | None = None,
     daily: str | Mapping[str, str] | None = None,
     min_coverage: float | None = None,
+    box: Sequence[float] | None = None,
+    thin: int = 1,
+    pick: Mapping[str, Any] | None = None,
+    drop_impossible_dates: bool = False,
 ) -> xr.Dataset:
-    """Read station records into a Dataset with one variable per field, over (time, site).
+    """Read stations, or the cells of a grid, into a Dataset with a variable per field, over (time, site).
 
     Args:
         source: a file, a folder, an archive, a DataFrame or a Dataset, or a list of them.
@@ -66,7 +71,7 @@ def read(
         date_format: "dmy", "mdy", "ymd", "excel", "unix", "year", "number", a ``strptime`` format, or
             a count such as "days since 1900-01-01".
         decimal: "." or ",", where the numbers do not show it.
-        encoding: the encoding of text files, where the guess is wrong.
+        encoding: the encoding of text files, if it is neither Unicode nor cp1252.
         missing_codes: further values that mean "missing".
         sheet: the one sheet of a workbook to read.
         time_zone: the zone whose days count, such as "Europe/London" or "+01:00", for times that
@@ -75,6 +80,12 @@ def read(
         daily: "mean", "max", "min" or "sum", or one of those for each field: daily values from
             hourly ones.
         min_coverage: the share of a day's values that ``daily`` needs. By default 0.75, or 1 for a sum.
+        box: the west, south, east and north edges of the region whose sites or cells to keep.
+        thin: of a grid, keep one row and one column in so many.
+        pick: the one to read along each further dimension of a NetCDF file, such as
+            ``{"realization": 1}``.
+        drop_impossible_dates: leave out the 29 and 30 February of a model's calendar, where the
+            real one lacks them.
 
     Raises:
         InputError: naming the file, line, site or value at fault, and the way out.
@@ -107,6 +118,10 @@ def read(
         century=century,
         daily=daily,
         min_coverage=min_coverage,
+        box=None if box is None else Box.of(box),
+        thin=whole("--thin", thin, 1),
+        pick=dict(pick or {}),
+        drop_impossible_dates=drop_impossible_dates,
     )
     subset = Subset(start, end, months, only_sites, exclude_sites)
     present = source if isinstance(source, xr.Dataset | pd.DataFrame) else ()

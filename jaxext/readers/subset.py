@@ -1,7 +1,7 @@
 """Keeping some of the sites and part of the period."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +9,10 @@ import pandas as pd
 
 from jaxext.errors import InputError
 from jaxext.messages import show_time, some
-from jaxext.readers.parsed import Series
-from jaxext.stations import names
+from jaxext.readers.box import Box
+from jaxext.readers.locations import locate
+from jaxext.readers.parsed import Places, Series
+from jaxext.stations import names, sites
 from jaxext.stations.calendar import check_months, dated, in_months
 
 
@@ -62,6 +64,12 @@ def _left(before: Sequence[Series], rows: Sequence[np.ndarray]) -> list[Series]:
     return kept
 
 
+def _only(series: Sequence[Series], kept: Collection[str]) -> list[Series]:
+    return _left(
+        series, [np.array([s in kept for s in x.site.distinct])[x.site.codes] for x in series]
+    )
+
+
 def at_sites(series: Sequence[Series], subset: Subset) -> Sequence[Series]:
     """The rows of the chosen sites."""
     if subset.only_sites is None and not subset.exclude_sites:
@@ -72,10 +80,16 @@ def at_sites(series: Sequence[Series], subset: Subset) -> Sequence[Series]:
         raise InputError(
             f"The data have no site {some(unknown)}. They have: {some(sorted(present))}."
         )
-    kept = (present if subset.only_sites is None else only) - excluded
-    return _left(
-        series, [np.array([s in kept for s in x.site.distinct])[x.site.codes] for x in series]
-    )
+    return _only(series, (present if subset.only_sites is None else only) - excluded)
+
+
+def in_box(series: Sequence[Series], places: Sequence[Places], box: Box | None) -> Sequence[Series]:
+    """The rows of the sites in a box."""
+    if box is None:
+        return series
+    located = locate(sorted({site for part in series for site in part.site.distinct}), places)
+    x, y = sites.coordinates(located).T
+    return _only(series, set(located.index[box.holds(x, y, sites.axes_of(located))]))
 
 
 def in_period(series: Sequence[Series], subset: Subset) -> Sequence[Series]:

@@ -25,12 +25,13 @@ _KNOWN = {
     f"{_DEGREES}(f|fahrenheit)": Unit("degC", 5 / 9, 32),
     f"{_DEGREES}(k|kelvin)": Unit("degC", 1, 273.15),
     "mm|mm(/d|/day|d-1|day-1)|kgm-2": Unit("mm"),
+    "kgm-2s-1|kg/m2/s|mm/s|mms-1": Unit("mm", 86400),
     "cm": Unit("mm", 10),
     "in|inch|inches": Unit("mm", 25.4),
     "m/s|ms-1": Unit("m s-1"),
     "km/h|kmh-1": Unit("m s-1", 1 / 3.6),
     "kn|kts?|knots?": Unit("m s-1", 1852 / 3600),
-    "mph": Unit("m s-1", 0.44704),
+    "mph|mp/h": Unit("m s-1", 0.44704),
     "m[3³]/s|m3s-1": Unit("m3 s-1"),
     "cfs|ft[3³]/s|ft3s-1": Unit("m3 s-1", 0.3048**3),
     "hpa|mb|mbar": Unit("hPa"),
@@ -47,13 +48,24 @@ def known(spelling: str) -> Unit:
     return next((x for form, x in _KNOWN.items() if re.fullmatch(form, plain)), Unit(spelling))
 
 
+def tidied(values: np.ndarray) -> np.ndarray:
+    """Without the noise of floating point, so that 0.1 + 0.2 ties with 0.3 in any unit."""
+    largest = np.fmax.reduce(np.abs(values), initial=0) or 1
+    return np.round(values, max(10, 8 - int(np.floor(np.log10(largest)))))
+
+
 def in_usual(series: Series) -> Series:
     """In degC, mm, m s-1 and the like."""
     unit = known(series.units)
     if unit == Unit(unit.usual):
         return series._replace(units=unit.usual)
-    value = np.round(unit.factor * (series.value - unit.zero), 10)
-    return series._replace(value=value, units=unit.usual)
+    return series._replace(value=tidied(unit.factor * (series.value - unit.zero)), units=unit.usual)
+
+
+def in_metres(elevations: np.ndarray, unit: str) -> np.ndarray:
+    """From "m" or "ft". No land lies as low as a missing-value code, nor as high."""
+    metres = np.round(elevations * (0.3048 if unit == "ft" else 1), 3)
+    return np.where((elevations > -999) & (metres < 9000), metres, np.nan)
 
 
 def unify(series: Sequence[Series]) -> tuple[Sequence[Series], str]:

@@ -18,7 +18,7 @@ from jaxext.results import html, verdict
 from jaxext.stations import windows
 from jaxext.stations.calendar import show_months
 from jaxext.stations.dataset import field_names
-from jaxext.stations.time_step import Step, time_step
+from jaxext.stations.time_step import Step
 
 _SHOWN, _MOST_NAMES = 12, 3
 
@@ -228,7 +228,7 @@ def _limits(risk: Risk) -> Iterator[str]:
 
 def page(risk: Risk, backtest: pd.DataFrame | str) -> str:
     """The whole page, given the table of ``validate``, or a sentence on why there is none."""
-    step, trouble = time_step(risk.fit.study.record.times), risk.warnings or not risk.fit.converged
+    step, trouble = risk.question.step, risk.warnings or not risk.fit.converged
     caution = ["A check failed, so treat this with care: see the checks below."] * bool(trouble)
     parts = [
         html.verdict([*_answer(risk, step), *caution], bool(trouble)),

@@ -7,18 +7,13 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from jaxext.messages import show_time
-from jaxext.stations import neighbours, outliers, sites, ties
-from jaxext.stations.dataset import cube
+from jaxext.stations import neighbours, outliers, sites, step_changes, stuck, ties
+from jaxext.stations.dataset import cube, each_series
 from jaxext.stations.time_step import coverage, selected, time_step
 
 MIN_DAYS, MIN_SITES, MIN_VALUES = 20, 2, 10
 MAX_SITES, MAX_FIELDS = 5000, 6
-
-
-def _each_series(data: xr.Dataset) -> Iterator[tuple[str, str, np.ndarray]]:
-    for field in data.data_vars:
-        for site, values in zip(data["site"].to_numpy(), data[field].to_numpy().T, strict=True):
-            yield str(field), str(site), values
+_MOST_NAMED = 20
 
 
 def _size(data: xr.Dataset, least_sites: int) -> Iterator[str]:
@@ -32,7 +27,10 @@ def _size(data: xr.Dataset, least_sites: int) -> Iterator[str]:
             "--method pairwise."
         )
     if count > MAX_SITES:
-        yield f"There are {count} sites, and the limit is {MAX_SITES}. Choose with --only-sites."
+        yield (
+            f"There are {count} sites, and the limit is {MAX_SITES}. Choose with --box or "
+            "--only-sites, or --thin a grid."
+        )
     if len(data.data_vars) > MAX_FIELDS:
         yield (
             f"There are {len(data.data_vars)} fields, and the limit is {MAX_FIELDS}. Set --fields."
@@ -51,7 +49,7 @@ def obstacles(data: xr.Dataset, least_sites: int = MIN_SITES) -> Iterator[str]:
             f"Sites {names[a]} and {names[b]} are at the same place. Correct the coordinates, or "
             "leave one out with --exclude-sites."
         )
-    for field, site, values in _each_series(data):
+    for field, site, values in each_series(data):
         distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
         if counts.sum() >= MIN_VALUES and len(distinct) == 1:
             yield (
@@ -61,18 +59,36 @@ def obstacles(data: xr.Dataset, least_sites: int = MIN_SITES) -> Iterator[str]:
     yield from ties.spikes(data)
 
 
-def _absurd(values: np.ndarray) -> np.ndarray:
-    low, high = outliers.plausible_range(values)
-    return (values < low) | (values > high)
+def _absurd(data: xr.Dataset) -> Iterator[str]:
+    for field, site, values in each_series(data):
+        low, high = outliers.plausible_range(values)
+        for i in np.flatnonzero((values < low) | (values > high))[:3]:
+            yield (
+                f"Far from all other values: {field} = {values[i]:g} at {site} on "
+                f"{show_time(data['time'].to_numpy()[i])} (median {np.nanmedian(values):.3g}). It is "
+                "kept; if wrong, blank it or give --missing-code."
+            )
+
+
+def _first(sentences: list[str], rest: str) -> Iterator[str]:
+    yield from sentences[:_MOST_NAMED]
+    if len(sentences) > _MOST_NAMED:
+        yield f"{len(sentences) - _MOST_NAMED} more {rest}."
 
 
 def concerns(data: xr.Dataset) -> Iterator[str]:
-    """Warnings about a sparse or hourly record, absurd values, and sites that are out of line."""
+    """Warnings about uneven or hourly steps, absurd or stuck values, and sites that are out of line."""
     times = data["time"].to_numpy()
     if (step := time_step(times)).days < 1:
         yield (
             f"The data are {step.name}, so a probability is for one {step.noun}, and the daily cycle "
             "stays in the margins. For days, give --daily mean, max, min or sum."
+        )
+    yield from step_changes.found(data)
+    if sites.look_like_degrees(data):
+        yield (
+            "x and y are taken for planar coordinates, but could be degrees. If they are, give "
+            "--lon-column x --lat-column y."
         )
     yield from neighbours.far_sites(data)
     yield from neighbours.odd_series(data)
@@ -83,17 +99,5 @@ def concerns(data: xr.Dataset) -> Iterator[str]:
             f"probability is for one of the {plural} that it holds, and a year counts as many as "
             "it has on average."
         )
-    absurd = []
-    for field, site, values in _each_series(data):
-        absurd += [
-            f"{field} = {values[i]:g} at {site} on {show_time(data['time'].to_numpy()[i])} "
-            f"(median {np.nanmedian(values):.3g})"
-            for i in np.flatnonzero(_absurd(values))[:3]
-        ]
-    for case in absurd[:20]:
-        yield (
-            f"Far from all other values: {case}. It is kept; if wrong, blank it or give "
-            "--missing-code."
-        )
-    if len(absurd) > 20:
-        yield f"{len(absurd) - 20} more values are far from all others."
+    yield from _first(list(stuck.runs(data)), "runs of one value are as foreign to their season")
+    yield from _first(list(_absurd(data)), "values are far from all others")

@@ -1,6 +1,6 @@
 """The Dataset of station records: one variable for each field, over (time, site)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
@@ -18,6 +18,13 @@ def field_names(data: xr.Dataset) -> list[str]:
 def cube(data: xr.Dataset) -> np.ndarray:
     """The values as (time, site, field)."""
     return np.stack([data[field].to_numpy() for field in data.data_vars], axis=-1)
+
+
+def each_series(data: xr.Dataset) -> Iterator[tuple[str, str, np.ndarray]]:
+    """The field, the site and the values of each series."""
+    for field in data.data_vars:
+        for site, values in zip(data["site"].to_numpy(), data[field].to_numpy().T, strict=True):
+            yield str(field), str(site), values
 
 
 def default_fields(count: int) -> list[str]:

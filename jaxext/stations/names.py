@@ -49,3 +49,9 @@ def match(asked: Sequence[str], present: Iterable[str]) -> list[str]:
         found.append(name)
         start = end
     return list(dict.fromkeys(found))
+
+
+def of_place(lon: float, lat: float) -> str:
+    """A name for a place that has none, such as 45.25N_10.5E."""
+    east, north = round((lon + 180) % 360 - 180, 4), round(lat, 4)
+    return f"{abs(north):.8g}{'S' if north < 0 else 'N'}_{abs(east):.8g}{'W' if east < 0 else 'E'}"

@@ -48,6 +48,7 @@ def _fields(data: xr.Dataset) -> pd.DataFrame:
 def describe(data: xr.Dataset) -> Overview:
     """Sites, period, missing share, ties and a mean for each field, and what rules a fit out."""
     missing, times = np.isnan(cube(data)), data["time"].to_numpy()
+    heights = {"elevation": data["elevation"]} if "elevation" in data.coords else {}
     return Overview(
         num_sites=data.sizes["site"],
         time_step=time_step(times).name,
@@ -57,7 +58,7 @@ def describe(data: xr.Dataset) -> Overview:
         end=show_time(times[-1]),
         missing=float(missing.mean()),
         fields=_fields(data),
-        sites=sites.as_frame(data).assign(missing=missing.mean(axis=(0, 2))),
+        sites=sites.as_frame(data).assign(**heights, missing=missing.mean(axis=(0, 2))),
         cannot_fit=list(checks.obstacles(data)),
         warnings=list(checks.concerns(data)),
         ties=list(ties.found(data)),

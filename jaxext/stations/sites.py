@@ -38,6 +38,16 @@ def check_range(places: pd.DataFrame) -> None:
             )
 
 
+def look_like_degrees(data: xr.Dataset) -> bool:
+    """Whether planar coordinates fit on the globe, and huddle far from their origin as a region does."""
+    if "lon" in data or data.sizes["site"] < 2:
+        return False
+    points = coordinates(data)
+    low, high = np.transpose(list(_RANGES.values()))
+    on_globe = bool(np.all((low <= points) & (points <= high)))
+    return on_globe and bool(np.hypot(*points.T).min() > max(10, np.ptp(points, axis=0).max()))
+
+
 def _earth_centred(degrees: np.ndarray) -> np.ndarray:
     lon, lat = np.deg2rad(degrees).T
     squared_eccentricity = _FLATTENING * (2 - _FLATTENING)

@@ -76,6 +76,25 @@ def time_step(times: np.ndarray) -> Step:
     return DAILY
 
 
+def several_a_day(times: np.ndarray) -> bool:
+    """Whether some day holds more than one of the distinct times."""
+    return len(np.unique(times.astype("M8[D]"))) < len(times)
+
+
+def _dates_not_in_calendar(times: np.ndarray) -> np.ndarray:
+    """The dates that a climate model lacks, and that are no gaps: 29 February, and perhaps each 31st."""
+    days = np.unique(times.astype("M8[D]"))
+    months = np.arange(days[0].astype("M8[M]"), days[-1].astype("M8[M]"))
+    ends = (months + np.timedelta64(1, "M")).astype("M8[D]") - DAY
+    lengths, lacking = (ends - months) / DAY + 1, np.zeros(len(ends), bool)
+    for length, least in ((29, 1), (31, 3)):
+        own = ends[lengths == length]
+        skipped = np.isin(own - DAY, days) & np.isin(own + DAY, days)
+        if skipped.sum() >= least and not np.isin(own, days).any():
+            lacking |= lengths == length
+    return ends[lacking]
+
+
 def consecutive(times: np.ndarray) -> np.ndarray:
     """(n - 1,): whether each time is followed by the very next step."""
     step = time_step(times)
@@ -83,7 +102,8 @@ def consecutive(times: np.ndarray) -> np.ndarray:
         return np.diff(times) == 1
     if step in (MONTHLY, YEARLY):
         return np.diff(times.astype("M8[Y]" if step is YEARLY else "M8[M]")).astype(int) == 1
-    return np.diff(times) / DAY < 1.5 * step.days
+    skipped = np.diff(np.searchsorted(_dates_not_in_calendar(times), times))
+    return np.diff(times) / DAY - skipped < 1.5 * step.days
 
 
 def next_month(times: np.ndarray) -> np.ndarray:
@@ -91,7 +111,8 @@ def next_month(times: np.ndarray) -> np.ndarray:
     step = time_step(times)
     if step is MONTHLY:
         return month_of(times) % 12 + 1
-    return month_of(times + np.timedelta64(round(86400 * step.days), "s"))
+    after = times + np.timedelta64(round(86400 * step.days), "s")
+    return month_of(after + DAY * np.isin(after.astype("M8[D]"), _dates_not_in_calendar(times)))
 
 
 def coverage(times: np.ndarray) -> float:

@@ -15,7 +15,6 @@ from jaxext.analysis.risk.probability import Estimate, Part
 from jaxext.analysis.risk.question import Question, check_seasons
 from jaxext.margins.record import Record
 from jaxext.stations import resampling
-from jaxext.stations.time_step import time_step
 
 _PARAMETER_DRAWS, _REPEATS, _MOST_DATES = 40, 10, 1500
 
@@ -153,7 +152,7 @@ def _disagreement(
 
 def assess(seasons: Sequence[Draws], record: Record, question: Question, seed: int) -> Risk:
     """See ``Fit.risk``."""
-    first, step = seasons[0], time_step(record.times)
+    first, step = seasons[0], question.step
     check_seasons(first.margins, question)
     fitted = question.on(first.margins, question.dates)
     chosen = models(seasons, fitted, question.dates, None)

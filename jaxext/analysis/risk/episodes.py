@@ -18,7 +18,6 @@ from jaxext.margins.fitted import Margins
 from jaxext.margins.record import Record
 from jaxext.runtime.seeds import generator
 from jaxext.stations import resampling
-from jaxext.stations.time_step import time_step
 
 # A milder version may cluster otherwise, so it is worth taking only for many more spells.
 _ENOUGH_MILDER, _LEAST = 25, 3
@@ -53,7 +52,7 @@ class Version(NamedTuple):
 def versions(record: Record, question: Question, each: Iterable[Resolved]) -> Iterator[Version]:
     """Events like the question's, in the record. None, if few of its steps follow each other."""
     order = runs.order_of(record.times, question)
-    for event in each if np.mean(order.follows | order.closes) > 0.2 else ():
+    for event in each if np.mean((order.follows | order.closes)[question.steps]) > 0.2 else ():
         happened = frequency.outcomes(record, question._replace(events=[event]))
         share = np.nansum(happened) / max(np.isfinite(happened).sum(), 1)
         yield Version(event, runs.find(happened, order), float(share))
@@ -79,7 +78,8 @@ def _milder(margins: Margins, record: Record, question: Question) -> Iterator[Re
         height = min(float(ladder.heights(margins, event, c, question.dates)), ladder.HIGHEST)
         wanted = np.maximum(height - _EASING, 0)
         found = ladder.thresholds(margins, record, event, c, question.dates, wanted)
-        found = np.array([float(f"{x:.4g}") for x in found])
+        # Round numbers, on the scale of the ladder itself.
+        found = np.round(found, 3 - int(np.floor(np.log10(np.ptp(found) or 1))))
         eased.append(np.where((height > 0) & (c.sign * found < c.sign * c.value), found, c.value))
     for values in dict.fromkeys(map(tuple, np.transpose(eased))):
         yield ladder.rung(event, values)
@@ -154,7 +154,7 @@ def assess(
     seed: int,
 ) -> tuple[dict[str, Any], str]:
     """The attributes of a ``Risk`` that are about spells, and a note on where they come from."""
-    step, duration = time_step(record.times), question.duration
+    step, duration = question.step, question.duration
     note = f"Return periods in {step.plural} count {step.plural}, not episodes."
     if not question.has_spells:
         return {}, note

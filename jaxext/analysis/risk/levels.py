@@ -30,7 +30,7 @@ from jaxext.analysis.risk.splitting import SMALLEST
 from jaxext.margins.record import Record
 from jaxext.runtime.cores import threads
 from jaxext.stations import resampling
-from jaxext.stations.time_step import YEARLY, time_step
+from jaxext.stations.time_step import YEARLY
 
 PERIODS = (2.0, 10.0, 50.0, 100.0)
 _HEIGHTS = np.array([-4, -3, -2.25, -1.5, -1, -0.5, *np.arange(0, 5, 0.25), 5.3, 5.8, 6.4, 7])
@@ -130,7 +130,7 @@ def _climb(
         )
         rungs = (ladder.rung(event, x) for x in values.T[::-1])
         version = None
-        if time_step(record.times) is not YEARLY:
+        if question.step is not YEARLY:
             version = episodes.most_extreme(episodes.versions(record, question, rungs))
         return _Climb(values, whole, fitted, np.array(list(chances)), version)
 
@@ -202,7 +202,10 @@ def _joint(climbs: Sequence[_Climb], years: float, signs: np.ndarray) -> np.ndar
 def _notes(
     record: Record, climbs: Sequence[_Climb], periods: np.ndarray, fields: list[str]
 ) -> Iterator[str]:
-    climb, step = climbs[len(climbs) // 2], time_step(record.times)
+    climb, step = climbs[len(climbs) // 2], climbs[0].question.step
+    if not any(x.chances.any() for x in climbs):
+        yield "The field never passes any threshold there in those months, so it has no levels."
+        return
     if climb.version is not None:
         length = 1 / (1 - climb.version.chances(1)[0])
         yield (

@@ -20,17 +20,23 @@ from jaxext.stations.calendar import (
     months_held,
     show_months,
 )
-from jaxext.stations.time_step import YEARLY, one_year, steps_per_year, time_step
+from jaxext.stations.checks import MIN_VALUES
+from jaxext.stations.time_step import YEARLY, Step, one_year, selected, steps_per_year, time_step
 
 
 class Question(NamedTuple):
-    """The first event is the one asked about, and a second one is given."""
+    """The first event is the one asked about, and a second one is given.
+
+    ``steps`` are the places in the record of its own time steps, whose length is ``step``.
+    """
 
     description: str
     events: list[Resolved]
     months: list[int] | None
     dates: np.ndarray
     steps_per_year: float
+    step: Step
+    steps: np.ndarray
     duration: int = 1
 
     @property
@@ -58,6 +64,18 @@ def _months(margins: Margins, times: np.ndarray, months: Sequence[int] | None) -
     return sorted(set(map(int, months)))
 
 
+def _own_steps(margins: Margins, event: Resolved) -> np.ndarray:
+    """All of the record's; or those of an event's sites, where they report at another rhythm."""
+    times, fields = margins.dataset["time"].to_numpy(), [c.field for c in event.conditions]
+    seen = ~np.isnan(margins.dataset["score"].to_numpy()[:, event.sites][..., fields])
+    own = np.flatnonzero(seen.all(axis=2).any(axis=1))
+    if not dated(times) or len(own) < MIN_VALUES:
+        return np.arange(len(times))
+    # In a list of floods, a gauge has fewer dates than the network.
+    differs = time_step(times[own]) != time_step(times) or selected(times[own]) or selected(times)
+    return own if differs else np.arange(len(times))
+
+
 def pose(
     margins: Margins,
     event: Event,
@@ -66,7 +84,6 @@ def pose(
     year: int | None,
 ) -> Question:
     """Check the arguments of ``risk`` against the margins."""
-    times = margins.dataset["time"].to_numpy()
     if absent := [f for f in events.fields_of(event, given) if f not in margins.bounds]:
         made = " For a sum or mean, give the station data." * (windows.parse(absent[0]).length > 1)
         raise InputError(
@@ -83,17 +100,18 @@ def pose(
     if year is not None:
         description += f", in the climate of {whole('The year', year, 1)}"
     stated = [events.resolve(x, margins) for x in (event, given) if x is not None]
-    chosen = _months(margins, times, months)
+    steps = _own_steps(margins, stated[0])
+    times = margins.dataset["time"].to_numpy()[steps]
+    step, chosen = time_step(times), _months(margins, times, months)
     if not dated(times):
-        return Question(description, stated, None, times[:1], math.nan)
+        return Question(description, stated, None, times[:1], math.nan, step, steps)
     dates = one_year(times, year)
     # A yearly value stands for its year, whichever month it fell in.
-    dates = dates[in_months(dates, None if time_step(times) is YEARLY else chosen)]
+    dates = dates[in_months(dates, None if step is YEARLY else chosen)]
     if not len(dates):
         raise InputError(f"No time step of the record falls in {show_months(chosen or ())}.")
-    return Question(
-        description, stated, chosen, dates, steps_per_year(times, chosen or range(1, 13))
-    )
+    rate = steps_per_year(times, chosen or range(1, 13))
+    return Question(description, stated, chosen, dates, rate, step, steps)
 
 
 def lasting(question: Question, duration: int) -> Question:

@@ -14,7 +14,6 @@ from jaxext.margins.seasons import SEASONAL_KINDS
 from jaxext.messages import amount
 from jaxext.stations import resampling
 from jaxext.stations.calendar import dated, months_held, show_months, year_of
-from jaxext.stations.time_step import time_step
 
 _ONE_STEP = "`jaxext risk DATA` fits what the question needs."
 
@@ -68,7 +67,7 @@ def extrapolation(
     record: Record, fields: list[str], question: Question, probability: float, judged: np.ndarray
 ) -> Iterator[str]:
     """How far beyond the record the answer lies: in rarity, and in the thresholds."""
-    plural = time_step(record.times).plural
+    plural = question.step.plural
     if 0 < (expected := probability * judged.sum()) < 1:
         yield (
             f"This extrapolates: the event is expected once in {amount(1 / expected)} records like this "

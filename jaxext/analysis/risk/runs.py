@@ -17,19 +17,27 @@ ENOUGH = 10
 
 
 class Order(NamedTuple):
-    """Which steps are followed by the next in the record, and which by one that cannot be of the event."""
+    """Which steps are followed by the next in the record, and which by one that cannot be of the event.
+
+    ``next`` is the place of that step, which is farther on where other sites report more often.
+    """
 
     follows: np.ndarray
     closes: np.ndarray
+    next: np.ndarray
 
 
 def order_of(times: np.ndarray, question: Question) -> Order:
     """A spell ends with its season. In a list of floods, the days left out were not floods."""
-    follows = np.append(consecutive(times), False)
-    closes = ~follows if selected(times) else np.zeros(len(times), bool)
+    steps, own = question.steps, times[question.steps]
+    follows = np.append(consecutive(own), False)
+    closes = ~follows if selected(own) else np.zeros(len(own), bool)
     if question.months is not None:
-        closes |= ~np.isin(next_month(times), question.months)
-    return Order(follows & ~closes, closes)
+        closes |= ~np.isin(next_month(own), question.months)
+    order = Order(*(np.zeros(len(times), kind) for kind in (bool, bool, int)))
+    order.follows[steps], order.closes[steps] = follows & ~closes, closes
+    order.next[steps] = np.roll(steps, -1)
+    return order
 
 
 class Runs(NamedTuple):
@@ -61,7 +69,7 @@ class Runs(NamedTuple):
 
 def find(happened: np.ndarray, order: Order) -> Runs:
     """From each step's outcome: 1, 0 or NaN."""
-    after = np.where(order.follows, np.roll(happened, -1), np.where(order.closes, 0, np.nan))
+    after = np.where(order.follows, happened[order.next], np.where(order.closes, 0, np.nan))
     step = np.flatnonzero(happened == 1)
     number, starts = np.arange(len(step)), np.roll(after[step], 1) != 1
     return Runs(step, number - np.maximum.accumulate(number * starts) + 1, after[step])

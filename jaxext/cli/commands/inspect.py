@@ -12,7 +12,7 @@ def inspect(*data: Data, reading: Reading = Reading(), json: Json = False) -> No
     from jaxext.margins import bounds
     from jaxext.margins.estimate import default_kind
     from jaxext.stations import overview
-    from jaxext.stations.time_step import time_step
+    from jaxext.stations.time_step import several_a_day, time_step
 
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -24,7 +24,8 @@ def inspect(*data: Data, reading: Reading = Reading(), json: Json = False) -> No
     found = overview.describe(dataset)
     found.fields["bounds"] = [x.explained for x in bounds.choose(dataset, None, infer=True)]
     times = dataset["time"].to_numpy()
-    margins, plural = default_kind(times), time_step(times).plural
+    margins, step = default_kind(times), time_step(times)
+    plural = "time steps" if step.days >= 1 and several_a_day(times) else step.plural
     for sentence in [
         *found.warnings,
         *(f"Cannot be fitted as it is. {x}" for x in found.cannot_fit),

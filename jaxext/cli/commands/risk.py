@@ -38,9 +38,8 @@ def _spells(found: Any, plural: str) -> dict[str, str]:
 
 def _lines(found: Any, conditional: bool) -> dict[str, str]:
     from jaxext.messages import amount
-    from jaxext.stations.time_step import time_step
 
-    step, (low, high) = time_step(found.fit.data["time"].to_numpy()), found.interval
+    step, (low, high) = found.question.step, found.interval
     lines = {
         f"Probability a {step.noun}": f"{found.probability:.3g} (95% interval {low:.3g} to {high:.3g}; "
         f"Monte Carlo error {found.monte_carlo_error:.1g})",
@@ -77,6 +76,11 @@ def _show(found: Any, warnings: list[str], json: bool, conditional: bool) -> Non
         output.say("\n".join(["", *found.notes]))
     for sentence in warnings:
         output.warn(sentence)
+
+
+def _report(found: Any, path: Path) -> None:
+    jx.report(found, path)
+    output.say(f"Wrote {path}.", error=True)
 
 
 def risk(
@@ -147,12 +151,11 @@ def risk(
     with asking.source(data, fields_of(event, given), reading, model, running, resamples) as source:
         found = jx.risk(event=event, given=given, year=year, duration=duration, seed=seed, **source)
     saved = asking.is_saved(data)
-    try:
-        if out is not None:
-            fit_files.save(found.fit, out)
-    finally:
-        _show(found, [*found.warnings, *asking.doubts(found.fit, saved)], json, given is not None)
-    if report is not None:
-        jx.report(found, report)
-        output.say(f"Wrote {report}.", error=True)
+    output.deliver(
+        lambda: _show(
+            found, [*found.warnings, *asking.doubts(found.fit, saved)], json, given is not None
+        ),
+        (out, lambda path: fit_files.save(found.fit, path)),
+        (report, lambda path: _report(found, path)),
+    )
     return 0 if saved else fit_files.status(found.fit)

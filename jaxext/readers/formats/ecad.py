@@ -36,16 +36,17 @@ _NAMED_BY_DEFAULT = ("TX", "TN", "TG", "RR")
 _LIST = re.compile(r"^ *STAID, *(SOUID, *SOU|STA)NAME *,.*LAT, *LON", re.M)
 _ANGLE = r" *([+-]?\d+:\d\d:\d\d) *"
 # Names hold commas, and are not quoted.
-_STATION = re.compile(rf" *(\d+) *,.*?,{_ANGLE},{_ANGLE}(,.*)?")
+_STATION = re.compile(rf" *(\d+) *,.*?,{_ANGLE},{_ANGLE}(?:, *(-?\d*).*)?")
 
 
 def read_text(text: Text, options: Options) -> Content | None:
     """stations.txt and sources.txt give places. The other files beside the series give nothing."""
     if kind := _LIST.search(text.start):
-        found = {i: m.groups()[:3] for i, x in text.lines().items() if (m := _STATION.fullmatch(x))}
+        found = {i: m.groups("") for i, x in text.lines().items() if (m := _STATION.fullmatch(x))}
         if not found:
             return None
-        table = Table(text.name, pd.DataFrame(found.values(), list(found), ["site", "lat", "lon"]))
+        names = ["site", "lat", "lon", "elevation"]
+        table = Table(text.name, pd.DataFrame(found.values(), list(found), names))
         frame = places.site_list(table, Options()).frame.drop_duplicates("site", keep="last")
         return Content(
             places=Places(text.name, frame, LISTED if kind[1] == "STA" else BESIDE, _AGENCY)
@@ -90,5 +91,5 @@ def read_table(table: Table, options: Options) -> Content | None:
     series = fields.of_agency(_AGENCY, table, sites, times.parse(table, "DATE", Options()))
     values = np.where(missing, np.nan, values)
     return Content(
-        [series(f, present[code], values) for f in wanted], None, fields.offered(present)
+        [series(f, present[code], values) for f, _ in wanted], None, fields.offered(present)
     )

@@ -65,7 +65,7 @@ def _codes(options: Options) -> set[str]:
 def _content(name: str, records: pd.DataFrame, codes: set[str], options: Options) -> Content:
     """From records of site, date, element, value and flag, indexed by line."""
     present, found = fields.among(sorted(codes), ELEMENTS), []
-    for field, code in fields.choose(present, options.fields or ("tmax", "tmin")).items():
+    for field, code in fields.choose(present, options.fields or ("tmax", "tmin")):
         if len((table := Table(name, records[records["element"] == code])).cells):
             failed = table.cells["flag"].str.strip().to_numpy() != ""
             values = unflagged(numbers.parse(table, "value", options), failed, f"{name}, {field}")
@@ -124,8 +124,9 @@ def _by_year(text: Text, options: Options) -> Content:
 
 
 def _stations(text: Text, options: Options) -> Content:
-    cells = {i: (line[:11], line[21:30], line[12:20]) for i, line in text.lines().items()}
-    table = Table(text.name, pd.DataFrame(cells.values(), list(cells), ["site", "lon", "lat"]))
+    cells = {i: (x[:11], x[21:30], x[12:20], x[31:37]) for i, x in text.lines().items()}
+    names = ["site", "lon", "lat", "elevation"]
+    table = Table(text.name, pd.DataFrame(cells.values(), list(cells), names))
     return Content(places=places.site_list(table, Options())._replace(agency=AGENCY))
 
 

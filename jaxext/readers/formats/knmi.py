@@ -39,7 +39,8 @@ _ELEMENTS = {
     **dict.fromkeys(["PX", "PN"], Element("", "hPa", 10)),
 }
 _WITH_TRACES = ("RH", "RHX", "SQ")
-_STATION = re.compile(r"^#? *(\d+):? +(-?\d+\.\d+) +(-?\d+\.\d+) +-?\d", re.M)
+_PLACE = ("lon", "lat", "elevation")
+_STATION = re.compile(r"^#? *(\d+):? +(-?\d+\.\d+) +(-?\d+\.\d+) +(-?\d+\.?\d*)", re.M)
 
 
 def _stated(table: Table, code: str) -> Element:
@@ -57,7 +58,7 @@ def read_table(table: Table, options: Options) -> Content | None:
     if names[:2] != ["STN", "YYYYMMDD"] or not any(x.units for x in present.values()):
         return None
     wanted = fields.choose(present, options.fields or codes)
-    stored = {code: numbers.values(table, code, options, usual=()) for code in wanted.values()}
+    stored = {code: numbers.values(table, code, options, usual=()) for _, code in wanted}
     # Someone has converted it already.
     converted = any(np.any(x % 1 > 0) for x in stored.values())
     time = times.parse(table, "YYYYMMDD", Options())
@@ -65,13 +66,13 @@ def read_table(table: Table, options: Options) -> Content | None:
         time = times.in_utc(times.with_hours(table, hour, time), options)
     sites = places.site_column(table, "STN")
     series, found = fields.of_agency(_AGENCY, table, sites, time), []
-    for field, code in wanted.items():
+    for field, code in wanted:
         values = np.where((stored[code] == -1) & (code in _WITH_TRACES), 0, stored[code])
         found.append(
             series(field, present[code]._replace(steps=1) if converted else present[code], values)
         )
-    listed = pd.DataFrame(_STATION.findall(table.preamble), columns=["site", "lon", "lat"])
-    located = Places(table.name, listed.astype({"lon": float, "lat": float}), agency=_AGENCY)
+    listed = pd.DataFrame(_STATION.findall(table.preamble), columns=["site", *_PLACE])
+    located = Places(table.name, listed.astype(dict.fromkeys(_PLACE, float)), agency=_AGENCY)
     if listed.empty and (
         beside := places.beside(table, places.roles_in(table, options), sites, options)
     ):

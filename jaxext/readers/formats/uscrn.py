@@ -45,7 +45,7 @@ def read_text(text: Text, options: Options) -> Content | None:
         fields.of_agency(_AGENCY, table, sites, times.parse(table, "LST_DATE", Options())),
         [],
     )
-    for field, code in fields.choose(_ELEMENTS, options.fields or ("tmax", "tmin")).items():
+    for field, code in fields.choose(_ELEMENTS, options.fields or ("tmax", "tmin")):
         values = numbers.parse(table, code, options)
         # A missing value is the lowest number that its column's format holds.
         if (coded := values == (-99 if "MOISTURE" in code else -9999)).any():

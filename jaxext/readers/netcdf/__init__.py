@@ -1,1 +1,1 @@
-"""Station series in NetCDF files and xarray Datasets, by the CF conventions."""
+"""Station series and grids in NetCDF files and xarray Datasets, by the CF conventions."""

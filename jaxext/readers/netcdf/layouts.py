@@ -1,7 +1,7 @@
-"""Which site and time each value has, in any of CF's layouts of time series (its appendix H.2)."""
+"""Which site and time each value has, on a grid or in CF's layouts of time series (its appendix H.2)."""
 
 import io
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import xarray as xr
 
 from jaxext.errors import InputError
 from jaxext.messages import show_time, some
-from jaxext.readers.netcdf import time_axis, values, variables
+from jaxext.readers.netcdf import dimensions, grids, time_axis, values, variables
 from jaxext.readers.options import Options
 from jaxext.readers.parsed import Content, Labels, NoRecords, Places, Series, Times
 from jaxext.readers.sources import stem
@@ -86,57 +86,75 @@ def _sites(
     if not (axes := columns.axes(roles, options.columns)):
         return sites, None
     found = {axis: values.unpacked(dataset[roles[axis]]).ravel() for axis in axes}
+    if (elevation := variables.elevation(dataset, dataset[roles[axes[0]]].dims)) is not None:
+        found["elevation"] = elevation.to_numpy().ravel()
     return sites, Places(name, pd.DataFrame({"site": sites, **found}).drop_duplicates())
 
 
-def read(name: str, dataset: xr.Dataset, options: Options) -> Content:
-    """The fields of a Dataset."""
-    if not any(variable.ndim for variable in dataset.data_vars.values()):
-        raise NoRecords(f"{name} holds no station series. Is it a fit rather than data?")
-    roles = variables.find(name, dataset, options)
-    if "time" not in roles or not dataset[roles["time"]].size:
-        raise NoRecords(
-            f"{name} has no time axis among {some(list(dataset.dims))}. Give --time-column."
-        )
-    # A height or a level of length 1 is no dimension of the records.
-    kept = {x for v in roles.values() for x in dataset[v].dims}
-    deep = {d for x in dataset.data_vars.values() if x.ndim > 2 for d in x.dims}
-    dataset = dataset.squeeze([x for x in deep - kept if dataset.sizes[x] == 1])
-    if not (usable := variables.fields(dataset, roles)):
-        raise InputError(
-            f"{name} has no variable over time and sites. Stack a grid into one site dimension."
-        )
-    ancillary = variables.named_by(dataset, "ancillary_variables")
-    default = [x for x in usable if x not in ancillary and not values.is_flag(dataset[x])]
-    wanted = {f: v for f in options.fields or default if (v := columns.match(f, usable, name))}
-    if not wanted:
-        return Content(offered=usable)
-    if sum(dataset[variable].size for variable in wanted.values()) > MAX_CELLS:
-        raise InputError(f"{name} has over {MAX_CELLS:,} values, which is the limit. Cut it down.")
-    shape = dict(dataset[next(iter(wanted.values()))].sizes)
-    listed, owners = _owners(dataset, roles, list(shape))
-    (names, located), axis = _sites(name, dataset, roles, listed, options), dataset[roles["time"]]
-    times, known = time_axis.read(name, dataset, roles["time"], options)
-    site = owners.set_dims(shape).to_numpy().ravel()
-    steps = xr.Variable(axis.dims, np.arange(axis.size).reshape(axis.shape))
+def _series(
+    name: str,
+    dataset: xr.Dataset,
+    wanted: dict[str, str],
+    time: str,
+    owners: xr.Variable,
+    names: np.ndarray,
+    options: Options,
+) -> Iterator[Series]:
+    """Those of the wanted variables, given each value's place among the ``names`` of the sites."""
+    shape, axis = dict(dataset[next(iter(wanted.values()))].sizes), dataset[time]
+    times, known = time_axis.read(name, dataset, time, options)
+    site = owners.astype(np.int32).set_dims(shape).to_numpy().ravel()
+    steps = xr.Variable(axis.dims, np.arange(axis.size, dtype=np.int32).reshape(axis.shape))
     step = steps.set_dims(shape).to_numpy().ravel()
     real = known[step] & (site >= 0) & (site < len(names))
-    series = []
+    may_lack = axis.ndim > 1 or len(shape) == 1 or options.drop_impossible_dates
     for field, variable in wanted.items():
         if set(dataset[variable].dims) != set(shape):
             raise InputError(
                 f"In {name}, {variable} is not over {some(list(shape))}. Set --fields."
             )
         value = values.checked(dataset, variable, name).transpose(*shape).to_numpy().ravel()
-        if not np.isnan(value[~real]).all() and axis.ndim == 1 and len(shape) == 2:
+        if not may_lack and not np.isnan(value[~known[step]]).all():
             raise InputError(f"{name}: {field} has values at a time that is missing. Correct it.")
         own = Labels(site, names), Times(times.codes[step], times.distinct, times.utc)
         value = numbers.blank_codes(value, f"{name}, {field}", options)
-        part = Series(
-            name, field, *own, value, step + 1, str(dataset[variable].attrs.get("units", ""))
-        )
-        series.append(part.take(real))
         for i in np.flatnonzero(np.isinf(value) & real)[:1]:
             at = f"site {names[site[i]]}, time {show_time(own[1].each()[i])}"
             raise InputError(f"{name}: {field} is infinite at {at}.")
-    return Content([x for x in series if len(x.value)], located, usable)
+        unit = str(dataset[variable].attrs.get("units", ""))
+        if real.any():
+            yield Series(name, field, *own, value, step + 1, unit).take(real)
+
+
+def read(name: str, dataset: xr.Dataset, options: Options) -> Content:
+    """The fields of a Dataset."""
+    if not any(variable.ndim for variable in dataset.data_vars.values()):
+        raise NoRecords(f"{name} holds no station series. Is it a fit rather than data?")
+    dataset = dimensions.picked(name, dataset, options.pick)
+    roles = variables.find(name, dataset, options)
+    if grid := grids.find(dataset, roles):
+        dataset = grids.cut(dataset, grid, options)
+    if "time" not in roles or not dataset[roles["time"]].size:
+        if grid and variables.elevation(dataset, grid.dims) is not None:
+            return Content(places=grids.cells(name, dataset, grid, options)[1])
+        raise NoRecords(
+            f"{name} has no time axis among {some(list(dataset.dims))}. Give --time-column."
+        )
+    dataset, usable = dimensions.fields(name, dataset, roles, grid and grid.dims, options)
+    ancillary = variables.named_by(dataset, "ancillary_variables")
+    default = [x for x in usable if x not in ancillary and not values.is_flag(dataset[x])]
+    wanted = {f: v for f in options.fields or default if (v := columns.match(f, usable, name))}
+    if not wanted:
+        return Content(offered=usable)
+    if sum(dataset[variable].size for variable in wanted.values()) > MAX_CELLS:
+        way_out = "Choose cells with --box or --thin" if grid else "Cut it down"
+        raise InputError(f"{name} has over {MAX_CELLS:,} values, which is the limit. {way_out}.")
+    if grid:
+        owners, cells = grids.cells(name, dataset, grid, options)
+        names = cells.frame["site"].to_numpy(object)
+        series = _series(name, dataset, wanted, roles["time"], owners, names, options)
+        return Content(grids.without_empty_cells(list(series)), cells, usable)
+    listed, owners = _owners(dataset, roles, list(dataset[next(iter(wanted.values()))].dims))
+    names, located = _sites(name, dataset, roles, listed, options)
+    series = _series(name, dataset, wanted, roles["time"], owners, names, options)
+    return Content(list(series), located, usable)

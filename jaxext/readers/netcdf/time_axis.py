@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from jaxext.errors import InputError
+from jaxext.messages import warn
 from jaxext.readers.netcdf.values import unpacked
 from jaxext.readers.options import Options
 from jaxext.readers.parsed import Labels, Table, Times
@@ -45,11 +46,14 @@ def _dates(
         found, times = np.zeros(0, "M8[s]"), values.astype("M8[s]") + np.timedelta64(own, "s")
     else:
         return None
-    if np.isnat(found).any():
+    if (impossible := int(np.isnat(found).sum())) and not options.drop_impossible_dates:
         raise InputError(
-            f"{source} has a {calendar} calendar, with dates that do not exist. Convert it first, "
-            "with xarray's convert_calendar('noleap', align_on='year')."
+            f"{source} has a {calendar} calendar, with dates that do not exist. Give "
+            "--drop-impossible-dates to leave those out; or convert it first, with xarray's "
+            "convert_calendar('noleap', align_on='year')."
         )
+    if impossible and variable is parent:
+        warn(f"{source}: {impossible} times on dates that do not exist were left out.")
     # A bare date is in no zone.
     timed = np.any((times != times.astype("M8[D]")) & ~np.isnat(times))
     return zones.local(times, own, options.time_zone) if timed else times
@@ -57,8 +61,8 @@ def _dates(
 
 def _within(times: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """A daily value goes to the day of its middle; any other, if stamped at its end, to its start."""
-    start, end = np.sort(bounds.reshape(-1, 2)).T
-    middle = (start + (end - start) // 2).astype("M8[D]").astype("M8[s]")
+    start, end = np.sort(np.where(np.isnat(bounds), np.repeat(times, 2), bounds).reshape(-1, 2)).T
+    middle = (start + (end - start) / 2).astype("M8[D]").astype("M8[s]")
     daily = np.abs((end - start) / DAY - 1) < 0.1
     return np.where(daily, middle, np.where((times >= end) | (times < start), start, times))
 

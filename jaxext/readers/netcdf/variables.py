@@ -1,9 +1,12 @@
 """Which variables hold the times, the sites and their places, and which are fields."""
 
 import re
+from collections.abc import Collection, Hashable
 
 import xarray as xr
 
+from jaxext.readers import units
+from jaxext.readers.netcdf import values
 from jaxext.readers.options import Options
 from jaxext.readers.tables import columns
 
@@ -16,6 +19,7 @@ _MARKS = {
     "site": "timeseries_id",
     "time": "time|T",
 }
+_ELEVATIONS = ("surface_altitude", "altitude", "height_above_mean_sea_level")
 
 
 def named_by(dataset: xr.Dataset, attribute: str) -> set[str]:
@@ -59,17 +63,37 @@ def find(source: str, dataset: xr.Dataset, options: Options) -> dict[str, str]:
     return roles
 
 
-def fields(dataset: xr.Dataset, roles: dict[str, str]) -> list[str]:
-    """The variables of numbers over the times, and at most one more dimension."""
+def marked_as(dataset: xr.Dataset, role: str) -> list[str]:
+    """The variables that may play a role: those that are marked so, and then those named so."""
+    names = [str(k) for k in dataset.variables if k not in named_by(dataset, "bounds")]
+    marked = [k for k in names if _is_marked(dataset[k], _MARKS[role])]
+    return marked + [k for k in names if columns.key(k).removeprefix("nav") in columns.ROLES[role]]
+
+
+def elevation(dataset: xr.Dataset, dims: Collection[Hashable]) -> xr.Variable | None:
+    """In metres, over the sites' dimensions. In CF, "height" is that of a sensor above the ground."""
+    for name, x in dataset.variables.items():
+        standard = x.attrs.get("standard_name")
+        named = standard != "height" and columns.elevation_unit(str(name))
+        if (
+            (named or standard in _ELEVATIONS)
+            and set(x.dims) == set(dims)
+            and x.dtype.kind in "iuf"
+        ):
+            unit = "ft" if x.attrs.get("units") in ("ft", "feet") else named or "m"
+            return xr.Variable(x.dims, units.in_metres(values.unpacked(dataset[name]), unit))
+    return None
+
+
+def over_time(dataset: xr.Dataset, roles: dict[str, str]) -> list[str]:
+    """The variables of numbers over the times."""
     others = {*roles.values(), *named_by(dataset, "bounds"), *named_by(dataset, "climatology")}
-    found = {
-        str(k): x.ndim
+    return [
+        str(k)
         for k, x in dataset.data_vars.items()
         if set(dataset[roles["time"]].dims) <= set(x.dims)
-        and x.ndim <= 2
         and x.dtype.kind in "iuf"
         and k not in others
         and not re.search("bnds|bounds", str(k))
         and "instance_dimension" not in x.attrs
-    }
-    return [k for k, ndim in found.items() if ndim == max(found.values())]
+    ]

@@ -205,6 +205,14 @@ def _joined(shape: Shape, i: int, pieces: list[pd.Series]) -> np.ndarray | pd.Ca
     return pd.Categorical.from_codes(codes, pd.Index(merged.distinct, object))
 
 
+def below(headers: re.Pattern[bytes], raw: bytes) -> Iterator[tuple[re.Match[bytes], range, int]]:
+    """For a file of several tables: each header, the span of its rows, and their first line."""
+    found, line, counted = list(headers.finditer(raw)), 1, 0
+    for match, end in zip(found, [*(x.start() for x in found[1:]), len(raw)], strict=False):
+        line, counted = line + raw.count(b"\n", counted, match.end()), match.end()
+        yield match, range(match.end(), end), line
+
+
 def read(shape: Shape, raw: bytes, span: range, first: int, options: Options) -> pd.DataFrame:
     """The rows in a span of bytes, which starts at line ``first``."""
     lines = raw.count(b"\n", span.start, span.stop)

@@ -10,7 +10,7 @@ from jaxext.errors import InputError
 _NAMES = {
     "site": "site station siteid stationid staid stn stnid id wbanno stationcode sitecode "
     "stationnumber location locationid stationname sitename staname name siteno stationno "
-    "sitenumber stationsid gaugeid",
+    "sitenumber stationsid gaugeid monitoringlocationid",
     "time": "date time datetime timestamp lstdate obsdate datum fecha yyyymmdd replicate rep day t",
     "lon": "lon longitude long lng",
     "lat": "lat latitude",
@@ -32,6 +32,9 @@ _SPARE_NAMES = {
 ROLES = {role: names.split() for role, names in (_NAMES | _SPARE_NAMES).items()}
 USUAL = {name for role in _NAMES for name in ROLES[role]}
 _NOT_FIELDS = {"", "index", "elevation", "elev", "altitude", "alt", "height", "hght", "souid"}
+_ELEVATION = re.compile(
+    "(?:stations?|site)?(?:elevation|elev|altitude|alt|hght|hoehe|orog)(|m|ma?sl|ft|feet|va)"
+)
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 
 
@@ -97,6 +100,14 @@ def axes(roles: Mapping[str, str], given: Mapping[str, str] = {}) -> tuple[str, 
     """The pair of coordinates that a table has: degrees, unless the user named planar columns."""
     pairs = [("x", "y"), ("lon", "lat")] if "x" in given else [("lon", "lat"), ("x", "y")]
     return next((pair for pair in pairs if set(pair) <= set(roles)), None)
+
+
+def elevation_unit(name: str) -> str | None:
+    """The unit of a column that holds the sites' elevation; None for any other column."""
+    if not (match := _ELEVATION.fullmatch(key(name))):
+        return None
+    # The US Geological Survey's alt_va is in feet.
+    return "ft" if match[1] in ("ft", "feet", "va") or key(unit(name)) in ("ft", "feet") else "m"
 
 
 def could_be_field(name: str) -> bool:

@@ -72,5 +72,4 @@ def parse(text: Text, options: Options) -> Table:
         raise
     if cells.empty:
         raise NoRecords(f"{text.name} has a header but no rows.")
-    above, below = text.head[: found.line], text.head[found.line + 1 :]
-    return Table(text.name, cells, "\n".join(above), "\n".join(below[:50]))
+    return Table(text.name, cells, "\n".join(text.head[: found.line]))

@@ -13,13 +13,25 @@ from jaxext.readers.parsed import Content, Labels, NoRecords, Series, Table, Tim
 from jaxext.readers.sources import stem
 from jaxext.readers.tables import columns, header, numbers, places, rows
 from jaxext.readers.times import column as times
+from jaxext.stations.checks import MIN_DAYS
 from jaxext.stations.names import bare, clean
+
+
+def _numbers_rows(table: Table, roles: dict[str, str]) -> bool:
+    """Whether a column called id differs in every row of a record, and so names no site."""
+    ids, time = table.cells[roles["site"]], roles.get("time") or roles.get("year")
+    if columns.key(roles["site"]) != "id" or time is None or len(ids) < MIN_DAYS:
+        return False
+    return bool(ids.is_unique and numbers.column(table, time).nunique() > 1)
 
 
 def roles_of(table: Table, options: Options) -> dict[str, str]:
     """Those of a table of records, which has times."""
     names = list(table.cells.columns)
     roles = columns.find_roles(names, options.columns, table.name, options.fields or ())
+    if "site" in roles and "site" not in options.columns and _numbers_rows(table, roles):
+        others = [name for name in names if name != roles["site"]]
+        roles = columns.find_roles(others, options.columns, table.name, options.fields or ())
     if {"time", "year"} & set(roles):
         return roles
     if not columns.key(names[0]) and "site" not in roles and names.count(names[0]) == 1:
@@ -106,6 +118,8 @@ def interpret(table: Table, options: Options, known_sites: Collection[str]) -> C
     """
     roles, names = roles_of(table, options), list(table.cells.columns)
     table = rows.without_notes(table)
+    if options.drop_impossible_dates:
+        table = times.without_impossible_dates(table, roles)
     for role, name in options.columns.items():
         if role in ("site", "time") and columns.key(roles.get(role, name)) != columns.key(name):
             raise InputError(f"{table.name} has no column {name!r}. It has: {some(names, 30)}.")

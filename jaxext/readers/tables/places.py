@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from jaxext.errors import InputError
-from jaxext.messages import some
+from jaxext.messages import some, warn
+from jaxext.readers import units
 from jaxext.readers.options import Options
 from jaxext.readers.parsed import LISTED, Labels, Places, Table
 from jaxext.readers.tables import columns, numbers, rows
@@ -70,17 +71,44 @@ def _axis(table: Table, name: str, axis: str, options: Options) -> np.ndarray:
     return numbers.parse(table, name, options)
 
 
+def _elevations(table: Table, sites: Labels, options: Options) -> np.ndarray | None:
+    """Each distinct site's, in metres. A bad cell costs the elevations, and not the record."""
+    asked = {columns.key(x) for x in options.fields or ()}
+    for name in table.cells.columns:
+        if (unit := columns.elevation_unit(name)) and columns.key(name) not in asked:
+            try:
+                given = numbers.parse(table, name, options)
+            except InputError as error:
+                warn(f"The elevations were left out. {error}")
+                return None
+            by_site = pd.Series(units.in_metres(given, unit)).groupby(sites.codes).median()
+            return by_site.reindex(range(len(sites.distinct))).to_numpy()
+    return None
+
+
 def coordinates(
     table: Table, named: dict[str, str], sites: Labels, options: Options
 ) -> pd.DataFrame:
-    """The distinct places of each site, from the columns that are named for two axes."""
+    """The distinct places of each site, from the columns that are named for two axes, and its elevation."""
     values = {axis: _axis(table, name, axis, options) for axis, name in named.items()}
     one = np.zeros(len(sites.distinct), int)
     one[sites.codes] = np.arange(len(sites.codes))
     kept = np.any([(x != x[one][sites.codes]) & ~np.isnan(x) for x in values.values()], axis=0)
     kept[one] = True
     found = {"site": sites.distinct[sites.codes[kept]], **{a: x[kept] for a, x in values.items()}}
+    if (elevations := _elevations(table, sites, options)) is not None:
+        found["elevation"] = elevations[sites.codes[kept]]
     return pd.DataFrame(found).drop_duplicates()
+
+
+def under(
+    table: Table, lon_and_lat: tuple[str, str], sites: Labels, options: Options, agency: str
+) -> Places | None:
+    """The places in the columns where an agency keeps them, if a table has those."""
+    if not set(lon_and_lat) <= set(table.cells.columns):
+        return None
+    named = dict(zip(("lon", "lat"), lon_and_lat, strict=True))
+    return Places(table.name, coordinates(table, named, sites, options), agency=agency)
 
 
 def beside(table: Table, roles: dict[str, str], sites: Labels, options: Options) -> Places | None:

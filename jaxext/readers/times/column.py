@@ -1,15 +1,22 @@
 """A table's times, from one column or from the parts of a date in several."""
 
+import calendar
+import re
+
 import numpy as np
 import pandas as pd
 
 from jaxext.errors import InputError
+from jaxext.messages import warn
 from jaxext.readers.options import Options
 from jaxext.readers.parsed import Labels, Table, Times
 from jaxext.readers.tables.numbers import column as column_of
 from jaxext.readers.times import counts, spellings, zones
 from jaxext.readers.times.spellings import ORDERS, Written
 
+MODEL_CALENDAR = "For a model's calendar of 360 days, give --drop-impossible-dates."
+_END_OF_FEBRUARY = re.compile(r"(\d{4})[-/]?0?2[-/]?(29|30)(?!\d)")
+_DATE_PARTS = ("time", "year", "month", "day")
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 
 
@@ -36,6 +43,7 @@ def _refuse(table: Table, cells: Labels, bad: np.ndarray, advice: str) -> None:
     if bad.any():
         row = cells.first(bad)
         shown = _text(cells)[cells.codes[row]][:40]
+        advice += f" {MODEL_CALENDAR}" * bool(_END_OF_FEBRUARY.match(shown))
         raise InputError(
             f"{table.where(table.cells.index[row])}: cannot read {shown!r} as {advice}"
         )
@@ -106,13 +114,26 @@ def _from_parts(table: Table, roles: dict[str, str], options: Options) -> Times:
     if np.isnat(dates).any():
         row = table.cells.iloc[np.argmax(np.isnat(dates))]
         shown = ", ".join(f"{roles[x]} {row[roles[x]]}" for x in ("year", *within))
-        raise InputError(f"{table.where(row.name)}: there is no date with {shown}. Correct it.")
+        raise InputError(
+            f"{table.where(row.name)}: there is no date with {shown}. Correct it. {MODEL_CALENDAR}"
+        )
     times = Times.of(dates)
     return (
         times.renamed(spellings.with_century(times.distinct, table.name, options.century))
         if short
         else times
     )
+
+
+def without_impossible_dates(table: Table, roles: dict[str, str]) -> Table:
+    """Less the rows of 30 February, and of 29 February in a common year."""
+    first, *rest = (table.cells[roles[x]].astype(str) for x in _DATE_PARTS if x in roles)
+    cells = Labels.of(first.str.cat(rest, sep="-") if rest else first)
+    ends = (_END_OF_FEBRUARY.match(x) for x in cells.distinct)
+    impossible = [bool(x and (x[2] == "30" or not calendar.isleap(int(x[1])))) for x in ends]
+    if count := sum(impossible):
+        warn(f"{table.name}: {count} dates that do not exist were left out.")
+    return table._replace(cells=table.cells[~np.array(impossible)[cells.codes]])
 
 
 def with_hours(table: Table, name: str, days: Times) -> Times:

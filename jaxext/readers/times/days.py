@@ -9,11 +9,13 @@ from jaxext.errors import InputError
 from jaxext.messages import show_time, some, warn
 from jaxext.readers.options import Options
 from jaxext.readers.parsed import Labels, Series, Times
+from jaxext.readers.units import tidied
 from jaxext.stations.calendar import DAY, year_of
+from jaxext.stations.time_step import several_a_day
 
 # A sum is too small by every hour that it lacks.
 COVERAGE = {"mean": 0.75, "max": 0.75, "min": 0.75, "sum": 1.0}
-_HOUR = 3600
+_HOUR, _STRETCH = 3600, 40
 
 
 def _floor(times: np.ndarray) -> np.ndarray:
@@ -37,11 +39,16 @@ def _rows(parts: Sequence[Series]) -> tuple[pd.DataFrame, np.ndarray]:
 
 def _several_a_day(series: Sequence[Series]) -> bool:
     times = np.unique(np.concatenate([x.distinct for x in {part.time for part in series}]))
-    if len(np.unique(_floor(times))) == len(times):
+    if not several_a_day(times):
         return False
     fields = ([x for x in series if x.field == field] for field in {x.field for x in series})
-    stamps = (_rows(parts)[0].drop_duplicates(["site", "time"]) for parts in fields)
-    return any(x.duplicated(["site", "day"]).mean() > 0.2 for x in stamps)
+    for parts in fields:
+        stamps = _rows(parts)[0].drop_duplicates(["site", "time"]).sort_values(["site", "time"])
+        again = stamps.duplicated(["site", "day"])
+        # One gauge, or the last few years, may be all that is read more often.
+        if again.mean() > 0.2 or again.rolling(_STRETCH).mean().max() > 0.4:
+            return True
+    return False
 
 
 def _dates(part: Series, zoned: bool) -> Times:
@@ -100,9 +107,9 @@ def _aggregate(parts: Sequence[Series], statistic: str, least: float) -> Series:
     return parts[0]._replace(
         site=Labels.of(names[site]),
         time=Times.of(day.astype("M8[s]")),
-        value=found[statistic].where(enough).round(10).to_numpy(),
+        value=tidied(found[statistic].where(enough).to_numpy()),
         line=np.zeros(len(found), int),
-        provisional=False,
+        standby=0,
     )
 
 
