@@ -11,7 +11,16 @@ from jaxext.readers.parsed import NoRecords
 
 # A table has too few letters to tell code pages apart, so the commonest is the only one on offer.
 _CODE_PAGE = "cp1252"
-_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", _CODE_PAGE]
+# Of those that fit, the lowest number counts: plain text can look tidier as UTF-16 without a mark.
+_ENCODINGS = {
+    "ascii": 0,
+    "utf_8": 0,
+    "utf_16": 0,
+    "utf_32": 0,
+    _CODE_PAGE: 1,
+    "utf_16_le": 2,
+    "utf_16_be": 2,
+}
 # The library's own limit is for prose. It takes a column of names such as Łódź for a mess.
 _MOST_MESS = 2.0
 _HEAD, _MOST_COMMENTS = 300, 20_000
@@ -47,15 +56,15 @@ class Text:
 
 
 def _encoding_of(name: str, raw: bytes) -> str:
-    match = charset_normalizer.from_bytes(
-        raw, threshold=_MOST_MESS, cp_isolation=_ENCODINGS, preemptive_behaviour=False
-    ).best()
-    if match is None:
+    matches = charset_normalizer.from_bytes(
+        raw, threshold=_MOST_MESS, cp_isolation=list(_ENCODINGS), preemptive_behaviour=False
+    )
+    if not matches:
         raise NoRecords(
             f"{name} is not text in Unicode or {_CODE_PAGE}, nor Excel (.xlsx), Parquet or NetCDF. "
             "Give --encoding, or save it as CSV in UTF-8."
         )
-    return match.encoding
+    return min((x.encoding for x in matches), key=_ENCODINGS.__getitem__)
 
 
 def decode(name: str, raw: bytes, encoding: str | None) -> Text:

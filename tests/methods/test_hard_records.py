@@ -25,6 +25,14 @@ def test_a_heavy_tail_is_found_in_a_field_of_both_signs(side):
     assert np.all(abs(np.log(sign * found.table["level"] / law.isf(1 / days))) < 3 * error)
 
 
+def test_a_climate_models_drizzle_does_not_distort_real_rain():
+    law, rng = stats.gamma(0.7, scale=6), np.random.default_rng(0)
+    wet = law.ppf(np.maximum(2 * stats.norm.cdf(NOISE) - 1, 0))
+    flux = (wet + 10 ** rng.uniform(-22, -3, wet.shape)) / 86400
+    event = jx.Event(above={"pr": 30 / 86400}, sites=["A"])
+    assert near(jx.risk(record(TIMES, pr=flux), event, **QUICK), law.sf(30) / 2)
+
+
 def test_a_season_without_snow_adds_no_risk_and_needs_no_dependence(tmp_path):
     mean = -1.5 - 2.5 * summer(TIMES)
     depth = np.where(summer(TIMES) < 0.3, 20 * np.maximum(NOISE + mean, 0), 0)

@@ -50,6 +50,9 @@ def test_the_global_summary_of_the_day(tmp_path):
         found = read_text(tmp_path, text).to_dataarray()[..., 0]
     same(found[:, 0], [999.9, 1003.2, 36, 50, 1])
     assert found[:, 1].isnull().all()
+    header, *lines = text.splitlines()
+    edited = "\n".join([f"{header.lower()},own", ",,,,mb,mb,kn,F,in,,", *(f"{x},1" for x in lines)])
+    same(read_text(tmp_path, edited.replace("slp", "wdsp"), fields="MAX,own")["MAX"], [50, NAN, 32])
     same(read_text(tmp_path, text, fields="tmax,prcp,gust").to_dataarray()[:, 0], [10, 25.4, 18.52])
 
 
@@ -127,6 +130,8 @@ def test_open_meteo_for_several_locations(tmp_path):
     text += "location_id,time,precipitation_sum (mm)\n1,2021-07-01,1.5\n0,2021-07-01,2.5\n"
     found = read_text(tmp_path, text, fields="prcp")["prcp"].to_pandas()
     assert found.iloc[0].to_dict() == {"48.1N_1.7W": 1.5, "52.5N_13.4E": 2.5}
+    one_cell = read_text(tmp_path, text.replace("48.1,-1.7", "52.5,13.4"))
+    assert list(one_cell["site"]) == ["52.5N_13.4E_0", "52.5N_13.4E_1"]
     with pytest.raises(jx.InputError, match="line 8: its location is not among those at the top"):
         read_text(tmp_path, text + "2,2021-07-01,0\n")
 

@@ -26,6 +26,12 @@ def test_one_western_name_among_many_is_not_taken_for_another_script(name):
     assert found.raw.decode() == text and found.guessed == "cp1252"
 
 
+def test_odd_characters_do_not_make_plain_text_pass_for_utf_16():
+    for name in ("\x1b[32mA\x1b[0m", "\x1b[32mAB\x1b[0m", "<#>~|", "<#>~|^"):
+        text = table(name, days=3)
+        assert decode("a", text.encode(), None).raw.decode() == text
+
+
 def test_other_code_pages_are_named_by_the_user():
     raw = table("Ђурђево").encode("cp1251")
     with pytest.raises(jx.InputError, match="Give --encoding"):

@@ -73,3 +73,9 @@ def test_files_that_are_not_whole_fits_are_refused(tmp_path):
     tree.to_netcdf(path, engine="h5netcdf")
     with pytest.raises(jx.InputError, match="Upgrade"):
         jx.load(path)
+
+
+def test_elevations_are_kept(tmp_path):
+    data = temperatures().assign_coords(elevation=("site", [5, 80, np.nan, 300, 1200]))
+    known_fit(data, PAPER_STUDY).save(tmp_path / "fit.nc")
+    np.testing.assert_array_equal(jx.load(tmp_path / "fit.nc").data["elevation"], data["elevation"])

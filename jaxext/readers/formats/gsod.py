@@ -9,7 +9,7 @@ from jaxext.readers import fields
 from jaxext.readers.fields import Element
 from jaxext.readers.options import Options
 from jaxext.readers.parsed import Content, Table
-from jaxext.readers.tables import numbers, places
+from jaxext.readers.tables import columns, numbers, places, rows
 from jaxext.readers.times import column as times
 
 _AGENCY = "GSOD"
@@ -27,7 +27,6 @@ _ELEMENTS = {
     "PRCP": Element("prcp", "in"),
     "SNDP": Element("snow_depth", "in"),
 }
-_OTHER_COLUMNS = re.compile("STATION|DATE|LATITUDE|LONGITUDE|ELEVATION|NAME|FRSHTT|.*_ATTRIBUTES|")
 _OWN_COLUMNS = {"FRSHTT", "MXSPD", "WDSP", "SNDP", "VISIB"}
 _MISSING = {"SLP": (9999.9,), "PRCP": (99.99,)}
 # No station's pressure is this low: the column is too narrow for 1,000 hPa, and drops the thousand.
@@ -35,14 +34,16 @@ _LEAST_PRESSURE = 300
 
 
 def _is_gsod(table: Table) -> bool:
-    """By a column that no other table has; or, where a few were ordered, by ids of 11 characters."""
+    """By columns that no other table has; or, where a few were ordered, by ids of 11 characters."""
     names = set(table.cells.columns)
     if not names >= {"STATION", "DATE"} or not names & set(_ELEMENTS):
         return False
-    if not all(x in _ELEMENTS or _OTHER_COLUMNS.fullmatch(x) for x in names):
-        return False
-    first = str(numbers.column(table, "STATION").iloc[0])
-    return bool(names & _OWN_COLUMNS or re.fullmatch(r"[A\d]\d{10}", first))
+    ids = numbers.column(table, "STATION").head(3)
+    numbered = any(re.fullmatch(r"[A\d]\d{10}", str(x)) for x in ids)
+    plain = all(
+        x in _ELEMENTS or x.endswith("_ATTRIBUTES") or not columns.could_be_field(x) for x in names
+    )
+    return len(names & _OWN_COLUMNS) > 1 or (numbered and (plain or bool(names & _OWN_COLUMNS)))
 
 
 def _values(table: Table, code: str, options: Options) -> np.ndarray:
@@ -59,14 +60,19 @@ def _values(table: Table, code: str, options: Options) -> np.ndarray:
 
 def read_table(table: Table, options: Options) -> Content | None:
     """A station's year, or an order of several."""
-    if not _is_gsod(table):
+    cells = table.cells.set_axis([x.upper().replace(" ", "_") for x in table.cells.columns], axis=1)
+    if not _is_gsod(table := table._replace(cells=cells)):
         return None
-    present = fields.among([x for x in table.cells.columns if x in _ELEMENTS], _ELEMENTS)
-    sites = places.site_column(table, "STATION")
+    table, names = rows.without_notes(table), list(cells.columns)
+    present = fields.among(filter(columns.could_be_field, names), _ELEMENTS)
+    named = columns.match(options.columns.get("site", "STATION"), names, table.name)
+    sites = places.site_column(table, named or "STATION")
     series = fields.of_agency(_AGENCY, table, sites, times.parse(table, "DATE", options))
     found = [
         series(field, present[code], _values(table, code, options))
-        for field, code in fields.choose(present, options.fields or present)
+        for field, code in fields.choose(
+            present, options.fields or [x for x in names if x in _ELEMENTS]
+        )
     ]
     located = places.under(table, ("LONGITUDE", "LATITUDE"), sites, options, _AGENCY)
     return Content(found, located, fields.offered(present))

@@ -20,7 +20,7 @@ from jaxext.readers.fields import Element
 from jaxext.readers.formats import ghcn
 from jaxext.readers.options import Options
 from jaxext.readers.parsed import Content, Labels, Table
-from jaxext.readers.tables import delimited, numbers, places
+from jaxext.readers.tables import delimited, numbers, places, rows
 from jaxext.readers.text import Text
 from jaxext.readers.times import column as times
 
@@ -82,12 +82,13 @@ def _is_ncei(table: Table) -> bool:
     names = list(table.cells.columns)
     if names.count("STATION") != 1 or names.count("DATE") != 1:
         return False
-    ids = Labels.of(table.cells["STATION"]).distinct
-    return 2 * sum(bool(re.fullmatch(f"(GHCND:)?{ghcn.ID}", str(x))) for x in ids) > len(ids)
+    ids = Labels.of(table.cells["STATION"])
+    own = np.array([bool(re.fullmatch(f"(GHCND:)?{ghcn.ID}", str(x))) for x in ids.distinct])
+    return bool(own[ids.codes].mean() > 0.5)
 
 
 def _content(table: Table, options: Options, padded: Text | None = None) -> Content:
-    names = list(table.cells.columns)
+    table, names = rows.without_notes(table), list(table.cells.columns)
     codes = [x for x in names if re.fullmatch("[A-Z][A-Z0-9]{3}", x) and x not in ("DATE", "NAME")]
     sites = places.site_column(table, "STATION")
     sites = sites.renamed([x.removeprefix("GHCND:") for x in sites.distinct])

@@ -15,13 +15,15 @@ from jaxext.readers.fields import Element
 from jaxext.readers.options import Options
 from jaxext.readers.parsed import Content, Labels, Places, Series, Table, Times
 from jaxext.readers.sources import stem
-from jaxext.readers.tables import blocks, columns, header, numbers, places
+from jaxext.readers.tables import blocks, columns, header, numbers, places, rows
 from jaxext.readers.text import Text
 from jaxext.readers.times import column as times
 from jaxext.stations.names import clean, of_place
 
-_LOCATIONS = re.compile(r'latitude"?([,;\t]) ?"?longitude\W+elevation\W+utc_offset_seconds')
-_HEADER = re.compile(rb'^"?(?:location_id|latitude|time)\b.*\n', re.M)
+_LOCATIONS = re.compile(
+    r'latitude[" ]*([,;\t])[" ]*longitude\W+elevation\W+utc.offset.seconds', re.I
+)
+_HEADER = re.compile(rb'^[" ]*(?:location.id|latitude|\w*time)\b.*\n', re.M | re.I)
 _COMMON = {
     "temperature_2m_max": "tmax",
     "temperature_2m_min": "tmin",
@@ -34,10 +36,16 @@ _COMMON = {
 
 def _tables(text: Text, separator: str, options: Options) -> Iterator[Table]:
     for match, span, line in blocks.below(_HEADER, text.raw):
-        names = [x.strip() for x in next(header.split([match[0].decode()], separator))]
-        shape = blocks.Shape(text.name, list(filter(None, names)), separator)
-        if len(cells := blocks.read(shape, text.raw, span, line, options)):
-            yield Table(text.name, cells)
+        given = filter(
+            None, (x.strip() for x in next(header.split([match[0].decode()], separator)))
+        )
+        names = [x if columns.unit(x) else x.lower().replace(" ", "_") for x in given]
+        if len(
+            cells := blocks.read(
+                blocks.Shape(text.name, names, separator), text.raw, span, line, options
+            )
+        ):
+            yield rows.without_notes(Table(text.name, cells))
 
 
 def _ids(table: Table) -> Labels:
@@ -48,9 +56,16 @@ def _ids(table: Table) -> Labels:
 
 def _locations(table: Table, options: Options) -> pd.DataFrame:
     """By id. They are named for their places, unless the user has named a file of one."""
+    if len(_ids(table).distinct) < len(table.cells):
+        raise InputError(
+            f"{table.name} lists one location twice. Give each download as its own file."
+        )
     named = {"lon": "longitude", "lat": "latitude"}
     found = places.coordinates(table, named, _ids(table), options).set_index("site", drop=False)
     found["site"] = list(map(of_place, found["lon"], found["lat"]))
+    # Two places that were asked for may fall in one cell of the model's grid.
+    alike = found["site"].duplicated(keep=False)
+    found["site"] = found["site"].mask(alike, found["site"] + "_" + found.index)
     if len(found) == 1 and not re.match("open.meteo", name := stem(table.name)):
         found["site"] = clean(name)
     offsets = numbers.parse(table, "utc_offset_seconds", options)

@@ -18,7 +18,7 @@ from jaxext.readers import fields
 from jaxext.readers.fields import Element
 from jaxext.readers.options import Options
 from jaxext.readers.parsed import LISTED, Content, Labels, Places, Series, Table, Times
-from jaxext.readers.tables import blocks, numbers, places
+from jaxext.readers.tables import blocks, numbers, places, rows
 from jaxext.readers.text import Text
 from jaxext.readers.times import column as times
 from jaxext.readers.times import counts
@@ -157,6 +157,7 @@ def read_table(table: Table, options: Options) -> Content | None:
     """A table of the Water Data service, unless the user has named its columns."""
     if options.columns or not set(table.cells.columns) >= _WATER_DATA:
         return None
+    table = rows.without_notes(table)
     sites, cells = places.site_column(table, "monitoring_location_id"), table.cells
     time, values = times.parse(table, "time", options), _values(table, "value", "", options)
     series, found, offered = fields.of_agency(_AGENCY, table, sites, time), list[Series](), []
