@@ -18,8 +18,8 @@ import xarray as xr
 
 import jaxext as jx
 from benchmarks import common, risk_accuracy
-from jaxext.analysis.risk import episodes, frequency, inside_atoms, reliability, runs
-from jaxext.analysis.risk.question import pose
+from jaxext.hazard import episodes, frequency, inside_atoms, reliability, runs
+from jaxext.hazard.question import pose
 from jaxext.methods.prepare import prepare
 from jaxext.results.study import Study
 from jaxext.runtime.workers import start_workers

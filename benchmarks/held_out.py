@@ -17,7 +17,8 @@ from scipy.special import ndtr, ndtri
 
 import jaxext as jx
 from benchmarks import common
-from jaxext.analysis import dependence, exceedances, random_fields
+from jaxext.analysis import exceedances, random_fields, tail_dependence
+from jaxext.dependence.pairs import pairs as series_pairs
 from jaxext.methods.compare import gaussian_baseline, gaussian_copula
 from jaxext.methods.posterior import starts
 from jaxext.methods.prepare import prepare
@@ -37,14 +38,14 @@ COVARIANCES = [
 
 
 def judge(params: jx.Params, rest: Study) -> dict[str, float]:
-    scores, pairs = rest.record.scores, exceedances.pairs(*rest.record.scores.shape[1:])
+    scores, pairs = rest.record.scores, series_pairs(*rest.record.scores.shape[1:])
     days = jx.model.integrated_log_likelihood(
         params, jx.model.observe(scores[::4], rest.positions, exact=False)
     )
-    upper = dependence.pair_chi(params, rest.positions, 0.9)[0, 0]
+    upper = tail_dependence.pair_chi(params, rest.positions, 0.9)[0, 0]
     return {
         "log-likelihood a day": float(np.mean(days)),
-        "chi error": dependence.chi_error(params, rest.positions, scores),
+        "chi error": tail_dependence.chi_error(params, rest.positions, scores),
         "mean upper cross chi": upper[pairs.field_1 != pairs.field_2].mean(),
     }
 
@@ -52,7 +53,7 @@ def judge(params: jx.Params, rest: Study) -> dict[str, float]:
 def methods(fits: dict[str, jx.Fit], rest: Study) -> None:
     estimates = {name: fit.params for name, fit in fits.items()} | {"published": PUBLISHED}
     common.show([{"estimate": name} | judge(params, rest) for name, params in estimates.items()])
-    pairs = exceedances.pairs(*rest.record.scores.shape[1:])
+    pairs = series_pairs(*rest.record.scores.shape[1:])
     upper = exceedances.chi(rest.record.scores, 0.9)[0, pairs.field_1 != pairs.field_2]
     print(f"Held out: {len(rest.record.scores)} days, mean upper cross chi {upper.mean():.3f}\n")
 

@@ -39,11 +39,12 @@ SIMULATED = {"long": "8400,13,2,0", "wide": "1000,500,2,0"}
 Figures = Iterator[tuple[str, float]]
 
 
-def install(folder: Path) -> dict[str, Path]:
-    places = {name: folder / name for name in ("first", "now")}
-    archive = subprocess.check_output(["git", "-C", ROOT, "archive", FIRST, "jaxext"])
+def install(folder: Path, name: str, commit: str) -> dict[str, Path]:
+    """A folder with a release's package, and one with this checkout's."""
+    places = {x: folder / x for x in (name, "now")}
+    archive = subprocess.check_output(["git", "-C", ROOT, "archive", commit, "jaxext"])
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(places["first"], filter="data")
+        files.extractall(places[name], filter="data")
     shutil.copytree(ROOT / "jaxext", places["now"] / "jaxext")
     compileall.compile_dir(folder, quiet=1)
     return places
@@ -125,7 +126,7 @@ def main() -> None:
         parser.error(f"choose from {', '.join(WORK)}; record needs --record")
     common.begin()
     with tempfile.TemporaryDirectory() as folder:
-        places = list(install(Path(folder)).items())
+        places = list(install(Path(folder), "first", FIRST).items())
         for work in arguments.work:
             for seed in arguments.seeds:
                 for release, place in places[:: (-1) ** seed]:

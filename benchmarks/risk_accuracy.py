@@ -16,11 +16,12 @@ import xarray as xr
 
 import jaxext as jx
 from benchmarks import common
-from jaxext.analysis.risk import answer, frequency, probability, reliability
-from jaxext.analysis.risk.question import pose
+from jaxext.dependence.factor import FactorDependence
+from jaxext.dependence.protocol import Dependence
+from jaxext.hazard import frequency, reliability, trials
+from jaxext.hazard.question import pose
 from jaxext.margins import calibration
-from jaxext.methods.pairwise import likelihood
-from jaxext.methods.pairwise.targets import CellTargets
+from jaxext.methods.pairwise import one_season
 from jaxext.methods.pairwise.windows import plan
 from jaxext.methods.posterior import starts
 from jaxext.methods.prepare import prepare
@@ -30,8 +31,7 @@ from jaxext.samplers.problem import params_at
 from jaxext.stations.calendar import season_year
 from jaxext.stations.dataset import cube
 
-NO_FACTORS = {"alpha": 1e-3, "gamma": 0.5, "delta_upper": 0.6, "delta_lower": 0.6}
-Model = Callable[[reliability.Case], tuple[Study, jx.Params]]
+Model = Callable[[reliability.Case], tuple[Study, Dependence]]
 
 
 def factors(ratios: pd.Series) -> dict[str, float]:
@@ -65,16 +65,14 @@ def margins(data: xr.Dataset) -> None:
     common.show(rows, 2)
 
 
-def one_step(data: xr.Dataset, change: Callable[[Study], Study] = lambda x: x) -> Model:
-    whole, found = prepare(data, pairwise=True), {}
+def one_step(data: xr.Dataset, dependence: str = "factor") -> Model:
+    whole, found = prepare(data, dependence=dependence, pairwise=True), {}
 
-    def model(case: reliability.Case) -> tuple[Study, jx.Params]:
-        study = change(whole.of_fields(case.fields))
+    def model(case: reliability.Case) -> tuple[Study, Dependence]:
+        study = whole.of_fields(case.fields)
         chosen = plan(study, pose(study.margins, case.event, None, case.months, None))
         if (key := str((case.fields, chosen.windows[0].fitted))) not in found:
-            (target,) = CellTargets(study.record, study.positions, chosen, False, 0)(None)
-            prior = study.sampler_prior("pairwise")
-            found[key] = params_at(prior, likelihood.best(prior, target, 0).theta)
+            found[key], _ = one_season.prepared(study, chosen, 0)()
         return study, found[key]
 
     return model
@@ -86,21 +84,22 @@ def all_year_posterior(data: xr.Dataset) -> Model:
     problem = study.problem("collapsed")
     with start_workers() as workers:
         params = params_at(problem.prior, starts.find_modes(problem, workers, 0, 2).theta[0])
-    return lambda _: (study, params)
+    return lambda _: (study, FactorDependence(params))
 
 
 MODELS: dict[str, Callable[[xr.Dataset], Model]] = {
     "one step": one_step,
-    "Gaussian copula": lambda data: one_step(data, lambda study: study.with_fixed(NO_FACTORS)),
+    "Gaussian copula": lambda data: one_step(data, "gaussian"),
     "seasonal margins, all-year posterior": all_year_posterior,
 }
 
 
 def predict(_: None, model: Model, case: reliability.Case, dates: np.ndarray) -> float:
-    study, params = model(case)
-    (event,) = pose(study.margins, case.event, None, case.months, None).events
-    part = probability.Part(1.0, params, [event.on(study.margins.by_field, answer.spread(dates))])
-    return float(np.mean([probability.together([part], study.positions, [k]) for k in range(8)]))
+    study, dependence = model(case)
+    dates = trials.thinned(dates)
+    events = pose(study.margins, case.event, None, case.months, None).on(study.margins, dates)
+    trial = trials.Trial.of([dependence], events, dates, np.zeros(len(dates), int), study.positions)
+    return reliability.predict([trial] * 8, [0])
 
 
 def events(data: xr.Dataset) -> None:

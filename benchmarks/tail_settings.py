@@ -12,7 +12,7 @@ import pandas as pd
 
 import jaxext as jx
 from benchmarks import common
-from jaxext.analysis import dependence
+from jaxext.analysis import tail_dependence
 from jaxext.methods.prepare import prepare
 from jaxext.methods.tails import least_squares
 from jaxext.methods.tails.targets import ChiTargets
@@ -46,12 +46,12 @@ def main() -> None:
         rng = np.random.default_rng(year)
         scores = common.simulate_scores(rng, PUBLISHED, study.positions, 365, 0.65)
         made = prepare(scores, study.data.coords, margins="ranks")
-        truth = dependence.pair_chi(PUBLISHED, study.positions, [0.9, 0.99])
+        truth = tail_dependence.pair_chi(PUBLISHED, study.positions, [0.9, 0.99])
         for setting in itertools.product(THRESHOLDS, SHARPNESS):
             real, simulated = match(study, *setting), match(made, *setting)
-            error = dependence.pair_chi(simulated, study.positions, [0.9, 0.99]) - truth
+            error = tail_dependence.pair_chi(simulated, study.positions, [0.9, 0.99]) - truth
             held_out = [
-                dependence.chi_error(real, rest.positions, rest.record.scores, u)
+                tail_dependence.chi_error(real, rest.positions, rest.record.scores, u)
                 for u in (0.9, 0.98)
             ]
             rows.append(

@@ -8,7 +8,7 @@ from jaxext.errors import ConvergenceWarning, DataWarning, InputError, MisfitWar
 if TYPE_CHECKING:
     from jaxext import marginal, mcmc, model, plot
     from jaxext.analysis.prediction import summarise_draws
-    from jaxext.analysis.risk.events import Event
+    from jaxext.hazard.events import Event
     from jaxext.margins.estimate import fit_margins
     from jaxext.methods.adjust import adjust
     from jaxext.methods.chi import chi
@@ -62,7 +62,7 @@ __all__ = [
 _SUBMODULES = ("marginal", "mcmc", "model", "plot")
 _HOMES = {
     "analysis.prediction": ("summarise_draws",),
-    "analysis.risk.events": ("Event",),
+    "hazard.events": ("Event",),
     "margins.estimate": ("fit_margins",),
     "methods.adjust": ("adjust",),
     "methods.chi": ("chi",),

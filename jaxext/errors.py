@@ -3,20 +3,27 @@
 import numbers
 from typing import Any
 
+from jaxext.spelling import spelled
 
-class InputError(ValueError):
+
+class _Spelled(Exception):
+    def __str__(self) -> str:
+        return spelled(super().__str__())
+
+
+class InputError(_Spelled, ValueError):
     """Data or settings that cannot be used. The message names the cause and the way out."""
 
 
-class DataWarning(UserWarning):
+class DataWarning(_Spelled, UserWarning):
     """Something in the data that deserves a look, but does not stop the analysis."""
 
 
-class MisfitWarning(UserWarning):
+class MisfitWarning(_Spelled, UserWarning):
     """A fit whose tail dependence is further from the data's than sampling noise explains."""
 
 
-class ConvergenceWarning(UserWarning):
+class ConvergenceWarning(_Spelled, UserWarning):
     """A fit whose draws should not be trusted yet."""
 
 

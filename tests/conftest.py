@@ -63,7 +63,7 @@ def climbed(small_modes, monkeypatch):
 
 @pytest.fixture(scope="session")
 def selected():
-    before = len(kernel.sweeps._compiled)
+    before = len(kernel.sweeps.executables)
     found = jx.select(select_data(), grid=GRID, **TINY)
-    assert len(kernel.sweeps._compiled) <= before + 1, "the candidates share one compilation"
+    assert len(kernel.sweeps.executables) <= before + 1, "the candidates share one compilation"
     return found

@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpyro.diagnostics import effective_sample_size
-from scipy import stats
 
 import jaxext as jx
 from jaxext.methods.prepare import prepare
@@ -107,12 +106,11 @@ def known_fit(data, params, spread=0.0, **model):
     return Fit.from_scalars(study, draws, scalars, {"method": "tails", "seed": 0}, [])
 
 
-def near(risk, truth):
-    """Within twice the reach of the 95% interval, which is four standard errors."""
-    low, middle, high, true = stats.norm.ppf(
-        [risk.interval[0], risk.probability, risk.interval[1], truth]
-    )
-    return 2 * (low - middle) < true - middle < 2 * (high - middle)
+def near(risk, truth, inflation=1):
+    """Within four standard errors of a plain count in the record, whose variance may be inflated."""
+    error = np.sqrt(inflation * (1 - truth) / (truth * risk.record_days))
+    assert error < 1 / 3, "the record is too short for this check to fail"
+    return abs(np.log(risk.probability / truth)) < 4 * error
 
 
 def parse_page(path):

@@ -1,4 +1,4 @@
-"""The rooms of the package, as docs/contributing.md lists them."""
+"""The folders of the package, as docs/contributing.md lists them."""
 
 import ast
 import graphlib
@@ -11,30 +11,26 @@ import jaxext as jx
 
 PACKAGE = Path(jx.__file__).parent
 PUBLIC = {"__init__", "__main__", "marginal"}
-EVERYONES = {"errors", "files", "imports", "messages"}
-BELOW = {
-    "cli": {"__init__", "methods", "results", "model", "runtime", "readers", "margins", "stations"},
-    "methods": {
-        "results",
-        "analysis",
-        "samplers",
-        "runtime",
-        "readers",
-        "margins",
-        "stations",
-        "model",
-    },
-    "results": {"plot", "analysis", "samplers", "readers", "margins", "stations", "model"},
-    "plot": {"analysis", "stations", "model"},
-    "analysis": {"runtime", "margins", "stations", "model"},
-    "samplers": {"runtime", "mcmc", "model"},
-    "runtime": set(),
-    "readers": {"stations"},
-    "margins": {"stations"},
-    "stations": set(),
-    "mcmc": set(),
-    "model": set(),
+EVERYONES = {"errors", "files", "imports", "messages", "spelling"}
+LAYERS = {
+    "cli": "__init__ methods results model runtime readers margins stations",
+    "methods": "pages results hazard analysis samplers dependence runtime readers margins stations model",
+    "pages": "results plot hazard analysis margins runtime stations model",
+    "results": "hazard analysis samplers dependence runtime readers margins stations model",
+    "plot": "hazard analysis stations model",
+    "hazard": "analysis generator dependence runtime margins stations",
+    "analysis": "generator dependence runtime margins stations model",
+    "generator": "dependence runtime margins stations",
+    "samplers": "runtime mcmc model",
+    "dependence": "runtime model",
+    "runtime": "",
+    "readers": "stations",
+    "margins": "stations",
+    "stations": "",
+    "mcmc": "",
+    "model": "",
 }
+BELOW = {folder: set(below.split()) for folder, below in LAYERS.items()}
 MODULES = {
     path.relative_to(PACKAGE).with_suffix("").parts: ast.parse(path.read_text(encoding="utf-8"))
     for path in PACKAGE.rglob("*.py")
@@ -79,14 +75,25 @@ def test_there_is_no_circle_and_only_commands_import_late():
         assert name[0] == "cli" or not any(any(imported(node)) for node in functions), name
 
 
+def test_nothing_reaches_for_another_modules_private_members():
+    for name, tree in MODULES.items():
+        nodes = list(ast.walk(tree))
+        own = {x.name for x in nodes if isinstance(x, ast.FunctionDef)}
+        used = [x for x in nodes if isinstance(x, ast.Attribute)]
+        own |= {x.attr for x in used if isinstance(x.ctx, ast.Store)}
+        own |= {"_replace", "_make", "_asdict", "_fields"}
+        names = {x.attr for x in used} - own | {x.name for x in nodes if isinstance(x, ast.alias)}
+        assert not [x for x in names if re.match("_[a-zA-Z]", x)], name
+
+
 def test_samplers_know_nothing_of_workers_files_or_progress():
     used = {x for name, others in IMPORTS.items() if name[0] == "samplers" for x in others}
     machinery = {x for x in used if x[0] in ("runtime", "files")}
     assert {x[-1] for x in machinery} == {"compilation", "jobs", "records", "seeds", "splitmix"}
-    assert {x[-1] for name in machinery for x in IMPORTS[name]} == {"records", "traces"}
+    assert {x[-1] for name in machinery for x in IMPORTS[name]} == {"devices", "records", "traces"}
 
 
-def test_tests_mirror_the_rooms():
+def test_tests_mirror_the_folders():
     folders = {path.parent.name for path in Path(__file__).parent.glob("*/test_*.py")}
     assert folders == {*BELOW, "releases"}
 

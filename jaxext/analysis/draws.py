@@ -1,4 +1,4 @@
-"""What every analysis starts from: parameter draws, with the data and margins if there are any."""
+"""One season of a fit: the draws of its dependence, beside the data that they were fitted to."""
 
 import dataclasses
 import functools
@@ -7,13 +7,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from jaxext.errors import InputError
-from jaxext.margins import censored
+from jaxext.dependence.protocol import Dependence
+from jaxext.margins import censored, kinds
 from jaxext.margins.fitted import Margins
 from jaxext.margins.scores import rank
-from jaxext.model.params import Params, unchecked
 from jaxext.stations import atoms, sites
-from jaxext.stations.calendar import dated, in_months, month_of, months_apart, months_held
+from jaxext.stations.calendar import in_months
 from jaxext.stations.dataset import field_names
 from jaxext.stations.time_step import time_step
 
@@ -23,17 +22,14 @@ class Draws:
     """A point estimate, and draws by name with the draws along their first axis.
 
     Attributes:
-        seed: that of the fit, which decided the resamples behind bootstrap draws.
         months: those that the draws answer for, or None for any.
         window: the months that they were fitted on, or None for the whole record.
     """
 
-    estimate: Params
+    estimate: Dependence
     values: Mapping[str, np.ndarray]
     data: xr.Dataset
     margins: Margins
-    method: str = "posterior"
-    seed: int = 0
     months: Sequence[int] | None = None
     window: Sequence[int] | None = None
 
@@ -57,7 +53,7 @@ class Draws:
             return self.scores
         scores = self.scores[in_months(self.times, self.window)]
         has_atoms = np.isin(range(scores.shape[-1]), list(self.margins.censored))
-        return np.where(has_atoms, scores, rank(scores, "ranks"))
+        return np.where(has_atoms, scores, rank(scores, kinds.RANKS))
 
     def tail_scores(self, level: float) -> np.ndarray:
         """The fitted scores (upper and lower tail, n, d, p), blank where a tail lies inside an atom."""
@@ -89,29 +85,12 @@ class Draws:
         return sites.positions(self.data)
 
     def __len__(self) -> int:
-        return len(self.values["alpha"])
+        return len(next(iter(self.values.values())))
 
-    def batch(self, index: np.ndarray | slice | int = slice(None)) -> Params:
-        """Some draws as one ``Params``, whose arrays have the index's shape in front."""
-        return unchecked(
-            {k: np.asarray(x[index]) for k, x in self.values.items()}, self.estimate.covariance
-        )
+    def batch(self, index: np.ndarray | slice | int = slice(None)) -> Dependence:
+        """Some draws as one dependence, whose arrays have the index's shape in front."""
+        return self.estimate.with_values({k: np.asarray(x[index]) for k, x in self.values.items()})
 
-    def spaced(self, count: int) -> list[Params]:
+    def spaced(self, count: int) -> list[Dependence]:
         """``count`` draws, evenly spread through all of them."""
         return [self.batch(int(i)) for i in (np.arange(count) + 0.5) * len(self) / count]
-
-
-def season_of(seasons: Sequence[Draws], times: np.ndarray) -> np.ndarray:
-    """Which draws answer for each time: those of its month, or else of the nearest one."""
-    if len(seasons) == 1:
-        return np.zeros(len(times), int)
-    if not dated(times):
-        raise InputError("This fit changes with the season, so the times must be dates.")
-    months = month_of(times).tolist()
-    return np.argmin([months_apart(months, x.months or ()) for x in seasons], axis=0)
-
-
-def months_covered(seasons: Sequence[Draws]) -> list[int]:
-    """The months that a fit answers for: those of its seasons, or else of its record."""
-    return sorted(m for x in seasons for m in x.months or months_held(x.times))

@@ -1,12 +1,13 @@
 """Per-day integrated log-likelihoods, in the form that ArviZ takes for LOO."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from jaxext.analysis.draws import Draws, season_of
+from jaxext.analysis.draws import Draws
+from jaxext.analysis.fitted import FittedModel
 from jaxext.analysis.prediction import check_uncensored, scores_of
 from jaxext.errors import whole
 from jaxext.imports import arviz
@@ -16,15 +17,17 @@ from jaxext.runtime.cores import threads
 _NO_DENSITY = "The copula has no density for"
 
 
-def at_estimate(seasons: Sequence[Draws], data: xr.Dataset | None) -> xr.DataArray:
+def at_estimate(model: FittedModel, data: xr.Dataset | None) -> xr.DataArray:
     """The log copula density of each day, fitted or new, at the point estimate."""
-    draws = seasons[0]
+    draws = model.seasons[0]
     scores = draws.scores if data is None else scores_of(draws, data)
     check_uncensored(draws, draws.data if data is None else data, _NO_DENSITY)
     times = draws.times if data is None else data["time"].to_numpy()
     observed = observe(scores, draws.positions, exact=False)
-    each = [np.asarray(integrated_log_likelihood(x.estimate, observed)) for x in seasons]
-    days = np.choose(season_of(seasons, times), each)
+    each = [
+        np.asarray(integrated_log_likelihood(x.estimate.params, observed)) for x in model.seasons
+    ]
+    days = np.choose(model.season_of(times), each)
     return xr.DataArray(days, {"time": times}, name="log_likelihood")
 
 
@@ -59,7 +62,7 @@ def pointwise(
     index = (length * np.arange(chains)[:, None] + kept).ravel()
 
     def at(i: int) -> np.ndarray:
-        return np.asarray(integrated_log_likelihood(draws.batch(i), data))
+        return np.asarray(integrated_log_likelihood(draws.batch(i).params, data))
 
     found = [at(index[0])]  # alone, so that it compiles once
     with threads() as pool:

@@ -6,8 +6,8 @@ import pandas as pd
 import scipy
 
 from jaxext.analysis import exceedances
-from jaxext.analysis.dependence import pair_chi
 from jaxext.analysis.draws import Draws
+from jaxext.dependence.pairs import pairs as series_pairs
 from jaxext.model import chi
 from jaxext.model.priors import Prior
 from jaxext.model.tails import TAILS
@@ -34,7 +34,7 @@ def _standard_error(
 def prepare(prior: Prior, positions: np.ndarray) -> None:
     """Compile what :func:`table` needs for this prior's parameters."""
     like = prior.split(np.zeros(len(prior.values)))
-    offsets, _ = exceedances.pairs(len(positions), like.num_fields).offsets(positions)
+    offsets, _ = series_pairs(len(positions), like.num_fields).offsets(positions)
     with jax.enable_x64(True):
         chi.chi.lower(like, offsets, np.array(_THRESHOLDS), chi.NUM_POINTS).compile()
 
@@ -42,8 +42,8 @@ def prepare(prior: Prior, positions: np.ndarray) -> None:
 def table(draws: Draws) -> pd.DataFrame:
     """Mean chi over the site pairs of each tail and pair of fields."""
     scores, rows = draws.fitted_scores, []
-    pairs = exceedances.pairs(*scores.shape[1:])
-    fitted = pair_chi(draws.estimate, draws.positions, _THRESHOLDS)
+    pairs = series_pairs(*scores.shape[1:])
+    fitted = draws.estimate.chi(draws.positions, np.array(_THRESHOLDS))
     weights = resampling.counts(np.random.default_rng(0), scores, _RESAMPLES).astype(float)
     for k, level in enumerate(_THRESHOLDS):
         own = draws.tail_scores(level)

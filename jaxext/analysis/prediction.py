@@ -1,47 +1,19 @@
-"""Simulation and conditional simulation from a fit, as labelled Datasets."""
+"""Draws from a fit given one day's observations, and maps that sum them up."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxext.analysis import points, random_fields
-from jaxext.analysis.draws import Draws, months_covered, season_of
+from jaxext.analysis import random_fields, simulation
+from jaxext.analysis.draws import Draws
+from jaxext.analysis.fitted import FittedModel
 from jaxext.errors import InputError, check_seed, whole
-from jaxext.margins.seasons import SEASONAL_KINDS
 from jaxext.messages import show_time
-from jaxext.model.params import Params
-from jaxext.stations import atoms, sites
-from jaxext.stations.calendar import in_months
+from jaxext.stations import atoms
 from jaxext.stations.dataset import cube
-from jaxext.stations.time_step import YEARLY, time_step
-
-# Every draw of the parameters costs a factorisation, so many points get the estimate alone.
-_PARAMETER_DRAWS, _FEW_POINTS = 50, 1500
-
-
-def _over_parameters(
-    draws: Draws, size: int, count: int, draw: Callable[[Params, int], np.ndarray]
-) -> tuple[np.ndarray, dict[str, int]]:
-    chosen = draws.spaced(min(count, _PARAMETER_DRAWS)) if size <= _FEW_POINTS else [draws.estimate]
-    parts = np.stack([draw(params, -(-count // len(chosen))) for params in chosen], axis=1)
-    return parts.reshape(-1, *parts.shape[2:])[:count], {"parameter_draws": len(chosen)}
-
-
-def _where(
-    draws: Draws, at: pd.DataFrame | None, grid: Any, scale: str, count: int
-) -> tuple[points.Points, np.ndarray]:
-    if scale not in ("uniform", "data"):
-        raise InputError(f"--scale takes uniform or data, not {scale!r}.")
-    if scale == "data" and (at is not None or grid is not None):
-        raise InputError(
-            "Margins exist only at the stations, so other points need --scale uniform."
-        )
-    chosen = points.choose(sites.as_frame(draws.data), at, grid)
-    chosen.check_size(count, len(draws.fields))
-    return chosen, sites.positions(draws.data, chosen.coordinates)
 
 
 def _in_units(scores: xr.Dataset, draws: Draws) -> xr.Dataset:
@@ -51,58 +23,12 @@ def _in_units(scores: xr.Dataset, draws: Draws) -> xr.Dataset:
     return values
 
 
-def _following_dates(seasons: Sequence[Draws], count: int) -> np.ndarray:
-    """Consecutive time steps from the record's start, in the months that the fit covers."""
-    record = seasons[0].times
-    months = months_covered(seasons)
-    step = time_step(record)
-    dates = step.following(record[0], 14 * count // len(months) + int(366 / step.days) + 1)
-    return dates[in_months(dates, None if step is YEARLY else months)][:count]
-
-
-def simulate(
-    seasons: Sequence[Draws],
-    num_days: int,
-    at: pd.DataFrame | None,
-    grid: Any,
-    dates: Any,
-    scale: str,
-    seed: int,
-) -> xr.Dataset:
-    """See ``Fit.simulate``."""
-    draws = seasons[0]
-    if dates is not None:
-        try:
-            dates = pd.DatetimeIndex(np.atleast_1d(dates)).to_numpy("M8[s]")
-        except (TypeError, ValueError) as error:
-            raise InputError(f"Cannot read the dates: {error}") from error
-    count = whole("The number of days", num_days if dates is None else len(dates), 1)
-    chosen, positions = _where(draws, at, grid, scale, count)
-    if dates is None:
-        seasonal = len(seasons) > 1 or (scale == "data" and draws.margins.kind in SEASONAL_KINDS)
-        dates = _following_dates(seasons, count) if seasonal else np.arange(1, count + 1)
-    rng, which = np.random.default_rng(check_seed(seed)), season_of(seasons, dates)
-    scores = np.empty((count, len(positions), len(draws.fields)))
-    for i, days in enumerate(np.bincount(which)):
-        if days:
-            scores[which == i], attrs = _over_parameters(
-                seasons[i],
-                len(positions),
-                days,
-                lambda params, k: random_fields.draw(rng, params, positions, k),
-            )
-    result = chosen.dataset(scores, draws.fields, "time", dates)
-    return (_in_units(result, draws) if scale == "data" else result).assign_attrs(
-        attrs, scale=scale
-    )
-
-
 def scores_of(draws: Draws, data: xr.Dataset) -> np.ndarray:
     """Scores (n, d, p) of new data by the fitted margins, NaN at the stations that they lack."""
     if absent := [field for field in draws.fields if field not in data]:
         raise InputError(f"The new data have no field {', '.join(absent)}.")
     scores = cube(draws.margins.to_scores(data[draws.fields]).reindex(site=draws.data["site"]))
-    if draws.margins.kind == "uniform":
+    if not draws.margins.traits.in_units:
         return scores
     # A value beyond a fitted endpoint is rarer than any in the record, not impossible.
     least = 0.1 / draws.data.sizes["time"]
@@ -140,7 +66,7 @@ def _observed(draws: Draws, day: Any) -> tuple[xr.Dataset, np.ndarray]:
 
 
 def conditional(
-    seasons: Sequence[Draws],
+    model: FittedModel,
     day: Any,
     at: pd.DataFrame | None,
     grid: Any,
@@ -151,18 +77,18 @@ def conditional(
     """See ``Fit.predict``."""
     count = whole("The number of draws", num_draws, 1)
     rng = np.random.default_rng(check_seed(seed))
-    values, given = _observed(seasons[0], day)
-    check_uncensored(seasons[0], values, "predict cannot condition on")
-    draws = seasons[season_of(seasons, values["time"].to_numpy())[0]]
-    chosen, positions = _where(draws, at, grid, scale, count)
-    scores, attrs = _over_parameters(
-        draws,
-        len(positions),
-        count,
-        lambda params, k: random_fields.draw_given(
-            rng, params, given, draws.positions, positions, k
-        )[0],
-    )
+    values, given = _observed(model.seasons[0], day)
+    check_uncensored(model.seasons[0], values, "predict cannot condition on")
+    draws = model.seasons[model.season_of(values["time"].to_numpy())[0]]
+    chosen, places = simulation.choose_points(draws, at, grid, scale, count)
+    dependences = simulation.parameter_draws(draws, places, count)
+    each = -(-count // len(dependences))
+    parts = [
+        random_fields.draw_given(rng, x.params, given, draws.positions, places.positions, each)[0]
+        for x in dependences
+    ]
+    scores = np.stack(parts, axis=1).reshape(-1, *parts[0].shape[1:])[:count]
+    attrs = {"parameter_draws": len(dependences)}
     result = chosen.dataset(scores, draws.fields, "draw", np.arange(count))
     if scale == "data":
         result = _in_units(result.expand_dims(time=values["time"].to_numpy()), draws).isel(time=0)

@@ -1,39 +1,25 @@
-"""Drawing the fields at many points, freely or given a day's observations."""
+"""Drawing the paper's model in double precision: given a day's observations, or from stated parameters."""
 
 import jax
 import numpy as np
-import scipy.linalg
 from jax import Array
 
-from jaxext.errors import InputError
+from jaxext.dependence.factor import spatial_root
 from jaxext.model import integrated, laplace, observe
-from jaxext.model.correlation import joint_correlation, latent_between, mixing
+from jaxext.model.correlation import joint_correlation, mixing
 from jaxext.model.params import Params
-from jaxext.model.simulation import JITTER, from_independent_fields, to_uniform
+from jaxext.model.simulation import from_independent_fields, to_uniform
 
-_BLOCK = 500
-_between, _rows = jax.jit(joint_correlation), jax.jit(latent_between)
+_between = jax.jit(joint_correlation)
 
 
 def _independent_fields(
     rng: np.random.Generator, params: Params, positions: np.ndarray, count: int
 ) -> np.ndarray:
-    """(p, m, count). One matrix is filled in blocks and factored in place, since it may be huge."""
-    m = len(positions)
-    matrix, fields = np.empty((m, m)), rng.normal(size=(params.num_fields, m, count))
-    for k, noise in enumerate(fields):
-        for start in range(0, m, _BLOCK):
-            matrix[start : start + _BLOCK] = _rows(
-                params, positions[start : start + _BLOCK], positions
-            )[k]
-        matrix.flat[:: m + 1] += JITTER
-        try:
-            root = scipy.linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
-        except np.linalg.LinAlgError as error:
-            raise InputError(
-                "The correlation matrix of these points is not positive definite. Add a nugget."
-            ) from error
-        fields[k] = root @ noise
+    """Draws (p, m, count) of the Gaussian fields, before they are mixed."""
+    fields = rng.normal(size=(params.num_fields, len(positions), count))
+    for k, shares in enumerate(np.eye(params.num_fields)):
+        fields[k] = spatial_root(params, positions, shares) @ fields[k]
     return fields
 
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 
 from cyclopts import App, CycloptsError, Parameter
 
+from jaxext import spelling
 from jaxext.cli import output
 from jaxext.cli.commands import (
     adjust,
@@ -84,7 +85,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0 when done, 2 for bad input, 3 if not converged, 130 if interrupted."""
     if arguments is None:
         _collect_less_garbage()
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), spelling.command_line():
         warnings.showwarning = _shower()
         warnings.simplefilter("always", DataWarning)
         # The summary says these itself.

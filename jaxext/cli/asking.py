@@ -31,20 +31,16 @@ def source(
     running: Running,
     resamples: int | None,
 ) -> Iterator[dict[str, Any]]:
-    """The arguments ``data`` and ``months``, and for station data those of the model and the run."""
+    """The arguments ``data`` and ``months``, those of the run, and for station data those of the model."""
     months, reading = parsing.split(reading.months, "--months", int), replace(reading, months=None)
     if is_saved(data):
-        if len(data) > 1 or (reading, model, running, resamples) != (
-            Reading(),
-            Model(),
-            Running(),
-            None,
-        ):
+        if len(data) > 1 or (reading, model, resamples) != (Reading(), Model(), None):
             raise InputError(
                 "A fit file holds its data and its model, so it goes with no other file, and with no "
-                "option for reading, modelling or running. To change those, give the station data."
+                "option for reading or modelling. To change those, give the station data."
             )
-        yield {"data": fit_files.load(data[0]), "months": months}
+        with running.arguments() as where:
+            yield {"data": fit_files.load(data[0]), "months": months, **where}
         return
     dataset = reading.read(data, fields)
     chosen = {"fields": list(dataset.data_vars), "num_resamples": resamples} | model.arguments()
@@ -56,7 +52,8 @@ def doubts(fit: Any, saved: bool) -> list[str]:
     """Warnings about the fit behind an answer."""
     from jaxext.results import verdict
 
-    found = [] if fit.method == "pairwise" else verdict.misfits(fit.misfit(), fit.method)
-    return found + [verdict.convergence(fit.problems, fit.method)] * (
-        not saved and not fit.converged
-    )
+    estimator = fit.fitted.estimator
+    found = [] if estimator.for_risk else verdict.misfits(fit.misfit(), estimator)
+    if not saved and not fit.converged:
+        found.append(verdict.convergence(fit.problems, estimator))
+    return found

@@ -162,6 +162,12 @@ class Model:
         Add a nugget to each latent field.
     anisotropy
         Add geometric anisotropy.
+    dependence
+        The paper's factor copula (the default), or a Gaussian one with the record's correlations.
+    cuts
+        The levels between the cells of the pairwise likelihood. Default: 0.05,0.2,0.8,0.95.
+    tail_share
+        The share of the values in each Pareto tail. Default: 0.07, or 0.1 unless margins are shaped.
     """
 
     margins: Literal["shaped", "seasonal", "ranks", "pooled", "uniform"] | None = None
@@ -174,11 +180,15 @@ class Model:
     )
     nugget: bool = False
     anisotropy: bool = False
+    dependence: Literal["factor", "gaussian"] = "factor"
+    cuts: str | None = None
+    tail_share: float | None = None
 
     def arguments(self) -> dict[str, Any]:
         return dataclasses.asdict(self) | {
             "fix": numbers_by_name(self.fix or (), "--fix"),
             "bounds": ranges(self.bounds or (), "--bounds"),
+            "cuts": split(self.cuts, "--cuts", float),
         }
 
 
@@ -212,6 +222,14 @@ class Sampling:
         }
 
 
+def keep_to(device: str | None) -> None:
+    """If the CPU was asked for, keep JAX from starting a GPU, which would claim most of its memory."""
+    import jax
+
+    if device and device.startswith("cpu"):
+        jax.config.update("jax_platforms", "cpu")
+
+
 @contextlib.contextmanager
 def _threads(count: int | None) -> Iterator[None]:
     before = os.environ.get("JAXEXT_THREADS", "")
@@ -234,7 +252,7 @@ class Running:
     scheduler
         The address of a Dask scheduler to run on.
     device
-        cpu, gpu or gpu:1; or gpu:all, to share the days among devices.
+        cpu, gpu or gpu:1; or gpu:all, to share a posterior's days. Default: a GPU, if there is one.
     threads
         The most threads to work on. Default: one for each core, as far as memory allows.
     """
@@ -247,6 +265,7 @@ class Running:
     @contextlib.contextmanager
     def arguments(self) -> Iterator[dict[str, Any]]:
         use_compilation_cache()
+        keep_to(self.device)
         with _threads(self.threads), self._placed() as where:
             yield where
 

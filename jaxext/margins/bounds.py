@@ -10,6 +10,7 @@ import xarray as xr
 
 from jaxext.errors import InputError
 from jaxext.messages import some
+from jaxext.spelling import spelled
 from jaxext.stations import windows
 
 Stated = Mapping[str, Sequence[float | None] | None]
@@ -49,7 +50,7 @@ class Bounds(NamedTuple):
 
     @property
     def explained(self) -> str:
-        return f"{self}, from {self.source}" if self.source else str(self)
+        return f"{self}, from {spelled(self.source)}" if self.source else str(self)
 
 
 def _crowds(values: np.ndarray, high: float) -> bool:

@@ -11,8 +11,7 @@ import numpy as np
 from scipy.special import expit, ndtr, ndtri
 
 from jaxext.margins import rounding, seasons
-from jaxext.margins.series import PlainField
-from jaxext.margins.shaped.field import ShapedField
+from jaxext.margins.protocol import Atoms, Margin, QuantileTable
 from jaxext.stations import atoms
 from jaxext.stations.calendar import month_of
 
@@ -40,7 +39,7 @@ def edges(inner: np.ndarray, atom: np.ndarray) -> np.ndarray:
 class CensoredField(NamedTuple):
     """Each array has the low and the high end in front, the sites last, and NaN for no atom."""
 
-    inner: PlainField | ShapedField
+    inner: Margin
     atom: np.ndarray
     edge: np.ndarray
     logit: np.ndarray  # (2, terms, sites)
@@ -86,22 +85,20 @@ class CensoredField(NamedTuple):
         x = np.where(x < self.edge[0], self.edge[0], np.where(x > self.edge[1], self.edge[1], x))
         return np.select([(share <= 0) & (low > 0), (share >= 1) & (high > 0)], list(self.atom), x)
 
-    def outside(self, z: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """Normal scores (..., n, sites), each moved out of an atom to its inner end."""
+    def outside_atoms(self, z: np.ndarray, times: np.ndarray) -> np.ndarray:
         low, high = ndtri(self.masses(times))
         return np.clip(z, low, -high)
 
     def threshold(self, values: np.ndarray, sign: int, times: np.ndarray) -> np.ndarray:
-        """The normal scores beyond which values are strictly above (1) or below (-1) these."""
-        z = self.outside(self.to_normal(values, times), times)
+        z = self.outside_atoms(self.to_normal(values, times), times)
         side = atoms.side(np.nextafter(values, sign * np.inf), self.atom)
         return np.where(side, np.copysign(np.inf, side), z)
 
+    def table(self) -> QuantileTable:
+        return self.inner.table()._replace(atoms=Atoms(*self[1:]))
 
-FieldMargins = PlainField | ShapedField | CensoredField
 
-
-def among(fields: Sequence[FieldMargins]) -> dict[int, CensoredField]:
+def among(fields: Sequence[Margin]) -> dict[int, CensoredField]:
     """The fields with atoms, by their number."""
     return {i: x for i, x in enumerate(fields) if isinstance(x, CensoredField)}
 

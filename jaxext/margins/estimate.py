@@ -7,11 +7,12 @@ import xarray as xr
 
 from jaxext.errors import InputError
 from jaxext.margins import bounds as limits
-from jaxext.margins import censored, masses, rounding, series
+from jaxext.margins import censored, kinds, masses, rounding, series
 from jaxext.margins.fitted import Margins
+from jaxext.margins.kinds import Kind
+from jaxext.margins.recipe import Coefficients, Recipe
 from jaxext.margins.record import normal_scores
 from jaxext.margins.scores import rank
-from jaxext.margins.seasons import SEASONAL_KINDS
 from jaxext.margins.shaped import field as shaped
 from jaxext.messages import show_time, some, warn
 from jaxext.stations import atoms
@@ -19,9 +20,12 @@ from jaxext.stations.calendar import dated
 from jaxext.stations.checks import MIN_VALUES
 from jaxext.stations.dataset import cube
 
-KINDS = (*SEASONAL_KINDS, "ranks", "pooled", "uniform")
 _MOST_OF_A_YEAR = np.timedelta64(270, "D")
-_SERIES, _LATTICE = ("site", "field"), ("resolution", "origin", "unit", "unit_origin")
+_SERIES = ("site", "field")
+_LATTICE = ("resolution", "origin", "unit", "unit_origin")
+# A smaller tail has too few values in most records, and a larger one is no tail.
+_LEAST_TAIL_SHARE = 0.01
+_GREATEST_TAIL_SHARE = 0.25
 
 
 def default_kind(times: np.ndarray) -> str:
@@ -57,97 +61,94 @@ def _long_enough(data: xr.Dataset, values: np.ndarray, atom: np.ndarray) -> np.n
     return np.where(short, np.nan, values)
 
 
-def _shaped(
-    values: np.ndarray,
-    times: np.ndarray,
-    bounds: list[limits.Bounds],
-    trend: bool,
-    edge: np.ndarray,
-) -> dict[str, Any]:
-    by_field = np.moveaxis(values, -1, 0)
-    edges = [None if np.isnan(x).all() else x for x in np.moveaxis(edge, -1, 0)]
-    fields, shapes = zip(
-        *(
-            shaped.FieldFitter(x, times, ends, trend, own).fit(np.ones(len(times)))
-            for x, ends, own in zip(by_field, bounds, edges, strict=True)
-        ),
-        strict=True,
-    )
-    residuals = [field.residuals(x, times) for field, x in zip(fields, by_field, strict=True)]
+def _shaped(recipe: Recipe, fitted: Coefficients) -> dict[str, Any]:
+    """The variables of shaped margins, with the record's own residuals and scores."""
+    values, times = recipe.continuous, recipe.times
+    arrays = fitted | {"level": recipe.levels.every}
+    fields = [shaped.ShapedField.select(arrays, i) for i in range(values.shape[-1])]
+    residuals = [field.residuals(values[..., i], times) for i, field in enumerate(fields)]
     return {
-        **{
-            name: ((*axes, *_SERIES), np.stack([getattr(field, name) for field in fields], axis=-1))
-            for name, axes in shaped.AXES.items()
-        },
-        "xi": (("knot", "tail", "field"), np.stack(shapes, axis=-1)),
+        **{name: ((*axes, *_SERIES), fitted[name]) for name, axes in shaped.AXES.items()},
+        "xi": (("knot", "tail", "field"), fitted["xi"]),
         "residual": (("time", *_SERIES), np.stack(residuals, axis=-1)),
-        "score": (("time", *_SERIES), rank(normal_scores(fields, values, times), "shaped")),
-        "level": ("level", shaped.LEVELS),
+        "score": (("time", *_SERIES), rank(normal_scores(fields, values, times), recipe.kind)),
+        "level": ("level", arrays["level"]),
     }
 
 
-def _with_atoms(
-    margins: Margins, values: np.ndarray, atom: np.ndarray, edge: np.ndarray
-) -> Margins:
+def _with_atoms(margins: Margins, recipe: Recipe, logit: np.ndarray) -> Margins:
     """The margins of all values, given those of the values between the atoms."""
-    dataset, sides = margins.dataset, atoms.side(values, atom)
-    times, seen = dataset["time"].to_numpy(), ~np.isnan(values)
-    logits, months = [], []
-    for i in range(values.shape[-1]):
-        logits.append(
-            masses.fit(sides[..., i], 1.0 * seen[..., i], times, margins.kind, margins.trend)
-        )
-        months.append(masses.whole_months(sides[..., i], seen[..., i], times, logits[-1]))
-    parts = atom, edge, np.stack(logits, axis=-1), np.stack(months, axis=-1)
+    values, times = recipe.values, recipe.times
+    months = [
+        masses.whole_months(recipe.sides[..., i], ~np.isnan(values[..., i]), times, logit[..., i])
+        for i in range(values.shape[-1])
+    ]
+    parts = recipe.atom, recipe.edge, logit, np.stack(months, axis=-1)
     arrays = zip(censored.AXES.items(), parts, strict=True)
-    dataset = dataset.assign({name: ((*axes, *_SERIES), x) for (name, axes), x in arrays})
+    dataset = margins.dataset.assign({name: ((*axes, *_SERIES), x) for (name, axes), x in arrays})
     scores = dataset["score"].to_numpy().copy()
     for i, field in Margins(dataset).censored.items():
         scores[..., i] = field.mix(scores[..., i], values[..., i], times)
     return Margins(dataset.assign(score=dataset["score"].copy(data=scores)))
 
 
-def _checked_kind(kind: str | None, times: np.ndarray, trend: bool) -> str:
-    kind = kind or default_kind(times)
-    if kind not in KINDS:
-        raise InputError(f"Unknown margins {kind!r}: choose from {', '.join(KINDS)}.")
-    if kind in SEASONAL_KINDS and not dated(times):
+def _checked_kind(name: str | None, times: np.ndarray, trend: bool) -> Kind:
+    kind = kinds.named(name or default_kind(times))
+    if kind.seasonal and not dated(times):
         raise InputError(
-            f"{kind.title()} margins need dates, but the times are numbers. Use --margins ranks."
+            f"{kind.name.title()} margins need dates, but the times are numbers. Use --margins ranks."
         )
-    if trend and kind not in SEASONAL_KINDS:
+    if trend and not kind.seasonal:
         raise InputError(
-            f"--trend and --year go with shaped or seasonal margins, which need dates, but these are {kind}."
+            "--trend and --year go with shaped or seasonal margins, which need dates, but these are "
+            f"{kind.name}."
         )
     return kind
 
 
+def _check_tail_share(share: float | None, kind: Kind) -> None:
+    if share is None:
+        return
+    if not kind.in_units:
+        raise InputError("Uniform margins have no tails to fit, so they take no --tail-share.")
+    if not _LEAST_TAIL_SHARE <= share <= _GREATEST_TAIL_SHARE:
+        raise InputError(
+            f"--tail-share must be from {_LEAST_TAIL_SHARE} to {_GREATEST_TAIL_SHARE}, not {share}."
+        )
+
+
 def estimate(
-    data: xr.Dataset, kind: str | None, trend: bool, bounds: limits.Stated | None, censor: bool
+    data: xr.Dataset,
+    name: str | None,
+    trend: bool,
+    bounds: limits.Stated | None,
+    tail_share: float | None,
+    censor: bool,
 ) -> Margins:
     """As ``fit_margins``. Unless ``censor``, the values at an atom are ties like any others."""
     times, values = data["time"].to_numpy(), cube(data)
-    kind, atom = _checked_kind(kind, times, trend), np.full((2, *values.shape[1:]), np.nan)
+    kind, atom = _checked_kind(name, times, trend), np.full((2, *values.shape[1:]), np.nan)
+    _check_tail_share(tail_share, kind)
     if censor:
         atom = np.stack([atoms.find(x) for x in np.moveaxis(values, -1, 0)], axis=-1)
-    if kind == "uniform":
+    if not kind.in_units:
         _check_scores(data, values, atom)
-    elif kind != "pooled":
+    if kind.by_site:
         values = _long_enough(data, values, atom)
     inner = np.where(atoms.side(values, atom), np.nan, values)
     atom, numbers = np.where(np.isnan(values).all(axis=0), np.nan, atom), range(values.shape[-1])
     edge = np.stack([censored.edges(inner[..., i], atom[..., i]) for i in numbers], axis=-1)
-    ends = limits.choose(data, bounds, infer=kind not in ("seasonal", "uniform"))
-    if kind == "shaped":
-        for i in np.flatnonzero(np.isnan(values).all(axis=(0, 1))):
-            raise InputError(
-                f"No site has enough values of {list(data.data_vars)[i]}. Leave it out of --fields."
-            )
-        variables = _shaped(inner, times, ends, trend, edge)
+    ends = limits.choose(data, bounds, infer=kind.infers_bounds)
+    if kind.shaped and (empty := np.isnan(values).all(axis=(0, 1))).any():
+        field = list(data.data_vars)[empty.argmax()]
+        raise InputError(f"No site has enough values of {field}. Leave it out of --fields.")
+    recipe = Recipe(values, times, kind, trend, ends, atom, edge, tail_share)
+    fitted = recipe.fit(np.ones(len(times)))
+    if kind.shaped:
+        variables = _shaped(recipe, fitted)
     else:
-        arrays = series.fit_all(inner, times, kind, trend)
-        variables = {name: ((series.AXES[name], *_SERIES), x) for name, x in arrays.items()}
-    if kind != "uniform":
+        variables = {name: ((axis, *_SERIES), fitted[name]) for name, axis in series.AXES.items()}
+    if kind.in_units:
         steps = np.transpose([rounding.lattice(inner[..., i]) for i in numbers])
         variables |= {k: ("field", x) for k, x in zip(_LATTICE, steps, strict=True)}
     variables["bounds"] = ("field", "tail"), [(x.low, x.high) for x in ends]
@@ -158,8 +159,11 @@ def estimate(
         "field": list(data.data_vars),
         "tail": ["lower", "upper"],
     }
-    found = Margins(xr.Dataset(variables, coords, {"kind": kind, "trend": int(trend)}))
-    return found if np.isnan(atom).all() else _with_atoms(found, values, atom, edge)
+    attrs: dict[str, Any] = {"kind": kind.name, "trend": int(trend)}
+    if tail_share is not None:
+        attrs["tail_share"] = float(tail_share)
+    found = Margins(xr.Dataset(variables, coords, attrs))
+    return _with_atoms(found, recipe, fitted["atom_logit"]) if "atom_logit" in fitted else found
 
 
 def fit_margins(
@@ -168,6 +172,7 @@ def fit_margins(
     *,
     trend: bool = False,
     bounds: limits.Stated | None = None,
+    tail_share: float | None = None,
 ) -> Margins:
     """Fit margins to data from ``read``. An atom, such as rain's zeros, gets a mass of its own.
 
@@ -178,5 +183,7 @@ def fit_margins(
         trend: add a linear trend to the seasonal mean. Shaped margins share it over the sites.
         bounds: ``(low, high)`` by field, with None for an open end. Other fields get theirs from
             their units, name or values, except with seasonal margins.
+        tail_share: the share of the values in each Pareto tail, from 0.01 to 0.25. By default 0.07 for
+            shaped margins, and 0.1 for the others.
     """
-    return estimate(data, kind, trend, bounds, censor=True)
+    return estimate(data, kind, trend, bounds, tail_share, censor=True)

@@ -2,20 +2,19 @@
 
 import dataclasses
 import functools
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from jaxext.errors import InputError
+from jaxext.margins import censored, kinds
 from jaxext.margins.bounds import Bounds
-from jaxext.margins.censored import AXES, CensoredField, FieldMargins
+from jaxext.margins.censored import CensoredField
+from jaxext.margins.protocol import Margin
+from jaxext.margins.recipe import Coefficients, Recipe, assemble
 from jaxext.margins.record import Record
 from jaxext.margins.rounding import Lattice
 from jaxext.margins.scores import rank
-from jaxext.margins.seasons import SEASONAL_KINDS
-from jaxext.margins.series import PlainField
-from jaxext.margins.shaped.field import ShapedField
 from jaxext.messages import some, warn
 from jaxext.stations.calendar import dated, month_of, months_held
 from jaxext.stations.dataset import cube
@@ -46,6 +45,16 @@ class Margins:
         return str(self.dataset.attrs["kind"])
 
     @property
+    def traits(self) -> kinds.Kind:
+        """What sets that kind apart from the others."""
+        return kinds.named(self.kind)
+
+    @property
+    def tail_share(self) -> float | None:
+        """The share of values in each Pareto tail, if one was asked for."""
+        return float(self.dataset.attrs.get("tail_share", 0)) or None
+
+    @property
     def trend(self) -> bool:
         """Whether the mean has a linear trend."""
         return bool(self.dataset.attrs["trend"])
@@ -59,32 +68,26 @@ class Margins:
         ends, sources = (self.dataset[x].to_numpy().tolist() for x in ("bounds", "bounds_source"))
         return {name: Bounds(*pair, x) for name, pair, x in zip(names, ends, sources, strict=True)}  # type: ignore[call-arg]
 
-    def _continuous(self, i: int) -> PlainField | ShapedField:
-        arrays: dict[Any, Any] = dict(self.dataset.variables)
-        if self.kind == "shaped":
-            parts = (np.asarray(arrays[x])[..., i].copy() for x in ShapedField._fields)
-            return ShapedField._make(parts)
+    @functools.cached_property
+    def _arrays(self) -> Coefficients:
+        arrays = {str(name): x.to_numpy() for name, x in self.dataset.variables.items()}
         if "atom" in arrays:
-            arrays["score"] = rank(np.asarray(arrays["residual"]), self.kind)
-        return PlainField.select(arrays, self.kind, i)
+            # Fit files before version 4 have no month that lies wholly at an atom.
+            arrays.setdefault("atom_months", np.zeros((2, 12, *arrays["atom"].shape[1:]), bool))
+            if not self.traits.shaped:
+                # The stored scores take in the atoms, and the margin between those needs its own.
+                arrays["score"] = rank(arrays["residual"], self.traits)
+        return arrays
 
     @functools.cached_property
+    def by_field(self) -> list[Margin]:
+        """The margin of each field."""
+        return assemble(self._arrays, self.traits)
+
+    @property
     def censored(self) -> dict[int, CensoredField]:
         """The fields with atoms, by their number."""
-        if "atom" not in self.dataset:
-            return {}
-        # Fit files before version 4 have no month that lies wholly at an atom.
-        none = np.zeros((2, 12, *self.dataset["atom"].shape[1:]), bool)
-        arrays = [np.asarray(self.dataset.get(name, none)) for name in AXES]
-        return {
-            int(i): CensoredField(self._continuous(int(i)), *(x[..., i] for x in arrays))
-            for i in np.flatnonzero(~np.isnan(arrays[0]).all(axis=(0, 1)))
-        }
-
-    @functools.cached_property
-    def by_field(self) -> list[FieldMargins]:
-        numbers = range(self.dataset.sizes["field"])
-        return [self.censored.get(i) or self._continuous(i) for i in numbers]
+        return censored.among(self.by_field)
 
     def rounding(self, field: str) -> Lattice:
         """The steps to which a field was rounded, where the margins know them."""
@@ -97,9 +100,13 @@ class Margins:
         """The data that these margins were fitted to, ready for resampling."""
         scores = self.dataset["score"].to_numpy()
         values, times = np.where(np.isnan(scores), np.nan, cube(data)), data["time"].to_numpy()
-        return Record(
-            values, times, scores, self.kind, self.trend, list(self.bounds.values()), self.censored
-        )
+        names = ("level", "atom", "atom_edge", "atom_months")
+        settled = {name: self._arrays[name] for name in names if name in self._arrays}
+        none = np.full((2, *scores.shape[1:]), np.nan)
+        atom, edge = settled.get("atom", none), settled.get("atom_edge", none)
+        bounds = list(self.bounds.values())
+        recipe = Recipe(values, times, self.traits, self.trend, bounds, atom, edge, self.tail_share)
+        return Record(recipe, scores, self.by_field, settled)
 
     def check_months(self, i: int, sites: np.ndarray, times: np.ndarray) -> None:
         """Warn of seasons that a site's record does not hold."""
@@ -130,7 +137,7 @@ class Margins:
                 self.bounds[str(field)],
                 variable.to_numpy(),
             )
-            if self.kind in SEASONAL_KINDS:
+            if self.traits.seasonal:
                 self.check_months(i, sites, times)
             margins = self.by_field[i].at(sites)
             if to_scores:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from jaxext.margins import seasons
+from jaxext.margins.kinds import Kind
 from jaxext.margins.shaped import cycle
 from jaxext.stations.calendar import month_of, year_of
 from jaxext.stations.time_step import YEARLY, time_step
@@ -63,7 +64,7 @@ def _regress(design: np.ndarray, hit: np.ndarray, weight: np.ndarray, trend: boo
 
 
 def fit(
-    sides: np.ndarray, weight: np.ndarray, times: np.ndarray, kind: str, trend: bool
+    sides: np.ndarray, weight: np.ndarray, times: np.ndarray, kind: Kind, trend: bool
 ) -> np.ndarray:
     """Coefficients (2, terms, sites): of the low atom, and of the high one among the other values.
 
@@ -72,14 +73,14 @@ def fit(
         weight: (n, sites), and 0 where a value is missing.
     """
     found, design = np.zeros((2, cycle.NUM_TERMS, sides.shape[1])), None
-    if kind in seasons.SEASONAL_KINDS:
+    if kind.seasonal:
         design = seasons.design(times, cycle.NUM_TERMS)
         design[:, 2:] *= time_step(times) is not YEARLY
     for end, hit, among in zip(found, (sides < 0, sides > 0), (True, sides >= 0), strict=True):
         if (has := hit.any(axis=0)).any():
             own = hit[:, has], (weight * among)[:, has]
             if design is None:
-                end[0, has] = logit(_shares(*own, kind == "pooled"))
+                end[0, has] = logit(_shares(*own, kind.pooled))
             else:
                 end[:, has] = _regress(design, *own, trend)
     return found

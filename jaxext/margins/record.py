@@ -1,4 +1,4 @@
-"""A record with the recipe of its margins, which resamples of it fit again."""
+"""A record with its scores and the recipe of its margins, which resamples of it fit again."""
 
 import dataclasses
 import functools
@@ -6,44 +6,66 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from jaxext.margins import masses, series
+from jaxext.margins import censored
 from jaxext.margins.bounds import Bounds
-from jaxext.margins.censored import CensoredField, FieldMargins
+from jaxext.margins.censored import CensoredField
+from jaxext.margins.kinds import Kind
+from jaxext.margins.protocol import Margin
+from jaxext.margins.recipe import Coefficients, Recipe, assemble
 from jaxext.margins.scores import fit_seasons, rank
 from jaxext.margins.seasons import standardise
-from jaxext.margins.series import PlainField
-from jaxext.margins.shaped.field import FieldFitter, ShapedField
-from jaxext.stations import atoms, resampling
+from jaxext.stations import resampling
 
 
-def normal_scores(
-    fields: Sequence[FieldMargins], values: np.ndarray, times: np.ndarray
-) -> np.ndarray:
-    """Of values (n, d, p)."""
-    return np.stack(
-        [field.to_normal(values[..., i], times) for i, field in enumerate(fields)], axis=-1
-    )
+def normal_scores(fields: Sequence[Margin], values: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The normal scores of values (n, d, p)."""
+    each = [field.to_normal(values[..., i], times) for i, field in enumerate(fields)]
+    return np.stack(each, axis=-1)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Record:
-    """Values (n, d, p) with their times and scores, and how the scores were made."""
+    """Values (n, d, p) with their times and scores, and how the scores were made.
 
-    values: np.ndarray
-    times: np.ndarray
+    Attributes:
+        margins: those of each field, fitted to the whole record.
+        settled: the variables of the margins that every resample shares, such as where the atoms lie.
+    """
+
+    recipe: Recipe
     scores: np.ndarray
-    kind: str
-    trend: bool
-    bounds: Sequence[Bounds]
-    censored: Mapping[int, CensoredField]  # the fields with atoms, by their number
+    margins: Sequence[Margin]
+    settled: Coefficients
 
-    @functools.cached_property
+    @property
+    def values(self) -> np.ndarray:
+        return self.recipe.values
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.recipe.times
+
+    @property
+    def kind(self) -> Kind:
+        return self.recipe.kind
+
+    @property
+    def trend(self) -> bool:
+        return self.recipe.trend
+
+    @property
+    def bounds(self) -> Sequence[Bounds]:
+        return self.recipe.bounds
+
+    @property
     def sides(self) -> np.ndarray:
         """(n, d, p): -1 at a low atom, 1 at a high one, and else 0."""
-        found = np.zeros(self.values.shape, np.int8)
-        for i, field in self.censored.items():
-            found[..., i] = atoms.side(self.values[..., i], field.atom)
-        return found
+        return self.recipe.sides
+
+    @property
+    def censored(self) -> Mapping[int, CensoredField]:
+        """The fields with atoms, by their number."""
+        return censored.among(self.margins)
 
     @functools.cached_property
     def tied_scores(self) -> np.ndarray:
@@ -51,53 +73,32 @@ class Record:
         return np.where(self.sides, self.sides > 0, self.scores)
 
     @functools.cached_property
-    def continuous(self) -> np.ndarray:
-        """The values, blank at the atoms."""
-        return np.where(self.sides, np.nan, self.values)
-
-    @functools.cached_property
-    def _fitters(self) -> list[FieldFitter]:
-        edges = {i: x.edge for i, x in self.censored.items()}
-        return [
-            FieldFitter(self.continuous[..., i], self.times, x, self.trend, edges.get(i))
-            for i, x in enumerate(self.bounds)
-        ]
-
-    @functools.cached_property
     def blocks(self) -> np.ndarray:
         """Each day's block."""
         return resampling.blocks(self.times, self.scores)
+
+    @functools.cached_property
+    def lag_one(self) -> float:
+        """The largest correlation, over the fields, of one day's mean score with the next's."""
+        return resampling.lag_one(self.scores)
 
     def weights(self, seed: int, resample: int) -> np.ndarray:
         """The days' weights in one resample of the blocks. A risk's interval rests on these."""
         return resampling.block_weights(np.random.default_rng([seed, 7, resample]), self.blocks)
 
-    def _refit_continuous(self, weights: np.ndarray) -> Sequence[PlainField | ShapedField]:
-        if self.kind == "shaped":
-            return [fitter.fit(weights)[0] for fitter in self._fitters]
-        days = resampling.repeat_days(weights)
-        arrays = series.fit_all(self.continuous[days], self.times[days], self.kind, self.trend)
-        return [PlainField.select(arrays, self.kind, i) for i in range(len(self.bounds))]
-
-    def refit(self, weights: np.ndarray) -> list[FieldMargins]:
-        """The margins of each field, had the days these weights."""
-        inner = self._refit_continuous(weights)
-        found: list[FieldMargins] = list(inner)
-        for i, field in self.censored.items():
-            weight = weights[:, None] * ~np.isnan(self.values[..., i])
-            logit = masses.fit(self.sides[..., i], weight, self.times, self.kind, self.trend)
-            found[i] = field._replace(inner=inner[i], logit=logit)
-        return found
+    def assemble(self, coefficients: Coefficients) -> list[Margin]:
+        """The margin of each field, from what the recipe fitted to a resample."""
+        return assemble(self.settled | coefficients, self.kind)
 
     def resample(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """The days of a block resample, and their ranks by margins fitted to that resample."""
         n = len(self.scores)
         days = resampling.resample(rng, n, resampling.block_length(self.scores))
         values, times = self.values[days], self.times[days]
-        if self.kind == "shaped":
-            residuals = normal_scores(self.refit(np.bincount(days, minlength=n)), values, times)
+        if self.kind.shaped:
+            margins = self.assemble(self.recipe.fit(np.bincount(days, minlength=n)))
+            residuals = normal_scores(margins, values, times)
         else:
-            residuals = standardise(
-                values, times, *fit_seasons(values, times, self.kind, self.trend)
-            )
+            cycle = fit_seasons(values, times, self.kind, self.trend)
+            residuals = standardise(values, times, *cycle)
         return days, rank(residuals, self.kind)

@@ -4,7 +4,6 @@ import numpy as np
 
 from jaxext.stations.calendar import dated, months_held, years_since_2000
 
-SEASONAL_KINDS = ("shaped", "seasonal")
 HARMONICS = 2
 NUM_TERMS = 2 + 2 * HARMONICS
 

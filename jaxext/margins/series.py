@@ -7,14 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from jaxext.margins import pareto
+from jaxext.margins.kinds import Kind
+from jaxext.margins.protocol import QuantileTable
 from jaxext.margins.scores import fit_seasons, rank
 from jaxext.margins.seasons import location_scale, standardise
 
 TAIL_NAMES = ("threshold", "probability", "scale", "xi")
 _TAIL_SHARE = 0.1
+# The generator interpolates between these normal scores, which reach to a chance of 6e-16.
+_TABLE_LEVELS = np.linspace(-8, 8, 1601)
 AXES = {
     **dict.fromkeys(("mean", "log_variance"), "term"),
     **dict.fromkeys(("residual", "score"), "time"),
@@ -22,10 +26,12 @@ AXES = {
 }
 
 
-def _tail(residuals: np.ndarray, scores: np.ndarray) -> tuple[float, float, float, float]:
+def _tail(
+    residuals: np.ndarray, scores: np.ndarray, share: float
+) -> tuple[float, float, float, float]:
     """An upper tail: its threshold, the probability beyond that, and the Pareto scale and shape."""
     inside = residuals < residuals.max()
-    at = np.flatnonzero(inside)[np.argmin(np.abs(scores[inside] - (1 - _TAIL_SHARE)))]
+    at = np.flatnonzero(inside)[np.argmin(np.abs(scores[inside] - (1 - share)))]
     threshold, probability, above = (
         residuals[at],
         1 - scores[at],
@@ -38,24 +44,29 @@ def _tail(residuals: np.ndarray, scores: np.ndarray) -> tuple[float, float, floa
     return threshold, probability, *pareto.fit(above - threshold)
 
 
-def fit_tails(residuals: np.ndarray, scores: np.ndarray, kind: str) -> np.ndarray:
+def fit_tails(residuals: np.ndarray, scores: np.ndarray, kind: Kind, share: float) -> np.ndarray:
     """(4, lower and upper, site, field). The lower tail is the upper one of minus the residuals."""
     tails = np.full((4, 2, *residuals.shape[1:]), np.nan)
-    for j, i in np.ndindex(1 if kind == "pooled" else residuals.shape[1], residuals.shape[2]):
-        where = slice(None) if kind == "pooled" else slice(j, j + 1)
+    for j, i in np.ndindex(1 if kind.pooled else residuals.shape[1], residuals.shape[2]):
+        where = slice(None) if kind.pooled else slice(j, j + 1)
         seen = ~np.isnan(scores[:, where, i])
         x, u = residuals[:, where, i][seen], scores[:, where, i][seen]
-        if kind != "uniform" and len(np.unique(x)) > 2:
-            tails[:, :, where, i] = np.array([_tail(-x, 1 - u), _tail(x, u)]).T[..., None]
+        if kind.in_units and len(np.unique(x)) > 2:
+            tails[:, :, where, i] = np.array([_tail(-x, 1 - u, share), _tail(x, u, share)]).T[
+                ..., None
+            ]
     return tails
 
 
-def fit_all(values: np.ndarray, times: np.ndarray, kind: str, trend: bool) -> dict[str, np.ndarray]:
+def fit_all(
+    values: np.ndarray, times: np.ndarray, kind: Kind, trend: bool, tail_share: float | None
+) -> dict[str, np.ndarray]:
     """The variables of ``Margins.dataset``, each over one of the ``AXES``, sites and fields."""
     mean, log_variance = fit_seasons(values, times, kind, trend)
     residuals = standardise(values, times, mean, log_variance)
     scores = rank(residuals, kind)
-    parts = mean, log_variance, residuals, scores, *fit_tails(residuals, scores, kind)
+    tails = fit_tails(residuals, scores, kind, tail_share or _TAIL_SHARE)
+    parts = mean, log_variance, residuals, scores, *tails
     return dict(zip(AXES, parts, strict=True))
 
 
@@ -63,7 +74,7 @@ def fit_all(values: np.ndarray, times: np.ndarray, kind: str, trend: bool) -> di
 class SeriesMargin:
     """The margin of one field at one site."""
 
-    kind: str
+    kind: Kind
     mean: np.ndarray
     log_variance: np.ndarray
     residuals: np.ndarray
@@ -71,13 +82,13 @@ class SeriesMargin:
     tails: np.ndarray  # (lower and upper, 4)
 
     @classmethod
-    def select(cls, arrays: Mapping[Any, Any], kind: str, j: int, i: int) -> "SeriesMargin":
+    def select(cls, arrays: Mapping[Any, Any], kind: Kind, j: int, i: int) -> "SeriesMargin":
         """Site j and field i of the variables of ``Margins.dataset``."""
 
         def part(name: str, site: int | slice = j) -> np.ndarray:
             return np.asarray(arrays[name])[:, site, i].ravel()
 
-        ranked = slice(None) if kind == "pooled" else j
+        ranked = slice(None) if kind.pooled else j
         return cls(
             kind,
             mean=part("mean"),
@@ -102,8 +113,10 @@ class SeriesMargin:
         return np.insert(knots, after, between), np.insert(scores, after, shares)
 
     def to_scores(self, values: np.ndarray, times: np.ndarray, exact: bool = False) -> np.ndarray:
-        if self.kind == "uniform" or np.isnan(self.tails).any():
-            return values if self.kind == "uniform" else values * np.nan
+        if not self.kind.in_units:
+            return values
+        if np.isnan(self.tails).any():
+            return values * np.nan
         x = standardise(values, times, self.mean, self.log_variance)
         u = np.interp(x, *(self._steps if exact else self._knots))
         for sign, (threshold, probability, scale, xi) in zip((-1, 1), self.tails, strict=True):
@@ -114,9 +127,12 @@ class SeriesMargin:
             u[beyond] = chance if sign < 0 else 1 - chance
         return u
 
-    def to_values(self, u: np.ndarray, times: np.ndarray) -> np.ndarray:
-        if self.kind == "uniform" or np.isnan(self.tails).any():
-            return u if self.kind == "uniform" else u * np.nan
+    def residual_quantiles(self, u: np.ndarray) -> np.ndarray:
+        """The quantile function of the standardised values."""
+        if not self.kind.in_units:
+            return u
+        if np.isnan(self.tails).any():
+            return u * np.nan
         x = np.interp(u, *self._knots[::-1])
         for sign, (threshold, probability, scale, xi) in zip((-1, 1), self.tails, strict=True):
             chance = u if sign < 0 else 1 - u
@@ -124,13 +140,16 @@ class SeriesMargin:
             x[beyond] = sign * (
                 threshold + scipy.stats.genpareto.isf(chance[beyond] / probability, xi, scale=scale)
             )
+        return x
+
+    def to_values(self, u: np.ndarray, times: np.ndarray) -> np.ndarray:
         location, spread = location_scale(times, self.mean, self.log_variance)
-        return location + spread * x
+        return location + spread * self.residual_quantiles(u)
 
     def to_normal(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Normal scores for a risk. Beyond the record, the tail's shape counts as uncertain."""
         u = self.to_scores(values, times, exact=True)
-        if self.kind == "uniform" or np.isnan(self.tails).any():
+        if np.isnan(self.tails).any():
             return ndtri(u)
         z, x = ndtri(u), standardise(values, times, self.mean, self.log_variance)
         for sign, (threshold, probability, scale, xi) in zip((-1, 1), self.tails, strict=True):
@@ -152,7 +171,7 @@ class PlainField(NamedTuple):
     series: list[SeriesMargin]
 
     @classmethod
-    def select(cls, arrays: Mapping[Any, Any], kind: str, i: int) -> "PlainField":
+    def select(cls, arrays: Mapping[Any, Any], kind: Kind, i: int) -> "PlainField":
         return cls(
             [SeriesMargin.select(arrays, kind, j, i) for j in range(arrays["mean"].shape[1])]
         )
@@ -173,3 +192,15 @@ class PlainField(NamedTuple):
 
     def to_normal(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:
         return self._each(SeriesMargin.to_normal, values, times)
+
+    def threshold(self, values: np.ndarray, sign: int, times: np.ndarray) -> np.ndarray:
+        return self.to_normal(values, times)
+
+    def outside_atoms(self, z: np.ndarray, times: np.ndarray) -> np.ndarray:
+        return z
+
+    def table(self) -> QuantileTable:
+        quantile = np.stack([x.residual_quantiles(ndtr(_TABLE_LEVELS)) for x in self.series], -1)
+        mean = np.stack([x.mean for x in self.series], -1)
+        log_variance = np.stack([x.log_variance for x in self.series], -1)
+        return QuantileTable(_TABLE_LEVELS, quantile[None], mean, log_variance)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jaxext.analysis import dependence
+from jaxext.analysis import tail_dependence
 from jaxext.errors import InputError
 from jaxext.model.params import Params
 from jaxext.model.tails import TAILS
@@ -23,7 +23,7 @@ def chi(
     h, names = np.atleast_1d(np.asarray(distance, float)), name_fields(params.num_fields, fields)
     if h.ndim != 1 or not np.all(np.isfinite(h) & (h >= 0)):
         raise InputError("Distances must be a list of finite numbers, none negative.")
-    levels = dependence.check_thresholds(threshold)
+    levels = tail_dependence.check_thresholds(threshold)
     coords = {
         "tail": list(TAILS),
         "threshold": levels,
@@ -32,5 +32,5 @@ def chi(
         "distance": h,
     }
     return xr.DataArray(
-        dependence.model_chi(params, h[:, None] * [1, 0], levels), coords, name="chi"
+        tail_dependence.model_chi(params, h[:, None] * [1, 0], levels), coords, name="chi"
     )

@@ -86,7 +86,7 @@ def compare(
         raise InputError(f"The name {_BASELINE!r} is the baseline's. Give that fit another.")
     study = next(iter(named.values())).study
     for name, fit in named.items():
-        if fit.method != "posterior" or fit.settings.get("adjusted"):
+        if not fit.fitted.estimator.exact_posterior:
             raise InputError(f"LOO needs an unadjusted posterior, which {name} is not.")
         if not np.array_equal(fit.study.record.scores, study.record.scores, equal_nan=True):
             raise InputError(
@@ -113,7 +113,9 @@ def compare(
         models = {}
         for i, (name, fit) in enumerate(named.items(), 1):
             report = partial(workers.report, f"fit {i} of {len(named)}")
-            models[name] = log_likelihood.pointwise(fit._draws, fit.posterior, count, report)
+            models[name] = log_likelihood.pointwise(
+                fit.fitted.seasons[0], fit.posterior, count, report
+            )
     draws = xr.Dataset(
         {"theta": (("chain", "draw", "k"), plain.theta[None])},
         {"chain": [0], "draw": np.arange(count)},

@@ -34,6 +34,9 @@ def fit(
     covariance: str | Correlation = "exponential",
     nugget: bool = False,
     anisotropy: bool = False,
+    dependence: str = "factor",
+    cuts: Sequence[float] | None = None,
+    tail_share: float | None = None,
     method: str | None = None,
     thresholds: Sequence[float] | None = None,
     sampler: str = "collapsed",
@@ -63,9 +66,13 @@ def fit(
             of distance over lengthscale.
         nugget: add a nugget to each latent field.
         anisotropy: add geometric anisotropy.
+        dependence: "factor", the paper's copula; or "gaussian", a baseline with the record's correlations.
+        cuts: the levels between the cells of the pairwise method; by default 0.05, 0.2, 0.8 and 0.95.
+        tail_share: the share of the values in each Pareto tail of the margins; see ``fit_margins``.
         method: "posterior"; "tails", to match chi; or "pairwise", a likelihood of the tails for each
             season, as ``risk`` uses. The last two are bootstrapped. By default the posterior, or
-            pairwise where one value holds a fifth of a series, as zero does of rain.
+            pairwise where one value holds a fifth of a series, as zero does of rain, and with
+            ``cuts`` or a Gaussian copula.
         thresholds: the levels at which the tails method matches chi.
         sampler: "collapsed", or "paper" for Algorithm 1 as published.
         num_chains: chains, which share the machine's cores.
@@ -101,9 +108,13 @@ def fit(
         covariance=covariance,
         nugget=nugget,
         anisotropy=anisotropy,
+        dependence=dependence,
+        cuts=cuts,
+        tail_share=tail_share,
         pairwise=None if (method, sampler) == (None, "collapsed") else method == "pairwise",
     )
-    method = method or ("pairwise" if ties.heavy(study.data) else "posterior")
+    if method is None:
+        method = "pairwise" if study.model.needs_pairwise or ties.heavy(study.data) else "posterior"
     where = Placement(progress_bar, device, checkpoint, executor)
     if method == "posterior":
         return announce(posterior(study, schedule, where))

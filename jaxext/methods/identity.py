@@ -32,7 +32,10 @@ def identity(study: Study) -> dict[str, Any]:
     return {
         "bounds": bounds or None,
         "data": [study.fields, digest(study.record.values, study.record.times, places)],
-        "margins": [study.record.kind, study.record.trend],
+        "margins": [study.margins.kind, study.margins.trend],
+        "tail share": study.margins.tail_share,
+        "cuts": study.model.cuts,
+        "dependence": None if study.model.dependence == "factor" else study.model.dependence,
         "fixed values": json.dumps(study.model.fix, sort_keys=True),
         "priors": {k: [type(v).__name__, digest(*jax.tree.leaves(v))] for k, v in priors.items()},
         "covariance": [_fingerprint(study.model.covariance), study.prior.names],

@@ -54,3 +54,9 @@ def counting(scores: np.ndarray, count: int) -> Need:
     """For pairwise likelihoods, each with margins of its own."""
     n, d, p = scores.shape
     return _need(scores, 0, 14 * n * d * p + 25_000 * d, count)
+
+
+def answering(scores: np.ndarray) -> Need:
+    """For a question to a fit: a resample's margins, and the noise of a round of splitting."""
+    n, d, p = scores.shape
+    return Need(n, d, 10 * n * d * p, 6 * n * d + 10_000 * d * p, 40, afterwards=0)

@@ -25,13 +25,13 @@ class Placement(NamedTuple):
 
     @contextlib.contextmanager
     def workers(
-        self, study: Study, settings: Mapping[str, Any], need: memory.Need
+        self, study: Study, settings: Mapping[str, Any], need: memory.Need, host_bound: bool = False
     ) -> Iterator[Workers]:
         """Workers with a progress bar and a checkpoint for these settings, if the memory is there."""
         with (
             progress(self.progress_bar) as report,
             start_workers(
-                self.executor, self.device, report, partial(memory.check, need)
+                self.executor, self.device, report, partial(memory.check, need), host_bound
             ) as workers,
         ):
             owner = identity(study) | dict(settings) if self.checkpoint else {}

@@ -11,14 +11,48 @@ from jaxext.errors import InputError
 from jaxext.margins.bounds import Stated
 from jaxext.margins.estimate import estimate
 from jaxext.margins.trend import ignored
-from jaxext.messages import warn
+from jaxext.messages import some, warn
 from jaxext.model.covariance import Correlation
 from jaxext.readers import arrays
 from jaxext.readers.read import read
-from jaxext.results.study import ModelChoice, Study
+from jaxext.results.study import DEPENDENCES, ModelChoice, Study
 from jaxext.stations import checks, sites, ties
 from jaxext.stations.dataset import cube, field_names
 from jaxext.stations.time_step import time_step
+
+# Each further cut adds cells, and time with their square. Cells beyond the last level would be empty.
+_MOST_CUTS = 8
+_OUTERMOST_CUT = 0.005
+
+
+def _checked_cuts(cuts: Sequence[float] | None) -> list[float] | None:
+    if cuts is None:
+        return None
+    levels = np.unique(np.asarray(cuts, float))
+    within = np.all((levels >= _OUTERMOST_CUT) & (levels <= 1 - _OUTERMOST_CUT))
+    if not (within and 2 <= len(levels) <= _MOST_CUTS):
+        raise InputError(
+            f"--cuts takes 2 to {_MOST_CUTS} different levels from {_OUTERMOST_CUT} to "
+            f"{1 - _OUTERMOST_CUT}, such as 0.05, 0.2, 0.8 and 0.95; got {some(levels.tolist(), 9)}."
+        )
+    return levels.tolist()
+
+
+def _check_dependence(model: ModelChoice, may_be_pairwise: bool) -> None:
+    if model.dependence not in DEPENDENCES:
+        raise InputError(
+            f"Unknown dependence {model.dependence!r}: choose {' or '.join(DEPENDENCES)}."
+        )
+    if model.needs_pairwise and not may_be_pairwise:
+        option = "--cuts" if model.cuts else f"--dependence {model.dependence}"
+        raise InputError(f"{option} goes only with --method pairwise, which risks use.")
+    stated = [k for k in ("fix", "priors", "nugget", "anisotropy", "cuts") if getattr(model, k)]
+    if model.covariance != "exponential":
+        stated.append("covariance")
+    if model.dependence == "gaussian" and stated:
+        raise InputError(
+            f"A Gaussian copula takes its correlations from the record, so {some(stated)} cannot be set."
+        )
 
 
 def _as_dataset(data: Any, coords: Any, fields: Sequence[str] | None) -> xr.Dataset:
@@ -58,16 +92,22 @@ def prepare(
     covariance: str | Correlation = "exponential",
     nugget: bool = False,
     anisotropy: bool = False,
+    dependence: str = "factor",
+    cuts: Sequence[float] | None = None,
+    tail_share: float | None = None,
     pairwise: bool | None = False,
 ) -> Study:
     """Check the data and the model once, and fit the margins. The arguments are those of ``fit``.
 
     Args:
         pairwise: whether the study is for the pairwise method, which alone takes atoms or a single
-            site. With None, it is if the ties are heavy.
+            site. With None, it is if the ties are heavy, or if the model needs that method.
     """
     if missing not in ("integrate", "drop"):
         raise InputError(f"--missing takes integrate or drop, not {missing!r}.")
+    choices = dict(fix or {}), dict(priors or {}), covariance, bool(nugget), bool(anisotropy)
+    model = ModelChoice(*choices, dependence, _checked_cuts(cuts))
+    _check_dependence(model, pairwise is not False)
     data = _as_dataset(data, coords, fields)
     seen = ~np.isnan(cube(data))
     keep = (
@@ -80,20 +120,17 @@ def prepare(
         data = data.isel(time=keep)
     for obstacle in checks.obstacles(data, 1):
         raise InputError(obstacle)
-    censor = pairwise or _needs_censoring(data, pairwise is None)
+    censor = pairwise or model.needs_pairwise or _needs_censoring(data, pairwise is None)
     if not censor and data.sizes["site"] < checks.MIN_SITES:
         raise InputError(next(checks.obstacles(data)))
     for concern in checks.concerns(data):
         warn(concern)
-    fitted = estimate(data, margins, trend, bounds, censor)
+    fitted = estimate(data, margins, trend, bounds, tail_share, censor)
     usable = fitted.dataset["score"].notnull().any("time").sum("site")
     if usable.min() < 1:
         raise InputError(
             f"No site has enough values of {usable.idxmin().item()}. Leave it out of --fields."
         )
-    model = ModelChoice(
-        dict(fix or {}), dict(priors or {}), covariance, bool(nugget), bool(anisotropy)
-    )
     model.prior(field_names(data), sites.positions(data))
     numbers = {key: np.asarray(value, float).tolist() for key, value in model.fix.items()}
     study = Study(data, fitted, model._replace(fix=numbers))

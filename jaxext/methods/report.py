@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from jaxext.analysis.risk.answer import Risk
 from jaxext.errors import InputError
 from jaxext.files import PathLike, check_writable, write_atomically
+from jaxext.hazard.answer import Risk
 from jaxext.methods import validate
 from jaxext.methods.placement import Placement
-from jaxext.results import fit_page, risk_page
+from jaxext.pages import fit_page, risk_page
 from jaxext.results.fit import Fit
 
 

@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from jaxext.analysis.risk import inside_atoms, ladder, levels
-from jaxext.analysis.risk.events import Event
-from jaxext.analysis.risk.levels import PERIODS, ReturnLevels
-from jaxext.analysis.risk.question import Question, check_seasons, lasting, pose
 from jaxext.errors import InputError, check_seed
 from jaxext.files import PathLike
-from jaxext.methods.one_step import fit_for
+from jaxext.hazard import inside_atoms, ladder, levels
+from jaxext.hazard.events import Event
+from jaxext.hazard.levels import PERIODS, ReturnLevels
+from jaxext.hazard.question import Question, check_seasons, lasting, pose
+from jaxext.methods.one_step import answering, fit_for
 from jaxext.methods.placement import Placement
 from jaxext.results.study import Study
 
+# The longest period, in years. It is already a hundred times a long record.
 _LONGEST = 10_000
 # Any threshold that every kind of margins takes, until the margins give a better one.
 _STAND_IN = 0.5
@@ -49,7 +50,9 @@ def _question(
         for c in found.conditions
     ]
     description = question.description.replace(f" {_STAND_IN} ", " its level ")
-    question = question._replace(description=description, events=[ladder.rung(found, values)])
+    question = question._replace(
+        description=description, events=[ladder.with_thresholds(found, values)]
+    )
     check_seasons(study.margins, question)
     return question
 
@@ -106,8 +109,10 @@ def return_levels(
         year,
         num_resamples,
         seed := check_seed(seed),
-        Placement(progress_bar, device, checkpoint, executor),
+        where := Placement(progress_bar, device, checkpoint, executor),
         model,
     )
-    found = levels.find(fit._seasons, fit.study.record, question, years.tolist(), seed)
+    asked = "levels", event, question.months, year, duration, years.tolist(), seed
+    with answering(fit, where, *asked) as workers:
+        found = levels.find(fit.fitted, question, years.tolist(), seed, workers)
     return dataclasses.replace(found, fit=fit)

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Any
 
-from jaxext.analysis.risk.answer import Risk
-from jaxext.analysis.risk.events import Event, fields_of
 from jaxext.errors import check_seed
 from jaxext.files import PathLike
-from jaxext.methods.one_step import fit_for
+from jaxext.hazard.answer import Risk
+from jaxext.hazard.events import Event, fields_of
+from jaxext.methods.one_step import answering, fit_for
 from jaxext.methods.placement import Placement
+from jaxext.results.fit import answer
 
 
 def risk(
@@ -53,7 +54,8 @@ def risk(
         year,
         num_resamples,
         seed := check_seed(seed),
-        Placement(progress_bar, device, checkpoint, executor),
+        where := Placement(progress_bar, device, checkpoint, executor),
         model,
     )
-    return fit._answer(question, seed)
+    with answering(fit, where, event, given, question.months, year, seed) as workers:
+        return answer(fit, question, seed, workers)

@@ -4,30 +4,25 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 import pandas as pd
 
-from jaxext.analysis.risk import answer, frequency, probability, reliability
-from jaxext.analysis.risk.events import Dated
-from jaxext.analysis.risk.question import pose
 from jaxext.errors import InputError, check_seed
 from jaxext.files import PathLike
+from jaxext.hazard import frequency, reliability, trials
+from jaxext.hazard.question import pose
+from jaxext.hazard.trials import Trial
 from jaxext.margins.estimate import fit_margins
 from jaxext.margins.fitted import Margins
 from jaxext.margins.record import Record
 from jaxext.messages import some, warn
 from jaxext.methods import lbfgs, memory_needs
-from jaxext.methods.pairwise import likelihood
-from jaxext.methods.pairwise.likelihood import Target
-from jaxext.methods.pairwise.targets import CellTargets
+from jaxext.methods.pairwise import one_season
 from jaxext.methods.pairwise.windows import Plan, plan
 from jaxext.methods.placement import Placement
 from jaxext.methods.prepare import prepare
-from jaxext.model.priors import Prior
 from jaxext.results.study import Study
 from jaxext.runtime.jobs import Arrays, Progress
-from jaxext.samplers.problem import params_at
 from jaxext.stations import resampling
 from jaxext.stations.calendar import dated, season_year
 from jaxext.stations.checks import MIN_DAYS, MIN_VALUES
@@ -37,9 +32,8 @@ from jaxext.stations.time_step import time_step
 class _Task(NamedTuple):
     """One fit, and the events of the grid that it answers, by their number."""
 
-    prior: Prior
-    target: Target
-    events: dict[int, Dated]
+    fit: one_season.Fitting
+    trials: dict[int, Trial]
 
 
 def _split(record: Record, years: Sequence[int] | None) -> tuple[np.ndarray, str]:
@@ -72,25 +66,24 @@ def _trained(study: Study, held: np.ndarray) -> tuple[Study, Study]:
     data, margins = study.data.isel(site=usable), study.margins
     bounds = {field: x[:2] for field, x in margins.bounds.items()}
     part = data.isel(time=~held)
+    refitted = fit_margins(
+        part, margins.kind, trend=margins.trend, bounds=bounds, tail_share=margins.tail_share
+    )
     return (
         Study(data, Margins(margins.dataset.isel(site=usable)), study.model),
-        Study(
-            part, fit_margins(part, margins.kind, trend=margins.trend, bounds=bounds), study.model
-        ),
+        Study(part, refitted, study.model),
     )
 
 
-def _predict(positions: Any, _: Arrays, task: _Task, seed: int) -> Iterator[Progress]:
-    best = likelihood.best(task.prior, task.target, seed)
-    params, points = params_at(task.prior, best.theta), np.asarray(positions)
-    runs = [
-        [
-            probability.together([probability.Part(1.0, params, [event])], points, (seed, i, k))
-            for k in range(reliability.RUNS)
-        ]
-        for i, event in task.events.items()
+def _predict(_: None, __: Arrays, task: _Task, seed: int) -> Iterator[Progress]:
+    dependence, status = task.fit()
+    predicted = [
+        reliability.predict(
+            [trial._replace(dependences=[dependence])] * reliability.RUNS, (seed, i)
+        )
+        for i, trial in task.trials.items()
     ]
-    yield Progress({"predicted": np.mean(runs, axis=1), "status": best.status}, 1)
+    yield Progress({"predicted": np.array(predicted), "status": np.array(status)}, 1)
 
 
 def backtest(
@@ -121,27 +114,24 @@ def backtest(
         question = pose(own.margins, case.event, None, case.months, None)
         (window,), focus = plan(own, question)
         if (key := str((case.fields, window.fitted))) not in tasks:
-            targets = CellTargets(
-                own.record, own.positions, Plan([window], focus), own.model.anisotropy, seed
-            )
-            tasks[key] = _Task(jax.device_get(own.sampler_prior("pairwise")), targets(None)[0], {})
-        dates = answer.spread(whole.record.times[np.isfinite(after)])
-        tasks[key].events[i] = question.events[0].on(own.margins.by_field, dates)
+            tasks[key] = _Task(one_season.prepared(own, Plan([window], focus), seed), {})
+        dates = trials.thinned(whole.record.times[np.isfinite(after)])
+        events, season = question.on(own.margins, dates), np.zeros(len(dates), int)
+        tasks[key].trials[i] = Trial.of([], events, dates, season, own.positions)
     if not tasks:
         raise InputError(
             "No season has enough values in both parts of the record. Use a longer one."
         )
 
     settings = {"method": "validate", "held-out years": held_out, "seed": seed}
-    with where.workers(study, settings, memory_needs.counting(study.record.scores, 1)) as workers:
-        ends = workers.complete(
-            "backtest", _predict, part.positions, [(x, seed) for x in tasks.values()]
-        )
+    need = memory_needs.counting(study.record.scores, 1)
+    with where.workers(study, settings, need, host_bound=True) as workers:
+        ends = workers.complete("backtest", _predict, None, [(x, seed) for x in tasks.values()])
     rows = {
         i: reliability.row(cases[i], float(predicted), counted[i][0])
         | {"fitted_years": counted[i][1], "unsettled": bool(lbfgs.reason(end["status"]))}
         for task, end in zip(tasks.values(), ends, strict=True)
-        for i, predicted in zip(task.events, end["predicted"], strict=True)
+        for i, predicted in zip(task.trials, end["predicted"], strict=True)
     }
     table = pd.DataFrame([rows[i] for i in sorted(rows)])
     table.attrs = {"held_out": described, "verdict": reliability.verdict(table)}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxext.analysis.risk.levels import ReturnLevels
+from jaxext.hazard.levels import ReturnLevels
 from jaxext.plot import style
 
 

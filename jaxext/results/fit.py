@@ -3,30 +3,33 @@
 import dataclasses
 import functools
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxext.analysis import dependence, misfit, prediction
-from jaxext.analysis.draws import Draws, months_covered
+from jaxext.analysis import estimators, misfit, prediction, simulation, tail_dependence
+from jaxext.analysis.draws import Draws
+from jaxext.analysis.fitted import FittedModel
 from jaxext.analysis.log_likelihood import at_estimate, for_arviz, pointwise
-from jaxext.analysis.risk import answer
-from jaxext.analysis.risk.events import Event
-from jaxext.analysis.risk.question import Question
 from jaxext.errors import ConvergenceWarning, MisfitWarning, check_seed
 from jaxext.files import PathLike
+from jaxext.hazard.answer import Risk, assess
+from jaxext.hazard.events import Event
+from jaxext.hazard.question import Question
 from jaxext.margins.fitted import Margins
+from jaxext.margins.recipe import Coefficients
+from jaxext.margins.resamples import Resamples
 from jaxext.messages import warn
 from jaxext.model.covariance import Correlation
 from jaxext.model.params import Params
 from jaxext.readers.points import read_points
-from jaxext.results import fit_file, verdict
-from jaxext.results.scalars import as_dataset, by_label, estimates, unseen
+from jaxext.results import fit_file, scalars, verdict
 from jaxext.results.settings import Settings
 from jaxext.results.study import Study
+from jaxext.runtime.workers import Workers, start_workers
 from jaxext.samplers import diagnostics
 from jaxext.samplers.run import Run
 from jaxext.stations import sites
@@ -50,6 +53,7 @@ class Fit:
     faults: Sequence[str] = ()
     run: Run | None = None
     others: Sequence[fit_file.Season] = ()
+    resampled_margins: dict[int, Coefficients] = dataclasses.field(default_factory=dict)
 
     @classmethod
     def from_scalars(
@@ -61,8 +65,8 @@ class Fit:
         faults: Sequence[str],
         run: Run | None = None,
     ) -> "Fit":
-        posterior = as_dataset(study.prior.split(draws), study.fields, ("chain", "draw"))
-        centre = as_dataset(study.prior.split(estimate), study.fields, ())
+        posterior = scalars.as_dataset(study.prior.split(draws), study.fields)
+        centre = scalars.as_dataset(study.prior.split(estimate), study.fields)
         return cls(study, posterior, centre, settings, faults, run)
 
     @property
@@ -85,42 +89,44 @@ class Fit:
         """A fit for each season, by its months. Only the pairwise method makes more than one."""
         if not self.others:
             return {show_months(self.settings.get("months", range(1, 13))): self}
-        fits = [dataclasses.replace(self, others=())] + [
-            Fit(
-                self.study,
-                x.posterior,
-                x.estimate,
-                self.settings | {"months": x.months, "window": x.window},
-                self.faults,
+        first = dataclasses.replace(self, others=())
+        rest = [
+            dataclasses.replace(
+                first,
+                posterior=x.posterior,
+                estimate=x.estimate,
+                settings=self.settings | {"months": x.months, "window": x.window},
             )
             for x in self.others
         ]
-        return {name: fit for each in fits for name, fit in each.seasons.items()}
+        return {name: fit for each in (first, *rest) for name, fit in each.seasons.items()}
 
-    def _by_season(self, table: Callable[["Fit"], pd.DataFrame]) -> pd.DataFrame:
-        """A table, with a first column of seasons where there are several."""
-        if not self.others:
-            return table(self)
-        tables = [table(fit) for fit in self.seasons.values()]
-        found = pd.concat(tables, ignore_index=tables[0].index.name is None)
-        found.insert(0, "season", np.repeat(list(self.seasons), list(map(len, tables))))
-        return found
+    @functools.cached_property
+    def fitted(self) -> FittedModel:
+        """The fit in the form that the rest of the package works with.
+
+        :meta private:
+        """
+        seasons = [_draws(fit) for fit in self.seasons.values()]
+        estimator = estimators.of(self.settings, self.study.model.dependence)
+        resamples = Resamples(self.study.record, self.settings["seed"], self.resampled_margins)
+        return FittedModel(seasons, estimator, resamples)
 
     @property
     def params(self) -> Params:
         """The point estimate: the posterior mean, or the optimum of the other methods."""
-        values = {str(name): x.to_numpy() for name, x in self.estimate.data_vars.items()}
-        return Params(**values, covariance=self.study.model.covariance)
+        return self.study.model.at(scalars.arrays(self.estimate)).params
 
     @functools.cached_property
     def scalars(self) -> pd.Series:
         """The draws (chains, draws) of each scalar, by label."""
-        return by_label(self.posterior, self.study.fields)
+        draws = self.fitted.seasons[0].estimate.with_values(scalars.arrays(self.posterior))
+        return pd.Series(draws.scalars(self.study.fields), dtype=object)
 
     @functools.cached_property
     def free(self) -> list[str]:
         """The labels of the parameters that were not fixed."""
-        return self.study.prior.labels(self.study.fields)
+        return [label for label in self.scalars.index if label not in self.study.fixed]
 
     @functools.cached_property
     def diagnosis(self) -> diagnostics.Diagnosis:
@@ -129,7 +135,7 @@ class Fit:
     @property
     def problems(self) -> list[str]:
         """Why the fit does not count as converged, in plain words."""
-        if self.method != "posterior" or self.settings.get("adjusted"):
+        if not self.fitted.estimator.exact_posterior:
             return list(self.faults)
         draws = np.stack(self.scalars[self.free].tolist(), axis=-1)
         return [*self.faults, *diagnostics.explain(self.diagnosis, draws, self.free)]
@@ -139,42 +145,19 @@ class Fit:
         """Whether every free parameter has a bulk ESS of 400 and an R-hat of at most 1.01."""
         return not self.problems
 
-    @functools.cached_property
-    def _draws(self) -> Draws:
-        flat = {
-            str(k): x.to_numpy().reshape(x.sizes["chain"] * x.sizes["draw"], *x.shape[2:])
-            for k, x in self.posterior.data_vars.items()
-        }
-        made = self.settings["seed"], self.settings.get("months"), self.settings.get("window")
-        return Draws(self.params, flat, self.data, self.margins, self.method, *made)
-
-    @property
-    def _seasons(self) -> list[Draws]:
-        return [fit._draws for fit in self.seasons.values()]
-
-    def _estimates(self) -> pd.DataFrame:
-        if self.others:
-            return self._by_season(Fit._estimates)
-        if self.method == "posterior":
-            return estimates(self.scalars, self.free, self.diagnosis)
-        table = estimates(self.scalars, self.free, None)
-        table.insert(0, "estimate", by_label(self.estimate, self.study.fields).astype(float))
-        table.loc[~table["fixed"] & unseen(table.index, self.method), ["2.5%", "97.5%"]] = np.nan
-        return table
-
     def summary(self) -> pd.DataFrame:
         """Each parameter's mean, sd, 95% interval, ESS and R-hat. Warns if the tails are misfitted."""
-        for sentence in verdict.misfits(self._misfit, self.method):
+        for sentence in verdict.misfits(self._misfit, self.fitted.estimator):
             warnings.warn(sentence, MisfitWarning, stacklevel=2)
-        return self._estimates()
+        return estimates(self)
 
     def tail_classes(self) -> pd.DataFrame:
         """The share of draws that are asymptotically dependent, for each tail, field and pair."""
-        return self._by_season(lambda fit: dependence.tail_probabilities(fit._draws))
+        return _by_season(self, map(tail_dependence.tail_probabilities, self.fitted.seasons))
 
     @functools.cached_property
     def _misfit(self) -> pd.DataFrame:
-        return self._by_season(lambda fit: misfit.table(fit._draws))
+        return _by_season(self, map(misfit.table, self.fitted.seasons))
 
     def misfit(self) -> pd.DataFrame:
         """Mean model and empirical chi for each tail and pair of fields, and whether they disagree."""
@@ -182,9 +165,11 @@ class Fit:
 
     def chi(self, threshold: float | Sequence[float] = 0.9, *, seed: int = 0) -> pd.DataFrame:
         """Empirical and model chi, chi-bar and eta for every pair of series, with 95% bands."""
-        for sentence in dependence.left_out(self._seasons, threshold):
+        for sentence in tail_dependence.left_out(self.fitted.seasons, threshold):
             warn(sentence)
-        return self._by_season(lambda fit: dependence.table(fit._draws, threshold, seed))
+        return _by_season(
+            self, (tail_dependence.table(x, threshold, seed) for x in self.fitted.seasons)
+        )
 
     def _points(self, at: Any) -> pd.DataFrame | None:
         return None if at is None else read_points(at, sites.axes_of(self.data))
@@ -198,6 +183,7 @@ class Fit:
         dates: Any = None,
         scale: str = "uniform",
         seed: int = 0,
+        device: Any = None,
     ) -> xr.Dataset:
         """Independent days from the fitted model, with its parameter uncertainty.
 
@@ -206,9 +192,10 @@ class Fit:
             grid: the size of a regular grid over the stations: one number, or (columns, rows).
             dates: one simulated day for each of these, in place of ``num_days``.
             scale: "uniform", or "data" for the data's units, which exist only at the stations.
+            device: a JAX device, or a name such as "gpu".
         """
-        return prediction.simulate(
-            self._seasons, num_days, self._points(at), grid, dates, scale, seed
+        return simulation.simulate(
+            self.fitted, num_days, self._points(at), grid, dates, scale, seed, device
         )
 
     def predict(
@@ -228,7 +215,7 @@ class Fit:
             at, grid, scale: as for ``simulate``. At the stations, this fills the missing cells.
         """
         return prediction.conditional(
-            self._seasons, day, self._points(at), grid, scale, num_draws, seed
+            self.fitted, day, self._points(at), grid, scale, num_draws, seed
         )
 
     def risk(
@@ -240,50 +227,82 @@ class Fit:
         year: int | None = None,
         duration: int = 1,
         seed: int = 0,
-    ) -> answer.Risk:
+        device: Any = None,
+    ) -> Risk:
         """The probability and return period of an event, or its probability given another.
 
         Takes its arguments as ``risk`` does. The months default to those that the fit is for.
         """
-        question = self.study.ask(event, given, self._months(months), year, duration)
-        return self._answer(question, check_seed(seed))
-
-    def _months(self, months: Sequence[int] | None) -> Sequence[int] | None:
-        if months is None and "months" in self.settings:
-            own = months_covered(self._seasons)
-            return own if len(own) < 12 else None
-        return months
-
-    def _answer(self, question: Question, seed: int) -> answer.Risk:
-        found = answer.assess(self._seasons, self.study.record, question, seed)
-        for sentence in found.warnings:
-            warnings.warn(sentence, MisfitWarning, stacklevel=3)
-        return dataclasses.replace(found, fit=self)
+        question = self.study.ask(event, given, self.fitted.asked_months(months), year, duration)
+        with start_workers(device=device, host_bound=True) as workers:
+            return answer(self, question, check_seed(seed), workers)
 
     def log_likelihood(self, data: xr.Dataset | None = None) -> xr.DataArray:
         """The integrated log copula density of each day at the estimate, for new data if given."""
-        return at_estimate(self._seasons, data)
+        return at_estimate(self.fitted, data)
 
     def to_arviz(self, *, log_likelihood: int = 0) -> Any:
         """The fit as ArviZ takes it, thinned to ``log_likelihood`` draws with per-day values for LOO."""
         if log_likelihood:
-            if self.method != "posterior" or self.settings.get("adjusted"):
+            if not self.fitted.estimator.exact_posterior:
                 warn("These draws are no posterior, so LOO and WAIC from them have no meaning.")
-            return for_arviz(pointwise(self._draws, self.posterior, log_likelihood))
-        return for_arviz(self._tree())
-
-    def _tree(self) -> xr.DataTree:
-        return fit_file.to_tree(
-            fit_file.Contents._make(getattr(self, x) for x in fit_file.Contents._fields)
-        )
+            return for_arviz(pointwise(self.fitted.seasons[0], self.posterior, log_likelihood))
+        return for_arviz(fit_file.to_tree(contents(self)._replace(resampled_margins={})))
 
     def save(self, path: PathLike) -> None:
         """Write a NetCDF file that ``load`` and ArviZ open. A failure leaves an old file intact."""
-        fit_file.write(self._tree(), path)
+        fit_file.write(fit_file.to_tree(contents(self)), path)
 
     def __repr__(self) -> str:
         headline = verdict.headline(self.study, self.posterior, self.settings, list(self.seasons))
-        return f"<Fit: {headline} {verdict.convergence(self.problems, self.method)}>"
+        return f"<Fit: {headline} {verdict.convergence(self.problems, self.fitted.estimator)}>"
+
+
+def _draws(fit: Fit) -> Draws:
+    """The draws of a fit with one season, with its chains joined."""
+    count = fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"]
+    values = {k: x.reshape(count, *x.shape[2:]) for k, x in scalars.arrays(fit.posterior).items()}
+    estimate = fit.study.model.at(scalars.arrays(fit.estimate))
+    months, window = fit.settings.get("months"), fit.settings.get("window")
+    return Draws(estimate, values, fit.data, fit.margins, months, window)
+
+
+def _by_season(fit: Fit, each: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """The tables of a fit's seasons as one, with a first column of seasons where there are several."""
+    tables = list(each)
+    if len(tables) == 1:
+        return tables[0]
+    found = pd.concat(tables, ignore_index=tables[0].index.name is None)
+    found.insert(0, "season", np.repeat(list(fit.seasons), list(map(len, tables))))
+    return found
+
+
+def estimates(fit: Fit) -> pd.DataFrame:
+    """The table of ``Fit.summary``, without its check of the tails."""
+    if fit.others:
+        return _by_season(fit, map(estimates, fit.seasons.values()))
+    estimator, (draws,) = fit.fitted.estimator, fit.fitted.seasons
+    if estimator.sampled:
+        return scalars.estimates(fit.scalars, fit.free, fit.diagnosis)
+    table = scalars.estimates(fit.scalars, fit.free, None)
+    table.insert(0, "estimate", pd.Series(draws.estimate.scalars(draws.fields)).astype(float))
+    if estimator.without_interval:
+        too_dim = table.index.str.match(estimator.without_interval)
+        table.loc[too_dim & ~table["fixed"], ["2.5%", "97.5%"]] = np.nan
+    return table
+
+
+def contents(fit: Fit) -> fit_file.Contents:
+    """What a fit's file holds."""
+    return fit_file.Contents._make(getattr(fit, name) for name in fit_file.Contents._fields)
+
+
+def answer(fit: Fit, question: Question, seed: int, workers: Workers) -> Risk:
+    """The risk that a fit gives, with a warning where the record disagrees."""
+    found = assess(fit.fitted, question, seed, workers)
+    for sentence in found.warnings:
+        warnings.warn(sentence, MisfitWarning, stacklevel=3)
+    return dataclasses.replace(found, fit=fit)
 
 
 def load(

@@ -13,11 +13,14 @@ import numpy as np
 import numpyro.distributions as dist
 import xarray as xr
 
+from jaxext.analysis import estimators
 from jaxext.analysis.log_likelihood import filled
 from jaxext.errors import InputError
 from jaxext.files import PathLike, write_atomically
 from jaxext.margins.fitted import Margins
+from jaxext.margins.recipe import Coefficients
 from jaxext.model.covariance import Correlation
+from jaxext.results import scalars
 from jaxext.results.settings import Settings
 from jaxext.results.study import ModelChoice, Study
 from jaxext.samplers.run import Run
@@ -48,6 +51,7 @@ class Contents(NamedTuple):
     faults: Sequence[str]
     run: Run | None
     others: Sequence[Season]
+    resampled_margins: dict[int, Coefficients]
 
 
 def _describe(prior: dist.Distribution) -> dict[str, Any] | None:
@@ -81,9 +85,13 @@ def _rebuild(description: Mapping[str, Any]) -> dist.Distribution:
         return kind(**arguments)
 
 
+def _unlabelled(arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
+    return xr.Dataset({k: ([f"{k}_{i}" for i in range(x.ndim)], x) for k, x in arrays.items()})
+
+
 def to_tree(contents: Contents) -> xr.DataTree:
     """The parts of a fit as groups."""
-    study, posterior, estimate, settings, faults, run, others = contents
+    study, posterior, estimate, settings, faults, run, others, resampled_margins = contents
     covariance = study.model.covariance
     opaque = dict.fromkeys(settings.get("opaque_priors", ()))
     model = study.model._asdict() | {
@@ -99,7 +107,7 @@ def to_tree(contents: Contents) -> xr.DataTree:
         "model": json.dumps(model),
         "faults": json.dumps(list(faults)),
     }
-    kind = "posterior" if settings["method"] == "posterior" else "bootstrap"
+    kind = estimators.of(settings, study.model.dependence).draws
     # Fields go along an axis, since their names need not be valid names of NetCDF variables.
     units = [str(x.attrs.get("units", "")) for x in study.data.data_vars.values()]
     values = study.data.to_dataarray("field").drop_attrs().assign_coords(units=("field", units))
@@ -121,8 +129,13 @@ def to_tree(contents: Contents) -> xr.DataTree:
         groups["sample_stats"] = xr.Dataset(
             statistics, posterior[["chain", "draw"]].coords, library
         )
-        state = {k: ([f"{k}_{i}" for i in range(x.ndim)], x) for k, x in run.to_arrays().items()}
-        groups["sampler_state"] = xr.Dataset(state)
+        groups["sampler_state"] = _unlabelled(run.to_arrays())
+    if resampled_margins:
+        each = list(resampled_margins.values())
+        stacked = {name: np.stack([x[name] for x in each]) for name in each[0]}
+        groups["resampled_margins"] = _unlabelled(
+            stacked | {"number": np.array([*resampled_margins])}
+        )
     return xr.DataTree.from_dict(groups)
 
 
@@ -161,19 +174,23 @@ def _group(tree: xr.DataTree, name: str) -> xr.Dataset:
 
 
 def _draws(tree: xr.DataTree, name: str) -> xr.Dataset:
-    """With the empty variables that were left out for ArviZ's sake."""
+    """A group of draws, with the empty variables that were left out for ArviZ's sake."""
     draws, estimate = _group(tree, name).drop_attrs(), _group(tree, "estimate")
+    empty = {k: x for k, x in estimate.items() if not x.size and k not in draws}
+    if not empty:
+        return draws
     like = draws["delta_upper"]
-    empty = {
-        k: (like * x).transpose(*like.dims, ...)
-        for k, x in estimate.items()
-        if not x.size and k not in draws
-    }
-    return (
-        draws.assign(empty)[[*estimate, *(k for k in draws if k not in estimate)]]
-        if empty
-        else draws
-    )
+    draws = draws.assign({k: (like * x).transpose(*like.dims, ...) for k, x in empty.items()})
+    return draws[[*estimate, *(k for k in draws if k not in estimate)]]
+
+
+def _resampled_margins(tree: xr.DataTree) -> dict[int, Coefficients]:
+    """Files before version 4 have none, and their first question fits them."""
+    if "resampled_margins" not in tree.children:
+        return {}
+    stacked = scalars.arrays(_group(tree, "resampled_margins"))
+    numbers = stacked.pop("number").tolist()
+    return {number: {k: x[i] for k, x in stacked.items()} for i, number in enumerate(numbers)}
 
 
 def _from_tree(
@@ -199,9 +216,7 @@ def _from_tree(
     ]
     run = None
     if "sampler_state" in tree.children:
-        run = Run.from_arrays(
-            {str(k): x.to_numpy() for k, x in _group(tree, "sampler_state").items()}
-        )
+        run = Run.from_arrays(scalars.arrays(_group(tree, "sampler_state")))
     return Contents(
         Study(data, Margins(_group(tree, "margins")), model),
         _draws(tree, "posterior"),
@@ -210,6 +225,7 @@ def _from_tree(
         json.loads(tree.attrs["faults"]),
         run,
         others,
+        _resampled_margins(tree),
     )
 
 

@@ -4,28 +4,38 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxext.model.params import KINDS, Params, labels, pair_names
+from jaxext.model.params import KINDS, Params, pair_names
 from jaxext.samplers.diagnostics import Diagnosis
 
 
-def as_dataset(params: Params, fields: list[str], leading: tuple[str, ...]) -> xr.Dataset:
-    """Parameters whose arrays have the ``leading`` axes in front."""
+def _numbered(dataset: xr.Dataset, leading: tuple[str, ...]) -> xr.Dataset:
+    return dataset.assign_coords({axis: np.arange(dataset.sizes[axis]) for axis in leading})
+
+
+def as_dataset(params: Params, fields: list[str]) -> xr.Dataset:
+    """The paper's parameters: one value of them, or draws with (chain, draw) in front."""
+    leading = ("chain", "draw")[: np.ndim(params.delta_upper)]
     variables = {
         name: ((*leading, *filter(None, [KINDS[name].dimension])), value)
         for name, value in params.to_dict().items()
     }
-    dataset = xr.Dataset(variables, {"field": fields, "pair": np.array(pair_names(fields), str)})
-    return dataset.assign_coords({axis: np.arange(dataset.sizes[axis]) for axis in leading})
+    coords = {"field": fields, "pair": np.array(pair_names(fields), str)}
+    return _numbered(xr.Dataset(variables, coords), leading)
 
 
-def by_label(draws: xr.Dataset, fields: list[str]) -> pd.Series:
-    """Each scalar's values, by its label."""
-    found: dict[str, np.ndarray] = {}
-    for name in (name for name in KINDS if name in draws):
-        values = draws[name].to_numpy()
-        parts = np.moveaxis(values, -1, 0) if KINDS[name].dimension else [values]
-        found |= dict(zip(labels(name, fields), parts, strict=True))
-    return pd.Series(found, dtype=object)
+def of_correlations(correlation: np.ndarray, data: xr.Dataset) -> xr.Dataset:
+    """The same for a Gaussian copula's correlations (..., p, d, p, d)."""
+    leading = ("chain", "draw")[: correlation.ndim - 4]
+    fields, sites = list(data.data_vars), data["site"].to_numpy()
+    coords = {"field_1": fields, "site_1": sites, "field_2": fields, "site_2": sites}
+    return _numbered(
+        xr.Dataset({"correlation": ((*leading, *coords), correlation)}, coords), leading
+    )
+
+
+def arrays(dataset: xr.Dataset) -> dict[str, np.ndarray]:
+    """The parameters of such a Dataset, by name."""
+    return {str(name): x.to_numpy() for name, x in dataset.data_vars.items()}
 
 
 def estimates(scalars: pd.Series, free: list[str], diagnosis: Diagnosis | None) -> pd.DataFrame:
@@ -38,11 +48,3 @@ def estimates(scalars: pd.Series, free: list[str], diagnosis: Diagnosis | None) 
     for name in ("ess_bulk", "ess_tail", "r_hat"):
         table[name] = np.nan if diagnosis is None else pd.Series(getattr(diagnosis, name), free)
     return table.assign(fixed=fixed).rename_axis("parameter")
-
-
-def unseen(names: pd.Index, method: str) -> np.ndarray:
-    """Which scalars a method sees too dimly for its bootstrap to give an interval.
-
-    Many values of them give the same tails, so the prior places them, and resampling does not show that.
-    """
-    return ~(names.str.match("gamma|delta") & (method == "tails"))

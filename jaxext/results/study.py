@@ -8,33 +8,61 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from jaxext.analysis.risk import inside_atoms
-from jaxext.analysis.risk.events import Event
-from jaxext.analysis.risk.question import Question, lasting, pose
+from jaxext.dependence.factor import FactorDependence
+from jaxext.dependence.gaussian import GaussianDependence
+from jaxext.dependence.protocol import Dependence
 from jaxext.errors import InputError
+from jaxext.hazard import inside_atoms
+from jaxext.hazard.events import Event
+from jaxext.hazard.question import Question, lasting, pose
 from jaxext.margins.fitted import Margins
 from jaxext.margins.record import Record
 from jaxext.model import observe
 from jaxext.model.blocks import with_blocks
 from jaxext.model.covariance import Correlation
+from jaxext.model.params import Params
 from jaxext.model.prior_choice import make_prior
 from jaxext.model.priors import Prior
 from jaxext.samplers.problem import Problem
 from jaxext.stations import sites
 from jaxext.stations.dataset import field_names
 
+DEPENDENCES = ("factor", "gaussian")
+
 
 class ModelChoice(NamedTuple):
-    """The keyword arguments of ``make_prior``."""
+    """The arguments of ``fit`` that choose the dependence."""
 
     fix: Mapping[str, Any]
     priors: Mapping[str, Any]
     covariance: str | Correlation
     nugget: bool
     anisotropy: bool
+    dependence: str = "factor"
+    cuts: list[float] | None = None
+
+    @property
+    def needs_pairwise(self) -> bool:
+        """Whether only the pairwise method can fit it."""
+        return self.dependence != "factor" or self.cuts is not None
 
     def prior(self, fields: Sequence[str], positions: np.ndarray) -> Prior:
-        return make_prior(fields, positions, **self._asdict())
+        """The prior of the paper's parameters."""
+        return make_prior(
+            fields,
+            positions,
+            fix=self.fix,
+            priors=self.priors,
+            covariance=self.covariance,
+            nugget=self.nugget,
+            anisotropy=self.anisotropy,
+        )
+
+    def at(self, values: Mapping[str, Any]) -> Dependence:
+        """The dependence with these values of its parameters."""
+        if self.dependence == "gaussian":
+            return GaussianDependence(values["correlation"])
+        return FactorDependence(Params(**values, covariance=self.covariance))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -60,6 +88,11 @@ class Study:
     @functools.cached_property
     def prior(self) -> Prior:
         return self.model.prior(self.fields, self.positions)
+
+    @functools.cached_property
+    def fixed(self) -> set[str]:
+        """The labels of the parameters that are fixed."""
+        return set(self.prior.all_labels(self.fields)) - set(self.prior.labels(self.fields))
 
     def ask(
         self,

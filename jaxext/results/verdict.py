@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import pandas as pd
 import xarray as xr
 
+from jaxext.analysis import estimators
+from jaxext.analysis.estimators import Estimator
 from jaxext.results.settings import Settings
 from jaxext.results.study import Study
 from jaxext.samplers.diagnostics import MAX_RHAT, MIN_ESS
@@ -19,35 +21,31 @@ def headline(
     study: Study, posterior: xr.Dataset, settings: Settings, seasons: Sequence[str]
 ) -> str:
     """What was fitted, and how."""
-    size, (n, d, _) = posterior.sizes, study.record.scores.shape
-    if settings["method"] == "tails":
-        draws = f"{size['draw']} bootstrap draws of a fit to chi, not a posterior"
-    elif settings["method"] == "pairwise":
-        draws = f"{size['draw']} bootstrap draws of a pairwise fit for {' / '.join(seasons)}, not a posterior"
-    else:
-        adjusted = "adjusted " if settings.get("adjusted") else ""
-        draws = (
-            f"{adjusted}posterior of {size['chain']} x {size['draw']} draws, "
-            f"{settings['sampler']} sampler"
-        )
+    n, d, _ = study.record.scores.shape
+    draws = estimators.of(settings, study.model.dependence).headline.format(
+        chains=posterior.sizes["chain"],
+        draws=posterior.sizes["draw"],
+        sampler=settings.get("sampler"),
+        seasons=" / ".join(seasons),
+    )
     steps = f"{n} {time_step(study.record.times).plural}"
     return (
         f"{', '.join(study.fields)} at {d} sites, {steps}, {study.margins.kind} margins; {draws}."
     )
 
 
-def convergence(problems: Sequence[str], method: str) -> str:
+def convergence(problems: Sequence[str], estimator: Estimator) -> str:
     """Converged, or why not."""
     if problems:
         return " ".join(["Not converged.", *problems])
-    if method != "posterior":
-        return "Converged: the optimiser settled."
+    if not estimator.sampled:
+        return f"Converged: {estimator.settled}."
     return f"Converged: every bulk ESS is at least {MIN_ESS} and every R-hat at most {MAX_RHAT}."
 
 
-def misfits(table: pd.DataFrame, method: str) -> list[str]:
+def misfits(table: pd.DataFrame, estimator: Estimator) -> list[str]:
     """One sentence for each tail and pair of fields that ``Fit.misfit`` flags."""
-    advice = " For joint risks, use `jaxext risk DATA`." * (method == "posterior")
+    advice = " For joint risks, use `jaxext risk DATA`." if estimator.sampled else ""
     case = table.columns.intersection(["season", "tail", "field_1", "field_2"])
     flagged = table[table["misfit"]].drop_duplicates(case, keep="last")
     sentences = []

@@ -1,9 +1,10 @@
-"""Compiled loops over one chain or a batch of them."""
+"""Compiling for the chosen device: plain functions, and loops over a batch of chains."""
 
 import contextlib
 import functools
+import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -13,8 +14,9 @@ from jax import Array
 from jax.sharding import NamedSharding, PartitionSpec
 
 from jaxext.runtime import traces
+from jaxext.runtime.devices import find_devices
 
-_KEPT = 16  # executables per loop
+_KEPT = 16  # executables per function
 _SKIPPED_PASSES = (
     # Each chain has a core to itself, so splitting its small operations over threads only costs time.
     "cpu-parallel-task-assigner",
@@ -38,6 +40,11 @@ _CPU_OPTIONS = {
 _BRIEF = {"xla_cpu_use_fusion_emitters": False}
 
 
+def tuning() -> bool:
+    """Whether XLA's options are tuned and traced programs stored. $JAXEXT_PLAIN_XLA=1 turns both off."""
+    return os.environ.get("JAXEXT_PLAIN_XLA", "0") in ("", "0")
+
+
 def _accepted(options: dict[str, Any]) -> bool:
     try:
         jax.jit(jax.lax.optimization_barrier).lower(0.0).compile(options)
@@ -53,6 +60,63 @@ def cpu_options(brief: bool = False) -> dict[str, Any]:
     if _accepted(wanted):
         return wanted
     return {name: value for name, value in wanted.items() if _accepted({name: value})}
+
+
+def _compile(lowered: jax.stages.Lowered, platform: str, brief: bool) -> jax.stages.Compiled:
+    if platform == "cpu" and tuning():
+        # The options only buy speed, and another version of XLA may stumble over them.
+        with contextlib.suppress(jax.errors.JaxRuntimeError):
+            return lowered.compile(cpu_options(brief))
+    return lowered.compile()
+
+
+class _Executables:
+    """The last few executables of a function. Threads that want the same one share its compilation."""
+
+    def __init__(self) -> None:
+        self._found: dict[Any, jax.stages.Compiled] = {}
+        self._lock = threading.Lock()
+
+    def __iter__(self) -> Iterator[jax.stages.Compiled]:
+        return iter(self._found.values())
+
+    def __len__(self) -> int:
+        return len(self._found)
+
+    def get(self, signature: Any, make: Callable[[], jax.stages.Compiled]) -> jax.stages.Compiled:
+        key = signature, tuning()
+        with self._lock:
+            if key not in self._found:
+                if len(self._found) >= _KEPT:
+                    del self._found[next(iter(self._found))]
+                self._found[key] = make()
+            return self._found[key]
+
+
+class Program:
+    """A pure function of arrays, compiled for one task on JAX's default device, and run from NumPy."""
+
+    def __init__(self, function: Callable[..., Any], brief: bool = False) -> None:
+        """A ``brief`` one runs for too short a time to be worth much compiling."""
+        self.function = function
+        self.executables = _Executables()
+        self._brief = brief
+
+    def compiled(self, *arguments: Any) -> jax.stages.Compiled:
+        """The executable for arguments like these."""
+        (device,) = find_devices(None)
+
+        def make() -> jax.stages.Compiled:
+            lowered = jax.jit(self.function).lower(*arguments)
+            return _compile(lowered, device.platform, self._brief)
+
+        with jax.enable_x64(True):
+            leaves, structure = jax.tree.flatten(arguments)
+            return self.executables.get((structure, device, *map(jax.typeof, leaves)), make)
+
+    def __call__(self, *arguments: Any) -> Any:
+        with jax.enable_x64(True):
+            return jax.tree.map(np.asarray, self.compiled(*arguments)(*arguments))
 
 
 def scan_some(
@@ -94,8 +158,7 @@ class Loop:
             jax.export.register_namedtuple_serialization(
                 kind, serialized_name=f"{kind.__module__}.{kind.__name__}"
             )
-        self._compiled: dict[Any, Any] = {}
-        self._lock = threading.Lock()
+        self.executables = _Executables()
 
     def batched(self, problem: Any, chains: Any, *shared: Any, mesh: Any = None) -> Any:
         """The pure function: vectorised over chains, unless there is only one."""
@@ -106,10 +169,10 @@ class Loop:
         result = self.function(problem, jax.tree.map(lambda x: x[0], chains), *shared)
         return jax.tree.map(lambda x: x[None], result)
 
-    def _compile(self, sharding: Any, *arguments: Any) -> Any:
-        (leaves, structure), (device, *others) = jax.tree.flatten(arguments), sharding.device_set
-        on_cpu = device.platform == "cpu"
-        if on_cpu and not others:
+    def _make(self, sharding: Any, *arguments: Any) -> jax.stages.Compiled:
+        leaves, structure = jax.tree.flatten(arguments)
+        device, *others = sharding.device_set
+        if device.platform == "cpu" and not others and tuning():
             function = traces.program(self._name, self.batched, arguments, "cpu").call
         else:
 
@@ -117,25 +180,16 @@ class Loop:
                 mesh = getattr(sharding, "mesh", None)
                 return self.batched(*jax.tree.unflatten(structure, leaves), mesh=mesh)
 
-        lowered = jax.jit(function).lower(*leaves)
-        if on_cpu:
-            # The options only buy speed, and another version of XLA may stumble over them.
-            with contextlib.suppress(jax.errors.JaxRuntimeError):
-                return lowered.compile(cpu_options(self._brief))
-        return lowered.compile()
+        # Left to choose, XLA may divide an input by chain, and then refuse it when it comes whole.
+        jitted = jax.jit(function, in_shardings=sharding) if others else jax.jit(function)
+        return _compile(jitted.lower(*leaves), device.platform, self._brief)
 
-    def compiled(self, problem: Any, *arguments: Any) -> Any:
+    def compiled(self, problem: Any, *arguments: Any) -> jax.stages.Compiled:
         """The executable for the leaves of arguments like these, on the problem's devices."""
         leaves, structure = jax.tree.flatten((problem, arguments))
         sharding = next(filter(_by_day, jax.tree.leaves(problem))).sharding
         signature = structure, sharding, tuple(map(np.shape, leaves))
-        # Without the lock, every chain's thread would compile its own copy.
-        with self._lock:
-            if signature not in self._compiled:
-                if len(self._compiled) >= _KEPT:
-                    del self._compiled[next(iter(self._compiled))]
-                self._compiled[signature] = self._compile(sharding, problem, *arguments)
-            return self._compiled[signature]
+        return self.executables.get(signature, lambda: self._make(sharding, problem, *arguments))
 
     def __call__(self, problem: Any, *arguments: Any) -> Any:
         with jax.enable_x64(True):

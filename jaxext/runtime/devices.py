@@ -11,9 +11,12 @@ from jaxext.errors import InputError
 
 
 def find_devices(device: Any) -> list[Any]:
-    """JAX devices from None, a device, a list of them, or a name: "cpu", "gpu:1", "gpu:all"."""
+    """JAX devices from None, a device, a list of them, or a name: "cpu", "gpu:1", "gpu:all".
+
+    None is JAX's default device, which is a GPU if there is one.
+    """
     if device is None:
-        return jax.devices()[:1]
+        device = jax.default_device.value or jax.devices()[0]
     if not isinstance(device, str):
         return list(device) if isinstance(device, Sequence) else [device]
     platform, _, which = device.partition(":")
@@ -23,7 +26,7 @@ def find_devices(device: Any) -> list[Any]:
     except (RuntimeError, ValueError, IndexError) as error:
         names = ", ".join(f"{d.platform}:{d.id}" for d in jax.devices())
         raise InputError(
-            f"There is no device {device!r}; JAX sees {names}. A GPU needs the cuda extra."
+            f"There is no device {device!r}; JAX sees {names}. A GPU needs the cuda13 or cuda12 extra."
         ) from error
 
 

@@ -18,7 +18,7 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _SPLIT, _FOLD = np.uint64(0x6A09E667F3BCC908), np.uint64(0xBB67AE8584CAA73B)
 
 
-def _output(state: Array, count: Array | np.ndarray) -> Array:
+def output(state: Array, count: Array | np.ndarray) -> Array:
     """What the generator gives ``count`` steps on from a state."""
     z = state + (count + np.uint64(1)) * _GOLDEN
     z = (z ^ (z >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
@@ -37,7 +37,7 @@ def _key(state: Array) -> Array:
 
 
 def _stream(state: Array, shape: tuple[int, ...]) -> Array:
-    return _output(state, jax.lax.iota(jnp.uint64, math.prod(shape)).reshape(shape))
+    return output(state, jax.lax.iota(jnp.uint64, math.prod(shape)).reshape(shape))
 
 
 def _bits(key: Array, width: int, shape: tuple[int, ...]) -> Array:
@@ -48,7 +48,7 @@ KIND = define_prng_impl(
     key_shape=(2,),
     seed=lambda seed: _key(seed.astype(jnp.uint64)),
     split=jax.jit(lambda key, shape: _key(_stream(_state(key) ^ _SPLIT, shape)), static_argnums=1),
-    fold_in=jax.jit(lambda key, x: _key(_output(_state(key) ^ _FOLD, x.astype(jnp.uint64)))),
+    fold_in=jax.jit(lambda key, x: _key(output(_state(key) ^ _FOLD, x.astype(jnp.uint64)))),
     random_bits=jax.jit(_bits, static_argnums=(1, 2)),
     name="splitmix64",
     tag="smx",

@@ -27,8 +27,15 @@ def run_task(
     function: Callable[..., Any], device: Any, shared: Any, arguments: Sequence[Any]
 ) -> Any:
     """``function(shared, *arguments)`` in this thread, as a worker runs it."""
-    with jax.enable_x64(True), SINGLE_THREADED_BLAS:
-        return function(place(shared, find_devices(device)), *arguments)
+    devices = find_devices(device)
+    with jax.enable_x64(True), jax.default_device(devices[0]), SINGLE_THREADED_BLAS:
+        return function(place(shared, devices), *arguments)
+
+
+def _in_one_step(
+    _: None, __: Arrays, function: Callable[..., Any], *arguments: Any
+) -> Iterator[jobs.Progress]:
+    yield jobs.Progress({"found": np.asarray(function(*arguments))}, 1)
 
 
 def _names(stage: str, count: int) -> list[str]:
@@ -77,6 +84,13 @@ class Workers(NamedTuple):
         """``function(shared, *arguments[i])`` for each i."""
         with self._submitting(function, shared) as submit:
             return [future.result() for future in [submit(*each) for each in arguments]]
+
+    def gather(
+        self, stage: str, function: Callable[..., Any], arguments: Sequence[Sequence[Any]]
+    ) -> np.ndarray:
+        """The arrays ``function(*arguments[i])``, stacked, with each kept in the checkpoint."""
+        ends = self.complete(stage, _in_one_step, None, [(function, *x) for x in arguments])
+        return np.array([end["found"] for end in ends])
 
     def stored(self, stage: str, count: int) -> list[Arrays]:
         """What the checkpoint holds of each of a stage's jobs, which may be nothing."""
@@ -132,14 +146,22 @@ def start_workers(
     device: Any = None,
     report: Report = lambda *_: None,
     allowed: Callable[[int], int] = lambda threads: threads,
+    host_bound: bool = False,
 ) -> Iterator[Workers]:
-    """Workers on the given executor, or on a thread per core, as far as those are ``allowed``."""
+    """Workers on the given executor, or on a thread per core, as far as those are ``allowed``.
+
+    Chains on an accelerator get a single thread, since they run as one batch. Work that is
+    ``host_bound``, such as refitting margins, has every core whatever the device.
+    """
     devices, threads = find_devices(device), 0
     if executor is not None and not isinstance(device, str | None):
         raise InputError("With an executor, give the device by name, such as 'gpu:0'.")
     with contextlib.ExitStack() as stack:
         if executor is None:
-            threads = 1 if len(devices) > 1 or devices[0].platform != "cpu" else num_cores()
+            batched = len(devices) > 1 or devices[0].platform != "cpu"
+            threads = 1 if batched and not host_bound else num_cores()
+            # A thread does not inherit the default device of the one that started it.
+            device = devices
             executor = stack.enter_context(ThreadPoolExecutor(threads := allowed(threads)))
         else:
             allowed(0)

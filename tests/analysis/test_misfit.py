@@ -6,6 +6,7 @@ import jaxext as jx
 from benchmarks.common import simulate_scores
 from jaxext.analysis import misfit
 from jaxext.analysis.draws import Draws
+from jaxext.dependence.factor import FactorDependence
 from jaxext.methods.posterior import starts
 from jaxext.methods.prepare import prepare
 from jaxext.model.examples import PAPER_STUDY
@@ -23,7 +24,9 @@ def flagged(seed, params):
         np.random.default_rng(seed), PAPER_STUDY, POSITIONS, 300, seed % 2 * 0.6
     )
     data = from_arrays(scores, POSITIONS, None)
-    return misfit.table(Draws(params, {}, data, jx.fit_margins(data, "ranks")))["misfit"].any()
+    return misfit.table(Draws(FactorDependence(params), {}, data, jx.fit_margins(data, "ranks")))[
+        "misfit"
+    ].any()
 
 
 @slow
@@ -42,6 +45,6 @@ def test_the_posterior_of_alabamas_whole_record_is_flagged():
     # So long a record leaves the posterior's mean next to its mode, which is far quicker to find.
     with start_workers() as workers:
         mode = params_at(problem.prior, starts.find_modes(problem, workers, 0, 1).theta[0])
-    table = misfit.table(Draws(mode, {}, study.data, study.margins))
+    table = misfit.table(Draws(FactorDependence(mode), {}, study.data, study.margins))
     said = " ".join(verdict.misfits(table, "posterior"))
     assert "understates upper-tail dependence between tmax and tmin" in said

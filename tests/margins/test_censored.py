@@ -67,7 +67,7 @@ def test_a_trend_moves_the_mass_too():
 
 
 def test_scores_with_an_atom_are_not_uniform():
-    with pytest.raises(jx.InputError, match=r"atom at 0\.6.*--margins ranks"):
+    with pytest.raises(jx.InputError, match=r"atom at 0\.6.*margins=.ranks"):
         jx.fit_margins(record(TIMES, v=np.maximum(U, 0.6)), "uniform")
 
 

@@ -6,6 +6,7 @@ from jaxext.methods.pairwise import censoring
 from tests.helpers import correlated
 
 N = 200_000
+RUNS = censoring.runs_of_cells(4)
 
 
 def test_the_runs_of_censored_values_have_the_chances_of_their_cells():
@@ -18,13 +19,13 @@ def test_the_runs_of_censored_values_have_the_chances_of_their_cells():
     edges = ndtri([1e-12, *cuts[0], 1 - 1e-12])
     normal = stats.multivariate_normal(cov=[[1, 0.7], [0.7, 1]])
     cells = np.diff(np.diff(normal.cdf(np.stack(np.meshgrid(edges, edges), -1)), axis=0), axis=1)
-    chance = (censoring.RUNS @ cells @ censoring.RUNS.T)[*found.T]
+    chance = (RUNS @ cells @ RUNS.T)[*found.T]
     # Over the outcomes that a day allows, the mean of 1 / chance is their number, only if it is right.
     allowed = np.prod(1 + ((mass[0] <= cuts) & (cuts <= 1 - mass[1])).sum(axis=-1), axis=1)
     ratio = 1 / chance / allowed
     assert abs(ratio.mean() - 1) < 4.5 * ratio.std() / N**0.5 < 0.05
     cell = np.searchsorted(cuts[0], u[..., 0])
-    assert censoring.RUNS[found, cell].mean() > 0.99 and len(np.unique(found)) == 8
+    assert RUNS[found, cell].mean() > 0.99 and len(np.unique(found)) == 8
 
 
 def test_ties_at_a_cut_go_to_the_side_where_most_of_them_lie():

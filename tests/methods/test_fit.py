@@ -77,7 +77,7 @@ def test_ctrl_c_keeps_the_draws_so_far(short, climbed, monkeypatch):
     ("settings", "cause"),
     [
         ({"fix": {"delta_upper": 1}}, "Fix it at 0.99"),
-        ({"fix": {"gamma[a]": 0}}, "--sampler paper"),
+        ({"fix": {"gamma[a]": 0}}, 'sampler="paper"'),
         ({"fix": {"rho": 1}}, "singular"),
         ({"fix": PAPER_STUDY.to_dict()}, "nothing to fit"),
         ({"fix": {"lengthscale": 1e5}, "covariance": "matern52", "sampler": "paper"}, "nugget"),

@@ -86,5 +86,5 @@ def test_an_episode_runs_on_through_a_leap_day_that_the_calendar_lacks():
 def test_sites_that_share_no_clock_time_are_told_of_daily_values():
     times = pd.date_range("2000", periods=8000, freq="3h")
     level = np.where(np.arange(8000)[:, None] % 4 == np.arange(4), NOISE[:8000], np.nan)
-    with pytest.raises(jx.InputError, match=r"different clock times.*--daily"):
+    with pytest.raises(jx.InputError, match=r"different clock times.*`daily="):
         jx.risk(record(times, level=level), jx.Event(above={"level": 2}, sites=["A"]))

@@ -45,7 +45,10 @@ def storm(data):
 def test_joint_risks_are_recovered_from_censored_rain(storm, data):
     truths = seasonal_records.truth("ours", EVENTS, WINTER, 100_000, "storms")
     for risk, truth in zip([storm, *map(storm.fit.risk, EVENTS[1:])], truths, strict=True):
-        assert near(risk, truth) and risk.interval[1] < 3 * risk.interval[0] and not risk.warnings
+        assert near(risk, truth) and not risk.warnings
+        # The interval is no wider than a plain count's, but for the error of a width from 12 resamples.
+        width, counted = (np.ptp(np.log(x)) for x in (risk.interval, risk.observed_interval))
+        assert width < counted * (1 + 3 / (2 * 11) ** 0.5)
     assert f"prcp is 0 on {(data['prcp'] == 0).mean():.0%} of days" in storm.model
 
 
@@ -74,7 +77,7 @@ def test_the_saved_fit_gives_dry_days_and_chi_and_refuses_what_it_cannot(storm, 
 )
 def test_a_tail_inside_the_atom_gets_a_way_out(data, side):
     with pytest.raises(
-        jx.InputError, match=r"inside an atom.*--below prcp=0\.1;.*--above prcp=0\."
+        jx.InputError, match=r'inside an atom.*below={"prcp": 0\.1}.*above={"prcp": 0}'
     ):
         jx.risk(data, jx.Event(**side))
 
@@ -90,13 +93,13 @@ def test_a_tail_inside_the_atom_gets_a_way_out(data, side):
     ],
 )
 def test_methods_that_need_continuous_margins_name_one_that_does_not(data, call):
-    with pytest.raises(jx.InputError, match=r"prcp is exactly 0 on .*--method pairwise"):
+    with pytest.raises(jx.InputError, match=r"prcp is exactly 0 on .*method=.pairwise"):
         call(data.isel(time=slice(400)))
 
 
 def test_a_small_atom_leaves_the_posterior_its_ranks_and_warns(data):
     calm = (data[["gust"]].isel(time=slice(200)) - 6).clip(0)
-    with pytest.warns(jx.DataWarning, match=r"gust is 0 on \d+% of days.*--method pairwise"):
+    with pytest.warns(jx.DataWarning, match=r"gust is 0 on \d+% of days.*method=.pairwise"):
         assert not prepare(calm, pairwise=None).margins.censored
     assert prepare(calm, pairwise=True).margins.censored
 

@@ -109,7 +109,8 @@ def test_a_year_moves_the_risk_along_the_trend():
     data = record(times, t=8 * summer(times) + 0.05 * years + 2 * correlated(2, len(times), 4))
     risk = jx.risk(data, jx.Event(above={"t": 13}, sites="A"), months=[7], year=2050, **FEW)
     july = summer(times[in_months(times, [7])])
-    assert near(risk, stats.norm.sf((13 - 8 * july - 0.05 * 60.5) / 2).mean())
+    # The trend is carried 5.3 standard deviations of the years, and is fitted to 12 times July's days.
+    assert near(risk, stats.norm.sf((13 - 8 * july - 0.05 * 60.5) / 2).mean(), 1 + 5.3**2 / 12)
     assert risk.interval[0] > 2 * risk.observed and not risk.warnings
     assert "climate of 2050" in risk.notes[1] and "31 years beyond" in risk.notes[1]
 
@@ -118,8 +119,8 @@ def test_monthly_data_count_months_stay_positive_and_cross_the_date_line():
     times = np.arange("1950-01", "2020-01", dtype="M8[M]")
     flow = np.exp(1 + summer(times) + 0.5 * correlated(3, len(times), 4))
     data = record(times, [177.4, 179, -179.5, -178.2], flow=flow)
-    risk = jx.risk(data, jx.Event(below={"flow": 0.4}, sites="A"), months=[1, 2], **FEW)
-    assert near(risk, stats.norm.cdf((np.log(0.4) - 1 - summer(times[:2])) / 0.5).mean())
+    risk = jx.risk(data, jx.Event(below={"flow": 0.7}, sites="A"), months=[1, 2], **FEW)
+    assert near(risk, stats.norm.cdf((np.log(0.7) - 1 - summer(times[:2])) / 0.5).mean())
     assert risk.time_step == "monthly" and "count months" in risk.notes[0]
     assert risk.return_period_years == pytest.approx(1 / risk.probability / 2)
     assert risk.return_period_days == pytest.approx(30.44 * risk.return_period_steps, rel=1e-3)
@@ -167,7 +168,7 @@ def test_validate_counts_on_the_years_that_it_did_not_fit(data, tmp_path, monkey
     assert main(["validate", "warmer.nc", "--held-out", "2007-2012", "--json"]) == 0
     rows = json.loads(capsys.readouterr().out)["events"]
     assert rows[0]["disagrees"] and rows[0]["observed"] > 3 * rows[0]["predicted"]
-    with pytest.raises(jx.InputError, match="--held-out"):
+    with pytest.raises(jx.InputError, match="`held_out`"):
         jx.validate(summers, held_out=[1900])
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import jaxext as jx
-from jaxext.analysis import dependence
+from jaxext.analysis import tail_dependence
 from jaxext.methods.tails.targets import ChiTargets
 from jaxext.model.examples import PAPER_STUDY
 from tests.helpers import despite_crashes, quiet, slow, small_data, tails_shape
@@ -20,9 +20,9 @@ def test_tails_method_recovers_chi_and_is_labelled(fit, tmp_path):
     assert fit.converged and "not a posterior" in repr(fit) and not fit.misfit()["misfit"].any()
 
     def chi(params):
-        return dependence.pair_chi(params, fit.study.positions, 0.9)
+        return tail_dependence.pair_chi(params, fit.study.positions, 0.9)
 
-    spread = np.std([chi(params) for params in fit._draws.spaced(16)], axis=0)
+    spread = np.std([chi(x.params) for x in fit.fitted.seasons[0].spaced(16)], axis=0)
     assert np.all(np.abs(chi(fit.params) - chi(PAPER_STUDY)) < 4.5 * spread) and spread.max() < 0.04
 
     fit.save(tmp_path / "fit.nc")

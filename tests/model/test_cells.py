@@ -17,7 +17,7 @@ def test_cell_probabilities_match_counts_of_simulated_days_with_gaps(x64):
         np.tile(censoring.CUTS, (2, 1)),
     )
     runs = censoring.classify(scores, np.zeros((2, *scores.shape)), np.ones(days), cuts)
-    found = counts.count(runs, np.ones(days), pairing)[..., :5, :5]
+    found = counts.count(runs, np.ones(days), pairing, 4)[..., :5, :5]
     model = np.asarray(
         jax.jit(cells.probabilities, static_argnums=4)(
             PAPER_STUDY, pairing.offsets, cuts, np.zeros(2), 8192

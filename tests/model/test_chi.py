@@ -1,9 +1,11 @@
+import jax
 import numpy as np
 import pytest
 from scipy import special, stats
 
 import jaxext as jx
-from jaxext.analysis.dependence import model_chi
+from jaxext.analysis.tail_dependence import model_chi
+from jaxext.model import chi
 from jaxext.model.examples import CASES, PAPER_STUDY
 from tests.helpers import slow
 
@@ -56,12 +58,9 @@ def test_chi_against_brute_force(params, h):
 def test_chi_is_within_its_stated_accuracy_of_a_far_finer_rule():
     offsets = np.array([0.001, 0.05, 0.5, 5])[:, None] * [1, 0]
     for params in (PAPER_STUDY, CASES["Case 1"]):
-        assert (
-            np.abs(
-                model_chi(params, offsets, LEVELS) - model_chi(params, offsets, LEVELS, 2**19)
-            ).max()
-            < 0.004
-        )
+        with jax.enable_x64(True):
+            finer = chi.chi(params, offsets, np.array(LEVELS), 2**19)
+        assert np.abs(model_chi(params, offsets, LEVELS) - np.asarray(finer)).max() < 0.004
 
 
 def test_without_factors_chi_is_the_gaussian_copulas():

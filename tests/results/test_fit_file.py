@@ -9,6 +9,8 @@ import jaxext as jx
 from jaxext.imports import arviz
 from jaxext.model.examples import PAPER_STUDY
 from jaxext.results import fit_file, summary
+from jaxext.results.fit import contents
+from jaxext.results.fit_file import to_tree
 from tests.helpers import (
     FIRST,
     SHORT,
@@ -68,7 +70,7 @@ def test_files_that_are_not_whole_fits_are_refused(tmp_path):
         path.write_bytes(content)
         with pytest.raises(jx.InputError, match="is not a"):
             jx.load(path)
-    tree = known_fit(temperatures(days=60), PAPER_STUDY)._tree()
+    tree = to_tree(contents(known_fit(temperatures(days=60), PAPER_STUDY)))
     tree.attrs["format_version"] = fit_file.FORMAT_VERSION + 1
     tree.to_netcdf(path, engine="h5netcdf")
     with pytest.raises(jx.InputError, match="Upgrade"):

@@ -73,7 +73,7 @@ from tests.runtime.test_devices import sweeps
 
 workers.Workers.vectorise = True  # as on an accelerator
 state = sweeps("cpu:all")
-(text,) = (x.as_text() for x in kernel.sweeps._compiled.values())
+(text,) = (x.as_text() for x in kernel.sweeps.executables)
 np.savez(sys.argv[1], state=state, split="all-reduce" in text and ",14]" in text)
 """
 

@@ -55,7 +55,7 @@ def test_papers_study_then_new_data_without_recompiling(study):
         if event.endswith("jaxpr_to_mlir_module_duration"):
             compiled.append(fun_name)
 
-    data, before = paper_study(1), len(kernel.sweeps._compiled)
+    data, before = paper_study(1), len(kernel.sweeps.executables)
     jax.monitoring.register_event_duration_secs_listener(listen)
     jax.jit(lambda x: x + 1)(0.0)
     assert len(compiled) == 1, "the listener must hear compilations"
@@ -63,7 +63,7 @@ def test_papers_study_then_new_data_without_recompiling(study):
     jax.monitoring.unregister_event_duration_listener(listen)
     # Only the comparison of modes, which a fit makes when its climbs disagree, may be new.
     assert [name for name in compiled[1:] if "integrated" not in name] == []
-    assert len(kernel.sweeps._compiled) == before
+    assert len(kernel.sweeps.executables) == before
 
 
 @quiet

@@ -5,7 +5,7 @@ from typing import Literal
 
 import jaxext as jx
 from jaxext.cli import fit_files, output, parsing
-from jaxext.cli.options import Seed
+from jaxext.cli.options import Seed, keep_to
 from jaxext.errors import InputError
 
 
@@ -21,6 +21,7 @@ def simulate(
     param: list[str] | None = None,
     covariance: str = "exponential",
     fields: str | None = None,
+    device: str | None = None,
     seed: Seed = 0,
 ) -> None:
     """Draw independent days from a fit, or from given parameters.
@@ -45,13 +46,16 @@ def simulate(
         The family, with --param. Default: exponential.
     fields
         Names for the fields, with --param.
+    device
+        cpu, gpu or gpu:1. Default: a GPU, if there is one.
     """
     output.check_output(out, [fit, at], output.DATASET_ENDINGS)
     if fit is not None and (param or fields or covariance != "exponential"):
         raise InputError("Give either a fit, or --param with --covariance and --fields; not both.")
+    keep_to(device)
     if fit is not None:
         drawn = fit_files.load(fit).simulate(
-            days, at=at, grid=parsing.grid(grid), scale=scale, seed=seed
+            days, at=at, grid=parsing.grid(grid), scale=scale, seed=seed, device=device
         )
     elif scale == "data":
         raise InputError("Only a fit has margins, so given parameters need --scale uniform.")

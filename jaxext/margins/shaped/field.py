@@ -1,22 +1,22 @@
 """The shaped margins of one field at all sites: fitting them, and going both ways."""
 
 import functools
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from jaxext.margins import rounding, seasons
 from jaxext.margins.bounds import Bounds
+from jaxext.margins.protocol import QuantileTable
 from jaxext.margins.shaped import cycle, heavy_tails, quantiles, scarce_amounts
 from jaxext.margins.shaped.link import Link, make_link
-from jaxext.margins.shaped.quantiles import KNOTS, LEVELS
+from jaxext.margins.shaped.quantiles import KNOTS, MEDIAN, TAIL_START, Levels
 from jaxext.stations import outliers
 from jaxext.stations.calendar import YEAR, years_since_2000
 from jaxext.stations.time_step import YEARLY, time_step
 
-_MEDIAN = len(LEVELS) // 2
-_TAIL_START = int(np.argmin(np.abs(ndtr(LEVELS) - (1 - quantiles.TAIL_SHARE)))) - _MEDIAN
 _KNOT_TIMES = np.datetime64("2000-01-01") + (np.arange(KNOTS) * YEAR / KNOTS).astype("m8[D]")
 # The axes of each array in ``Margins.dataset``, in front of the sites and fields.
 AXES = {
@@ -36,11 +36,17 @@ class ShapedField(NamedTuple):
     mean: np.ndarray  # (terms, sites)
     log_variance: np.ndarray
     quantile: np.ndarray  # (knots, levels, sites) of the residuals
+    levels: np.ndarray  # as standard normal quantiles, the same for all sites
+
+    @classmethod
+    def select(cls, arrays: Mapping[Any, Any], i: int) -> "ShapedField":
+        """Field i of the variables of ``Margins.dataset``."""
+        return cls._make([*(arrays[name][..., i].astype(float) for name in AXES), arrays["level"]])
 
     def at(self, sites: np.ndarray) -> "ShapedField":
-        return ShapedField._make(x[..., sites] for x in self)
+        return ShapedField._make([*(x[..., sites] for x in self[:-1]), self.levels])
 
-    def _table(self, times: np.ndarray) -> "_Between":
+    def _between(self, times: np.ndarray) -> "_Between":
         position = years_since_2000(times) % 1 * KNOTS
         before = np.floor(position).astype(int)
         size = self.quantile[0].size
@@ -55,13 +61,13 @@ class ShapedField(NamedTuple):
 
     def to_normal(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The standard normal quantiles of the scores of values (..., n, sites)."""
-        x, table = self.residuals(values, times), self._table(times)
+        x, table = self.residuals(values, times), self._between(times)
         level = np.zeros(x.shape, int)
-        for jump in 2 ** np.arange(len(LEVELS).bit_length())[::-1]:
-            trial = np.minimum(level + jump, len(LEVELS) - 2)
+        for jump in 2 ** np.arange(len(self.levels).bit_length())[::-1]:
+            trial = np.minimum(level + jump, len(self.levels) - 2)
             level = np.where(table.at(trial) <= x, trial, level)
         low, high = table.at(level), table.at(level + 1)
-        return LEVELS[level] + (x - low) / (high - low) * np.diff(LEVELS)[level]
+        return self.levels[level] + (x - low) / (high - low) * np.diff(self.levels)[level]
 
     def to_scores(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Never 0 or 1, to which the farthest values would round."""
@@ -70,13 +76,24 @@ class ShapedField(NamedTuple):
     def to_values(self, scores: np.ndarray, times: np.ndarray) -> np.ndarray:
         z = ndtri(scores)
         level, table = (
-            np.clip(np.searchsorted(LEVELS, z) - 1, 0, len(LEVELS) - 2),
-            self._table(times),
+            np.clip(np.searchsorted(self.levels, z) - 1, 0, len(self.levels) - 2),
+            self._between(times),
         )
         low, high = table.at(level), table.at(level + 1)
-        x = low + (z - LEVELS[level]) / np.diff(LEVELS)[level] * (high - low)
+        x = low + (z - self.levels[level]) / np.diff(self.levels)[level] * (high - low)
         location, scale = seasons.location_scale(times, self.mean, self.log_variance)
         return Link(self.floor, self.ceiling).inverse(location + scale * x)
+
+    def threshold(self, values: np.ndarray, sign: int, times: np.ndarray) -> np.ndarray:
+        return self.to_normal(values, times)
+
+    def outside_atoms(self, z: np.ndarray, times: np.ndarray) -> np.ndarray:
+        return z
+
+    def table(self) -> QuantileTable:
+        below, above = Link(self.floor, self.ceiling).ends
+        poles = self.floor if below else None, self.ceiling if above else None
+        return QuantileTable(self.levels, self.quantile, self.mean, self.log_variance, *poles)
 
 
 class _Between(NamedTuple):
@@ -110,9 +127,11 @@ class FieldFitter:
         times: np.ndarray,
         bounds: Bounds,
         trend: bool,
+        levels: Levels,
         edge: np.ndarray | None = None,
     ) -> None:
         """With the ``edge`` (2, sites) of atoms, the values at them are blank."""
+        self.levels = levels
         self.step, self.censored = rounding.lattice(values).step, edge is not None
         self.link, self.trend = make_link(values, bounds, self.step, edge), trend
         self.seen, self.design = ~np.isnan(values), seasons.design(times, cycle.NUM_TERMS)
@@ -169,9 +188,9 @@ class FieldFitter:
     def _unrounded(self, table: np.ndarray, found: cycle.Cycle) -> np.ndarray:
         """Sheppard's correction: rounding adds step^2 / 12 to the variance on each side of the median."""
         location, scale = seasons.location_scale(_KNOT_TIMES, *found)
-        median, ends = table[:, [_MEDIAN]], table[:, [_MEDIAN - _TAIL_START, _MEDIAN + _TAIL_START]]
+        median, ends = table[:, [MEDIAN]], table[:, [MEDIAN - TAIL_START, MEDIAN + TAIL_START]]
         steps = self._steps(location[:, None] + scale[:, None] * ends)
-        spread = scale[:, None] * np.abs(ends - median) / LEVELS[_MEDIAN + _TAIL_START]
+        spread = scale[:, None] * np.abs(ends - median) / self.levels.middle[-1]
         factor = np.sqrt(1 - np.fmin((steps / spread) ** 2 / 12, 0.3))
         return median + (table - median) * np.where(table < median, factor[:, :1], factor[:, 1:])
 
@@ -188,9 +207,11 @@ class FieldFitter:
         """The lower (-1) and upper (1) tails as the excesses themselves have them."""
         scale = np.exp(self.design @ found.log_variance / 2)
         residuals = (self.plausible - self.design @ found.mean) / scale
-        starts = {side: table.quantile[self.knot, _MEDIAN + side * _TAIL_START] for side in sides}
+        starts = {side: table.quantile[self.knot, MEDIAN + side * TAIL_START] for side in sides}
         return {
-            side: heavy_tails.fit(side * (residuals - start), weight, self.knot, self._known[1])
+            side: heavy_tails.fit(
+                side * (residuals - start), weight, self.knot, self._known[1], self.levels.share
+            )
             for side, start in starts.items()
         }
 
@@ -198,7 +219,7 @@ class FieldFitter:
         """The cycle, its residuals, and their quantiles from histograms alone."""
         efficiency, known, _ = self._known
         found, residuals = self._residuals(weight, efficiency)
-        table = quantiles.fit(residuals, weight, self.knot, known, self._tails(found))
+        table = quantiles.fit(residuals, weight, self.knot, known, self._tails(found), self.levels)
         return found, residuals, table
 
     @functools.cached_property
@@ -216,8 +237,8 @@ class FieldFitter:
         found, residuals, table = self._light(weight)
         if self._heavy_sides:
             for side, tail in self._pareto_tails(found, table, weight, self._heavy_sides).items():
-                outwards = table.quantile[:, _MEDIAN + side * _TAIL_START :: side]
-                outwards[:, 1:] = outwards[:, :1] + side * tail.excesses()
+                outwards = table.quantile[:, MEDIAN + side * TAIL_START :: side]
+                outwards[:, 1:] = outwards[:, :1] + side * tail.excesses(self.levels)
                 table.xi[:, int(side > 0)] = tail.shape
         quantile = self._unrounded(table.quantile, found) if self.step else table.quantile
         # A site's wet days are no sample of its neighbours' weather.
@@ -227,5 +248,5 @@ class FieldFitter:
         if self.censored:
             quantile = self._held_over(quantile, found)
         present = np.where(weight.any(axis=0), 1.0, np.nan)
-        parts = (x * present for x in (*found, quantile))
-        return ShapedField(*self.link, *parts), table.xi
+        mean, log_variance, quantile = (x * present for x in (*found, quantile))
+        return ShapedField(*self.link, mean, log_variance, quantile, self.levels.every), table.xi

@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy
-from scipy.special import log_ndtr
 
-from jaxext.margins.shaped.quantiles import KNOTS, TAIL_LEVELS, TAIL_SHARE, Information
+from jaxext.margins.shaped.quantiles import KNOTS, Information, Levels
 
 # A tail is heavy if its shape lies two standard errors above this. Lighter ones suit the histograms.
 _LEAST_SHAPE = 0.05
@@ -34,9 +33,9 @@ class Tail(NamedTuple):
     def heavy(self) -> bool:
         return self.shape - 2 * self.error > _LEAST_SHAPE
 
-    def excesses(self) -> np.ndarray:
+    def excesses(self, levels: Levels) -> np.ndarray:
         """The quantiles (knots, tail levels, sites) beyond the tail's start."""
-        growth = self.shape * (np.log(TAIL_SHARE) - log_ndtr(-TAIL_LEVELS))
+        growth = self.shape * levels.depths
         # Straight lines between the table's levels would all lie above the curve, by this on average.
         sag = np.gradient(growth) ** 2 / 12
         return self.scale[:, None] * (np.expm1(growth) * np.exp(-sag) / self.shape)[:, None]
@@ -57,8 +56,13 @@ def _maximum_likelihood(excess: np.ndarray, weight: np.ndarray) -> tuple[float, 
     return shape_at(best) * unit * np.exp(-best), min(shape_at(best), _GREATEST_SHAPE)
 
 
-def fit(excess: np.ndarray, weight: np.ndarray, knot: np.ndarray, known: Information) -> Tail:
-    """From each cell's distance (n, sites) beyond the tail's start, its weight and its day's knot."""
+def fit(
+    excess: np.ndarray, weight: np.ndarray, knot: np.ndarray, known: Information, share: float
+) -> Tail:
+    """From each cell's distance (n, sites) beyond the tail's start, its weight and its day's knot.
+
+    The tail holds a ``share`` of the values.
+    """
     day, site = np.nonzero((excess > 0) & (weight > 0))
     num_sites = excess.shape[1]
     if len(day) < _LEAST_EXCESSES:
@@ -70,7 +74,7 @@ def fit(excess: np.ndarray, weight: np.ndarray, knot: np.ndarray, known: Informa
 
     def departure(score: np.ndarray, count: np.ndarray, independent: np.ndarray) -> np.ndarray:
         """A step of Fisher scoring, for sums over ``count`` excesses that are worth fewer."""
-        information = TAIL_SHARE * independent / (1 + 2 * shape)
+        information = share * independent / (1 + 2 * shape)
         step = (1 + 2 * shape) * score / np.maximum(count, 1e-300)
         return np.clip(step, -1, 1) * information / (information + _SCALE_PRIOR**-2)
 
@@ -82,4 +86,4 @@ def fit(excess: np.ndarray, weight: np.ndarray, knot: np.ndarray, known: Informa
     # Without those departures, a mixture of scales would pass for a heavier tail.
     common, shape = _maximum_likelihood(excess / factor.flat[cell], weight)
     # Excesses repeat each other half as much as all days do.
-    return Tail(shape, (1 + shape) / np.sqrt(2 * TAIL_SHARE * known.network), common * factor)
+    return Tail(shape, (1 + shape) / np.sqrt(2 * share * known.network), common * factor)

@@ -13,11 +13,13 @@ from scipy.special import log_ndtr, ndtr, ndtri
 
 from jaxext.margins import pareto
 
-KNOTS, TAIL_SHARE = 24, 0.07
-_MIDDLE = np.linspace(-1, 1, 11) * -ndtri(TAIL_SHARE)
-TAIL_LEVELS = _MIDDLE[-1] + np.cumsum(0.12 * 1.12 ** np.arange(18))
-# The levels of the table, as standard normal quantiles.
-LEVELS = np.concatenate([-TAIL_LEVELS[::-1], _MIDDLE, TAIL_LEVELS])
+KNOTS = 24
+# The share of the values in each Pareto tail, unless the user sets another.
+_TAIL_SHARE = 0.07
+# The table has this many levels on each side of the median, up to where a tail starts; and in each tail.
+TAIL_START = 5
+_IN_TAIL = 18
+MEDIAN = TAIL_START + _IN_TAIL
 
 _BINS, _CORE, _REACH = 240, 1.5, np.arcsinh(9 / 1.5)
 _EDGES = _CORE * np.sinh(np.linspace(-_REACH, _REACH, _BINS + 1))
@@ -30,6 +32,30 @@ _XI, _XI_PRIOR, _XI_SEASONS, _XI_SITES = -0.1, 0.2, 0.15, 0.04
 _XI_AMOUNTS, _XI_AMOUNT_SEASONS = 0.1, 0.05
 # One absurd amount counts as no more than 20 times that at which the tail starts.
 _LARGEST_GROWTH = 3.0
+
+
+class Levels(NamedTuple):
+    """The levels of the table, as standard normal quantiles, for a ``share`` of values in each tail."""
+
+    share: float
+    middle: np.ndarray
+    tail: np.ndarray
+
+    @classmethod
+    def for_share(cls, share: float | None) -> "Levels":
+        share = share or _TAIL_SHARE
+        middle = np.linspace(-1, 1, 2 * TAIL_START + 1) * -ndtri(share)
+        return cls(share, middle, middle[-1] + np.cumsum(0.12 * 1.12 ** np.arange(_IN_TAIL)))
+
+    @property
+    def every(self) -> np.ndarray:
+        """All of them, in ascending order."""
+        return np.concatenate([-self.tail[::-1], self.middle, self.tail])
+
+    @property
+    def depths(self) -> np.ndarray:
+        """For each level of a tail, minus the log chance that an excess passes it."""
+        return np.log(self.share) - log_ndtr(-self.tail)
 
 
 class Information(NamedTuple):
@@ -91,17 +117,19 @@ def _quantiles(cdf: np.ndarray, levels: np.ndarray) -> np.ndarray:
     return _EDGES[after - 1] + (levels - low) / (high - low) * (_EDGES[after] - _EDGES[after - 1])
 
 
-def _summarise(histogram: np.ndarray, growth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _summarise(
+    histogram: np.ndarray, growth: np.ndarray, levels: Levels
+) -> tuple[np.ndarray, np.ndarray]:
     """The middle's quantiles, then each tail's log mean excess; and each tail's shape."""
     total = np.cumsum(histogram + 1e-12, axis=-1)
     cdf = np.concatenate([np.zeros_like(total[..., :1]), total / total[..., -1:]], axis=-1)
-    middle, means, shapes = _quantiles(cdf, ndtr(_MIDDLE)), [], []
+    middle, means, shapes = _quantiles(cdf, ndtr(levels.middle)), [], []
     excesses = middle[..., :1] - _EDGES, _EDGES - middle[..., -1:]
     for beyond, excess, rate in zip((cdf, 1 - cdf), excesses, growth, strict=True):
         edges = np.maximum(excess, 0)
         if rate:
             edges = np.expm1(np.minimum(rate * edges, _LARGEST_GROWTH)) / rate
-        survival, width = np.minimum(beyond / TAIL_SHARE, 1), np.abs(np.diff(edges))
+        survival, width = np.minimum(beyond / levels.share, 1), np.abs(np.diff(edges))
         a, b = survival[..., 1:], survival[..., :-1]
         # The mean excess, and that of the smaller of two: scale / (1 - xi) and scale / (2 - xi).
         mean, least = (width * (a + b)).sum(-1) / 2, (width * (a * a + a * b + b * b)).sum(-1) / 3
@@ -111,11 +139,11 @@ def _summarise(histogram: np.ndarray, growth: np.ndarray) -> tuple[np.ndarray, n
 
 
 def _shape(
-    year: np.ndarray, season: np.ndarray, known: Information, amounts: np.ndarray
+    year: np.ndarray, season: np.ndarray, known: Information, amounts: np.ndarray, share: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each knot's Pareto shapes (knots, 2) and their errors, under a normal hierarchy."""
     # k excesses give a variance of about 1 / k. They repeat each other half as much as all days do.
-    on_year, on_season = 2 * TAIL_SHARE * known.network, 2 * TAIL_SHARE * known.season[:, None]
+    on_year, on_season = 2 * share * known.network, 2 * share * known.season[:, None]
     prior, seasons = np.where(
         amounts, [[_XI_AMOUNTS], [_XI_AMOUNT_SEASONS]], [[_XI], [_XI_SEASONS]]
     )
@@ -126,19 +154,23 @@ def _shape(
     return centre + trust * (season - centre), np.sqrt(variance)
 
 
-def _unit_excesses(xi: np.ndarray, error: np.ndarray, stretched: np.ndarray) -> np.ndarray:
+def _unit_excesses(
+    xi: np.ndarray, error: np.ndarray, stretched: np.ndarray, levels: Levels
+) -> np.ndarray:
     """(knots, 2, tail levels), in mean excesses."""
     # On a logarithmic scale a shape of 0 is a power law already.
     survival = pareto.averaged_survival(_EXCESSES, xi, error, xi + 2 * error * ~stretched)
-    depth, wanted = (
-        -np.log(np.maximum(survival, 1e-300)),
-        np.log(TAIL_SHARE) - log_ndtr(-TAIL_LEVELS),
-    )
+    depth, wanted = -np.log(np.maximum(survival, 1e-300)), levels.depths
     return np.apply_along_axis(lambda x: np.interp(wanted, x, _EXCESSES), -1, depth)
 
 
 def fit(
-    residuals: np.ndarray, weight: np.ndarray, knot: np.ndarray, known: Information, tails: Tails
+    residuals: np.ndarray,
+    weight: np.ndarray,
+    knot: np.ndarray,
+    known: Information,
+    tails: Tails,
+    levels: Levels,
 ) -> Table:
     """From residuals and weights (n, sites)."""
     d = residuals.shape[1]
@@ -147,7 +179,7 @@ def fit(
     counts = np.bincount(cell.ravel(), weight.ravel(), KNOTS * d * _BINS).reshape(KNOTS, d, _BINS)
     near = np.tensordot(known.window, counts, 1)
     (year, year_xi), (season, season_xi), (site, _), (both, _) = (
-        _summarise(x, tails.growth)
+        _summarise(x, tails.growth, levels)
         for x in (counts.sum(axis=(0, 1)), near.sum(axis=1), counts.sum(axis=0), near)
     )
 
@@ -163,8 +195,9 @@ def fit(
     gaps = np.maximum(np.diff(found[..., :-2]), 0.1 * np.diff(expected[..., :-2]))
     middle = np.concatenate([np.zeros_like(gaps[..., :1]), np.cumsum(gaps, axis=-1)], axis=-1)
     middle += (found[..., :-2] - middle).mean(axis=-1, keepdims=True)
-    xi, error = _shape(year_xi, season_xi, known, tails.growth > 0)
-    excess = np.exp(found[..., -2:, None]) * _unit_excesses(xi, error, tails.stretched)[:, None]
+    xi, error = _shape(year_xi, season_xi, known, tails.growth > 0, levels.share)
+    unit_excesses = _unit_excesses(xi, error, tails.stretched, levels)
+    excess = np.exp(found[..., -2:, None]) * unit_excesses[:, None]
     for tail in np.flatnonzero(tails.growth):
         excess[:, :, tail] = np.log1p(tails.growth[tail] * excess[:, :, tail]) / tails.growth[tail]
     parts = middle[..., :1] - excess[:, :, 0, ::-1], middle, middle[..., -1:] + excess[:, :, 1]

@@ -6,7 +6,7 @@ others, and could give a snowless summer the depths of winter.
 
 import numpy as np
 
-from jaxext.margins.shaped.quantiles import KNOTS, LEVELS
+from jaxext.margins.shaped.quantiles import KNOTS, MEDIAN
 
 # With fewer amounts than this in the six weeks around a knot, a network does not show their size there.
 _LEAST_IN_NETWORK = 5
@@ -29,7 +29,7 @@ def borrowed(quantiles: np.ndarray, count: np.ndarray, efficiency: float) -> np.
     shown = np.flatnonzero(near.sum(axis=1) >= _LEAST_IN_NETWORK)
     if own_weight.min() == 1 or not len(shown):
         return None
-    medians = quantiles[:, len(LEVELS) // 2]
+    medians = quantiles[:, MEDIAN]
     total = np.maximum(count.sum(axis=0), 1e-300)
     typical = (near * medians).sum(axis=1) / np.maximum(near.sum(axis=1), 1)
     offset = (count * (medians - typical[:, None])).sum(axis=0) / total

@@ -5,6 +5,9 @@ a cut falls inside a site's atom, the cells on both its sides are joined, whatev
 nothing is guessed about a censored value, and what is dropped does not depend on the weather.
 """
 
+import functools
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import expit, logit
 
@@ -13,44 +16,58 @@ from jaxext.margins.record import Record, normal_scores
 
 # Cuts in only the tail that a question asks about gave no better risks, and serve no other question.
 CUTS = (0.05, 0.2, 0.8, 0.95)
-_K = len(CUTS)
-# The first and last cell of each run: single cells, then those joined to the low or the high end.
-_ENDS = [(k, k) for k in range(_K + 1)] + [x for k in range(1, _K) for x in ((0, k), (k, _K))]
-RUNS = np.array([[first <= k <= last for k in range(_K + 1)] for first, last in _ENDS], float)
-_NUMBER = np.full((_K + 1, _K + 1), -1)
-_NUMBER[tuple(np.transpose(_ENDS))] = np.arange(len(_ENDS))
 # The first cut beside an atom lies outside it in this share of the cells.
 _CLEAR = 0.75
 # However heavy the atom, the first cut beside it lies no farther out than this.
 _LAST_CUT = 0.995
+# Rounding blurs a normal score by no more than this width.
 _WIDEST = 2.0
 
 
-def choose_cuts(mass: np.ndarray, seen: np.ndarray) -> np.ndarray:
-    """(p, cuts), from masses (2, n, d, p): the usual ones, or else spread from an atom to the far tail."""
-    found = np.tile(CUTS, (seen.shape[-1], 1))
+@functools.cache
+def runs_of_cells(num_cuts: int) -> np.ndarray:
+    """Which cells (runs, cells) each run holds: single cells, then those joined to an end."""
+    ends = [(k, k) for k in range(num_cuts + 1)]
+    ends += [x for k in range(1, num_cuts) for x in ((0, k), (k, num_cuts))]
+    return np.array(
+        [[first <= k <= last for k in range(num_cuts + 1)] for first, last in ends], float
+    )
+
+
+def _run_numbers(num_cuts: int) -> np.ndarray:
+    """The number of the run from each first cell to each last one, or -1."""
+    numbers = np.full((num_cuts + 1, num_cuts + 1), -1, np.int8)
+    for number, cells in enumerate(runs_of_cells(num_cuts)):
+        numbers[*np.flatnonzero(cells)[[0, -1]]] = number
+    return numbers
+
+
+def choose_cuts(mass: np.ndarray, seen: np.ndarray, wanted: Sequence[float] = CUTS) -> np.ndarray:
+    """The cuts (p, cuts), given the atoms' masses (2, n, d, p).
+
+    They are those ``wanted``, unless an atom covers one. Then as many are spread from it to the far tail.
+    """
+    found, tails = np.tile(wanted, (seen.shape[-1], 1)), np.array([wanted[0], 1 - wanted[-1]])
     for i in np.flatnonzero(mass.any(axis=(0, 1, 2)) & seen.any(axis=(0, 1))):
         masses = mass[:, seen[..., i], i]
         # A cell counts by its chance of lying off the atoms, or a snowless month would set the cuts.
         weights = np.maximum(1 - masses.sum(axis=0), 1e-12)
         usual = np.quantile(masses, _CLEAR, axis=1, weights=weights, method="inverted_cdf")
-        low, high = np.minimum(usual + 1e-6, _LAST_CUT)
-        if max(low, high) > CUTS[0]:
-            outer = min(CUTS[0], max(1 - low - high, 0.005) / 6)
-            found[i] = np.sort(
-                expit(np.linspace(logit(max(low, outer)), -logit(max(high, outer)), _K))
-            )
+        atoms = np.minimum(usual + 1e-6, _LAST_CUT)
+        if (atoms > tails).any():
+            low, high = np.maximum(atoms, np.minimum(tails, max(1 - atoms.sum(), 0.005) / 6))
+            found[i] = np.sort(expit(np.linspace(logit(low), -logit(high), len(wanted))))
     return found
 
 
 def rounding_widths(record: Record) -> np.ndarray:
-    """(n, d, p): the range of normal scores that each rounded value stands for, near the cuts; else NaN."""
-    if record.kind == "uniform":
+    """The range (n, d, p) of normal scores that each rounded value in a tail stands for, and else NaN."""
+    if not record.kind.in_units:
         return np.full_like(record.values, np.nan)
-    steps = np.array([rounding.lattice(x).step for x in np.moveaxis(record.continuous, -1, 0)])
-    fields = record.refit(np.ones(len(record.times)))
+    values = record.recipe.continuous
+    steps = np.array([rounding.lattice(x).step for x in np.moveaxis(values, -1, 0)])
     low, high = (
-        normal_scores(fields, record.continuous + x * steps, record.times) for x in (-0.5, 0.5)
+        normal_scores(record.margins, values + x * steps, record.times) for x in (-0.5, 0.5)
     )
     near = np.abs(np.abs(record.scores - 0.5) - 0.35) < 0.13
     return np.subtract(
@@ -59,33 +76,55 @@ def rounding_widths(record: Record) -> np.ndarray:
 
 
 def blur(widths: np.ndarray) -> np.ndarray:
-    """(p,): the variance by which rounding moves a cut, since it can fall only between two steps."""
+    """Each field's variance by which rounding moves a cut, since it can fall only between two steps."""
     squares = np.minimum(widths, _WIDEST) ** 2 / 12
     return np.nansum(squares, axis=(0, 1)) / np.maximum(np.isfinite(squares).sum(axis=(0, 1)), 1)
 
 
+def _cumulative(weights: np.ndarray, known: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """The weight (p, d, n + 1) of the known values before each place in the order."""
+    found = np.zeros((*order.shape[:-1], order.shape[-1] + 1))
+    np.cumsum(np.take_along_axis(known * weights, order, -1), axis=-1, out=found[..., 1:])
+    return found
+
+
+def _above(
+    scores: np.ndarray, order: np.ndarray, cumulative: np.ndarray, cut: np.ndarray
+) -> np.ndarray:
+    """Which scores (p, d, n) lie above their series' weighted quantile."""
+    wanted = cut * cumulative[..., -1:]
+    place = (cumulative[..., 1:-1] < wanted).sum(axis=-1, keepdims=True)
+    value = np.take_along_axis(scores, np.take_along_axis(order, place, -1), -1)
+    # The values that tie at the cut go to the side on which most of them lie.
+    below, up_to = scores < value, scores <= value
+    ends = np.stack([np.count_nonzero(x, axis=-1) for x in (below, up_to)], axis=-1)
+    middle = np.take_along_axis(cumulative, ends, -1).mean(axis=-1, keepdims=True)
+    return ~(below | (up_to & (middle < wanted)))
+
+
 def classify(
-    scores: np.ndarray, mass: np.ndarray, weights: np.ndarray, cuts: np.ndarray
+    scores: np.ndarray, mass: np.ndarray | None, weights: np.ndarray, cuts: np.ndarray
 ) -> np.ndarray:
     """The number of each value's run (n, d, p), between its series' own quantiles; -1 for a gap.
 
     Args:
         scores: in the order of the margins, and tied at each atom.
+        mass: (2, n, d, p), the chances of the atoms, or None if there are none.
     """
-    order, missing = np.argsort(scores, axis=0), np.isnan(scores)
-    ordered = np.take_along_axis(scores, order, 0)
+    # NumPy sorts several times faster along the last axis, and without NaN.
+    scores = np.ascontiguousarray(scores.T)
+    known = seen = ~np.isnan(scores)
+    scores = np.where(seen, scores, np.inf)
+    order = np.argsort(scores)
+    cumulative = _cumulative(weights, known, order)
     passed, short, joined = np.zeros((3, *scores.shape), np.int8)
     for cut in cuts.T:
-        known = censored.parts(mass, cut) & ~missing
-        weight = np.take_along_axis(known, order, 0) * weights[order]
-        cumulative = np.cumsum(weight, axis=0)
-        place = np.minimum((cumulative < cut * cumulative[-1]).sum(axis=0), len(scores) - 1)
-        value = np.take_along_axis(ordered, place[None], 0)
-        # The values that tie at the cut go to the side on which most of them lie.
-        middle = (weight * (1.0 * (ordered < value) + (ordered <= value))).sum(axis=0) / 2
-        above = np.where(middle < cut * cumulative[-1], scores > value, scores >= value)
+        if mass is not None:
+            known = censored.parts(mass, cut).T & seen
+            cumulative = _cumulative(weights, known, order)
+            joined += (cut < mass[0]).T
+        above = _above(scores, order, cumulative, cut[:, None, None])
         passed += known & above
         short += known & ~above
-        joined += cut < mass[0]
-    cell = joined + passed
-    return _NUMBER[np.where(passed, cell, 0), np.where(short, cell, _K)]
+    cell, last = joined + passed, cuts.shape[1]
+    return _run_numbers(last)[np.where(passed, cell, 0), np.where(short, cell, last)].T

@@ -7,9 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxext.methods.pairwise.censoring import RUNS
+from jaxext.methods.pairwise.censoring import runs_of_cells
 
-_GROUPS, _SECTORS, _MOST_SITES = 32, 4, 80
+# The groups of pairs of sites. With anisotropy they are shared among some directions.
+_GROUPS = 32
+_SECTORS = 4
+# More sites than this add time, and little information. They are thinned.
+_MOST_SITES = 80
 # The weight of the sites that a question leaves out, all together, against that of its own.
 _OUTSIDE = 0.2
 
@@ -50,8 +54,8 @@ def pair_sites(positions: np.ndarray, focus: np.ndarray, anisotropy: bool) -> Pa
     return Pairing(sites, offsets, weight)
 
 
-def count(runs: np.ndarray, weights: np.ndarray, pairing: Pairing) -> np.ndarray:
-    """Shares (pairs of fields i <= j, groups, runs, runs) that sum to 1.
+def count(runs: np.ndarray, weights: np.ndarray, pairing: Pairing, num_cuts: int) -> np.ndarray:
+    """The shares (pairs of fields i <= j, groups, runs, runs) that sum to 1.
 
     Args:
         runs: (n, d, p) at the pairing's sites: the run of cells that each value lies in, or -1.
@@ -63,7 +67,8 @@ def count(runs: np.ndarray, weights: np.ndarray, pairing: Pairing) -> np.ndarray
     joint = (flat.T * (np.ceil(64 * weights) / 64).astype(np.float32)) @ flat
     first, second = np.triu_indices(runs.shape[-1])
     by_sites = joint.reshape(flags.shape[1:] * 2)[first, :, :, second]
-    found = np.zeros((len(first), len(pairing.weight), len(RUNS), len(RUNS)))
+    num_runs = len(runs_of_cells(num_cuts))
+    found = np.zeros((len(first), len(pairing.weight), num_runs, num_runs))
     found[:, :, used[:, None], used] = np.einsum(
         "gab,qakbl->qgkl", pairing.weight, by_sites, optimize=True
     )

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxext.methods import lbfgs
-from jaxext.methods.pairwise.censoring import RUNS
+from jaxext.methods.pairwise.censoring import runs_of_cells
 from jaxext.model import cells
 from jaxext.model.priors import Prior
 from jaxext.runtime.seeds import generator
@@ -18,7 +18,13 @@ from jaxext.samplers.whitening import inverse_root
 # All pairs together count as this many independent ones. That leaves the prior to decide only what
 # the cells say nothing about.
 _PAIRS = 10.0
-_STARTS, _TOLERANCE, _EVALUATIONS, _STEP = 3, 0.1, 300, 0.05
+# The likelihood may have several modes, so the search starts from this many places.
+_STARTS = 3
+# A search has settled at this slope of the log-likelihood, or failed after this many evaluations.
+_TOLERANCE = 0.1
+_EVALUATIONS = 300
+# The step of the finite differences that give the curvature.
+_STEP = 0.05
 
 
 class Target(NamedTuple):
@@ -43,13 +49,14 @@ class Optimum(NamedTuple):
 def _search(
     prior: Prior, target: Target, start: Array, root: Array, evaluations: int
 ) -> tuple[lbfgs.Search, Array]:
-    """Over theta = start + root @ step."""
+    """Minimise the negative log-posterior over the steps in theta = start + root @ step."""
     offsets, cuts, blur = map(jnp.asarray, (target.offsets, target.cuts, target.blur))
+    runs = runs_of_cells(cuts.shape[1])
 
     def loss(step: Array) -> Array:
         theta = start + root @ step
         chance = cells.probabilities(prior.constrain(theta), offsets, cuts, blur)
-        chance = jnp.einsum("ak,qmkl,bl->qmab", RUNS, chance, RUNS)
+        chance = jnp.einsum("ak,qmkl,bl->qmab", runs, chance, runs)
         return -_PAIRS * target.days * jnp.sum(target.shares * jnp.log(chance)) - prior.log_density(
             theta
         )
@@ -57,8 +64,13 @@ def _search(
     return lbfgs.minimise(loss, jnp.zeros_like(start), _TOLERANCE, evaluations)
 
 
+def prepare(prior: Prior, target: Target) -> None:
+    """Compile the search for targets like this one."""
+    _search(prior, target, np.zeros(prior.size), np.eye(prior.size), 1)
+
+
 def maximise(prior: Prior, target: Target, start: np.ndarray, root: np.ndarray) -> Optimum:
-    """From ``start``, in the coordinates that ``root`` maps to theta."""
+    """Search from ``start``, in the coordinates that ``root`` maps to theta."""
     end, status = jax.device_get(_search(prior, target, start, root, _EVALUATIONS))
     return Optimum(start + root @ end.point, end.value, status)
 

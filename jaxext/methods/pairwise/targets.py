@@ -1,68 +1,81 @@
 """The counts that the pairwise likelihood aims at, for the record and for its resamples."""
 
-import dataclasses
-import functools
-from collections.abc import Mapping
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from jaxext.margins import censored
-from jaxext.margins.censored import CensoredField
+from jaxext.margins.protocol import Margin
 from jaxext.margins.record import Record, normal_scores
-from jaxext.margins.seasons import SEASONAL_KINDS
 from jaxext.methods.pairwise import censoring, counts
 from jaxext.methods.pairwise.likelihood import Target
 from jaxext.methods.pairwise.windows import Plan
+from jaxext.results.study import Study
 from jaxext.stations.calendar import in_months
 
+# The normal score of a value at an atom, which lies beyond every other.
+_AT_ATOM = 1e3
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class CellTargets:
-    """A target for each season of a plan."""
+
+def scores_by(margins: Sequence[Margin], record: Record, days: np.ndarray) -> np.ndarray:
+    """The normal scores (n, d, p) of some days by the record's margins or a resample's, tied at each atom."""
+    if margins is record.margins:
+        z = ndtri(record.scores[days])
+    else:
+        z = normal_scores(margins, record.values[days], record.times[days])
+    return np.where(record.sides[days], _AT_ATOM * record.sides[days], z) if record.censored else z
+
+
+class _Window(NamedTuple):
+    days: np.ndarray
+    cuts: np.ndarray
+    blur: np.ndarray
+
+
+def _masses(margins: Sequence[Margin], record: Record, days: np.ndarray) -> np.ndarray:
+    return censored.masses(censored.among(margins), record.times[days], record.scores.shape[1:])
+
+
+class CellTargets(NamedTuple):
+    """What is counted in each season of a plan."""
 
     record: Record
-    positions: np.ndarray
-    plan: Plan
-    anisotropy: bool
-    seed: int
+    pairing: counts.Pairing
+    windows: list[_Window]
 
-    @functools.cached_property
-    def _pairing(self) -> counts.Pairing:
-        return counts.pair_sites(self.positions, np.array(self.plan.focus), self.anisotropy)
-
-    def _masses(self, fields: Mapping[int, CensoredField], days: np.ndarray) -> np.ndarray:
-        record = self.record
-        found = censored.masses(fields, record.times[days], record.scores.shape[1:])
-        return found[:, :, self._pairing.sites]
-
-    @functools.cached_property
-    def _windows(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Each window's days, cuts and blur."""
-        record, found, widths = self.record, [], censoring.rounding_widths(self.record)
-        for window in self.plan.windows:
+    @classmethod
+    def of(cls, study: Study, plan: Plan) -> "CellTargets":
+        """Choose the pairs of sites, and the cuts."""
+        record, windows = study.record, []
+        pairing = counts.pair_sites(study.positions, np.array(plan.focus), study.model.anisotropy)
+        widths = censoring.rounding_widths(record)
+        for window in plan.windows:
             days = in_months(record.times, window.fitted)
-            seen = ~np.isnan(record.scores[days][:, self._pairing.sites])
-            cuts = censoring.choose_cuts(self._masses(record.censored, days), seen)
-            found.append((days, cuts, censoring.blur(widths[days])))
-        return found
+            seen = ~np.isnan(record.scores[days][:, pairing.sites])
+            mass = _masses(record.margins, record, days)[:, :, pairing.sites]
+            cuts = censoring.choose_cuts(mass, seen, study.model.cuts or censoring.CUTS)
+            windows.append(_Window(days, cuts, censoring.blur(widths[days])))
+        return cls(record, pairing, windows)
 
-    def __call__(self, resample: int | None) -> list[Target]:
-        """Of the record, or of a resample with margins of its own."""
-        record, pairing, margins = self.record, self._pairing, None
-        weights, found = np.ones(len(record.times)), []
-        if resample is not None:
-            weights = record.weights(self.seed, resample)
-            # Other margins keep each series in its order, which is all that cells see.
-            margins = record.refit(weights) if record.kind in SEASONAL_KINDS else None
-        for days, cuts, blur in self._windows:
-            scores, atoms = record.tied_scores[days], record.censored
-            if margins is not None:
-                scores = normal_scores(margins, record.values[days], record.times[days])
-                scores = np.where(record.sides[days], 1e3 * record.sides[days], scores)
-                atoms = censored.among(margins)
-            runs = censoring.classify(
-                scores[:, pairing.sites], self._masses(atoms, days), weights[days], cuts
-            )
-            shares = counts.count(runs, weights[days], pairing)
-            found.append(Target(pairing.offsets, cuts, blur, shares, float(days.sum())))
-        return found
+    def shares(self, margins: Sequence[Margin], weights: np.ndarray) -> np.ndarray:
+        """Each season's shares of pairs of cells, with these margins and weights on the days."""
+        record, sites, found = self.record, self.pairing.sites, []
+        for days, cuts, _ in self.windows:
+            scores = scores_by(margins, record, days)[:, sites]
+            mass = _masses(margins, record, days)[:, :, sites] if record.censored else None
+            runs = censoring.classify(scores, mass, weights[days], cuts)
+            found.append(counts.count(runs, weights[days], self.pairing, cuts.shape[1]))
+        return np.array(found)
+
+    def with_shares(self, shares: np.ndarray) -> list[Target]:
+        """The target of each season."""
+        return [
+            Target(self.pairing.offsets, cuts, blur, own, float(days.sum()))
+            for (days, cuts, blur), own in zip(self.windows, shares, strict=True)
+        ]
+
+    def of_record(self) -> list[Target]:
+        """The targets of the record itself."""
+        return self.with_shares(self.shares(self.record.margins, np.ones(len(self.record.times))))

@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxext.analysis.risk.question import Question
-from jaxext.margins.seasons import SEASONAL_KINDS
+from jaxext.hazard.question import Question
 from jaxext.results.study import Study
 from jaxext.stations.calendar import SEASONS, in_months, month_of, months_apart, months_held
 from jaxext.stations.time_step import YEARLY, time_step
 
-_LONGEST_SEASON, _LEAST_STEPS = 4, 360
+# More months than this are cut into the usual seasons.
+_LONGEST_SEASON = 4
+# A window is widened until it holds this many time steps.
+_LEAST_STEPS = 360
 # The window holds the months with this share of an event's chances.
 _HELD = 0.8
 # A month says little of dependence if the values leave their atoms on under this share of it.
@@ -93,7 +95,7 @@ def plan(study: Study, question: Question | None = None) -> Plan:
     """The seasons that a question needs, or those of the whole record. Short records pool them."""
     times, sites = study.record.times, range(len(study.positions))
     focus = sorted({int(j) for x in question.events for j in x.sites} if question else sites)
-    if study.margins.kind not in SEASONAL_KINDS or time_step(times) is YEARLY:
+    if not study.margins.traits.seasonal or time_step(times) is YEARLY:
         return Plan([Window(None, None)], focus)
     asked = (question and question.months) or months_held(times)
     off_atom = _off_atom(study)

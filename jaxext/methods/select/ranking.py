@@ -9,7 +9,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxext.analysis import dependence
+from jaxext.analysis import tail_dependence
 from jaxext.errors import InputError
 from jaxext.files import PathLike
 from jaxext.messages import warn
@@ -70,7 +70,9 @@ def _assess(
     params = params_at(prior, end.best)
     free = flatten(params)[np.asarray(prior.free)]
     return {
-        "chi_error": dependence.chi_error(params, study.positions, study.record.scores, threshold),
+        "chi_error": tail_dependence.chi_error(
+            params, study.positions, study.record.scores, threshold
+        ),
         "log_likelihood": float(end.log_likelihood),
         **dict(zip(prior.labels(study.fields), free, strict=True)),
         "tails": tail_label(params),
@@ -116,7 +118,7 @@ def select(
     """
     num_warmup = resumed_warmup(num_warmup, checkpoint)
     schedule = make_schedule("collapsed", num_chains, num_warmup, num_samples, 1, seed)
-    dependence.check_thresholds(threshold)
+    tail_dependence.check_thresholds(threshold)
     model["margins"] = resumed_margins(model.get("margins"), checkpoint)
     study = prepare(data, coords, **model)
     candidates = _candidates(study, grid)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxext.analysis.dependence import check_thresholds
+from jaxext.analysis.tail_dependence import check_thresholds
 from jaxext.errors import whole
 from jaxext.methods import lbfgs, memory_needs
 from jaxext.methods.placement import Placement

@@ -1,0 +1,64 @@
+"""A fit as a model of its record: the margins, and a dependence for each season."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from jaxext.analysis.draws import Draws
+from jaxext.analysis.estimators import Estimator
+from jaxext.errors import InputError
+from jaxext.margins.fitted import Margins
+from jaxext.margins.record import Record
+from jaxext.margins.resamples import Resamples
+from jaxext.stations.calendar import dated, month_of, months_apart, months_held
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class FittedModel:
+    """All that a question needs of a fit, whichever way it was made."""
+
+    seasons: Sequence[Draws]
+    estimator: Estimator
+    resamples: Resamples
+
+    @property
+    def data(self) -> xr.Dataset:
+        return self.seasons[0].data
+
+    @property
+    def margins(self) -> Margins:
+        return self.seasons[0].margins
+
+    @property
+    def record(self) -> Record:
+        return self.resamples.record
+
+    @property
+    def fields(self) -> list[str]:
+        return self.seasons[0].fields
+
+    @property
+    def positions(self) -> np.ndarray:
+        return self.seasons[0].positions
+
+    @property
+    def months(self) -> list[int]:
+        """The months that the fit answers for: those of its seasons, or else of its record."""
+        return sorted(m for x in self.seasons for m in x.months or months_held(x.times))
+
+    def asked_months(self, months: Sequence[int] | None) -> Sequence[int] | None:
+        """The months of a question: those given, or else those that the fit was made for."""
+        if months is None and self.seasons[0].months and len(self.months) < 12:
+            return self.months
+        return months
+
+    def season_of(self, times: np.ndarray) -> np.ndarray:
+        """Which season answers for each time: that of its month, or else of the nearest one."""
+        if len(self.seasons) == 1:
+            return np.zeros(len(times), int)
+        if not dated(times):
+            raise InputError("This fit changes with the season, so the times must be dates.")
+        apart = [months_apart(range(1, 13), x.months or ()) for x in self.seasons]
+        return np.argmin(apart, axis=0)[month_of(times) - 1]

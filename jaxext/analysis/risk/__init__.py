@@ -1,1 +1,0 @@
-"""The probability of a joint event, from a fit."""

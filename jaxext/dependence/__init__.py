@@ -1,0 +1,1 @@
+"""How series move together: the protocol, the paper's copula, and a Gaussian copula."""

@@ -1,0 +1,95 @@
+"""The Gaussian copula, with a correlation for each two series. It is the usual baseline."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jax import Array
+from scipy.special import ndtri, owens_t
+
+from jaxext.dependence.protocol import Places, multiply_by_season
+from jaxext.errors import InputError
+from jaxext.model.params import Params
+
+
+class GaussianCopula(NamedTuple):
+    """The transposed Cholesky factor (seasons, series, places, fields) of some series' correlations."""
+
+    root: Array
+
+    @property
+    def dimension(self) -> int:
+        return self.root.shape[1]
+
+    def normal_scores(self, noise: Array, season: Array) -> Array:
+        matrices = self.root.reshape(*self.root.shape[:2], -1)
+        return multiply_by_season(noise, matrices, season).reshape(-1, *self.root.shape[2:])
+
+
+class GaussianDependence(NamedTuple):
+    """The ``correlation`` (..., p, d, p, d) of the normal scores of p fields at d stations."""
+
+    correlation: np.ndarray
+
+    @property
+    def params(self) -> Params:
+        raise InputError(
+            "That needs the parameters of the paper's copula, and this fit is of a Gaussian copula. "
+            "Fit it again without --dependence."
+        )
+
+    @property
+    def name(self) -> str:
+        return "a Gaussian copula"
+
+    @property
+    def is_spatial(self) -> bool:
+        return False
+
+    def scalars(self, fields: Sequence[str]) -> dict[str, np.ndarray]:
+        """The mean correlation between the sites of each field, and between two fields at one site."""
+        size, found = self.correlation.shape[-1], {}
+        for i, j in itertools.combinations_with_replacement(range(len(fields)), 2):
+            pairs = np.eye(size, dtype=bool) != (i == j)
+            label = fields[i] if i == j else f"{fields[i]},{fields[j]}"
+            block = self.correlation[..., i, :, j, :].astype(float)
+            found[f"correlation[{label}]"] = block[..., pairs | (size == 1)].mean(axis=-1)
+        return found
+
+    def remarks(self) -> Iterator[str]:
+        yield (
+            "Each two series have a correlation of their own. Those shown are the means between the "
+            "sites of a field, and between two fields at one site."
+        )
+
+    def with_values(self, values: Mapping[str, np.ndarray]) -> "GaussianDependence":
+        return GaussianDependence(values["correlation"])
+
+    def copula(
+        self, places: Places, fields: Sequence[int], independent: bool = False
+    ) -> GaussianCopula:
+        if places.stations is None:
+            raise InputError(
+                "A Gaussian copula has correlations only between its stations, so it says nothing of "
+                "other places. Fit it again without --dependence."
+            )
+        chosen = self.correlation[np.ix_(*[np.asarray(fields), places.stations] * 2)].astype(float)
+        if independent:
+            chosen *= np.eye(len(fields))[:, None, :, None]
+        size = len(fields) * len(places.stations)
+        root = np.linalg.cholesky(chosen.transpose(1, 0, 3, 2).reshape(size, size))
+        root = np.ascontiguousarray(root.T, np.float32).reshape(1, size, -1, len(fields))
+        return GaussianCopula._make([root])
+
+    def chi(self, positions: np.ndarray, thresholds: np.ndarray, rough: bool = False) -> np.ndarray:
+        """By Owen's (1956) T function, for the bivariate normal orthant. Both tails are alike."""
+        size = len(self.correlation) * len(positions)
+        rho = self.correlation.reshape(size, size)[np.triu_indices(size, 1)].astype(float)
+        levels = thresholds[:, None]
+        upper = 1 - 2 * owens_t(ndtri(levels), np.sqrt((1 - rho) / (1 + rho))) / (1 - levels)
+        return np.stack([upper, upper]).clip(0, 1)
+
+    def tail_classes(self) -> np.ndarray:
+        *draws, num_fields, _, _, _ = self.correlation.shape
+        return np.zeros((*draws, 2, num_fields, num_fields), bool)

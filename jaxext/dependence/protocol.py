@@ -1,0 +1,85 @@
+"""What the rest of the package asks of a dependence between series."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple, Protocol, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxext.model.params import Params
+
+
+class Places(NamedTuple):
+    """Where days are wanted.
+
+    Attributes:
+        positions: (m, 2 or 3), Cartesian.
+        stations: the numbers of those places among the fit's stations, or None for new places.
+    """
+
+    positions: np.ndarray
+    stations: np.ndarray | None
+
+
+class Copula(Protocol):
+    """A dependence at some places, as arrays with the seasons along their first axis. A JAX pytree."""
+
+    @property
+    def dimension(self) -> int:
+        """The count of standard normal numbers that make one day."""
+
+    def normal_scores(self, noise: Array, season: Array) -> Array:
+        """Standard normal scores (days, places, fields), from noise (days, dimension). Pure JAX."""
+
+
+class Dependence(Protocol):
+    """The dependence of one season, at one value of its parameters."""
+
+    @property
+    def params(self) -> Params:
+        """The paper's parameters. A dependence that has none raises an ``InputError``."""
+
+    @property
+    def name(self) -> str:
+        """What a sentence calls it."""
+
+    @property
+    def is_spatial(self) -> bool:
+        """Whether it says anything of places other than its stations."""
+
+    def scalars(self, fields: Sequence[str]) -> dict[str, np.ndarray]:
+        """The numbers that a summary shows, by label."""
+
+    def remarks(self) -> Iterator[str]:
+        """What a reader of those numbers should also know."""
+
+    def with_values(self, values: Mapping[str, np.ndarray]) -> Self:
+        """The same kind of dependence with other parameters, which may have draws in front."""
+
+    def copula(self, places: Places, fields: Sequence[int], independent: bool = False) -> Copula:
+        """For some of the fields, and one season. If ``independent``, they do not move together."""
+
+    def chi(self, positions: np.ndarray, thresholds: np.ndarray, rough: bool = False) -> np.ndarray:
+        """chi (2 tails, thresholds, pairs of series) at the stations.
+
+        A ``rough`` one is quicker, and its error hardly changes with the parameters.
+        """
+
+    def tail_classes(self) -> np.ndarray:
+        """Booleans (..., 2 tails, p, p): which fields are asymptotically dependent."""
+
+
+def join_seasons(copulas: Sequence[Copula]) -> Copula:
+    """One copula that has the seasons of all of these, in order."""
+    return jax.tree.map(lambda *arrays: np.concatenate(arrays), *copulas)
+
+
+def multiply_by_season(rows: Array, matrices: Array, season: Array) -> Array:
+    """Each of the rows (days, k) times the matrix (k, m) of its own season."""
+    # By default a GPU would round the factors to 10 bits.
+    product, *others = (jnp.matmul(rows, x, precision="highest") for x in matrices)
+    for i, other in enumerate(others, 1):
+        product = jnp.where(season[:, None] == i, other, product)
+    return product

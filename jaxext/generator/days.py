@@ -1,0 +1,134 @@
+"""The generator: standard normal noise in, days out. Every simulated answer comes through here."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxext.dependence.protocol import Copula
+from jaxext.generator import noise as streams
+from jaxext.generator import values
+from jaxext.margins import seasons
+from jaxext.margins.bounds import Bounds
+from jaxext.margins.protocol import Margin, QuantileTable
+from jaxext.margins.shaped.cycle import NUM_TERMS
+from jaxext.runtime.compilation import Program
+from jaxext.stations.calendar import dated, month_of
+
+# A number, or several, for each day: from values (days, sites, fields) and the number of each day's date.
+Statistic = Callable[[Array, Array], Array]
+# A block holds at most this many days, and this many cells unless it has few days. It then stays in cache.
+_BLOCK_DAYS = 1024
+_BLOCK_CELLS = 2**17
+_LEAST_BLOCK_DAYS = 64
+
+
+class Calendar(NamedTuple):
+    """The dates that days are made for. The arrays may run on past ``num_dates``, the real ones.
+
+    Attributes:
+        season: which of the copula's seasons each date is in.
+        design: (dates, terms), the rows of ``seasons.design``.
+        month: from 1 to 12.
+    """
+
+    num_dates: Array
+    season: Array
+    design: Array
+    month: Array
+
+    @classmethod
+    def of(cls, times: np.ndarray, season: np.ndarray, size: int) -> "Calendar":
+        """The calendar of some times, filled up to a ``size`` that others share."""
+        month = month_of(times) if dated(times) else np.ones(len(times))
+        arrays = season.astype(np.int32), seasons.design(times, NUM_TERMS), month.astype(np.int32)
+        return cls._make([np.int32(len(times)), *(fill(x, size) for x in arrays)])
+
+
+def fill(array: np.ndarray, size: int, axis: int = 0) -> np.ndarray:
+    """An array whose last entry along an axis is repeated up to a size, so that code can be shared."""
+    return array.take(np.minimum(np.arange(size), array.shape[axis] - 1), axis)
+
+
+class Units(NamedTuple):
+    """The data's units: each field's margin, and its ``bounds`` (fields, low and high)."""
+
+    tables: tuple[QuantileTable, ...]
+    bounds: np.ndarray
+
+    @classmethod
+    def of(cls, margins: Sequence[Margin], bounds: Sequence[Bounds]) -> "Units":
+        tables = tuple(values.prepared(margin.table()) for margin in margins)
+        return cls(tables, np.array([(x.low, x.high) for x in bounds]))
+
+    def __call__(self, z: Array, design: Array, month: Array) -> Array:
+        each = [
+            jnp.clip(values.values(table, z[..., i], design, month), *self.bounds[i])
+            for i, table in enumerate(self.tables)
+        ]
+        return jnp.stack(each, axis=-1)
+
+
+class NormalScores(NamedTuple):
+    """The scale on which every series is standard normal."""
+
+    def __call__(self, z: Array, design: Array, month: Array) -> Array:
+        return z
+
+
+class UniformScores(NamedTuple):
+    """The scale on which every series is uniform."""
+
+    def __call__(self, z: Array, design: Array, month: Array) -> Array:
+        return jnp.clip(values.normal_cdf(z.astype(float)), 1e-300, 1 - 2**-53)
+
+
+Scale = Units | NormalScores | UniformScores
+
+
+class Generator(NamedTuple):
+    """Makes independent days of a copula, on the dates of a calendar and on one scale. Pure JAX."""
+
+    copula: Copula
+    calendar: Calendar
+    scale: Scale = NormalScores()
+
+    @property
+    def dimension(self) -> int:
+        """The count of standard normal numbers that make a day and choose its date."""
+        return self.copula.dimension + 1
+
+    def days(self, noise: Array, date: Array) -> Array:
+        """Values (days, sites, fields), from the copula's noise and the number of each day's date."""
+        z = self.copula.normal_scores(noise, self.calendar.season[date])
+        return self.scale(z, self.calendar.design[date], self.calendar.month[date])
+
+    def statistic(self, statistic: Statistic, noise: Array) -> Array:
+        """The statistic of days made from noise (days, dimension), whose last column picks the date."""
+        count = self.calendar.num_dates
+        date = jnp.minimum((values.normal_cdf(noise[:, -1]) * count).astype(jnp.int32), count - 1)
+        return statistic(self.days(noise[:, :-1], date), date)
+
+
+def block_size(num_days: int, num_series: int) -> int:
+    """The days to make at once: a power of 2, so that few sizes are compiled."""
+    fitting = max(_BLOCK_CELLS // num_series, _LEAST_BLOCK_DAYS)
+    return min(1 << (num_days - 1).bit_length(), 1 << (fitting.bit_length() - 1), _BLOCK_DAYS)
+
+
+def _on_calendar(generator: Generator, key: Array, numbers: Array) -> Array:
+    noise = streams.normal(streams.branch(key, numbers), generator.copula.dimension)
+    return generator.days(noise, jnp.arange(len(numbers)))
+
+
+def _on_any_dates(generator: Generator, statistic: Statistic, key: Array, numbers: Array) -> Array:
+    noise = streams.normal(streams.branch(key, numbers), generator.dimension)
+    return generator.statistic(statistic, noise)
+
+
+# (generator, key, numbers): a day for each date of the calendar, from the noise with that number.
+on_calendar = Program(_on_calendar)
+# (generator, statistic, key, numbers): the statistic of a day for each number, on dates drawn at random.
+on_any_dates = Program(_on_any_dates, brief=True)

@@ -1,0 +1,126 @@
+"""What the reader of a risk should also know, in sentences."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxext.analysis.fitted import FittedModel
+from jaxext.generator.splitting import SMALLEST
+from jaxext.hazard.probability import Estimate
+from jaxext.hazard.question import Question
+from jaxext.margins.fitted import Margins
+from jaxext.margins.record import Record
+from jaxext.messages import amount
+from jaxext.spelling import spelled
+from jaxext.stations import resampling
+from jaxext.stations.calendar import dated, months_held, show_months, year_of
+
+_ONE_STEP = "`jaxext risk DATA` fits what the question needs."
+
+
+def chosen(model: FittedModel) -> str:
+    """The margins and the dependence behind an answer, in a line."""
+    margins = f"{model.margins.kind} margins"
+    if model.margins.trend:
+        margins += " with a trend"
+    limits = [f"{f} {x.explained}" for f, x in model.margins.bounds.items() if x.source]
+    limits += model.seasons[0].atoms()
+    if limits:
+        margins += f" ({'; '.join(limits)})"
+    method = model.estimator.described
+    if len(model.seasons) > 1:
+        method += " for each season"
+    windows = [show_months(x.window) if x.window else "the whole record" for x in model.seasons]
+    return f"{margins}; dependence by {method}, on {' / '.join(windows)}"
+
+
+def unsuited(model: FittedModel, question: Question) -> Iterator[str]:
+    """Where a fit's method, season or margins do not suit the question."""
+    estimator, kind = model.estimator, model.margins.traits
+    reasons, advice = [], _ONE_STEP
+    if estimator.sampled:
+        reasons.append("a posterior follows ordinary days, and tends to understate joint extremes")
+    if question.months is not None:
+        own = months_held(model.record.times)
+        if outside := sorted(set(question.months) - set(model.months)):
+            reasons.append(
+                f"its dependence is for {show_months(model.months)}, not {show_months(outside)}"
+            )
+        elif not estimator.for_risk and len(own) > 6:
+            reasons.append(
+                f"it has one dependence for {show_months(own)}, where seasons often differ"
+            )
+        if estimator.for_risk and not reasons:
+            advice = "Shaped margins follow the season: give --margins shaped."
+        elif not set(question.months) & set(own):
+            advice = "The record holds none of those months."
+        if kind.seasonal and not kind.shaped:
+            reasons.append("its margins have one shape all year")
+        elif not kind.seasonal and question.months != own:
+            reasons.append(f"its margins are {kind.name}, and so the same in every month")
+    if reasons:
+        yield f"This fit does not suit the question well: {'; '.join(reasons)}. {spelled(advice)}"
+
+
+def extrapolation(
+    record: Record, fields: list[str], question: Question, probability: float, judged: np.ndarray
+) -> Iterator[str]:
+    """How far beyond the record the answer lies: in rarity, and in the thresholds."""
+    plural = question.step.plural
+    if 0 < (expected := probability * judged.sum()) < 1:
+        yield (
+            f"This extrapolates: the event is expected once in {amount(1 / expected)} records like this "
+            f"one, of {judged.sum():,} comparable {plural}."
+        )
+    event = question.events[0]
+    for c in event.conditions:
+        if not c.is_quantile:
+            values = c.sign * record.values[:, event.sites, c.field]
+            gaps = c.sign * c.value - np.fmax.reduce(values, axis=0)
+            if (beyond := gaps >= 0).any():
+                where = f"at {beyond.sum()} of the {len(gaps)} sites" if len(gaps) > 1 else "there"
+                yield (
+                    f"{fields[c.field]} was never {'above' if c.sign > 0 else 'below'} {c.value:g} "
+                    f"{where}: the record falls short by up to {gaps[beyond].max():.3g}."
+                )
+
+
+def climate(record: Record, question: Question, judged: np.ndarray) -> Iterator[str]:
+    """Which years the answer is for, and whether there are enough of them."""
+    if not dated(record.times):
+        return
+    years, asked = year_of(record.times), year_of(question.dates).max()
+    if record.trend:
+        outside = max(asked - years.max(), years.min() - asked)
+        counted = years[judged] if judged.any() else years
+        yield (
+            f"The answer is for the climate of {asked}, by a linear trend"
+            f"{f' carried {outside} years beyond the record' if outside > 0 else ''}; the observed "
+            f"frequency is for {counted.min()} to {counted.max()}."
+        )
+    if (length := resampling.count_years(record.times)) < resampling.LEAST_YEARS:
+        count = max(round(length), 1)
+        yield (
+            f"The record is only about {count} {'years' if count > 1 else 'year'} long, so it cannot "
+            "show how much years differ, and the interval may be too narrow."
+        )
+
+
+def precision(found: Estimate) -> Iterator[str]:
+    """What the simulation could not resolve."""
+    if found.mean == 0:
+        yield f"The probability is below {SMALLEST:g}, or the event is impossible."
+    if found.error > 0.1 * found.mean:
+        yield "The Monte Carlo error is above 10% of the probability."
+
+
+def bounds(margins: Margins, question: Question) -> Iterator[str]:
+    """Thresholds that a field's bounds settle."""
+    for c in question.events[0].conditions:
+        if np.isinf(c.edge):
+            field, ends = list(margins.bounds.items())[c.field]
+            yield (
+                f"{field} is taken to be {ends.explained}, so it is "
+                f"{'never' if c.sign * c.edge > 0 else 'always'} {'above' if c.sign > 0 else 'below'} "
+                f"{c.value:g}. {spelled('--bounds')} sets another range."
+            )

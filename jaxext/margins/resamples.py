@@ -1,0 +1,67 @@
+"""The resamples behind an interval: weights on a record's blocks, each with margins of its own."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxext.margins.protocol import Margin
+from jaxext.margins.recipe import Coefficients
+from jaxext.margins.record import Record
+
+# The usual number of resamples. It leaves an error of about a tenth in an interval's width.
+COUNT = 40
+# Shaped margins take 0.2 MB a series for that many, so this many series keep a fit under 250 MB.
+_MOST_SERIES = 1300
+
+
+class Resample(NamedTuple):
+    """One resample, with its margins' coefficients if they have been fitted already."""
+
+    record: Record
+    seed: int
+    number: int
+    kept: Coefficients | None
+
+    @property
+    def weights(self) -> np.ndarray:
+        """The weight of each day."""
+        return self.record.weights(self.seed, self.number)
+
+    def fit(self) -> tuple[list[Margin], Coefficients]:
+        """The margin of each field, and any new coefficients that are worth keeping.
+
+        Only shaped margins are: the others are quick to fit, and as large as the record itself.
+        """
+        record = self.record
+        if self.kept is not None:
+            return record.assemble(self.kept), {}
+        found = record.recipe.fit(self.weights)
+        if not record.kind.shaped:
+            return record.assemble(found), {}
+        # Rounded now, the table gives the same answers before and after it is saved.
+        found["quantile"] = found["quantile"].astype(np.float32)
+        return record.assemble(found), found if record.values[0].size <= _MOST_SERIES else {}
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Resamples:
+    """The resamples of a record that a seed decides. ``kept`` gathers their coefficients, by number."""
+
+    record: Record
+    seed: int
+    kept: dict[int, Coefficients]
+
+    def __getitem__(self, number: int) -> Resample:
+        return Resample(self.record, self.seed, number, self.kept.get(number))
+
+    def keep(self, ends: Sequence[Coefficients]) -> np.ndarray:
+        """Take in the ends of a job for each resample in turn, and return what they ``found``.
+
+        Their other arrays are what ``Resample.fit`` gave, so no later question fits those again.
+        """
+        for number, end in enumerate(ends):
+            if coefficients := {name: x for name, x in end.items() if name != "found"}:
+                self.kept[number] = coefficients
+        return np.array([end["found"] for end in ends])

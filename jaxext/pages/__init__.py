@@ -1,0 +1,1 @@
+"""The HTML pages of a fit and of a risk."""

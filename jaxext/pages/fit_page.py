@@ -1,0 +1,184 @@
+"""The HTML report of a fit."""
+
+import itertools
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from jaxext import plot
+from jaxext.analysis import tail_dependence
+from jaxext.hazard import reliability
+from jaxext.margins import calibration
+from jaxext.model.tails import TAILS
+from jaxext.pages import html
+from jaxext.plot.checks import margin_shares
+from jaxext.results.fit import Fit
+from jaxext.results.summary import summarise
+from jaxext.runtime.workers import start_workers
+from jaxext.stations.sites import distance_unit
+
+_THRESHOLDS = (0.7, 0.8, 0.85, 0.9, 0.95, 0.98)
+# More panels than this would swamp the page.
+_MOST_SCATTERS = 20
+# The points along each side of a simulated map.
+_GRID = 50
+
+
+def _tail_sentences(fit: Fit) -> Iterator[str]:
+    if len(fit.seasons) > 1:
+        return
+    for tail, rows in fit.tail_classes().groupby("tail", sort=False):
+        parts = [
+            f"{f'within {a}' if a == b else f'between {a} and {b}'}, {share:.0%}"
+            for a, b, share in rows[["field_1", "field_2", "probability_ad"]].to_numpy()
+        ]
+        yield (
+            f"The chance that the most extreme {'high' if tail == 'upper' else 'low'} values "
+            f"still strike together (asymptotic dependence) is: {'; '.join(parts)}."
+        )
+
+
+def _opening(fit: Fit) -> Iterator[str]:
+    said = summarise(fit)
+    sentences = [
+        said.convergence,
+        *(said.warnings or ["No misfit of the tails stands out from sampling noise."]),
+        f"Tail classes at the estimate: {said.tail_label}.",
+        *_tail_sentences(fit),
+    ]
+    yield html.verdict(sentences, trouble=bool(said.warnings) or not said.converged)
+    yield from (html.text("p", x) for x in (said.headline, *said.notes))
+    yield html.text("h2", f"Estimates (lengthscales in {said.distance_unit})")
+    yield html.table(said.parameters.dropna(axis=1, how="all"))
+
+
+def _risks(fit: Fit, backtest: pd.DataFrame | str) -> Iterator[str]:
+    with start_workers(host_bound=True) as workers:
+        own = reliability.on_own_record(fit.fitted, workers)
+    yield html.text("h2", "Risks beside the record")
+    panels = []
+    if len(own):
+        yield html.text(
+            "p", f"This fit, on the record that it was fitted to. {reliability.verdict(own)}"
+        )
+        panels.append(partial(plot.reliability, own, title="This fit"))
+    if isinstance(backtest, str):
+        yield html.text("p", backtest)
+    else:
+        held_out, gist = backtest.attrs["held_out"], backtest.attrs["verdict"]
+        yield html.text(
+            "p", f"The one-step risk, fitted without {held_out} and judged there. {gist}"
+        )
+        panels.append(partial(plot.reliability, backtest, title="The one-step risk, held out"))
+    caption = (
+        "Each point is an event at half the sites, with the 95% range of the record's noise. The "
+        "shading is within 1.5 times. A triangle is an event that never happened."
+    )
+    if panels:
+        yield html.figure(panels, caption, 2, 4.8)
+
+
+def _margins(fit: Fit) -> Iterator[str]:
+    table = calibration.table(fit.margins, fit.study.record.values, fit.study.record.times)
+    held = table[["field", "tail"]].drop_duplicates().to_numpy()
+    yield html.text("h2", "Margins by season")
+    yield html.figure(
+        [partial(margin_shares, table, f, tail) for f, tail in held],
+        "How often values pass the fitted margins' own points. At 2, a risk in that season and tail "
+        "comes out at about half of what the record shows.",
+        2,
+    )
+
+
+def _dependence(fit: Fit, when: str) -> Iterator[str]:
+    if fit.study.record.scores[0].size < 2:
+        return
+    table = tail_dependence.table(fit.fitted.seasons[0], _THRESHOLDS, 0)
+    held = table.loc[table["threshold"] == 0.9, ["field_1", "field_2", "tail"]]
+    pairs = list(itertools.combinations_with_replacement(fit.study.fields, 2))
+    cases = [(*pair, tail) for tail in TAILS for pair in pairs]
+    cases = [x for x in cases if x in set(held.itertuples(index=False, name=None))]
+    bands = (
+        "Grey lines are 95% block-bootstrap bands of the data; the shading is the model's 95% band."
+    )
+    yield html.text("h2", f"Tail dependence{when}")
+    yield from (
+        html.text("p", x) for x in tail_dependence.left_out(fit.fitted.seasons, _THRESHOLDS)
+    )
+    if not cases:
+        return
+    yield html.table(fit.misfit())
+    yield html.figure(
+        [partial(plot.chi_by_distance, table, *case, threshold=0.9) for case in cases],
+        f"The chance that one series is extreme when another is, by distance. {bands}",
+        min(3, len(cases)),
+    )
+    yield html.figure(
+        [partial(plot.chi_by_threshold, table, *case) for case in cases],
+        "The same by threshold, for two stations a median distance apart.",
+        min(3, len(cases)),
+    )
+
+
+def _places(fit: Fit) -> Iterator[str]:
+    fields, scores = fit.study.fields, fit.margins.dataset["score"]
+    columns = min(max(len(fields), 2), 3)
+    yield html.text("h2", "Stations and fields")
+    yield html.figure(
+        [partial(plot.stations, fit.data, f) for f in fields], "The stations.", columns, 4.5
+    )
+    if fit.fitted.seasons[0].estimate.is_spatial:
+        day = fit.simulate(grid=_GRID).isel(time=0)
+        yield html.figure(
+            [partial(plot.field_map, day[f], sites=fit.data) for f in fields],
+            "One day simulated from the fit, on the uniform scale.",
+            columns,
+            4.5,
+        )
+    for first, second in itertools.pairwise(fields):
+        both = scores.sel(field=[first, second]).notnull().all("field").any("time")
+        names = scores["site"].to_numpy()[both.to_numpy()]
+        shown = names[:: 1 + (len(names) - 1) // _MOST_SCATTERS] if len(names) else names
+        if len(shown):
+            caption = f"Scores of {first} and {second} at {len(shown)} of {len(names)} stations."
+            yield html.figure(
+                [partial(plot.scatter, scores, str(s), first, second) for s in shown],
+                caption,
+                4,
+                2.6,
+            )
+
+
+def _traces(fit: Fit, when: str) -> Iterator[str]:
+    if any(draws.ndim > 3 for draws in fit.posterior.data_vars.values()):
+        return  # A matrix of parameters has too many to draw.
+    panels = []
+    for name, draws in fit.posterior.data_vars.items():
+        unit = distance_unit(fit.data) if name == "lengthscale" else ""
+        scalars = [draws] if draws.ndim == 2 else [draws[..., i] for i in range(draws.shape[-1])]
+        panels += [partial(plot.trace, x, unit=unit) for x in scalars]
+    free = [
+        panel for panel, label in zip(panels, fit.scalars.index, strict=True) if label in fit.free
+    ]
+    yield html.text("h2", f"Draws{when}")
+    yield html.figure(
+        free,
+        "Each chain in its own colour." if fit.fitted.estimator.sampled else "Bootstrap refits.",
+        3,
+        2.2,
+    )
+
+
+def page(fit: Fit, backtest: pd.DataFrame | str) -> str:
+    """The whole page, given the table of ``validate``, or a sentence on why there is none."""
+    seasons = {f", {name}" if fit.others else "": x for name, x in fit.seasons.items()}
+    parts = itertools.chain(
+        _opening(fit),
+        _risks(fit, backtest),
+        _margins(fit),
+        *(_dependence(x, when) for when, x in seasons.items()),
+        _places(fit),
+        *(_traces(x, when) for when, x in seasons.items()),
+    )
+    return html.document(f"Joint extremes of {', '.join(fit.study.fields)}", parts)

@@ -1,0 +1,68 @@
+"""Options as their caller spells them: messages are written with flags, and respelled for Python."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+
+# The flags whose argument has the same name, with underscores.
+_ALIKE = (
+    "above anisotropy at below bounds box century checkpoint covariance cuts daily date-format decimal "
+    "dependence device drop-impossible-dates duration encoding end exclude-sites fields fix grid held-out "
+    "margins method min-coverage missing months nugget only-sites pick sampler scale share sheet sites start "
+    "tail-share thin time-zone trend year"
+)
+_ROLES = "site time lon lat x y hour variable value"
+_ARGUMENTS = {
+    **{flag: flag.replace("-", "_") for flag in _ALIKE.split()},
+    **{f"{role}-column": f'columns["{role}"]' for role in _ROLES.split()},
+    "missing-code": "missing_codes",
+    "resamples": "num_resamples",
+    "scheduler": "executor",
+}
+# The words that may follow a flag as its value.
+_CHOICES = (
+    "shaped|seasonal|ranks|pooled|uniform|posterior|pairwise|tails|paper|gaussian|"
+    "mean|max|min|sum|dmy|mdy|ymd|excel|unix|number"
+)
+_FLAG = re.compile(
+    rf"(?<![^\s(`])--(?P<flag>{'|'.join(_ARGUMENTS)})(?![\w-])"
+    rf"(?: (?P<choice>{_CHOICES})\b(?!=)| (?P<number>\d+)\b| (?P<name>[\w:]+)=(?P<value>[\w.+-]*\w))?"
+)
+_COMMAND = re.compile(r"`jaxext (?P<verb>[a-z-]+)(?P<data> DATA)?(?: (?P<option>--[^`]*))?`")
+_on_command_line = False
+
+
+@contextlib.contextmanager
+def command_line() -> Iterator[None]:
+    """Leave messages as they are written, during a command."""
+    global _on_command_line
+    before, _on_command_line = _on_command_line, True
+    try:
+        yield
+    finally:
+        _on_command_line = before
+
+
+def _argument(match: re.Match[str]) -> str:
+    name = _ARGUMENTS[match["flag"]]
+    if match["choice"]:
+        return f'`{name}="{match["choice"]}"`'
+    if match["number"]:
+        return f"`{name}={match['number']}`"
+    if match["name"]:
+        return f'`{name}={{"{match["name"]}": {match["value"]}}}`'
+    return f"`{name}`"
+
+
+def _call(match: re.Match[str]) -> str:
+    name = f"jaxext.{match['verb'].replace('-', '_')}"
+    if match["option"]:
+        return f"`{name}` with {match['option']}"
+    return f"`{name}(data, ...)`" if match["data"] else f"`{name}`"
+
+
+def spelled(message: str) -> str:
+    """The message with functions and arguments in place of commands and flags, outside a command."""
+    if _on_command_line:
+        return message
+    return _FLAG.sub(_argument, _COMMAND.sub(_call, message))

@@ -1,0 +1,81 @@
+import jax
+import numpy as np
+import pytest
+from scipy import stats
+
+import jaxext as jx
+from benchmarks.common import simulate_scores
+from jaxext.dependence.factor import FactorDependence
+from jaxext.dependence.gaussian import GaussianDependence
+from jaxext.dependence.protocol import Places, join_seasons
+from jaxext.model.examples import PAPER_STUDY
+
+POSITIONS = np.random.default_rng(0).random((4, 2))
+PLACES = Places(POSITIONS, np.arange(4))
+THREE = jx.Params(
+    alpha=[0.3, 4, 30],
+    gamma=[0.2, 0.5, 0.9],
+    delta_upper=0.7,
+    delta_lower=0.4,
+    lengthscale=[0.2, 1, 3],
+    rho=[0.6, -0.3, 0.1],
+)
+N = 200_000
+
+
+def scores(copula, season=0, noise=None):
+    if noise is None:
+        noise = np.random.default_rng(1).standard_normal((N, copula.dimension), np.float32)
+    make = jax.jit(lambda copula, *rest: copula.normal_scores(*rest))
+    return np.asarray(make(copula, noise, np.full(len(noise), season)))
+
+
+def orthants(z):
+    """For each tail, how often each two series pass their 5% points together."""
+    flat = z.reshape(len(z), -1)
+    return np.array([(1.0 * (x > 1.645)).T @ (x > 1.645) for x in (flat, -flat)]) / len(z)
+
+
+def alike(first, second):
+    return np.all(abs(first - second) <= 4.5 * np.sqrt((first + second) / N))
+
+
+@pytest.mark.parametrize("fields", [[0, 1, 2], [2], [2, 1]])
+def test_any_of_the_fields_have_the_joint_tails_of_a_plain_numpy_simulation(fields):
+    z = scores(FactorDependence(THREE).copula(PLACES, fields))
+    plain = stats.norm.ppf(simulate_scores(np.random.default_rng(2), THREE, POSITIONS, N))
+    assert alike(orthants(z), orthants(plain[..., fields]))
+    assert stats.kstest(z[:, 0, -1], "norm").pvalue > 1e-4
+
+
+def test_single_precision_and_the_table_keep_normal_scores_to_two_thousandths_far_out():
+    noise = 1.6 * np.random.default_rng(0).standard_normal((20_000, 5), np.float32).clip(-3.3, 3.3)
+    for i in range(3):
+        one = {k: getattr(THREE, k)[i] for k in ("alpha", "gamma")}
+        z = scores(FactorDependence(THREE).copula(Places(POSITIONS[:1], None), [i]), noise=noise)
+        w, r = np.sign(noise[:, 0]) * -np.log(2 * stats.norm.sf(abs(noise[:, 0]))), noise[:, 1:]
+        weights = np.outer([one["gamma"], one["gamma"] - 1], [1, 1]) * [[0.7, 0.3], [0.4, 0.6]]
+        x = w - one["alpha"] * stats.norm.logsf(r.astype(float)) @ weights.ravel()
+        exact = stats.norm.ppf(np.asarray(jx.marginal.cdf(x, *one.values(), 0.7, 0.4)))
+        assert abs(exact).max() > 5 and abs(z.ravel() - exact).max() < 0.002
+
+
+def test_independent_fields_keep_their_own_dependence_and_share_none():
+    dependence = FactorDependence(PAPER_STUDY)
+    joint, apart = (scores(dependence.copula(PLACES, [0, 1], x)) for x in (False, True))
+    assert all(alike(orthants(joint[..., i]), orthants(apart[..., i])) for i in (0, 1))
+    assert alike(orthants(apart[:, 0])[:, 0, 1], 0.05**2)
+
+
+def test_a_gaussian_copula_has_its_correlations_and_its_chi_in_each_season():
+    within = np.exp(-np.linalg.norm(POSITIONS[:, None] - POSITIONS, axis=-1))
+    matrices = [np.kron([[1, rho], [rho, 1]], within) for rho in (0.7, -0.4)]
+    seasons = [GaussianDependence(x.reshape(2, 4, 2, 4)) for x in matrices]
+    copula = join_seasons([x.copula(PLACES, [0, 1]) for x in seasons])
+    for i, (matrix, dependence) in enumerate(zip(matrices, seasons, strict=True)):
+        z = scores(copula, i).mT
+        assert abs(np.corrcoef(z.reshape(N, -1).T) - matrix).max() < 4.5 / N**0.5
+        chi = dependence.chi(POSITIONS, np.array([0.95]))[:, 0]
+        assert alike(orthants(z)[:, *np.triu_indices(8, 1)], 0.05 * chi)
+    with pytest.raises(jx.InputError, match="only between its stations"):
+        seasons[0].copula(Places(POSITIONS, None), [0])
