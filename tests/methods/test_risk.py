@@ -1,5 +1,6 @@
 """The one-step risk and its backtest, on records whose true risks are known."""
 
+import dataclasses
 import json
 from concurrent.futures import ThreadPoolExecutor
 
@@ -11,9 +12,13 @@ from scipy import stats
 import jaxext as jx
 from benchmarks import seasonal_records
 from jaxext.cli import main
+from jaxext.hazard import probability
+from jaxext.margins.recipe import Recipe
 from jaxext.methods.pairwise import likelihood
 from jaxext.stations.calendar import in_months, month_of
 from tests.helpers import (
+    Crash,
+    Failing,
     correlated,
     count_calls,
     days_of,
@@ -63,6 +68,38 @@ def test_the_fit_is_saved_and_asked_again(hot, tmp_path):
         fit.risk(HOT, year=2040)
     with pytest.raises(jx.InputError, match="margins cannot be set"):
         jx.risk(fit, HOT, margins="ranks")
+
+
+def test_resampled_margins_are_fitted_once_and_kept_in_the_file(hot, tmp_path, monkeypatch):
+    hot.fit.save(tmp_path / "fit.nc")
+    refits = count_calls(monkeypatch, Recipe, "fit")
+    assert jx.risk(tmp_path / "fit.nc", HOT).interval == hot.interval and not refits
+    older = dataclasses.replace(hot.fit, resampled_margins={})
+    assert older.risk(HOT).interval == older.risk(HOT).interval == hot.interval
+    assert len(refits) == 16
+
+
+def test_a_question_to_a_fit_runs_on_the_executor_and_resumes(hot, tmp_path, monkeypatch):
+    where = {"checkpoint": tmp_path, "device": "cpu"}
+    with pytest.raises(Crash):
+        jx.risk(hot.fit, HOT, executor=Failing(15), **where)
+    runs = count_calls(monkeypatch, probability, "together")
+    assert jx.risk(hot.fit, HOT, executor=Failing(1000), **where).interval == hot.interval
+    assert runs
+    runs.clear()
+    assert jx.risk(hot.fit, HOT, **where).probability == hot.probability and not runs
+
+
+def test_other_cuts_and_tails_give_another_fit_and_a_like_answer(hot, data, tmp_path, capsys):
+    data.to_netcdf(tmp_path / "data.nc", engine="h5netcdf")
+    line = "--above tmax=35 --above tmin=22 --share 0.5 --months 7,8 --resamples 5 --json"
+    line += " --cuts 0.1,0.3,0.7,0.9 --tail-share 0.15"
+    assert main(["risk", f"{tmp_path}/data.nc", "--out", f"{tmp_path}/fit.nc", *line.split()]) == 0
+    assert near(hot, json.loads(capsys.readouterr().out)["probability"])
+    other = jx.load(tmp_path / "fit.nc")
+    assert other.study.model.cuts == [0.1, 0.3, 0.7, 0.9] and other.margins.tail_share == 0.15
+    assert np.isclose(other.margins.dataset["level"], stats.norm.isf(0.15)).any()
+    assert not other.estimate.equals(hot.fit.estimate)
 
 
 def test_beyond_the_record_the_answer_is_small_uncertain_and_says_so(hot, data):

@@ -11,12 +11,13 @@ import pytest
 import jaxext as jx
 from jaxext.methods.prepare import prepare
 from jaxext.model.inversion import invert
+from jaxext.runtime import compilation, traces
 from jaxext.runtime.seeds import generator
 from jaxext.runtime.workers import start_workers
 from jaxext.samplers import batches, paper
 from jaxext.samplers.collapsed import kernel, plans
 from jaxext.samplers.support import scatter
-from tests.helpers import slow, small_data
+from tests.helpers import quiet, slow, small_data
 
 
 def gappy_problem(sampler):
@@ -49,20 +50,23 @@ def test_unknown_device_is_refused():
         jx.fit(small_data(), margins="uniform", device="cpu:7")
 
 
-def sweeps(device):
-    """Six sweeps of four chains, two of them interweaving: in one batch, or else one by one."""
+def sweeps(device, count=4):
+    """Six sweeps of some chains, half of them interweaving: in one batch, or else one by one."""
     problem = prepare(small_data(), margins="uniform").problem("collapsed")
     # Random numbers are drawn by block, and several devices take all days as one.
     problem, rng = problem._replace(data=problem.data._replace(blocks=None)), generator(0)
-    chains = plans.new_chains(problem, batches.keys(rng, 4), scatter(problem.prior, rng, 4))
-    chains |= {"root": chains["root"] + 0.03 * np.eye(9), "interweave": np.arange(4) < 2}
+    chains = plans.new_chains(problem, batches.keys(rng, count), scatter(problem.prior, rng, count))
+    chains |= {
+        "root": chains["root"] + 0.03 * np.eye(9),
+        "interweave": np.arange(count) < count / 2,
+    }
     with start_workers(device=device) as workers:
         tasks = [
             (x, kernel.Plan(0, 6, 2, 2, 1, 1)) for x in batches.split(chains, workers.vectorise)
         ]
         moved = batches.merge([chain for chain, _ in workers.map(plans.run, problem, tasks)])
     assert np.all(moved["theta"] != chains["theta"])
-    return np.column_stack([moved["theta"], moved["levels"].reshape(4, -1)])
+    return np.column_stack([moved["theta"], moved["levels"].reshape(count, -1)])
 
 
 SHARDED = """
@@ -72,20 +76,34 @@ from jaxext.samplers.collapsed import kernel
 from tests.runtime.test_devices import sweeps
 
 workers.Workers.vectorise = True  # as on an accelerator
-state = sweeps("cpu:all")
+state = sweeps("cpu:all", int(sys.argv[2]))
 (text,) = (x.as_text() for x in kernel.sweeps.executables)
-np.savez(sys.argv[1], state=state, split="all-reduce" in text and ",14]" in text)
+np.savez(sys.argv[1], state=state, split="all-reduce" in text and f",{sys.argv[3]}]" in text)
 """
 
 
 @slow
-def test_forty_days_over_three_devices_in_one_batch_give_the_single_device_result(tmp_path):
-    command = [sys.executable, "-c", SHARDED, tmp_path / "out.npz"]
-    root = Path(__file__).parents[2]
-    subprocess.run(command, env=os.environ | {"JAX_NUM_CPU_DEVICES": "3"}, cwd=root, check=True)
+@pytest.mark.parametrize(("chains", "devices", "days_each"), [(4, 3, 14), (2, 2, 20)])
+def test_forty_days_over_several_devices_in_one_batch_give_the_single_device_result(
+    tmp_path, chains, devices, days_each
+):
+    command = [sys.executable, "-c", SHARDED, tmp_path / "out.npz", str(chains), str(days_each)]
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": str(devices)}
+    subprocess.run(command, env=environment, cwd=Path(__file__).parents[2], check=True)
     with np.load(tmp_path / "out.npz") as sharded:
-        assert sharded["split"], "each device should hold 14 of the 40 days"
-        np.testing.assert_allclose(sharded["state"], sweeps(None), atol=1e-8)
+        assert sharded["split"], "each device should hold its share of the days"
+        np.testing.assert_allclose(sharded["state"], sweeps(None, chains), atol=1e-8)
+
+
+@slow
+@quiet
+def test_the_posterior_is_the_same_with_no_tuning_and_no_stored_traces(converged, monkeypatch):
+    monkeypatch.setenv("JAXEXT_PLAIN_XLA", "1")
+    monkeypatch.setattr(compilation, "cpu_options", pytest.fail)
+    monkeypatch.setattr(traces, "program", pytest.fail)
+    tuned, plain = converged.summary(), jx.fit(small_data(), margins="uniform", seed=1).summary()
+    error = np.hypot(*(x["sd"] / x["ess_bulk"] ** 0.5 for x in (tuned, plain)))
+    assert np.all(abs(tuned["mean"] - plain["mean"]) < 4.5 * error)
 
 
 def test_a_cpu_is_never_given_a_batch_of_lapack_calls(x64):

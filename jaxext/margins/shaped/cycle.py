@@ -7,15 +7,19 @@ long record has its own cycle, and a station with one summer borrows the rest of
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 # Prior standard deviations of each harmonic: of the mean, in residual standard deviations, and of
 # the log variance.
 _MEAN_PRIOR, _VARIANCE_PRIOR = (3.0, 1.0, 0.3), (0.5, 0.25, 0.1)
 NUM_TERMS = 2 + 2 * len(_MEAN_PRIOR)
 TERMS = [0, *range(2, NUM_TERMS)]  # all terms but the trend
-_SCORING_STEPS = 6
-# One absurd value must not shape the whole year.
+# One absurd value must not shape the whole year, so no square counts for more than this many variances.
 _LARGEST_SQUARE = 36.0
+# The variance is found in this many steps, and the squares are capped anew before every second one.
+_SCORING_STEPS = 6
+# The regressions work on sums over this many parts of the year, which is far quicker than on each day.
+_PARTS = 366
 
 
 class Cycle(NamedTuple):
@@ -23,6 +27,42 @@ class Cycle(NamedTuple):
 
     mean: np.ndarray
     log_variance: np.ndarray
+
+
+class Days(NamedTuple):
+    """A record's days, grouped by their time of year.
+
+    Attributes:
+        part: the number of each day's group.
+        design: (groups, terms), the mean harmonics of each group.
+        years: each day's time, in years since 2000.
+    """
+
+    part: np.ndarray
+    design: np.ndarray
+    years: np.ndarray
+
+    @classmethod
+    def of(cls, design: np.ndarray) -> "Days":
+        """From the rows of ``seasons.design``."""
+        years = design[:, 1]
+        _, part, sizes = np.unique(
+            np.floor(years % 1 * _PARTS), return_inverse=True, return_counts=True
+        )
+        sums = np.array([np.bincount(part, column) for column in design.T[TERMS]])
+        return cls(part, (sums / sizes).T, years)
+
+    def totals(self, weights: np.ndarray) -> scipy.sparse.csc_array:
+        """The matrix (groups, n) that takes values (n, sites) to their weighted sum in each group."""
+        return scipy.sparse.csc_array((1.0 * weights, self.part, np.arange(len(weights) + 1)))
+
+    def standardise(self, values: np.ndarray, found: Cycle) -> np.ndarray:
+        """The residuals of values (n, sites)."""
+        residuals = values - (self.design @ found.mean[TERMS])[self.part]
+        if found.mean[1].any():
+            residuals -= self.years[:, None] * found.mean[1]
+        residuals *= np.exp(-self.design @ found.log_variance[TERMS] / 2)[self.part]
+        return residuals
 
 
 def prior_precision(prior: tuple[float, ...], efficiency: float) -> np.ndarray:
@@ -47,90 +87,116 @@ def network(coefficients: np.ndarray, count: np.ndarray) -> np.ndarray:
     return np.concatenate([[0.0], mean[1:]])[:, None]
 
 
-def fit(
-    design: np.ndarray, values: np.ndarray, weight: np.ndarray, trend: bool, efficiency: float
-) -> Cycle:
-    """Weighted regressions of values (n, sites), which are 0 where their weight is.
+def _log_variance(
+    days: Days, squares: np.ndarray, weights: np.ndarray, count: np.ndarray, efficiency: float
+) -> np.ndarray:
+    """Fisher scoring for a gamma regression of squares (n, sites), each of which is worth half a value.
 
     Args:
+        count: (groups, sites), the weight of the values that were seen.
+    """
+    x, totals = days.design, days.totals(weights)
+    gram, precision = grams(x, count), 2 * prior_precision(_VARIANCE_PRIOR, efficiency)
+    found, centre = np.zeros((len(TERMS), count.shape[1])), np.zeros((len(TERMS), 1))
+    for number in range(_SCORING_STEPS):
+        variance = np.exp(x @ found)
+        if number % 2 == 0:
+            sums = totals @ np.minimum(squares, (_LARGEST_SQUARE * variance)[days.part])
+        score = x.T @ (sums / variance - count) - precision[:, None] * (found - centre)
+        step = solve(gram, precision, score)
+        found += step / np.maximum(np.abs(step).sum(axis=0) / 1.5, 1)
+        # The network's own prior takes a tenth off, so that a short record stays near a constant.
+        centre = 0.9 * network(found, count.sum(axis=0))
+    return found
+
+
+def fit(
+    days: Days,
+    values: np.ndarray,
+    seen: np.ndarray,
+    weights: np.ndarray,
+    trend: bool,
+    efficiency: float,
+) -> Cycle:
+    """Weighted regressions of values (n, sites), which are 0 where they were not ``seen``.
+
+    Args:
+        seen: 1 or 0 for each value.
+        weights: one for each day.
         efficiency: the share of an independent value that one day is worth.
     """
-    x, years, count = design[:, TERMS], design[:, 1], weight.sum(axis=0)
-    total, size, gram = np.maximum(count, 1e-300), len(TERMS), grams(x, weight)
-    level = (weight * values).sum(axis=0) / total
-    values, precision = values - level, prior_precision(_MEAN_PRIOR, efficiency)
+    x, totals = days.design, days.totals(weights)
+    count, sums = totals @ seen, totals @ values
+    total = np.maximum(count.sum(axis=0), 1e-300)
+    gram, precision = grams(x, count), prior_precision(_MEAN_PRIOR, efficiency)
+    level = sums.sum(axis=0) / total
+    moments = x.T @ (sums - level * count)
 
-    def variance(residuals: np.ndarray) -> np.ndarray:
-        return np.maximum((weight * residuals**2).sum(axis=0) / total, 1e-24 * level**2 + 1e-200)
+    def squares_about(mean: np.ndarray) -> np.ndarray:
+        residuals = values - (level + x @ mean)[days.part]
+        residuals *= seen
+        return np.square(residuals, out=residuals)
 
-    slope = 0.0
+    def variance_about(mean: np.ndarray) -> np.ndarray:
+        return np.maximum(weights @ squares_about(mean) / total, 1e-24 * level**2 + 1e-200)
+
+    slope, middle = 0.0, days.years.mean()
     if trend:
         # Only the part of time that a site's own cycle cannot mimic tells of the trend.
-        elapsed = (years - years.mean())[:, None]
-        rest = elapsed - x @ solve(gram, precision, x.T @ (weight * elapsed))
-        residuals = values - x @ solve(gram, precision, x.T @ (weight * values))
-        lever = weight * rest / variance(residuals)
-        slope = float((lever * values).sum() / max((lever * elapsed).sum(), 1e-300))
-        level, values = level - slope * years.mean(), values - slope * elapsed
+        elapsed = (days.years - middle)[:, None] * seen
+        in_time = x.T @ (totals @ elapsed)
+        rest = elapsed - (x @ solve(gram, precision, in_time))[days.part] * seen
+        lever = weights[:, None] * rest / variance_about(solve(gram, precision, moments))
+        slope = float((lever * (values - level)).sum() / max((lever * elapsed).sum(), 1e-300))
+        values, moments = values - slope * elapsed, moments - slope * in_time
 
-    moments = x.T @ (weight * values)
-    own = solve(gram, precision, moments)
-    spread = np.sqrt(variance(values - x @ own))
-    mean = solve(
-        gram, precision, moments + precision[:, None] * network(own / spread, count) * spread
-    )
-    squares = ((values - x @ mean) / spread) ** 2
-
-    # Fisher scoring for a gamma regression of the squares, each of which is worth half a value.
-    precision = 2 * prior_precision(_VARIANCE_PRIOR, efficiency)
-    log_variance, centre = np.zeros_like(mean), np.zeros((size, 1))
-    for _ in range(_SCORING_STEPS):
-        excess = np.minimum(squares * np.exp(-x @ log_variance), _LARGEST_SQUARE) - 1
-        step = solve(
-            gram, precision, x.T @ (weight * excess) - precision[:, None] * (log_variance - centre)
-        )
-        log_variance += step / np.maximum(np.abs(step).sum(axis=0) / 1.5, 1)
-        # The network's own prior takes a tenth off, so that a short record stays near a constant.
-        centre = 0.9 * network(log_variance, count)
-    mean[0] += level
+    spread = np.sqrt(variance_about(own := solve(gram, precision, moments)))
+    shared = network(own / spread, count.sum(axis=0)) * spread
+    mean = solve(gram, precision, moments + precision[:, None] * shared)
+    log_variance = _log_variance(days, squares_about(mean) / spread**2, weights, count, efficiency)
+    mean[0] += level - slope * middle
     log_variance[0] += 2 * np.log(spread)
     return Cycle(np.insert(mean, 1, slope, axis=0), np.insert(log_variance, 1, 0.0, axis=0))
 
 
 def extend(
-    found: Cycle, design: np.ndarray, residuals: np.ndarray, weight: np.ndarray, efficiency: float
+    found: Cycle,
+    days: Days,
+    residuals: np.ndarray,
+    seen: np.ndarray,
+    weights: np.ndarray,
+    efficiency: float,
 ) -> Cycle:
     """Carry short records over to the network's whole period.
 
     A station that saw two cool years shares that coolness with its neighbours, which also saw the
     other years. So its cycle is corrected by its regression on their mean.
     """
-    seen, x = weight > 0, design[:, TERMS]
-    own = np.clip(residuals, -4, 4) * seen
-    others = seen.sum(axis=1, keepdims=True) - seen
-    near, whole = (
-        (own.sum(axis=1, keepdims=True) - own) / np.maximum(others, 1),
-        weight.max(axis=1)[:, None],
+    x, reporting = days.design, seen.sum(axis=1, keepdims=True)
+    during, always = days.totals(weights), days.totals(weights * (reporting[:, 0] > 0))
+    own, others = np.clip(residuals, -4, 4) * seen, reporting - seen
+    near = (own.sum(axis=1, keepdims=True) - own) / np.maximum(others, 1)
+    square, has_others = near**2, np.minimum(others, 1)
+    # Each of these sums is a pair: over a site's own days, and over all the network's.
+    ones, means, squares = (
+        np.stack([during @ (each * seen), always @ each]) for each in (has_others, near, square)
     )
-    shared, count = weight * (others > 0), np.maximum(weight.sum(axis=0), 1e-300)
-    spread = np.maximum((shared * near**2).sum(axis=0), 1e-9 * count)
-    slope = (shared * near * own).sum(axis=0) / spread
-    explained = np.clip(slope**2 * spread / count, 0, 1)
-    every = whole * (others > 0)
-    square = near**2 / np.maximum(
-        (every * near**2).sum(axis=0) / np.maximum(every.sum(axis=0), 1e-300), 1e-9
-    )
-    own_gram, whole_gram = grams(x, weight), grams(x, whole)
+    count = during @ seen
+    total = np.maximum(count.sum(axis=0), 1e-300)
+    spread = np.maximum(squares[0].sum(axis=0), 1e-9 * total)
+    slope = weights @ (near * own) / spread
+    explained = np.clip(slope**2 * spread / total, 0, 1)
+    usual = np.maximum(squares[1].sum(axis=0) / np.maximum(ones[1].sum(axis=0), 1e-300), 1e-9)
+    both_grams = grams(x, count), grams(x, always @ np.ones((len(seen), 1)))
 
-    def anomaly(values: np.ndarray, precision: np.ndarray) -> np.ndarray:
-        during, always = (
-            solve(gram, precision, x.T @ (w * values * (others > 0)))
-            for gram, w in ((own_gram, weight), (whole_gram, whole))
+    def anomaly(sums: np.ndarray, precision: np.ndarray) -> np.ndarray:
+        first, second = (
+            solve(gram, precision, x.T @ each) for gram, each in zip(both_grams, sums, strict=True)
         )
-        return np.insert(during - always, 1, 0.0, axis=0)
+        return np.insert(first - second, 1, 0.0, axis=0)
 
-    mean = anomaly(near, prior_precision(_MEAN_PRIOR, efficiency))
-    log_variance = anomaly(square - 1, 2 * prior_precision(_VARIANCE_PRIOR, efficiency))
+    mean = anomaly(means, prior_precision(_MEAN_PRIOR, efficiency))
+    log_variance = anomaly(squares / usual - ones, 2 * prior_precision(_VARIANCE_PRIOR, efficiency))
     return Cycle(
         found.mean - slope * np.exp(found.log_variance[0] / 2) * mean,
         found.log_variance - explained * np.clip(log_variance, -1, 1),

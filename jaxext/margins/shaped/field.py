@@ -139,6 +139,7 @@ class FieldFitter:
         if time_step(times) is YEARLY:
             # The date on which a year's value fell is no season.
             self.design[:, 2:], self.knot[:] = 0, 0
+        self.days, self.ones = cycle.Days.of(self.design), 1.0 * self.seen
         self.line = np.where(self.seen, self.link.forward(values), 0.0)
         self.plausible = self.line.copy()
         for j in np.flatnonzero(self.seen.any(axis=0)):
@@ -149,10 +150,9 @@ class FieldFitter:
             reach = 2 * (high - low) or np.inf
             self.line[:, j] = np.clip(self.line[:, j], low - reach, high + reach) * self.seen[:, j]
 
-    def _residuals(self, weight: np.ndarray, efficiency: float) -> tuple[cycle.Cycle, np.ndarray]:
-        found = cycle.fit(self.design, self.line, weight, self.trend, efficiency)
-        scale = np.exp(-self.design @ found.log_variance / 2)
-        return found, (self.line - self.design @ found.mean) * scale
+    def _residuals(self, weights: np.ndarray, efficiency: float) -> tuple[cycle.Cycle, np.ndarray]:
+        found = cycle.fit(self.days, self.line, self.ones, weights, self.trend, efficiency)
+        return found, self.days.standardise(self.line, found)
 
     def _steps(self, line: np.ndarray) -> np.ndarray:
         """The step of the rounding, at some points (..., sites) of the link's scale."""
@@ -165,7 +165,7 @@ class FieldFitter:
     @functools.cached_property
     def _known(self) -> tuple[float, quantiles.Information, np.ndarray]:
         """What does not change with the weights: a day's worth, and what follows from it."""
-        found, residuals = self._residuals(1.0 * self.seen, 1.0)
+        found, residuals = self._residuals(np.ones(len(self.seen)), 1.0)
         serial, spatial = _correlations(residuals, self.seen)
         # Powers of correlated values are less correlated: as the square, for a variance.
         efficiency = (1 - serial**2) / (1 + serial**2)
@@ -202,11 +202,11 @@ class FieldFitter:
         return table if line is None else (line - location) / scale
 
     def _pareto_tails(
-        self, found: cycle.Cycle, table: quantiles.Table, weight: np.ndarray, sides: list[int]
+        self, found: cycle.Cycle, table: quantiles.Table, weights: np.ndarray, sides: list[int]
     ) -> dict[int, heavy_tails.Tail]:
         """The lower (-1) and upper (1) tails as the excesses themselves have them."""
-        scale = np.exp(self.design @ found.log_variance / 2)
-        residuals = (self.plausible - self.design @ found.mean) / scale
+        residuals = self.days.standardise(self.plausible, found)
+        weight = weights[:, None] * self.ones
         starts = {side: table.quantile[self.knot, MEDIAN + side * TAIL_START] for side in sides}
         return {
             side: heavy_tails.fit(
@@ -215,10 +215,11 @@ class FieldFitter:
             for side, start in starts.items()
         }
 
-    def _light(self, weight: np.ndarray) -> tuple[cycle.Cycle, np.ndarray, quantiles.Table]:
+    def _light(self, weights: np.ndarray) -> tuple[cycle.Cycle, np.ndarray, quantiles.Table]:
         """The cycle, its residuals, and their quantiles from histograms alone."""
         efficiency, known, _ = self._known
-        found, residuals = self._residuals(weight, efficiency)
+        found, residuals = self._residuals(weights, efficiency)
+        weight = weights[:, None] * self.ones
         table = quantiles.fit(residuals, weight, self.knot, known, self._tails(found), self.levels)
         return found, residuals, table
 
@@ -227,26 +228,26 @@ class FieldFitter:
         """Which tails are heavy. The whole record decides that, for all its resamples."""
         if any(self.link.ends):
             return []
-        found, _, table = self._light(weight := 1.0 * self.seen)
-        tails = self._pareto_tails(found, table, weight, [-1, 1])
+        found, _, table = self._light(weights := np.ones(len(self.seen)))
+        tails = self._pareto_tails(found, table, weights, [-1, 1])
         return [side for side, tail in tails.items() if tail.heavy]
 
     def fit(self, weights: np.ndarray) -> tuple[ShapedField, np.ndarray]:
         """The margins, and the Pareto shapes (knots, lower and upper)."""
-        (efficiency, _, widening), weight = self._known, weights[:, None] * self.seen
-        found, residuals, table = self._light(weight)
+        efficiency, _, widening = self._known
+        found, residuals, table = self._light(weights)
         if self._heavy_sides:
-            for side, tail in self._pareto_tails(found, table, weight, self._heavy_sides).items():
+            for side, tail in self._pareto_tails(found, table, weights, self._heavy_sides).items():
                 outwards = table.quantile[:, MEDIAN + side * TAIL_START :: side]
                 outwards[:, 1:] = outwards[:, :1] + side * tail.excesses(self.levels)
                 table.xi[:, int(side > 0)] = tail.shape
         quantile = self._unrounded(table.quantile, found) if self.step else table.quantile
         # A site's wet days are no sample of its neighbours' weather.
         if not self.censored and self.seen.sum(axis=0).min() < 0.9 * len(self.seen):
-            found = cycle.extend(found, self.design, residuals, weight, efficiency)
+            found = cycle.extend(found, self.days, residuals, self.ones, weights, efficiency)
         found.log_variance[0] += widening
         if self.censored:
             quantile = self._held_over(quantile, found)
-        present = np.where(weight.any(axis=0), 1.0, np.nan)
+        present = np.where(weights @ self.ones > 0, 1.0, np.nan)
         mean, log_variance, quantile = (x * present for x in (*found, quantile))
         return ShapedField(*self.link, mean, log_variance, quantile, self.levels.every), table.xi

@@ -112,7 +112,7 @@ def information(
 
 def _quantiles(cdf: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """(..., levels), from distribution functions (..., edges)."""
-    after = np.stack([(cdf < level).sum(axis=-1) for level in levels], axis=-1)
+    after = np.stack([(cdf >= level).argmax(axis=-1) for level in levels], axis=-1)
     low, high = (np.take_along_axis(cdf, after + i, -1) for i in (-1, 0))
     return _EDGES[after - 1] + (levels - low) / (high - low) * (_EDGES[after] - _EDGES[after - 1])
 
@@ -132,7 +132,8 @@ def _summarise(
         survival, width = np.minimum(beyond / levels.share, 1), np.abs(np.diff(edges))
         a, b = survival[..., 1:], survival[..., :-1]
         # The mean excess, and that of the smaller of two: scale / (1 - xi) and scale / (2 - xi).
-        mean, least = (width * (a + b)).sum(-1) / 2, (width * (a * a + a * b + b * b)).sum(-1) / 3
+        both = a + b
+        mean, least = np.vecdot(width, both) / 2, np.vecdot(width, both * both - a * b) / 3
         means.append(np.log(mean))
         shapes.append(np.clip((mean - 2 * least) / (mean - least), -0.8, 0.6))
     return np.concatenate([middle, np.stack(means, -1)], axis=-1), np.stack(shapes, -1)

@@ -61,12 +61,13 @@ def count(runs: np.ndarray, weights: np.ndarray, pairing: Pairing, num_cuts: int
         runs: (n, d, p) at the pairing's sites: the run of cells that each value lies in, or -1.
     """
     used = np.flatnonzero(np.bincount(runs.ravel() + 1)[1:])
-    flags = (runs.mT[..., None] == used).astype(np.float32)
-    flat = flags.reshape(len(flags), -1)
-    # Sums of 64ths are exact in single precision, in whatever order BLAS adds them.
-    joint = (flat.T * (np.ceil(64 * weights) / 64).astype(np.float32)) @ flat
+    # With roots of the weights on both sides the product is symmetric, which halves the work.
+    # Roots in 16ths make its sums exact in single precision, in whatever order BLAS adds them.
+    roots = np.maximum(np.round(16 * np.sqrt(weights)), weights > 0) / 16
+    flags = (runs.T[:, :, None] == used.astype(runs.dtype)[:, None]) * roots.astype(np.float32)
+    flat = flags.reshape(-1, len(runs))
     first, second = np.triu_indices(runs.shape[-1])
-    by_sites = joint.reshape(flags.shape[1:] * 2)[first, :, :, second]
+    by_sites = (flat @ flat.T).reshape(flags.shape[:-1] * 2)[first, :, :, second]
     num_runs = len(runs_of_cells(num_cuts))
     found = np.zeros((len(first), len(pairing.weight), num_runs, num_runs))
     found[:, :, used[:, None], used] = np.einsum(

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -11,6 +10,7 @@ from jaxext.methods import lbfgs
 from jaxext.methods.pairwise.censoring import runs_of_cells
 from jaxext.model import cells
 from jaxext.model.priors import Prior
+from jaxext.runtime.compilation import Program
 from jaxext.runtime.seeds import generator
 from jaxext.samplers.support import scatter
 from jaxext.samplers.whitening import inverse_root
@@ -45,8 +45,7 @@ class Optimum(NamedTuple):
     status: np.ndarray
 
 
-@jax.jit
-def _search(
+def _minimise(
     prior: Prior, target: Target, start: Array, root: Array, evaluations: int
 ) -> tuple[lbfgs.Search, Array]:
     """Minimise the negative log-posterior over the steps in theta = start + root @ step."""
@@ -64,14 +63,17 @@ def _search(
     return lbfgs.minimise(loss, jnp.zeros_like(start), _TOLERANCE, evaluations)
 
 
+_search = Program(_minimise, brief=True)
+
+
 def prepare(prior: Prior, target: Target) -> None:
     """Compile the search for targets like this one."""
-    _search(prior, target, np.zeros(prior.size), np.eye(prior.size), 1)
+    _search.compiled(prior, target, np.zeros(prior.size), np.eye(prior.size), 1)
 
 
 def maximise(prior: Prior, target: Target, start: np.ndarray, root: np.ndarray) -> Optimum:
     """Search from ``start``, in the coordinates that ``root`` maps to theta."""
-    end, status = jax.device_get(_search(prior, target, start, root, _EVALUATIONS))
+    end, status = _search(prior, target, start, root, _EVALUATIONS)
     return Optimum(start + root @ end.point, end.value, status)
 
 
