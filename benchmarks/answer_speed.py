@@ -29,8 +29,8 @@ began = time.perf_counter()
 fit.simulate(days, scale="data")
 print(1e9 * (time.perf_counter() - began) / days / series, resource.getrusage(0).ru_maxrss / 1e6)
 """
-# The cells that are simulated: 1,000 years of 38 series.
-CELLS = 365_000 * 38
+# The cells that are simulated. Ten times as many are just under what one call may return.
+CELLS = 9_900_000
 
 
 def hot(path: Path, level: float) -> list[str]:
@@ -76,17 +76,17 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         places = list(release.install(Path(folder), "second", SECOND).items())
         for data in arguments.files:
-            rows = [
-                (name, *figures)
-                for turn in range(arguments.repeats)
-                for name, place in places[:: (-1) ** turn]
-                for figures in measure(place, data.resolve(), linear=name == "now")
-            ]
+            rows = []
+            for turn in range(arguments.repeats):
+                for name, place in places[:: (-1) ** turn]:
+                    for figures in measure(place, data.resolve(), linear=name == "now"):
+                        print(name, *figures, file=sys.stderr, flush=True)
+                        rows.append((name, *figures))
             table = pd.DataFrame(rows, columns=["release", data.name, "time", "GB"])
             groups = table.groupby([data.name, "release"], sort=False)
             means, errors = groups.mean().unstack(), groups["time"].sem().unstack()
             ratio = means["time", "second"] / means["time", "now"]
-            error = ratio * ((errors / means["time"]) ** 2).sum(axis=1) ** 0.5
+            error = ratio * ((errors / means["time"]) ** 2).sum(axis=1, skipna=False) ** 0.5
             common.show(means.assign(ratio=ratio, se=error), 2)
 
 

@@ -20,7 +20,7 @@ LAYERS = {
     "plot": "hazard analysis stations model",
     "hazard": "analysis generator dependence runtime margins stations",
     "analysis": "generator dependence runtime margins stations model",
-    "generator": "dependence runtime margins stations",
+    "generator": "dependence runtime margins stations model",
     "samplers": "runtime mcmc model",
     "dependence": "runtime model",
     "runtime": "",

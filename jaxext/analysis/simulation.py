@@ -87,8 +87,10 @@ def _generate(
     size = days.block_size(max(len(numbers) for _, numbers in groups), found[0].size)
     key = noise.key(seed)
 
-    def make(scale: Scale, dependence: Dependence, numbers: np.ndarray) -> None:
-        copula = jax.device_put(dependence.copula(places, range(num_fields)))
+    def make(_: None, dependence: Dependence, numbers: np.ndarray) -> None:
+        copula = dependence.copula(places, range(num_fields))
+        if len(numbers) > 2 * size:
+            copula = jax.device_put(copula)
         for start in range(0, len(numbers), size):
             block = numbers[start : start + size]
             calendar = Calendar.of(dates[block], np.zeros(len(block)), size)
@@ -98,7 +100,8 @@ def _generate(
     # One factorisation of very many points at a time is as much as the memory should hold.
     few = len(places.positions) <= _FEW_POINTS
     with start_workers(None, device, allowed=lambda n: n if few else 1, host_bound=True) as workers:
-        workers.map(make, scale, groups)
+        (scale,) = workers.map(lambda placed: placed, scale, [()])
+        workers.map(make, None, groups)
     return found
 
 

@@ -17,6 +17,7 @@ from jaxext.dependence.protocol import Places, multiply_by_season
 from jaxext.errors import InputError
 from jaxext.model import chi, laplace, marginal
 from jaxext.model.correlation import latent_between, mixing
+from jaxext.model.fusion import keep, take
 from jaxext.model.params import KINDS, Params, field_betas, labels, unchecked
 from jaxext.model.simulation import JITTER
 from jaxext.model.tails import tail_classes
@@ -80,9 +81,9 @@ class FactorCopula(NamedTuple):
         place = jnp.clip(_STEPS + jnp.where(x < 0, -distance, distance), 0, 2 * _STEPS - 1)
         step = place.astype(jnp.int32)
         index = ((season * num_fields + field) * size)[:, None] + step
-        table = self.table.ravel()
-        low, high = (table.at[index + i].get(mode="promise_in_bounds") for i in (0, 1))
-        return low + (place - step) * (high - low)
+        index, share = keep((index, place - step))
+        low, high = (take(self.table.ravel(), index + i) for i in (0, 1))
+        return low + share * (high - low)
 
     def normal_scores(self, noise: Array, season: Array) -> Array:
         size = self.roots[0].shape[-1]

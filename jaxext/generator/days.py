@@ -14,15 +14,16 @@ from jaxext.margins import seasons
 from jaxext.margins.bounds import Bounds
 from jaxext.margins.protocol import Margin, QuantileTable
 from jaxext.margins.shaped.cycle import NUM_TERMS
+from jaxext.model.fusion import keep
 from jaxext.runtime.compilation import Program
 from jaxext.stations.calendar import dated, month_of
 
 # A number, or several, for each day: from values (days, sites, fields) and the number of each day's date.
 Statistic = Callable[[Array, Array], Array]
 # A block holds at most this many days, and this many cells unless it has few days. It then stays in cache.
-_BLOCK_DAYS = 1024
+_BLOCK_DAYS = 2048
 _BLOCK_CELLS = 2**17
-_LEAST_BLOCK_DAYS = 64
+_BLOCK_STEP = 128
 
 
 class Calendar(NamedTuple):
@@ -103,7 +104,7 @@ class Generator(NamedTuple):
     def days(self, noise: Array, date: Array) -> Array:
         """Values (days, sites, fields), from the copula's noise and the number of each day's date."""
         z = self.copula.normal_scores(noise, self.calendar.season[date])
-        return self.scale(z, self.calendar.design[date], self.calendar.month[date])
+        return self.scale(keep(z), self.calendar.design[date], self.calendar.month[date])
 
     def statistic(self, statistic: Statistic, noise: Array) -> Array:
         """The statistic of days made from noise (days, dimension), whose last column picks the date."""
@@ -113,9 +114,15 @@ class Generator(NamedTuple):
 
 
 def block_size(num_days: int, num_series: int) -> int:
-    """The days to make at once: a power of 2, so that few sizes are compiled."""
-    fitting = max(_BLOCK_CELLS // num_series, _LEAST_BLOCK_DAYS)
-    return min(1 << (num_days - 1).bit_length(), 1 << (fitting.bit_length() - 1), _BLOCK_DAYS)
+    """The days to make at once. Sizes go in steps, so that few are compiled."""
+    largest = int(np.clip(_BLOCK_CELLS // num_series, _BLOCK_STEP, _BLOCK_DAYS))
+    num_blocks = -(-num_days // largest)
+    size = -(-num_days // num_blocks)
+    return (
+        1 << (size - 1).bit_length()
+        if size < _BLOCK_STEP
+        else -(-size // _BLOCK_STEP) * _BLOCK_STEP
+    )
 
 
 def _on_calendar(generator: Generator, key: Array, numbers: Array) -> Array:

@@ -13,6 +13,7 @@ from jax import Array
 from jax.scipy.special import ndtri
 
 from jaxext.margins.protocol import Atoms, QuantileTable
+from jaxext.model.fusion import keep, take
 
 # A score finds its place among a table's levels through an even grid, which spares it a search.
 _GRID = np.linspace(-9, 9, 2**14 + 1)
@@ -28,27 +29,31 @@ def prepared(table: QuantileTable) -> QuantileTable:
     levels = table.levels
     below = np.clip(np.searchsorted(levels, _GRID) - 1, 0, len(levels) - 2)
     places = below + (_GRID - levels[below]) / np.diff(levels)[below]
-    return table._replace(levels=places, quantile=np.ascontiguousarray(table.quantile.mT))
+    quantile = np.ascontiguousarray(table.quantile.mT)
+    return table._replace(levels=places.astype(np.float32), quantile=quantile)
 
 
 def _interpolate(flat: Any, start: Array | int, place: Array, size: int) -> Array:
     """Linearly between the ``size`` entries from ``start`` on, and beyond their ends."""
     below = jnp.clip(place, 0, size - 2).astype(jnp.int32)
-    low, high = (flat.at[start + below + i].get(mode="promise_in_bounds") for i in (0, 1))
-    return low + (place - below) * (high - low)
+    # A loop that looks values up is not vectorised, so all else is kept out of it.
+    index = keep(start + below)
+    low, high = keep([take(flat, index + i) for i in (0, 1)])
+    return low + (place - below.astype(place.dtype)) * (high - low)
 
 
 def _residuals(table: QuantileTable, z: Array, years: Array) -> Array:
     """Interpolated between levels, and between the knots on either side of each day."""
     num_knots, num_sites, num_levels = table.quantile.shape
-    on_grid = (z.astype(float) - _GRID[0]) / (_GRID[1] - _GRID[0])
+    on_grid = (z - float(_GRID[0])) * float(1 / (_GRID[1] - _GRID[0]))
     place = _interpolate(table.levels, 0, on_grid, len(_GRID))
     position = years[:, None] % 1 * num_knots
     knot = position.astype(jnp.int32)
-    rows = [(knot + i) % num_knots * num_sites + jnp.arange(num_sites) for i in (0, 1)]
+    share, *knots = keep((position - knot, knot % num_knots, (knot + 1) % num_knots))
+    rows = [x * num_sites + jnp.arange(num_sites, dtype=jnp.int32) for x in knots]
     flat = table.quantile.ravel()
     before, after = (_interpolate(flat, row * num_levels, place, num_levels) for row in rows)
-    return before + (position - knot) * (after - before)
+    return before + share * (after - before)
 
 
 def _regression(design: Array, coefficients: Any) -> Array:
@@ -57,7 +62,7 @@ def _regression(design: Array, coefficients: Any) -> Array:
 
 def _continuous(table: QuantileTable, z: Array, design: Array) -> Array:
     """The inverse of the link, at the seasonal mean plus so many standard deviations."""
-    spread = jnp.exp(_regression(design, table.log_variance) / 2)
+    spread = keep(jnp.exp(_regression(design, table.log_variance) / 2))
     line = _regression(design, table.mean) + spread * _residuals(table, z, design[:, 1])
     if table.floor is not None and table.ceiling is not None:
         return table.floor + (table.ceiling - table.floor) * jax.nn.sigmoid(line)

@@ -133,8 +133,8 @@ def assess(model: FittedModel, question: Question, seed: int, workers: Workers) 
     chosen = trials.averaged(model, trial, _RUNS if model.estimator.for_risk else _PARAMETER_DRAWS)
     found = independent = probability.estimate(chosen, seed, workers, "probability")
     if len({c.field for x in question.events for c in x.conditions}) > 1:
-        fewer = trials.averaged(model, trial, _RUNS)
-        independent = probability.estimate(fewer, seed, workers, "independent fields", True)
+        fewer = trials.averaged(model, dataclasses.replace(trial, independent=True), _RUNS // 2)
+        independent = probability.estimate(fewer, seed, workers, "independent fields")
     # All resamples have the same noise, so that little of their spread comes from simulation.
     evaluate = partial(probability.conditional, key=(seed, 3))
     resampled = interval.resampled(model, question, trial, evaluate, workers)

@@ -5,6 +5,7 @@ of its own. A fit for risks has its draw i from that same resample, so margins a
 together. Other fits pair the resample with an unrelated draw.
 """
 
+import dataclasses
 import math
 from collections.abc import Callable, Iterator
 
@@ -75,7 +76,7 @@ def _with_margins(trial: Trial, margins: list[Margin], errors: np.ndarray) -> Tr
                 row[...] = (row + c.sign * shift) * np.exp(log_scale)
         # A resample may leave too little of a short series for plain margins.
         events.append(Dated(event, np.where(np.isnan(z), fitted, z)))
-    return trial._replace(events=events)
+    return dataclasses.replace(trial, events=events)
 
 
 def _in_resample(

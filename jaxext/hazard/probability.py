@@ -1,5 +1,6 @@
 """The probability of joint events, by runs of the generator, to a stated Monte Carlo error."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -36,9 +37,9 @@ def _chance(generator: Generator, statistics: Sequence[Statistic], key: Key) -> 
     return float(splitting.survival(generator, *arguments)[0])
 
 
-def together(trial: Trial, key: Key, independent: bool = False) -> np.ndarray:
+def together(trial: Trial, key: Key) -> np.ndarray:
     """One estimate of the chance of all the events, and of all but the first."""
-    generator, statistics = trial.generator(independent), trial.statistics()
+    generator, statistics = trial.generator, trial.statistics
     joint = _chance(generator, statistics, key)
     return np.array([joint, _chance(generator, statistics[1:], key) if statistics[1:] else 1.0])
 
@@ -51,10 +52,10 @@ def conditional(trial: Trial, key: Key) -> float:
 
 def on_ladder(trial: Trial, key: Key, least: float) -> np.ndarray:
     """One estimate of the chance of each version of one event, and 0 for those rarer than ``least``."""
-    (event,) = trial.statistics()
+    (event,) = trial.statistics
     versions = np.arange(event.thresholds.shape[1], dtype=np.float32)
     arguments = HighestPassed(event), noise.key(*key), versions, float(least)
-    return splitting.survival(trial.generator(), *arguments)
+    return splitting.survival(trial.generator, *arguments)
 
 
 def _ratio(rounds: np.ndarray) -> Estimate:
@@ -67,16 +68,14 @@ def _ratio(rounds: np.ndarray) -> Estimate:
     return Estimate(float(mean), float(np.sqrt(variance) / given.mean()))
 
 
-def estimate(
-    trials: Sequence[Trial], seed: int, workers: Workers, stage: str, independent: bool = False
-) -> Estimate:
+def estimate(trials: Sequence[Trial], seed: int, workers: Workers, stage: str) -> Estimate:
     """The chance of the first event given any other, averaged over some trials.
 
-    That of ``independent`` fields is only set beside the answer, so it gets two rounds and no more.
+    That of independent fields is only set beside the answer, so it gets two rounds and no more.
     """
-    rounds = []
+    rounds, independent = [], trials[0].independent
     for number in range(2 if independent else _MOST_ROUNDS):
-        runs = [(x, (seed, int(independent), number, i), independent) for i, x in enumerate(trials)]
+        runs = [(x, (seed, int(independent), number, i)) for i, x in enumerate(trials)]
         rounds.append(workers.gather(f"{stage} {number + 1}", together, runs))
         if number and (found := _ratio(np.array(rounds))).error <= _WANTED_ERROR * found.mean:
             break
@@ -85,9 +84,10 @@ def estimate(
 
 def _count_sites(trial: Trial, key: Key, num_days: int) -> np.ndarray:
     """On how many of some days each number of sites passed the first event's thresholds."""
-    trial = trial._replace(events=trial.events[:1])
-    (event,), num_sites = trial.statistics(), len(trial.events[0].event.sites)
-    arguments = jax.device_put((trial.generator(), SitesPassing(event), noise.key(*key)))
+    if trial.events[1:]:
+        trial = dataclasses.replace(trial, events=trial.events[:1])
+    (event,), num_sites = trial.statistics, len(trial.events[0].event.sites)
+    arguments = jax.device_put((trial.generator, SitesPassing(event), noise.key(*key)))
     size = days.block_size(num_days, num_sites * len(event.fields))
     blocks = [
         days.on_any_dates(*arguments, start + np.arange(size)) for start in range(0, num_days, size)

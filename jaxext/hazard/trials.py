@@ -1,7 +1,8 @@
 """Events under one value of the parameters, in the form that the generator takes."""
 
+import dataclasses
+import functools
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,13 +22,15 @@ _FARTHEST = 40.0
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
-class Trial(NamedTuple):
+@dataclasses.dataclass(frozen=True, eq=False)
+class Trial:
     """Some events on some dates, with a dependence for each season.
 
     Attributes:
         season: that of each date.
         order: the dates from the least likely to the likeliest. Splitting moves between neighbours.
         positions: those of all the fit's stations.
+        independent: whether the fields are kept from moving together.
     """
 
     dependences: Sequence[Dependence]
@@ -36,6 +39,7 @@ class Trial(NamedTuple):
     season: np.ndarray
     order: np.ndarray
     positions: np.ndarray
+    independent: bool = False
 
     @classmethod
     def of(
@@ -67,16 +71,18 @@ class Trial(NamedTuple):
         unit = _MOST_DATES if self.events[0].normal.ndim == 3 else LADDER_DATES
         return -(-len(self.dates) // unit) * unit
 
-    def generator(self, independent: bool = False) -> Generator:
-        """Days of the events' fields and sites. If ``independent``, the fields do not move together."""
+    @functools.cached_property
+    def generator(self) -> Generator:
+        """Days of the events' fields and sites."""
         used, season = np.unique(self.season, return_inverse=True)
         places = Places(self.positions[self._sites], self._sites)
         copulas = [
-            self.dependences[i].copula(places, self._field_numbers, independent) for i in used
+            self.dependences[i].copula(places, self._field_numbers, self.independent) for i in used
         ]
         calendar = Calendar.of(self.dates[self.order], season[self.order], self._size)
         return Generator(join_seasons(copulas), calendar)
 
+    @functools.cached_property
     def statistics(self) -> list[SiteShare]:
         """Each event as a statistic of the generator's days."""
         found = []
@@ -100,7 +106,7 @@ def at_estimate(model: FittedModel, question: Question, dates: np.ndarray) -> Tr
 def over_draws(model: FittedModel, trial: Trial, count: int) -> list[Trial]:
     """``count`` trials with the fit's draws in place of its estimate."""
     each = zip(*(x.spaced(count) for x in model.seasons), strict=True)
-    return [trial._replace(dependences=dependences) for dependences in each]
+    return [dataclasses.replace(trial, dependences=dependences) for dependences in each]
 
 
 def averaged(model: FittedModel, trial: Trial, count: int) -> list[Trial]:

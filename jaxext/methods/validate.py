@@ -1,5 +1,6 @@
 """``validate``: fit as ``risk`` does on some years, and count on the others."""
 
+import dataclasses
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from typing import Any, NamedTuple
@@ -79,7 +80,7 @@ def _predict(_: None, __: Arrays, task: _Task, seed: int) -> Iterator[Progress]:
     dependence, status = task.fit()
     predicted = [
         reliability.predict(
-            [trial._replace(dependences=[dependence])] * reliability.RUNS, (seed, i)
+            [dataclasses.replace(trial, dependences=[dependence])] * reliability.RUNS, (seed, i)
         )
         for i, trial in task.trials.items()
     ]

@@ -93,6 +93,11 @@ class _Executables:
             return self._found[key]
 
 
+def _form(leaf: Any) -> Any:
+    """What compiled code depends on in an argument. JAX's own ``typeof`` is slow for NumPy's arrays."""
+    return (leaf.shape, leaf.dtype) if isinstance(leaf, np.ndarray) else jax.typeof(leaf)
+
+
 class Program:
     """A pure function of arrays, compiled for one task on JAX's default device, and run from NumPy."""
 
@@ -112,7 +117,7 @@ class Program:
 
         with jax.enable_x64(True):
             leaves, structure = jax.tree.flatten(arguments)
-            return self.executables.get((structure, device, *map(jax.typeof, leaves)), make)
+            return self.executables.get((structure, device, *map(_form, leaves)), make)
 
     def __call__(self, *arguments: Any) -> Any:
         with jax.enable_x64(True):
