@@ -1,10 +1,10 @@
-"""Compound events and their spells against a record: `python -m benchmarks.compound_events FILE KIND ...`.
+"""Compound events against a record: `python -m benchmarks.compound_events FILE KIND ...`.
 
 A kind is one or two fields with their tails, and months: `prcp+,discharge+@12,1,2`. Its events are each
 field alone and both together, at the 80%, 90% and 95% points, at a quarter and at half of the sites.
 Points are in the median site's units, and again as quantiles; a point inside an atom is the whole atom.
 
-Figures are factors between model and record, for events with 20 days or with 10 spells. Each half of
+Figures are factors between model and record, for events with 20 days. Each half of
 the years is held out in turn.
 """
 
@@ -18,15 +18,16 @@ import xarray as xr
 
 import jaxext as jx
 from benchmarks import common, risk_accuracy
-from jaxext.hazard import episodes, frequency, inside_atoms, reliability, runs
+from jaxext.hazard import frequency, inside_atoms, reliability
 from jaxext.hazard.question import pose
 from jaxext.methods.prepare import prepare
 from jaxext.results.study import Study
 from jaxext.runtime.workers import start_workers
 from jaxext.stations.calendar import in_months
 
-LEVELS, SHARES, DURATIONS = (0.8, 0.9, 0.95), (0.25, 0.5), (1, 3)
-LEAST = {"days": 20, "spells of 1": 10, "spells of 3": 10}
+LEVELS = (0.8, 0.9, 0.95)
+SHARES = (0.25, 0.5)
+LEAST_DAYS = 20
 
 
 def thresholds(study: Study, name: str, months: list[int], level: float) -> list[float | str]:
@@ -53,50 +54,37 @@ def cases(study: Study, kind: str) -> Iterator[reliability.Case]:
                 yield reliability.Case(kind, chosen, tuple(x[:-1] for x in group), event)
 
 
-def predict(
-    _: None, model: risk_accuracy.Model, case: reliability.Case, dates: np.ndarray
-) -> np.ndarray:
-    """The expected days and spells on some dates."""
-    study, days = model(case)[0], risk_accuracy.predict(None, model, case, dates) * len(dates)
-    question = pose(study.margins, case.event, None, case.months, None)
-    version = episodes.basis(study.margins, study.record, question)[1]
-    ratios = [runs.spells_per_step(version.chances(k), k) if version else np.nan for k in DURATIONS]
-    return days * np.array([1, *ratios])
-
-
-def counted(
-    study: Study, case: reliability.Case, judged: np.ndarray
-) -> tuple[np.ndarray, list[int]]:
-    """The dates that can be judged, and a plain count of the event's days and spells on them."""
-    question = pose(study.margins, case.event, None, case.months, None)
-    happened = pd.Series(frequency.outcomes(study.record, question), study.record.times)[judged]
-    marks = "".join(np.where(happened.asfreq("D") == 1, "x", " "))
-    spells = [sum(len(x) >= k for x in marks.split()) for k in DURATIONS]
-    return happened.dropna().index.to_numpy("M8[s]"), [marks.count("x"), *spells]
+def counted(study: Study, case: reliability.Case, judged: np.ndarray) -> tuple[np.ndarray, int]:
+    """The dates that can be judged, and the event's days among them."""
+    question = pose(study.observed, case.event, None, case.months, None)
+    happened = np.where(judged, frequency.outcomes(study.record, question), np.nan)
+    return study.record.times[~np.isnan(happened)], int(np.nansum(happened))
 
 
 def compare(data: xr.Dataset, kinds: list[str], held_out: bool) -> pd.DataFrame:
     whole = prepare(data, pairwise=True)
     every, rows = np.ones(whole.data.sizes["time"], bool), []
     asked = [x for kind in kinds for x in cases(whole, kind)]
-    asked = [x for x in asked if counted(whole, x, every)[1][0] >= LEAST["days"]]
+    asked = [x for x in asked if counted(whole, x, every)[1] >= LEAST_DAYS]
     folds = [(every, every), *((x, ~x) for x in risk_accuracy.halves(whole.data) * held_out)]
     for fitted, judged in folds:
         model = risk_accuracy.one_step(whole.data.isel(time=fitted))
         seen = [counted(whole, x, judged) for x in asked]
         with start_workers() as workers:
             tasks = [(model, x, dates) for x, (dates, _) in zip(asked, seen, strict=True)]
-            expected = workers.map(predict, None, tasks)
-        for case, (_, counts), values in zip(asked, seen, expected, strict=True):
-            part = "fitted record" if fitted.all() else "held out"
-            rows += [
-                (part, case.season, what, ",".join(case.fields), str(case.event), x, count)
-                for what, x, count in zip(LEAST, values, counts, strict=True)
-                if count >= LEAST[what]
-            ]
-    table = pd.DataFrame(
-        rows, columns=["judged on", "kind", "of", "fields", "event", "expected", "count"]
-    )
+            chances = workers.map(risk_accuracy.predict, None, tasks)
+        rows += [
+            (
+                "fitted record" if fitted.all() else "held out",
+                case.season,
+                str(case.event),
+                p * len(dates),
+                count,
+            )
+            for case, (dates, count), p in zip(asked, seen, chances, strict=True)
+            if count >= LEAST_DAYS
+        ]
+    table = pd.DataFrame(rows, columns=["judged on", "kind", "event", "expected", "count"])
     return table.assign(ratio=table["expected"] / table["count"])
 
 
@@ -114,7 +102,7 @@ def main() -> None:
         jx.read(arguments.file, list(dict.fromkeys(names))), arguments.kinds, not arguments.quick
     )
     off = np.abs(np.log(table["ratio"]))
-    keys = ["judged on", "kind", "of"]
+    keys = ["judged on", "kind"]
     common.show(
         [
             dict(zip(keys, key, strict=True))
@@ -124,7 +112,7 @@ def main() -> None:
         ],
         2,
     )
-    own = table.query("`judged on` == 'fitted record' and of == 'days'")
+    own = table.query("`judged on` == 'fitted record'")
     common.show(
         own.loc[off[own.index].nlargest(12).index, ["event", "expected", "count", "ratio"]], 2
     )

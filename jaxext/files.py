@@ -1,7 +1,9 @@
 """Writing files so that a failure never damages what was there."""
 
+import contextlib
 import os
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
 
 import platformdirs
@@ -41,15 +43,15 @@ def check_writable(path: PathLike) -> None:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from error
 
 
-def write_atomically(path: PathLike, content: bytes | memoryview) -> None:
-    """Write beside the target, flush to disk, then rename."""
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """A path beside the target to write to, which is then flushed to disk and renamed."""
     check_writable(path)
     target = Path(path).resolve()
     partial = _beside(target)
     try:
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
+        yield partial
+        with partial.open("rb+") as file:
             os.fsync(file.fileno())
         if target.exists():
             partial.chmod(target.stat().st_mode)
@@ -60,3 +62,9 @@ def write_atomically(path: PathLike, content: bytes | memoryview) -> None:
         ) from error
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_atomically(path: PathLike, content: bytes | memoryview) -> None:
+    """Write a file whole, or leave what was there."""
+    with replacing(path) as partial:
+        partial.write_bytes(content)

@@ -3,13 +3,14 @@
 import contextlib
 import re
 from collections.abc import Iterator
+from typing import Any
 
 # The flags whose argument has the same name, with underscores.
 _ALIKE = (
     "above anisotropy at below bounds box century checkpoint covariance cuts daily date-format decimal "
     "dependence device drop-impossible-dates duration encoding end exclude-sites fields fix grid held-out "
     "margins method min-coverage missing months nugget only-sites pick sampler scale share sheet sites start "
-    "tail-share thin time-zone trend year"
+    "tail-share thin time-zone trend year yearly years estimate-only"
 )
 _ROLES = "site time lon lat x y hour variable value"
 _ARGUMENTS = {
@@ -66,3 +67,11 @@ def spelled(message: str) -> str:
     if _on_command_line:
         return message
     return _FLAG.sub(_argument, _COMMAND.sub(_call, message))
+
+
+class _Unstated(str):
+    """A default that can be told from the same word when a caller states it."""
+
+
+# Days are uniform by default, and years are not.
+USUAL_SCALE: Any = _Unstated("uniform")

@@ -1,6 +1,7 @@
 """Data and statistics that several test files use."""
 
 import contextlib
+import functools
 import html.parser
 import json
 from concurrent.futures import Executor, Future
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpyro.diagnostics import effective_sample_size
+from scipy import signal
 
 import jaxext as jx
 from jaxext.methods.prepare import prepare
@@ -93,6 +95,19 @@ def correlated(seed, n, d, common=0.6):
     """Standard normal values (n, d) that share some of their variance."""
     rng = np.random.default_rng(seed)
     return common**0.5 * rng.normal(size=(n, 1)) + (1 - common) ** 0.5 * rng.normal(size=(n, d))
+
+
+def persistent(seed, n, d=3, decay=0.7):
+    """A Gaussian autoregression (n, d) of days from 1 January, with a cycle."""
+    z = signal.lfilter([(1 - decay**2) ** 0.5], [1, -decay], correlated(seed, n, d, 0.7), axis=0)
+    return 1.5 * z - np.cos(2 * np.pi * np.arange(n) / 365.2425)[:, None]
+
+
+@functools.cache
+def persistent_fit():
+    """The Gaussian copula of 30 years of that."""
+    times = days_of(1990, 30)
+    return jx.fit(record(times, a=persistent(0, len(times))), dependence="gaussian", num_samples=10)
 
 
 def known_fit(data, params, spread=0.0, **model):

@@ -22,7 +22,7 @@ LAYERS = {
     "analysis": "generator dependence runtime margins stations model",
     "generator": "dependence runtime margins stations model",
     "samplers": "runtime mcmc model",
-    "dependence": "runtime model",
+    "dependence": "runtime stations model",
     "runtime": "",
     "readers": "stations",
     "margins": "stations",

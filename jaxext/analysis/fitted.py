@@ -1,17 +1,22 @@
 """A fit as a model of its record: the margins, and a dependence for each season."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
+from jaxext.analysis.climate import Climate
 from jaxext.analysis.draws import Draws
 from jaxext.analysis.estimators import Estimator
+from jaxext.dependence.protocol import Dependence
 from jaxext.errors import InputError
+from jaxext.generator.days import Rounded, Units
 from jaxext.margins.fitted import Margins
+from jaxext.margins.protocol import Margin
 from jaxext.margins.record import Record
-from jaxext.margins.resamples import Resamples
+from jaxext.margins.resamples import COUNT, Resamples
 from jaxext.stations.calendar import dated, month_of, months_apart, months_held
 
 
@@ -22,6 +27,35 @@ class FittedModel:
     seasons: Sequence[Draws]
     estimator: Estimator
     resamples: Resamples
+    focus: Sequence[int] | None = None
+
+    @functools.cached_property
+    def climate(self) -> Climate:
+        """The record's persistence, at the sites that the fit was made for."""
+        sites = np.array(self.focus or range(len(self.positions)))
+        return Climate(self.record, self.positions, sites, np.arange(len(self.record.times)))
+
+    @property
+    def estimates(self) -> list[Dependence]:
+        """The dependence of each season."""
+        return [x.estimate for x in self.seasons]
+
+    @property
+    def num_resamples(self) -> int:
+        return len(self.seasons[0]) if self.estimator.for_risk else COUNT
+
+    def drawn(self, resample: int) -> list[Dependence]:
+        """The dependence of each season that goes with a resample."""
+        return [x.batch(int((resample + 0.5) * len(x) / self.num_resamples)) for x in self.seasons]
+
+    def units(self, margins: Sequence[Margin], sites: np.ndarray) -> Units:
+        """The generator's scale at some stations, by the fit's margins or by a resample's."""
+        return Units.of([x.at(sites) for x in margins], list(self.margins.bounds.values()))
+
+    def as_recorded(self, margins: Sequence[Margin]) -> Rounded:
+        """The same at all the stations, rounded as the record is."""
+        lattices = np.array([self.margins.rounding(field) for field in self.fields])
+        return Rounded(self.units(margins, np.arange(len(self.positions))), lattices)
 
     @property
     def data(self) -> xr.Dataset:

@@ -14,7 +14,7 @@ from jaxext.analysis.fitted import FittedModel
 from jaxext.dependence.protocol import Dependence, Places
 from jaxext.errors import InputError, check_seed, whole
 from jaxext.generator import days, noise
-from jaxext.generator.days import Calendar, Generator, Scale, UniformScores, Units
+from jaxext.generator.days import Calendar, Generator, Scale, UniformScores
 from jaxext.runtime.workers import start_workers
 from jaxext.stations import sites
 from jaxext.stations.calendar import in_months
@@ -23,7 +23,7 @@ from jaxext.stations.time_step import YEARLY, time_step
 # The days are spread over this many draws of the parameters.
 _PARAMETER_DRAWS = 50
 # Every draw costs a factorisation, so more points than this get the estimate alone.
-_FEW_POINTS = 1500
+FEW_POINTS = 1500
 
 
 def choose_points(
@@ -45,7 +45,7 @@ def choose_points(
 
 def parameter_draws(draws: Draws, places: Places, count: int) -> list[Dependence]:
     """The draws of the parameters over which ``count`` days are spread."""
-    if len(places.positions) > _FEW_POINTS:
+    if len(places.positions) > FEW_POINTS:
         return [draws.estimate]
     return draws.spaced(min(count, _PARAMETER_DRAWS))
 
@@ -65,12 +65,10 @@ def _as_dates(dates: Any) -> np.ndarray:
         raise InputError(f"Cannot read the dates: {error}") from error
 
 
-def _units(model: FittedModel, dates: np.ndarray) -> Units:
-    margins = model.margins
-    if margins.traits.seasonal:
-        for field in range(len(model.fields)):
-            margins.check_months(field, np.arange(len(model.positions)), dates)
-    return Units.of(margins.by_field, list(margins.bounds.values()))
+def check_months(model: FittedModel, dates: np.ndarray) -> None:
+    """Warn where values are wanted in a season that a station's record lacks."""
+    for field in range(len(model.fields)) if model.margins.traits.seasonal else ():
+        model.margins.check_months(field, np.arange(len(model.positions)), dates)
 
 
 def _generate(
@@ -98,9 +96,9 @@ def _generate(
             found[block] = made[: len(block)]
 
     # One factorisation of very many points at a time is as much as the memory should hold.
-    few = len(places.positions) <= _FEW_POINTS
+    few = len(places.positions) <= FEW_POINTS
     with start_workers(None, device, allowed=lambda n: n if few else 1, host_bound=True) as workers:
-        (scale,) = workers.map(lambda placed: placed, scale, [()])
+        scale = workers.call(jax.device_put, scale)
         workers.map(make, None, groups)
     return found
 
@@ -128,7 +126,10 @@ def simulate(
         numbers = np.flatnonzero(season == i)
         draws = parameter_draws(model.seasons[i], places, len(numbers))
         groups += [(draw, numbers[k :: len(draws)]) for k, draw in enumerate(draws)]
-    on_scale = _units(model, dates) if in_units else UniformScores()
+    on_scale: Scale = UniformScores()
+    if in_units:
+        check_months(model, dates)
+        on_scale = model.units(model.record.margins, np.arange(len(model.positions)))
     values = _generate(groups, places, dates, on_scale, len(model.fields), check_seed(seed), device)
     result = chosen.dataset(values, model.fields, "time", dates)
     for field in model.fields if in_units else ():

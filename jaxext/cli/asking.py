@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -25,13 +26,15 @@ def is_saved(data: Sequence[Path]) -> bool:
 @contextlib.contextmanager
 def source(
     data: Sequence[Path],
-    fields: Sequence[str],
+    events: tuple[Any, Any],
     reading: Reading,
     model: Model,
     running: Running,
     resamples: int | None,
 ) -> Iterator[dict[str, Any]]:
     """The arguments ``data`` and ``months``, those of the run, and for station data those of the model."""
+    from jaxext.methods.one_step import fields_to_fit, with_fields
+
     months, reading = parsing.split(reading.months, "--months", int), replace(reading, months=None)
     if is_saved(data):
         if len(data) > 1 or (reading, model, resamples) != (Reading(), Model(), None):
@@ -42,7 +45,7 @@ def source(
         with running.arguments() as where:
             yield {"data": fit_files.load(data[0]), "months": months, **where}
         return
-    dataset = reading.read(data, fields)
+    dataset = with_fields(partial(reading.read, data), fields_to_fit(*events, model.arguments()))
     chosen = {"fields": list(dataset.data_vars), "num_resamples": resamples} | model.arguments()
     with running.arguments() as where:
         yield {"data": dataset, "months": months, **chosen, **where}

@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import io
 import json
 import math
 import re
@@ -18,6 +19,7 @@ from rich.text import Text
 from jaxext.errors import InputError
 from jaxext.files import check_writable, write_atomically
 
+FIGURE_ENDINGS = (".png", ".svg", ".pdf")
 DATASET_ENDINGS = (".nc", ".csv")
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -141,4 +143,19 @@ def write_dataset(dataset: Any, path: Path) -> None:
             f"NetCDF cannot hold a variable named {slashed[0]}. Write a .csv file instead."
         )
     write_atomically(path, dataset.to_netcdf(engine="h5netcdf"))
+    say(f"Wrote {path}.", error=True)
+
+
+def write_figure(panels: Sequence[Callable[..., Any]], path: Path, columns: int = 1) -> None:
+    """Some panels, each a function of ``ax``, in the format of the path's ending."""
+    from matplotlib.figure import Figure
+
+    columns = min(columns, len(panels))
+    rows = -(-len(panels) // columns)
+    size = (3.4 * columns, 3.2 * rows) if len(panels) > 1 else None
+    figure, image = Figure(size, layout="constrained"), io.BytesIO()
+    for i, panel in enumerate(panels):
+        panel(ax=figure.add_subplot(rows, columns, i + 1))
+    figure.savefig(image, format=path.suffix[1:].lower(), dpi=150)
+    write_atomically(path, image.getvalue())
     say(f"Wrote {path}.", error=True)

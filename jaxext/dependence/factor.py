@@ -13,11 +13,11 @@ from numpy.polynomial import Chebyshev, Polynomial
 from scipy.special import log_ndtr
 
 from jaxext.dependence.pairs import pairs
-from jaxext.dependence.protocol import Places, multiply_by_season
+from jaxext.dependence.protocol import Places, multiply_by_season, orthonormal
 from jaxext.errors import InputError
 from jaxext.model import chi, laplace, marginal
 from jaxext.model.correlation import latent_between, mixing
-from jaxext.model.fusion import keep, take
+from jaxext.model.fusion import flatly, keep, take
 from jaxext.model.params import KINDS, Params, field_betas, labels, unchecked
 from jaxext.model.simulation import JITTER
 from jaxext.model.tails import tail_classes
@@ -74,7 +74,7 @@ class FactorCopula(NamedTuple):
     def dimension(self) -> int:
         return sum(root.shape[-1] for root in self.roots) + self.loadings.shape[1]
 
-    def _score(self, x: Array, season: Array, field: int) -> Array:
+    def score(self, x: Array, season: Array, field: int) -> Array:
         """Phi^-1(F_X(x)) for one field's values (days, m), by linear interpolation."""
         _, num_fields, size = self.table.shape
         distance = _STEPS * jnp.sqrt(jnp.abs(x) * (1 / self.reach)[season, field, None])
@@ -91,14 +91,49 @@ class FactorCopula(NamedTuple):
             multiply_by_season(noise[:, k * size : (k + 1) * size], root, season)
             for k, root in enumerate(self.roots)
         ]
-        factors = _exponential(noise[:, len(self.roots) * size :])
+        factors = flatly(_exponential, noise[:, len(self.roots) * size :])
         sums = multiply_by_season(factors, self.loadings, season)
         scores = []
         for field in range(sums.shape[1]):
             weights = self.mixing[season, :, field]
             z = jnp.asarray(sum(weights[:, k, None] * x for k, x in enumerate(gaussian)))
-            scores.append(self._score(sums[:, field, None] + _laplace(z), season, field))
+            scores.append(self.score(sums[:, field, None] + _laplace(z), season, field))
         return jnp.stack(scores, axis=-1)
+
+    def network_mean(self, weights: np.ndarray) -> "FactorMean":
+        each = [(x @ weights) * self.mixing[:, None, k] for k, x in enumerate(self.roots)]
+        directions, slopes = orthonormal(np.concatenate(each, axis=1))
+        return FactorMean._make([directions, slopes, self._replace(roots=())])
+
+    def noise_by_field(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.repeat(np.arange(len(self.roots)), self.roots[0].shape[-1]), np.square(
+            self.mixing
+        ).mean(axis=0).T
+
+
+class FactorMean(NamedTuple):
+    """Means that are set by the Gaussian fields' means, with ``slopes`` (seasons, f, f), and the factors."""
+
+    directions: Array
+    slopes: Array
+    copula: FactorCopula
+
+    @property
+    def size(self) -> int:
+        return self.slopes.shape[-1] + self.copula.loadings.shape[1]
+
+    def __call__(self, numbers: Array, season: Array) -> Array:
+        count = self.slopes.shape[-1]
+        gaussian = multiply_by_season(numbers[:, :count], self.slopes, season)
+        sums = multiply_by_season(
+            flatly(_exponential, numbers[:, count:]), self.copula.loadings, season
+        )
+        # The pattern has the rest of the variance. Gauss and Hermite's three points average over it.
+        spread = jnp.sqrt(3 * jnp.maximum(1 - (self.slopes**2).sum(axis=1), 0))[season]
+        x = sums + flatly(_laplace, jnp.stack([gaussian - spread, gaussian, gaussian + spread]))
+        each = [self.copula.score(x[..., i, None], season, i) for i in range(count)]
+        below, middle, above = jnp.concatenate(each, axis=-1)
+        return (below + 4 * middle + above) / 6
 
 
 def _tabulate(params: Params) -> tuple[Array, Array, Array, Array]:

@@ -8,9 +8,23 @@ import numpy as np
 from jax import Array
 from scipy.special import ndtri, owens_t
 
-from jaxext.dependence.protocol import Places, multiply_by_season
+from jaxext.dependence.protocol import Places, multiply_by_season, orthonormal
 from jaxext.errors import InputError
 from jaxext.model.params import Params
+
+
+class GaussianMean(NamedTuple):
+    """Means that are linear in the noise, with ``slopes`` (seasons, f, f) along their directions."""
+
+    directions: Array
+    slopes: Array
+
+    @property
+    def size(self) -> int:
+        return self.slopes.shape[-1]
+
+    def __call__(self, numbers: Array, season: Array) -> Array:
+        return multiply_by_season(numbers, self.slopes, season)
 
 
 class GaussianCopula(NamedTuple):
@@ -25,6 +39,14 @@ class GaussianCopula(NamedTuple):
     def normal_scores(self, noise: Array, season: Array) -> Array:
         matrices = self.root.reshape(*self.root.shape[:2], -1)
         return multiply_by_season(noise, matrices, season).reshape(-1, *self.root.shape[2:])
+
+    def network_mean(self, weights: np.ndarray) -> GaussianMean:
+        return GaussianMean._make(orthonormal(np.einsum("sdmf,mf->sdf", self.root, weights)))
+
+    def noise_by_field(self) -> tuple[np.ndarray, np.ndarray]:
+        count = self.root.shape[-1]
+        field = np.arange(self.dimension) % count
+        return field, np.square(self.root).mean(axis=(0, 2)).T @ np.eye(count)[field]
 
 
 class GaussianDependence(NamedTuple):

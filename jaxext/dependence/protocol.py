@@ -23,6 +23,21 @@ class Places(NamedTuple):
     stations: np.ndarray | None
 
 
+class NetworkMean(Protocol):
+    """The few numbers in a day's noise that set each field's mean over the network. A JAX pytree."""
+
+    @property
+    def directions(self) -> Array:
+        """(seasons, f, spatial noise), orthonormal. The first f numbers are the noise along these."""
+
+    @property
+    def size(self) -> int:
+        """How many numbers there are. The others are the noise that follows the spatial part."""
+
+    def __call__(self, numbers: Array, season: Array) -> Array:
+        """The mean normal scores (days, fields) that numbers (days, size) lead one to expect."""
+
+
 class Copula(Protocol):
     """A dependence at some places, as arrays with the seasons along their first axis. A JAX pytree."""
 
@@ -32,6 +47,12 @@ class Copula(Protocol):
 
     def normal_scores(self, noise: Array, season: Array) -> Array:
         """Standard normal scores (days, places, fields), from noise (days, dimension). Pure JAX."""
+
+    def network_mean(self, weights: np.ndarray) -> NetworkMean:
+        """The means under weights (places, fields) that add up to 1."""
+
+    def noise_by_field(self) -> tuple[np.ndarray, np.ndarray]:
+        """The field of each number in the spatial noise, and each field's shares (f, f) of those parts."""
 
 
 class Dependence(Protocol):
@@ -71,6 +92,14 @@ class Dependence(Protocol):
         """Booleans (..., 2 tails, p, p): which fields are asymptotically dependent."""
 
 
+def orthonormal(slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Linear means (seasons, dimension, f) as directions (seasons, f, dimension), and slopes along those."""
+    q, r = np.linalg.qr(slopes.astype(float))
+    # The signs are fixed, so that nearly equal copulas make nearly equal days of one noise.
+    signs = np.where(np.diagonal(r, axis1=1, axis2=2) < 0, -1, 1)[..., None]
+    return np.ascontiguousarray(signs * q.mT, np.float32), (signs * r).astype(np.float32)
+
+
 def join_seasons(copulas: Sequence[Copula]) -> Copula:
     """One copula that has the seasons of all of these, in order."""
     return jax.tree.map(lambda *arrays: np.concatenate(arrays), *copulas)
@@ -79,7 +108,8 @@ def join_seasons(copulas: Sequence[Copula]) -> Copula:
 def multiply_by_season(rows: Array, matrices: Array, season: Array) -> Array:
     """Each of the rows (days, k) times the matrix (k, m) of its own season."""
     # By default a GPU would round the factors to 10 bits.
-    product, *others = (jnp.matmul(rows, x, precision="highest") for x in matrices)
+    side_by_side = jnp.matmul(rows, jnp.hstack(list(matrices)), precision="highest")
+    product, *others = jnp.split(side_by_side, len(matrices), axis=1)
     for i, other in enumerate(others, 1):
         product = jnp.where(season[:, None] == i, other, product)
     return product

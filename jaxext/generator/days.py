@@ -72,6 +72,27 @@ class Units(NamedTuple):
         return jnp.stack(each, axis=-1)
 
 
+class Rounded(NamedTuple):
+    """The data's units, rounded as the record is to each field's ``rounding.Lattice`` (fields, 4)."""
+
+    units: Units
+    lattices: np.ndarray
+
+    def __call__(self, z: Array, design: Array, month: Array) -> Array:
+        exact, each = keep(self.units(z, design, month)), []
+        for i, table in enumerate(self.units.tables):
+            found = own = exact[..., i]
+            for step, origin in self.lattices[i].reshape(2, 2):
+                # Dividing by 10 gives the double that a reader makes of a tenth, and multiplying may not.
+                per_unit = keep(1 / jnp.where(step > 0, step, 1))
+                rounded = origin + jnp.round((found - origin) * per_unit) / per_unit
+                found = jnp.where(step > 0, rounded, found)
+            if table.atoms is not None:
+                found = jnp.where((own == table.atoms.value[:, None]).any(axis=0), own, found)
+            each.append(jnp.clip(found, *self.units.bounds[i]))
+        return jnp.stack(each, axis=-1)
+
+
 class NormalScores(NamedTuple):
     """The scale on which every series is standard normal."""
 
@@ -86,7 +107,7 @@ class UniformScores(NamedTuple):
         return jnp.clip(values.normal_cdf(z.astype(float)), 1e-300, 1 - 2**-53)
 
 
-Scale = Units | NormalScores | UniformScores
+Scale = Units | Rounded | NormalScores | UniformScores
 
 
 class Generator(NamedTuple):

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxext.model.fusion import flatly
 from jaxext.runtime import splitmix
 
 
@@ -28,4 +29,4 @@ def uniform(streams: Array, count: int) -> Array:
 
 def normal(streams: Array, count: int) -> Array:
     """The same as standard normal numbers. They end at 5.3, which one in 8 million would pass."""
-    return math.sqrt(2) * jax.lax.erf_inv(2 * uniform(streams, count) - 1)
+    return flatly(lambda u: math.sqrt(2) * jax.lax.erf_inv(2 * u - 1), uniform(streams, count))

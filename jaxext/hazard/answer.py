@@ -2,22 +2,40 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from jaxext.analysis.fitted import FittedModel
-from jaxext.hazard import episodes, frequency, inside_atoms, interval, probability, remarks, trials
+from jaxext.hazard import (
+    chances,
+    episodes,
+    frequency,
+    inside_atoms,
+    interval,
+    probability,
+    remarks,
+    spells,
+    trials,
+)
+from jaxext.hazard.chances import Chances, Simulated
+from jaxext.hazard.episodes import Episodes
 from jaxext.hazard.probability import Estimate
 from jaxext.hazard.question import Question, check_seasons
 from jaxext.runtime.workers import Workers
 from jaxext.stations import resampling
 
-# The draws of a posterior that a probability averages over.
-_PARAMETER_DRAWS = 40
-# The runs in a round where the parameters are the same in each, or where less precision will do.
+# The runs in a round, for the probability on the record's own dates.
 _RUNS = 10
+# Rarer spells tend to be shorter. For each unit of harshness beyond the simulated years, this share
+# of the logarithm of their length counts as a standard error.
+_LENGTH_ERROR = 0.2
+
+Around = Callable[..., tuple[float, float]]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -40,7 +58,7 @@ class Risk:
         spells_per_year: the expected number of runs of at least ``duration`` steps, with
             ``spells_interval``; NaN for a conditional probability or without dates.
         spell_length: their mean length in steps, with ``spell_length_interval``.
-        spell_basis: the version of the event whose spells in the record gave those lengths.
+        spell_basis: the simulated years that those come from, in words.
         episodes: the record's own spells: ``start``, ``end``, ``length``, the largest ``share`` of
             sites, and whether it runs into a ``gap``.
     """
@@ -111,7 +129,9 @@ def _disagreement(
     def outside(estimate: Estimate) -> bool:
         return estimate.mean + 2 * estimate.error < low or estimate.mean - 2 * estimate.error > high
 
-    if seen.judged.any() and (model.margins.trend or outside(found)):
+    if question.has_windows and model.margins.trend:
+        return []
+    if not question.has_windows and seen.judged.any() and (model.margins.trend or outside(found)):
         # The record's own dates may lie in another climate, or more in one month than another.
         own = trials.on_record(model, question, seen.judged, _RUNS)
         found = probability.estimate(own, seed, workers, "dates of the record")
@@ -125,47 +145,98 @@ def _disagreement(
     ]
 
 
+class _Spells(NamedTuple):
+    """What a ``Risk`` says of spells, and a ``note`` on where that comes from."""
+
+    note: str
+    per_year: float = math.nan
+    interval: tuple[float, float] = (math.nan, math.nan)
+    length: float = math.nan
+    length_interval: tuple[float, float] = (math.nan, math.nan)
+    basis: str = ""
+
+
+def _length(years: Simulated, blocks: float) -> tuple[float, tuple[float, float]]:
+    """The mean length of a spell, with a Student interval on the logarithm of its last steps."""
+    line, before = years.curves.curve.lines[-1], years.experiment.question.duration - 1
+    if not line.possible:
+        return math.nan, (math.nan, math.nan)
+    steps, blocks = float(line.steps(years.x)), max(blocks, 2.0)
+    others = np.log([x.lines[-1].steps(years.x) for x in years.curves.others])
+    doubt = _LENGTH_ERROR * float(line.beyond(years.x)) * math.log(steps)
+    error = math.hypot(others.std(ddof=1) * math.sqrt((blocks + 1) / (blocks - 1)), doubt)
+    reach = math.exp(stdtrit(min(blocks, len(others)) - 1, 0.975) * error)
+    return before + steps, (before + max(steps / reach, 1), before + steps * reach)
+
+
+def _spells(question: Question, found: Chances, around: Around, blocks: float) -> _Spells:
+    step, steps, years = question.step, question.steps_per_year, found.years
+    note = f"Return periods in {step.plural} count {step.plural}, not episodes."
+    if not question.has_spells:
+        return _Spells(note)
+    if years is None:
+        note += (
+            f" The record's {step.plural} do not follow each other, so each is a spell of its own."
+        )
+        rate, (low, high) = steps * (question.duration == 1), around(found.found, found.resampled)
+        return _Spells(note, rate * found.found.mean, (rate * low, rate * high), 1.0, (1.0, 1.0))
+    curves, x = years.curves, years.x
+    rate = float(curves.curve.per_year(x)) / steps * (found.found.mean > 0)
+    estimate = Estimate(rate, rate * float(curves.curve.error(x)))
+    others = curves.resampled(years.resamples) / steps * (found.resampled > 0)
+    low, high = around(estimate, others, doubt=float(curves.doubt(x, steps)), step=found.found.mean)
+    high = high if curves.curve.lines[-1].possible else 0.0
+    note = " ".join([note, *spells.notes(years.experiment, curves.curve, x, "this one is")])
+    basis = f"{curves.curve.num_years:,} simulated years"
+    return _Spells(note, rate * steps, (low * steps, high * steps), *_length(years, blocks), basis)
+
+
+def _other_spells(
+    model: FittedModel, question: Question, own: _Spells, seen: Episodes
+) -> list[str]:
+    """A warning, if long spells in simulated years and in the record each rule out the other's rate."""
+    (low, high), (least, most) = seen.interval, own.interval
+    apart = (own.per_year < low or own.per_year > high) and not least <= seen.per_year <= most
+    if question.duration == 1 or model.margins.trend or not apart:
+        return []
+    return [
+        f"The model and the record disagree on spells of {question.duration} {question.step.plural}: the "
+        f"model has {own.per_year:.3g} a year, and the record {seen.per_year:.3g} (95% interval "
+        f"{low:.3g} to {high:.3g}). The model probably "
+        f"{'understates' if own.per_year < seen.per_year else 'overstates'} this risk."
+    ]
+
+
 def assess(model: FittedModel, question: Question, seed: int, workers: Workers) -> Risk:
     """See ``Fit.risk``."""
-    margins, record, step = model.margins, model.record, question.step
+    (_, margins, record), fields, step = question.observed, question.observed.fields, question.step
     check_seasons(margins, question)
-    trial = trials.at_estimate(model, question, question.dates)
-    chosen = trials.averaged(model, trial, _RUNS if model.estimator.for_risk else _PARAMETER_DRAWS)
-    found = independent = probability.estimate(chosen, seed, workers, "probability")
-    if len({c.field for x in question.events for c in x.conditions}) > 1:
-        fewer = trials.averaged(model, dataclasses.replace(trial, independent=True), _RUNS // 2)
-        independent = probability.estimate(fewer, seed, workers, "independent fields")
-    # All resamples have the same noise, so that little of their spread comes from simulation.
-    evaluate = partial(probability.conditional, key=(seed, 3))
-    resampled = interval.resampled(model, question, trial, evaluate, workers)
-    around = partial(
-        interval.around,
-        blocks=resampling.effective_count(record.blocks),
-        extrapolated=found.mean > 0 and interval.extrapolates(model, question),
-    )
+    every = chances.of(model, question, seed, workers)
+    found, blocks = every.found, resampling.effective_count(model.record.blocks)
+    extrapolated = found.mean > 0 and interval.extrapolates(model, question)
+    around = partial(interval.around, blocks=blocks, extrapolated=extrapolated)
     seen = frequency.of(record, frequency.outcomes(record, question))
-    spells = episodes.assess(
-        margins, record, question, found, resampled, around, model.resamples.seed
-    )
+    own = _spells(question, every, around, blocks)
+    past = episodes.in_record(question) if question.has_spells else Episodes(pd.DataFrame())
     step_days = 1.0 if math.isnan(step.days) else step.days
     is_conditional = len(question.events) > 1
     return Risk(
         description=question.description,
         probability=found.mean,
-        interval=around(found, resampled),
+        interval=around(found, every.resampled),
         monte_carlo_error=found.error,
-        independent=independent.mean,
+        independent=every.independent,
         observed_days=seen.hits,
         record_days=int(seen.judged.sum()),
         days_per_year=math.nan if is_conditional else question.steps_per_year * step_days,
-        shares=probability.shares(chosen, seed, workers),
+        shares=every.shares,
         notes=[
-            spells.note,
+            own.note,
             *remarks.precision(found),
             *remarks.bounds(margins, question),
-            *inside_atoms.notes(record, model.fields, question),
-            *inside_atoms.whole_months(record, model.fields, question),
-            *remarks.extrapolation(record, model.fields, question, found.mean, seen.judged),
+            *inside_atoms.notes(record, fields, question),
+            *inside_atoms.whole_months(record, fields, question),
+            *remarks.extrapolation(record, fields, question, found.mean, seen.judged),
             *remarks.climate(record, question, seen.judged),
             *remarks.unsuited(model, question),
         ],
@@ -173,14 +244,15 @@ def assess(model: FittedModel, question: Question, seed: int, workers: Workers) 
         time_step=step.name,
         step_days=step_days,
         model=remarks.chosen(model),
-        warnings=_disagreement(model, question, found, seen, seed, workers),
+        warnings=_disagreement(model, question, found, seen, seed, workers)
+        or _other_spells(model, question, own, past),
         duration=question.duration,
-        spells_per_year=spells.per_year,
-        spells_interval=spells.interval,
-        spell_length=spells.length,
-        spell_length_interval=spells.length_interval,
-        observed_spells_per_year=spells.observed_per_year,
-        spell_basis=spells.basis,
-        episodes=spells.episodes,
+        spells_per_year=own.per_year,
+        spells_interval=own.interval,
+        spell_length=own.length,
+        spell_length_interval=own.length_interval,
+        observed_spells_per_year=past.per_year,
+        spell_basis=own.basis,
+        episodes=past.table,
         question=question,
     )

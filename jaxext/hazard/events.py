@@ -109,8 +109,18 @@ class Resolved(NamedTuple):
     def statistic(self, fields: Sequence[int], thresholds: np.ndarray) -> SiteShare:
         """The event as a statistic, given where each condition finds its values, and its thresholds."""
         signs = np.array([c.sign for c in self.conditions], thresholds.dtype)
-        needed = self.needed_of(np.arange(thresholds.shape[-1] + 1))
+        needed = self.needed_of(np.arange(len(self.sites) + 1))
         return SiteShare(tuple(fields), signs, thresholds, needed)
+
+    def in_units(self, margins: Sequence[Margin], dates: np.ndarray) -> np.ndarray:
+        """The thresholds (conditions, ..., dates, sites) in the data's units."""
+        each = []
+        for c in self.conditions:
+            edge = c.edge + np.zeros((len(dates), len(self.sites)))
+            each.append(
+                margins[c.field].at(self.sites).to_values(edge, dates) if c.is_quantile else edge
+            )
+        return np.array(np.broadcast_arrays(*each))
 
     def on(self, margins: Sequence[Margin], dates: np.ndarray) -> "Dated":
         """The event with its thresholds as normal scores on some dates."""

@@ -19,7 +19,6 @@ from jaxext.hazard.events import Dated
 from jaxext.hazard.probability import Estimate
 from jaxext.hazard.question import Question
 from jaxext.hazard.trials import Trial
-from jaxext.margins import resamples
 from jaxext.margins.protocol import Margin
 from jaxext.margins.record import Record
 from jaxext.margins.resamples import Resample
@@ -47,7 +46,7 @@ def _in_units(record: Record, question: Question) -> bool:
 
 def extrapolates(model: FittedModel, question: Question) -> bool:
     """Whether an answer rests on fitted tails, whose form may be wrong in a way that no resample shows."""
-    return model.estimator.for_risk or _in_units(model.record, question)
+    return model.estimator.for_risk or question.has_windows or _in_units(model.record, question)
 
 
 def _short_record_errors(record: Record, count: int) -> np.ndarray:
@@ -91,7 +90,7 @@ def resampled(
     model: FittedModel, question: Question, trial: Trial, evaluate: Evaluate, workers: Workers
 ) -> np.ndarray:
     """What ``evaluate`` makes of a question's trial in each resample."""
-    count = len(model.seasons[0]) if model.estimator.for_risk else resamples.COUNT
+    count = model.num_resamples
     each = trials.over_draws(model, trial, count)
     if not _in_units(model.record, question):
         return workers.gather("interval", evaluate, [(x,) for x in each])
@@ -102,7 +101,13 @@ def resampled(
 
 
 def around(
-    estimate: Estimate, others: np.ndarray, blocks: float, extrapolated: bool, cap: float = np.inf
+    estimate: Estimate,
+    others: np.ndarray,
+    blocks: float,
+    extrapolated: bool,
+    cap: float = np.inf,
+    doubt: float = 0.0,
+    step: float | None = None,
 ) -> tuple[float, float]:
     """A Student interval on the probit scale, where an error in a margin is nearly a shift.
 
@@ -111,6 +116,8 @@ def around(
         blocks: the number of independent blocks behind the resamples.
         extrapolated: whether to allow for an error in the model's form.
         cap: the most that this allowance may be, as a relative error.
+        doubt: any further standard error on the probit scale.
+        step: for spells, the chance of one step, which says how far the tails are extrapolated.
     """
     others = others[~np.isnan(others)]
     if len(others) < 2:
@@ -124,10 +131,9 @@ def around(
     # Random weights understate a variance by (blocks - 1) / (blocks + 1).
     sides *= np.sqrt((blocks + 1) / (blocks - 1))
     slope = math.exp(-(centre**2) / 2) / math.sqrt(2 * math.pi)
-    allowance = min(
-        _EXTRAPOLATION_ERROR * max(_FITTED_UP_TO - centre, 0), cap * ndtr(centre) / slope
-    )
-    noise = np.hypot(max(estimate.error / slope, 1e-3), allowance if extrapolated else 0)
+    beyond = max(_FITTED_UP_TO - (centre if step is None else ndtri(max(step, SMALLEST))), 0)
+    allowance = min(_EXTRAPOLATION_ERROR * beyond, cap * ndtr(centre) / slope)
+    noise = math.hypot(max(estimate.error / slope, 1e-3), allowance if extrapolated else 0, doubt)
     degrees = 1 / (1 / (blocks - 1) + 1 / (len(z) - 1))
     reach = stdtrit(degrees, 0.975) * np.hypot(sides, noise)
     low, high = ndtr(centre + [-1, 1] * reach)

@@ -3,13 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from jaxext.hazard import episodes, events, runs
+from jaxext.hazard import events, runs
 from jaxext.hazard.question import Question
 from jaxext.margins.record import Record
-from jaxext.stations.calendar import in_months
+from jaxext.stations.calendar import in_months, month_of, year_of
 
 # The highest levels that are looked at. Lower ones are passed too often to be on a return plot.
 _MOST_TRIED = 600
+# A year has a highest level if this share of its steps can be judged.
+_LEAST_JUDGED = 0.7
 
 
 def _reached(record: Record, question: Question, count: int) -> np.ndarray:
@@ -33,13 +35,36 @@ def _reached(record: Record, question: Question, count: int) -> np.ndarray:
     return np.where(needed > 0, worst[:, np.arange(len(needed)), needed - 1], np.nan)
 
 
+def of_years(record: Record, question: Question) -> pd.DataFrame:
+    """Each year's highest level that lasted the duration, at Weibull's plotting position.
+
+    A year begins in the month of the lowest levels, and counts if most of its steps can be judged.
+    """
+    (reached,), sign = _reached(record, question, 1), question.events[0].conditions[0].sign
+    order, times = runs.order_of(record.times, question), record.times[question.steps]
+    own, unbroken = (
+        pd.Series(reached[question.steps]),
+        np.cumsum(~np.roll(order.follows[question.steps], 1)),
+    )
+    lasting = own.groupby(unbroken).rolling(question.duration).min().to_numpy()
+    usual = own.groupby(month_of(times)).quantile(0.9).reindex(range(1, 13)).fillna(-np.inf)
+    year = year_of(times) - (month_of(times) < usual.idxmin())
+    steps = pd.DataFrame({"time": times, "level": lasting, "year": year})
+    judged = own.groupby(year).transform("count") >= _LEAST_JUDGED * question.steps_per_year
+    steps = steps[judged].dropna().sort_values("level", ascending=False, kind="stable")
+    highest = steps.drop_duplicates("year").drop(columns="year").reset_index(drop=True)
+    return highest.assign(
+        level=sign * highest["level"], years=(len(highest) + 1) / (highest.index + 1)
+    )
+
+
 def of_one(record: Record, question: Question, shortest: float) -> pd.DataFrame:
     """The level of each of the highest spells, and the record's years over the spells that reached it."""
     (reached,), order = _reached(record, question, 1), runs.order_of(record.times, question)
     (event,), judged, rows, most = question.events, ~np.isnan(reached), [], 0
     for level in np.unique(reached[np.isfinite(reached)])[::-1][:_MOST_TRIED]:
         found = runs.find(np.where(judged, reached >= level, np.nan), order)
-        rate = episodes.Version(event, found, len(found.step) / judged.sum()).rate(question)
+        rate = found.per_year(judged.sum(), question)
         if rate * shortest > 1:
             break
         if (count := (found.place == question.duration).sum()) > most and rate:

@@ -98,7 +98,11 @@ def _count_sites(trial: Trial, key: Key, num_days: int) -> np.ndarray:
 def shares(trials: Sequence[Trial], seed: int, workers: Workers) -> pd.DataFrame:
     """The distribution of the number of sites that pass the first event's thresholds."""
     runs = [(x, (seed, 2, i), _SHARE_DAYS // len(trials)) for i, x in enumerate(trials)]
-    counts = workers.gather("shares of sites", _count_sites, runs).sum(axis=0)
+    return table_of_shares(workers.gather("shares of sites", _count_sites, runs).sum(axis=0))
+
+
+def table_of_shares(counts: np.ndarray) -> pd.DataFrame:
+    """The same, from the number of steps on which 0, 1, 2, ... sites passed."""
     sites = np.arange(len(counts))
     table = {
         "sites": sites,

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from jaxext.errors import InputError, whole
 from jaxext.hazard import events
 from jaxext.hazard.events import Dated, Event, Resolved
 from jaxext.margins.fitted import Margins
+from jaxext.margins.record import Record
 from jaxext.messages import some
-from jaxext.stations import windows
 from jaxext.stations.calendar import (
     check_months,
     dated,
@@ -23,13 +24,30 @@ from jaxext.stations.checks import MIN_VALUES
 from jaxext.stations.time_step import YEARLY, Step, one_year, selected, steps_per_year, time_step
 
 
+class Observed(NamedTuple):
+    """The record of a question's fields, with margins for them."""
+
+    data: xr.Dataset
+    margins: Margins
+    record: Record
+
+    @property
+    def fields(self) -> list[str]:
+        return list(self.margins.bounds)
+
+
 class Question(NamedTuple):
     """The first event is the one asked about, and a second one is given.
 
-    ``steps`` are the places in the record of its own time steps, whose length is ``step``.
+    Attributes:
+        steps: the places in the record of its own time steps, whose length is ``step``.
+        has_windows: whether it asks of a sum or a mean that is no field of the fit. What is ``observed``
+            then has such fields, and otherwise it is the fit's own record.
+        yearly: whether a year counts once, however many spells it has.
     """
 
     description: str
+    observed: Observed
     events: list[Resolved]
     months: list[int] | None
     dates: np.ndarray
@@ -37,10 +55,17 @@ class Question(NamedTuple):
     step: Step
     steps: np.ndarray
     duration: int = 1
+    has_windows: bool = False
+    yearly: bool = False
 
     @property
     def has_spells(self) -> bool:
         return len(self.events) == 1 and dated(self.dates)
+
+    @property
+    def follows_on(self) -> bool:
+        """Whether its steps follow each other, as those of a list of floods do not."""
+        return not selected(self.observed.record.times[self.steps])
 
     def on(self, margins: Margins, dates: np.ndarray) -> list[Dated]:
         """The events, with their thresholds as scores on some dates."""
@@ -76,42 +101,36 @@ def _own_steps(margins: Margins, event: Resolved) -> np.ndarray:
 
 
 def pose(
-    margins: Margins,
+    observed: Observed,
     event: Event,
     given: Event | None,
     months: Sequence[int] | None,
     year: int | None,
 ) -> Question:
     """Check the arguments of ``risk`` against the margins."""
+    margins = observed.margins
     if absent := [f for f in events.fields_of(event, given) if f not in margins.bounds]:
-        is_window = windows.parse(absent[0]).length > 1
-        made = " For a sum or mean, give the station data." if is_window else ""
-        raise InputError(
-            f"The fit has no field {absent[0]!r}. It has: {some(list(margins.bounds))}.{made}"
-        )
-    if year is not None and not margins.trend:
-        raise InputError(
-            "--year needs margins with a trend, and this fit has none. Fit with --trend."
-        )
+        raise InputError(f"The fit has no field {absent[0]!r}. It has: {some(observed.fields)}.")
+    year = margins.checked_year(year)
     event, given = events.named(event, margins), given and events.named(given, margins)
     description = f"{event}, given {given}" if given else str(event)
     if months is not None:
         description += f", in months {some(months, 12)}"
     if year is not None:
-        description += f", in the climate of {whole('The year', year, 1)}"
+        description += f", in the climate of {year}"
     stated = [events.resolve(x, margins) for x in (event, given) if x is not None]
     steps = _own_steps(margins, stated[0])
     times = margins.dataset["time"].to_numpy()[steps]
     step, chosen = time_step(times), _months(margins, times, months)
     if not dated(times):
-        return Question(description, stated, None, times[:1], math.nan, step, steps)
+        return Question(description, observed, stated, None, times[:1], math.nan, step, steps)
     dates = one_year(times, year)
     # A yearly value stands for its year, whichever month it fell in.
     dates = dates[in_months(dates, None if step is YEARLY else chosen)]
     if not len(dates):
         raise InputError(f"No time step of the record falls in {show_months(chosen or ())}.")
     rate = steps_per_year(times, chosen or range(1, 13))
-    return Question(description, stated, chosen, dates, rate, step, steps)
+    return Question(description, observed, stated, chosen, dates, rate, step, steps)
 
 
 def lasting(question: Question, duration: int) -> Question:

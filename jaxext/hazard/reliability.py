@@ -16,7 +16,7 @@ import pandas as pd
 from jaxext.analysis.fitted import FittedModel
 from jaxext.hazard import frequency, inside_atoms, probability, trials
 from jaxext.hazard.events import Event
-from jaxext.hazard.question import pose
+from jaxext.hazard.question import Observed, pose
 from jaxext.hazard.trials import Trial
 from jaxext.margins.record import Record
 from jaxext.runtime.workers import Workers
@@ -132,7 +132,9 @@ def on_own_record(
     """A fit's probabilities for the grid, beside the record that it was fitted to."""
     record, judged, runs = model.record, [], []
     for i, case in enumerate(grid(record, model.fields, model.asked_months(only))):
-        question = pose(model.margins, case.event, None, case.months, None)
+        question = pose(
+            Observed(model.data, model.margins, record), case.event, None, case.months, None
+        )
         seen = frequency.of(record, frequency.outcomes(record, question))
         if seen.judged.any():
             judged.append((case, seen))

@@ -10,7 +10,7 @@ from jaxext.hazard.probability import Estimate
 from jaxext.hazard.question import Question
 from jaxext.margins.fitted import Margins
 from jaxext.margins.record import Record
-from jaxext.messages import amount
+from jaxext.messages import amount, some
 from jaxext.spelling import spelled
 from jaxext.stations import resampling
 from jaxext.stations.calendar import dated, months_held, show_months, year_of
@@ -58,6 +58,15 @@ def unsuited(model: FittedModel, question: Question) -> Iterator[str]:
             reasons.append("its margins have one shape all year")
         elif not kind.seasonal and question.months != own:
             reasons.append(f"its margins are {kind.name}, and so the same in every month")
+    sites = {int(j) for event in question.events for j in event.sites}
+    if (
+        model.focus
+        and sites != set(model.focus)
+        and (question.has_windows or question.duration > 1)
+    ):
+        names = model.data["site"].to_numpy()[list(model.focus)].tolist()
+        reasons.append(f"its persistence follows the mean of other sites, {some(names, 3)}")
+        advice = _ONE_STEP
     if reasons:
         yield f"This fit does not suit the question well: {'; '.join(reasons)}. {spelled(advice)}"
 

@@ -12,9 +12,6 @@ import numpy as np
 from jaxext.hazard.question import Question
 from jaxext.stations.time_step import consecutive, next_month, selected
 
-# A chance of going on is read from no fewer spells than this. Longer spells keep the last such chance.
-ENOUGH = 10
-
 
 class Order(NamedTuple):
     """Which steps are followed by the next in the record, and which by one that cannot be of the event.
@@ -50,21 +47,20 @@ class Runs(NamedTuple):
     place: np.ndarray
     goes_on: np.ndarray
 
-    def ended(self, length: int = 1) -> int:
-        """The spells of at least this length that were seen to end."""
-        return int(((self.place >= length) & (self.goes_on == 0)).sum())
-
-    def depth(self, duration: int) -> int:
-        """The greatest length, up to ``duration``, that enough spells reached; or else 1."""
-        lengths = np.sort(self.place[self.goes_on == 0])
-        return min(duration, int(lengths[-ENOUGH])) if len(lengths) >= ENOUGH else 1
-
-    def counts(self, depth: int, weights: np.ndarray | None = None) -> np.ndarray:
-        """(2, depth): how often 1, 2, ... steps in a row were followed by another, and by none."""
-        weight = np.ones(len(self.step)) if weights is None else weights[self.step]
+    def chances(self, depth: int) -> np.ndarray:
+        """q_1 to q_depth. The last is of all the steps that far into their run, or farther."""
         place = np.minimum(self.place, depth) - 1
-        each = [np.bincount(place, weight * (self.goes_on == x), depth) for x in (1, 0)]
-        return np.cumsum(np.array(each)[:, ::-1], axis=1)[:, ::-1]
+        each = [np.bincount(place, self.goes_on == x, depth) for x in (1, 0)]
+        on, off = np.cumsum(np.array(each)[:, ::-1], axis=1)[:, ::-1]
+        return np.divide(on, on + off, out=np.zeros(depth), where=on + off > 0)
+
+    def per_year(self, num_judged: int, question: Question) -> float:
+        """The spells a year of at least the question's duration, if so many steps could be judged."""
+        if question.duration > self.place.max(initial=0):
+            return 0.0
+        *going_on, last = self.chances(question.duration)
+        ratio = np.prod(going_on) * (1 - last)
+        return float(len(self.step) / num_judged * question.steps_per_year * ratio)
 
 
 def find(happened: np.ndarray, order: Order) -> Runs:
@@ -73,9 +69,3 @@ def find(happened: np.ndarray, order: Order) -> Runs:
     step = np.flatnonzero(happened == 1)
     number, starts = np.arange(len(step)), np.roll(after[step], 1) != 1
     return Runs(step, number - np.maximum.accumulate(number * starts) + 1, after[step])
-
-
-def spells_per_step(chances: np.ndarray, duration: int) -> np.ndarray:
-    """Those of at least ``duration`` steps, for each step of the event, from q (..., depth)."""
-    last = chances[..., -1]
-    return chances[..., :-1].prod(axis=-1) * last ** (duration - chances.shape[-1]) * (1 - last)

@@ -19,6 +19,8 @@ Array = Any
 # In a simulation, an order statistic is found between minus and plus this, to one part in 2^15.
 _REACH = 16.0
 _HALVINGS = 15
+# Stands for an infinite normal score.
+FARTHEST = 40.0
 
 
 class Statistic(Protocol):
@@ -117,8 +119,8 @@ class HighestPassed:
 
     def __call__(self, values: Array, date: Array) -> Array:
         event = self.event
-        _, num_versions, _, num_sites = event.thresholds.shape
-        needed = event.needed[num_sites]
+        num_versions = event.thresholds.shape[1]
+        needed = event.needed[-1]
 
         def excesses(version: Array) -> list[Array]:
             return [

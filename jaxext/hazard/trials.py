@@ -11,14 +11,12 @@ from jaxext.dependence.protocol import Dependence, Places, join_seasons
 from jaxext.generator.days import Calendar, Generator, fill
 from jaxext.hazard.events import Dated
 from jaxext.hazard.question import Question
-from jaxext.hazard.statistics import SiteShare
+from jaxext.hazard.statistics import FARTHEST, SiteShare
 
 # A record's dates are thinned to this many. Shorter calendars are filled up to it, to share compiled code.
 _MOST_DATES = 1500
 # The same for a ladder of thresholds, which holds some thirty for each date.
 LADDER_DATES = 130
-# Stands for an infinite normal score.
-_FARTHEST = 40.0
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
@@ -89,7 +87,7 @@ class Trial:
         for event, normal in self.events:
             thresholds = np.full((*normal.shape[:-1], len(self._sites)), np.nan, np.float32)
             columns = np.searchsorted(self._sites, event.sites)
-            thresholds[..., columns] = normal.clip(-_FARTHEST, _FARTHEST)
+            thresholds[..., columns] = normal.clip(-FARTHEST, FARTHEST)
             thresholds = thresholds.take(fill(self.order, self._size), axis=-2)
             fields = [self._field_numbers.index(c.field) for c in event.conditions]
             found.append(event.statistic(fields, thresholds))
@@ -98,9 +96,8 @@ class Trial:
 
 def at_estimate(model: FittedModel, question: Question, dates: np.ndarray) -> Trial:
     """The trial of a question on some dates, with the fitted margins and dependence."""
-    estimates = [x.estimate for x in model.seasons]
     events = question.on(model.margins, dates)
-    return Trial.of(estimates, events, dates, model.season_of(dates), model.positions)
+    return Trial.of(model.estimates, events, dates, model.season_of(dates), model.positions)
 
 
 def over_draws(model: FittedModel, trial: Trial, count: int) -> list[Trial]:

@@ -6,7 +6,7 @@ import functools
 import numpy as np
 import xarray as xr
 
-from jaxext.errors import InputError
+from jaxext.errors import InputError, whole
 from jaxext.margins import censored, kinds
 from jaxext.margins.bounds import Bounds
 from jaxext.margins.censored import CensoredField
@@ -88,6 +88,14 @@ class Margins:
     def censored(self) -> dict[int, CensoredField]:
         """The fields with atoms, by their number."""
         return censored.among(self.by_field)
+
+    def checked_year(self, year: int | None) -> int | None:
+        """The year whose climate is asked for, if these margins can tell one from another."""
+        if year is not None and not self.trend:
+            raise InputError(
+                "--year needs margins with a trend, and this fit has none. Fit with --trend."
+            )
+        return None if year is None else whole("The year", year, 1)
 
     def rounding(self, field: str) -> Lattice:
         """The steps to which a field was rounded, where the margins know them."""

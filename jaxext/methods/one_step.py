@@ -4,9 +4,10 @@ import contextlib
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from jaxext.errors import InputError
+from jaxext.hazard.events import Event, fields_of
 from jaxext.hazard.question import Question
 from jaxext.methods import memory_needs
 from jaxext.methods.pairwise.bootstrap import fit_seasons
@@ -18,12 +19,42 @@ from jaxext.results.fit_file import is_fit
 from jaxext.results.study import Study
 from jaxext.runtime.checkpoint import digest
 from jaxext.runtime.workers import Workers
+from jaxext.stations import windows
+
+T = TypeVar("T")
+
+
+def fields_to_fit(event: Event, given: Event | None, model: Mapping[str, Any]) -> list[list[str]]:
+    """The fields behind a question; and then its own, for data that hold a sum but not its parts.
+
+    A sum or mean is made from simulated years of its field. But a quantile of it needs its own margin,
+    so it is then fitted as a field. So it is where the model's options name it.
+    """
+    names = fields_of(event, given)
+    stated = [
+        x for each in (event, given) if each for x in (*each.above.items(), *each.below.items())
+    ]
+    own = {name for name, threshold in stated if str(threshold).startswith("q")}
+    options = " ".join(k for option in ("bounds", "fix", "priors") for k in model.get(option) or ())
+    behind = [x if x in own or x in options else windows.parse(x).field for x in names]
+    return [list(dict.fromkeys(behind)), names][: 1 + (behind != names)]
+
+
+def with_fields(use: Callable[[Sequence[str]], T], choices: Sequence[Sequence[str]]) -> T:
+    """Use the first choice of fields that the data hold. If none will do, the error is the first one's."""
+    try:
+        return use(choices[0])
+    except InputError:
+        for fields in choices[1:]:
+            with contextlib.suppress(InputError):
+                return use(fields)
+        raise
 
 
 def fit_for(
     data: Any,
     ask: Callable[[Study, Sequence[int] | None], Question],
-    fields: Sequence[str],
+    events: tuple[Event, Event | None],
     months: Sequence[int] | None,
     year: int | None,
     num_resamples: int | None,
@@ -41,11 +72,14 @@ def fit_for(
                 f"A fit has its model already, so {unused} cannot be set. Give the data."
             )
         return data, ask(data.study, data.fitted.asked_months(months))
-    chosen = {
-        "fields": model.get("fields") or fields,
-        "trend": model.get("trend") or year is not None,
-    }
-    study = prepare(data, **{**model, **chosen}, pairwise=True)
+    trend = model.get("trend") or year is not None
+
+    def prepared(fields: Sequence[str]) -> Study:
+        return prepare(data, **{**model, "fields": fields, "trend": trend}, pairwise=True)
+
+    study = with_fields(
+        prepared, [model["fields"]] if model.get("fields") else fields_to_fit(*events, model)
+    )
     question = ask(study, months)
     return announce(fit_seasons(study, plan(study, question), num_resamples, seed, where)), question
 

@@ -7,7 +7,7 @@ from typing import Any
 from jaxext.errors import check_seed
 from jaxext.files import PathLike
 from jaxext.hazard.answer import Risk
-from jaxext.hazard.events import Event, fields_of
+from jaxext.hazard.events import Event
 from jaxext.methods.one_step import answering, fit_for
 from jaxext.methods.placement import Placement
 from jaxext.results.fit import answer
@@ -49,7 +49,7 @@ def risk(
     fit, question = fit_for(
         data,
         lambda study, chosen: study.ask(event, given, chosen, year, duration),
-        fields_of(event, given),
+        (event, given),
         months,
         year,
         num_resamples,
@@ -57,5 +57,5 @@ def risk(
         where := Placement(progress_bar, device, checkpoint, executor),
         model,
     )
-    with answering(fit, where, event, given, question.months, year, seed) as workers:
+    with answering(fit, where, event, given, question.months, year, duration, seed) as workers:
         return answer(fit, question, seed, workers)

@@ -8,14 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxext.analysis import estimators
+from jaxext.analysis.draws import Draws
+from jaxext.analysis.fitted import FittedModel
 from jaxext.errors import InputError, check_seed
 from jaxext.files import PathLike
-from jaxext.hazard import frequency, reliability, trials
+from jaxext.hazard import frequency, reliability, trials, year_checks
 from jaxext.hazard.question import pose
 from jaxext.hazard.trials import Trial
 from jaxext.margins.estimate import fit_margins
 from jaxext.margins.fitted import Margins
 from jaxext.margins.record import Record
+from jaxext.margins.resamples import Resamples
 from jaxext.messages import some, warn
 from jaxext.methods import lbfgs, memory_needs
 from jaxext.methods.pairwise import one_season
@@ -24,6 +28,7 @@ from jaxext.methods.placement import Placement
 from jaxext.methods.prepare import prepare
 from jaxext.results.study import Study
 from jaxext.runtime.jobs import Arrays, Progress
+from jaxext.runtime.workers import start_workers
 from jaxext.stations import resampling
 from jaxext.stations.calendar import dated, season_year
 from jaxext.stations.checks import MIN_DAYS, MIN_VALUES
@@ -87,14 +92,31 @@ def _predict(_: None, __: Arrays, task: _Task, seed: int) -> Iterator[Progress]:
     yield Progress({"predicted": np.array(predicted), "status": np.array(status)}, 1)
 
 
+def _year_checks(
+    _: None, __: Arrays, part: Study, values: np.ndarray, times: np.ndarray, seed: int
+) -> Iterator[Progress]:
+    """The years that one field's fitted part gives, beside its held-out values."""
+    seasons, focus = plan(part)
+    draws = []
+    for window in seasons:
+        dependence, _status = one_season.prepared(part, Plan([window], focus), seed)()
+        draws.append(Draws(dependence, {}, part.data, part.margins, window.months, window.fitted))
+    estimator = estimators.of({"method": "pairwise"}, part.model.dependence)
+    model = FittedModel(draws, estimator, Resamples(part.record, seed, {}))
+    with start_workers(allowed=lambda _: 1) as workers:
+        table = year_checks.table(model, values, times, seed, workers)
+    yield Progress({name: np.array(column.tolist()) for name, column in table.items()}, 1)
+
+
 def backtest(
     study: Study,
     held_out: Sequence[int] | None,
     seed: int,
     where: Placement,
     only: Sequence[int] | None = None,
+    years: bool = False,
 ) -> pd.DataFrame:
-    """See ``validate``. The events are in all months, or ``only`` some."""
+    """See ``validate``. The events are in all months or ``only`` some, and ``years`` adds their checks."""
     held, described = _split(study.record, held_out)
     whole, part = _trained(study, held)
     cases = list(reliability.grid(part.record, part.fields, only))
@@ -104,7 +126,7 @@ def backtest(
     for i, case in enumerate(cases):
         own = studies[case.fields]
         happened = frequency.outcomes(
-            whole.record, pose(whole.margins, case.event, None, case.months, None)
+            whole.record, pose(whole.observed, case.event, None, case.months, None)
         )
         before, after = (np.where(days, happened, np.nan) for days in (~held, held))
         if np.isnan(before).all() or np.isnan(after).all():
@@ -112,7 +134,7 @@ def backtest(
         # A prediction is about as noisy as the frequency in the years behind it.
         noise = 1 + np.isfinite(after).sum() / np.isfinite(before).sum()
         counted[i] = frequency.of(whole.record, after, noise), np.nanmean(before)
-        question = pose(own.margins, case.event, None, case.months, None)
+        question = pose(own.observed, case.event, None, case.months, None)
         (window,), focus = plan(own, question)
         if (key := str((case.fields, window.fitted))) not in tasks:
             tasks[key] = _Task(one_season.prepared(own, Plan([window], focus), seed), {})
@@ -128,6 +150,12 @@ def backtest(
     need = memory_needs.counting(study.record.scores, 1)
     with where.workers(study, settings, need, host_bound=True) as workers:
         ends = workers.complete("backtest", _predict, None, [(x, seed) for x in tasks.values()])
+        times, values = whole.record.times[held], whole.record.values[held]
+        fields = part.fields if years and year_checks.can_be_made(whole.record.times) else []
+        arguments = [
+            (part.of_fields([x]), values[..., [i]], times, seed) for i, x in enumerate(fields)
+        ]
+        checks = [pd.DataFrame(x) for x in workers.complete("years", _year_checks, None, arguments)]
     rows = {
         i: reliability.row(cases[i], float(predicted), counted[i][0])
         | {"fitted_years": counted[i][1], "unsettled": bool(lbfgs.reason(end["status"]))}
@@ -136,6 +164,12 @@ def backtest(
     }
     table = pd.DataFrame([rows[i] for i in sorted(rows)])
     table.attrs = {"held_out": described, "verdict": reliability.verdict(table)}
+    if checks:
+        every = pd.concat(checks)[year_checks.COLUMNS]
+        table.attrs |= {
+            "years": every.to_dict("records"),
+            "years_verdict": year_checks.verdict(every),
+        }
     return table
 
 
@@ -162,7 +196,8 @@ def validate(
     Returns:
         A row for each event, at half the sites: the ``predicted`` and ``observed`` frequencies, the
         range ``low`` to ``high`` in which a sound prediction falls 19 times in 20, and the frequency
-        in the ``fitted_years``. ``attrs`` has the ``verdict``, and what was ``held_out``.
+        in the ``fitted_years``. ``attrs`` has the ``verdict``, and what was ``held_out``. Its
+        ``years`` are the checks of simulated years, for ``plot.years``, with their ``years_verdict``.
     """
     if model.get("fix") or model.get("priors"):
         raise InputError(
@@ -170,4 +205,6 @@ def validate(
         )
     seed, years = check_seed(seed), None if held_out is None else [int(x) for x in held_out]
     study = prepare(data, coords, **model, pairwise=True)
-    return backtest(study, years, seed, Placement(progress_bar, device, checkpoint, executor))
+    return backtest(
+        study, years, seed, Placement(progress_bar, device, checkpoint, executor), years=True
+    )

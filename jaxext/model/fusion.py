@@ -1,6 +1,7 @@
 """Steering which operations XLA fuses into one loop."""
 
 import functools
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +11,11 @@ from jax import Array
 # Makes XLA store an array, where it would otherwise compute it again for each use.
 keep = jax.lax.optimization_barrier
 _SHORT = 32
+
+
+def flatly(function: Callable[[Array], Array], values: Array) -> Array:
+    """An elementwise function in one long loop, which is vectorised where short rows would not be."""
+    return keep(function(keep(values.ravel()))).reshape(values.shape)
 
 
 def rows(values: list[Array]) -> Array:

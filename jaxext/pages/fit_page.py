@@ -1,18 +1,20 @@
 """The HTML report of a fit."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
 from jaxext import plot
 from jaxext.analysis import tail_dependence
-from jaxext.hazard import reliability
+from jaxext.hazard import reliability, year_checks
 from jaxext.margins import calibration
 from jaxext.model.tails import TAILS
 from jaxext.pages import html
 from jaxext.plot.checks import margin_shares
+from jaxext.plot.persistence import CHECKS
 from jaxext.results.fit import Fit
 from jaxext.results.summary import summarise
 from jaxext.runtime.workers import start_workers
@@ -77,6 +79,29 @@ def _risks(fit: Fit, backtest: pd.DataFrame | str) -> Iterator[str]:
     )
     if panels:
         yield html.figure(panels, caption, 2, 4.8)
+
+
+def year_panels(checks: pd.DataFrame) -> list[Callable[..., Any]]:
+    """A row of plots for each field of a table of ``year_checks``."""
+    return [
+        partial(plot.years, checks, field, x) for field in checks["field"].unique() for x in CHECKS
+    ]
+
+
+def _years(fit: Fit) -> Iterator[str]:
+    record = fit.study.record
+    if not year_checks.can_be_made(record.times):
+        return
+    with start_workers(host_bound=True) as workers:
+        checks = year_checks.table(fit.fitted, record.values, record.times, 0, workers)
+    yield html.text("h2", "Simulated years beside the record")
+    yield html.text("p", " ".join([year_checks.verdict(checks), *fit.fitted.climate.remarks()]))
+    yield html.figure(
+        year_panels(checks),
+        "Dots are the record, and shading is the 95% range of simulated records with the same dates and "
+        "gaps. All are of the median over the stations. A spell is a run beyond its month's 10% point.",
+        len(CHECKS),
+    )
 
 
 def _margins(fit: Fit) -> Iterator[str]:
@@ -176,6 +201,7 @@ def page(fit: Fit, backtest: pd.DataFrame | str) -> str:
     parts = itertools.chain(
         _opening(fit),
         _risks(fit, backtest),
+        _years(fit),
         _margins(fit),
         *(_dependence(x, when) for when, x in seasons.items()),
         _places(fit),

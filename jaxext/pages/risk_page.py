@@ -54,7 +54,7 @@ def _threshold(c: Condition, data: xr.Dataset, step: Step) -> str:
 
 
 def _in_words(risk: Risk, step: Step) -> str:
-    data, months, parts = risk.fit.data, risk.question.months, []
+    data, months, parts = risk.question.observed.data, risk.question.months, []
     for event in risk.question.events:
         names = data["site"].to_numpy()[event.sites].tolist()
         where = some(names) if len(names) <= _MOST_NAMES else f"{len(names)} stations"
@@ -83,6 +83,7 @@ def _answer(risk: Risk, step: Step) -> Iterator[str]:
             f"Expect {what} {'about ' * (risk.spells_per_year >= 1e-5)}{_how_often(risk.spells_per_year)}. "
             f"With 95% confidence, it is between {low} and {high}."
         )
+    if not math.isnan(risk.spell_length):
         low, high = (f"{x:.2g}" if x < 10 else amount(x) for x in risk.spell_length_interval)
         yield f"Such a spell lasts {risk.spell_length:.1f} {step.plural} on average ({low} to {high})."
     given = ", once the given event has happened," * (len(risk.question.events) > 1)
@@ -130,7 +131,7 @@ def _past(risk: Risk, step: Step) -> Iterator[str]:
 
 
 def _where(risk: Risk, step: Step) -> Iterator[str]:
-    event, record = risk.question.events[0], risk.fit.study.record
+    event, record = risk.question.events[0], risk.question.observed.record
     share = events.by_site(event, record, risk.question.months)
     yield html.text("h2", "Where")
     yield html.small_figure(

@@ -3,6 +3,7 @@
 from jaxext.plot.checks import reliability
 from jaxext.plot.dependence import chi_by_distance, chi_by_threshold
 from jaxext.plot.maps import field_map, stations
+from jaxext.plot.persistence import years
 from jaxext.plot.returns import return_levels
 from jaxext.plot.scatters import paper_cases, scatter
 from jaxext.plot.traces import trace
@@ -17,4 +18,5 @@ __all__ = [
     "scatter",
     "stations",
     "trace",
+    "years",
 ]

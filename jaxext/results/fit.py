@@ -10,11 +10,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxext.analysis import estimators, misfit, prediction, simulation, tail_dependence
+from jaxext.analysis import (
+    estimators,
+    misfit,
+    prediction,
+    simulation,
+    synthetic_years,
+    tail_dependence,
+)
 from jaxext.analysis.draws import Draws
 from jaxext.analysis.fitted import FittedModel
 from jaxext.analysis.log_likelihood import at_estimate, for_arviz, pointwise
-from jaxext.errors import ConvergenceWarning, MisfitWarning, check_seed
+from jaxext.errors import ConvergenceWarning, InputError, MisfitWarning, check_seed
 from jaxext.files import PathLike
 from jaxext.hazard.answer import Risk, assess
 from jaxext.hazard.events import Event
@@ -32,6 +39,7 @@ from jaxext.results.study import Study
 from jaxext.runtime.workers import Workers, start_workers
 from jaxext.samplers import diagnostics
 from jaxext.samplers.run import Run
+from jaxext.spelling import USUAL_SCALE
 from jaxext.stations import sites
 from jaxext.stations.calendar import show_months
 
@@ -110,7 +118,7 @@ class Fit:
         seasons = [_draws(fit) for fit in self.seasons.values()]
         estimator = estimators.of(self.settings, self.study.model.dependence)
         resamples = Resamples(self.study.record, self.settings["seed"], self.resampled_margins)
-        return FittedModel(seasons, estimator, resamples)
+        return FittedModel(seasons, estimator, resamples, self.settings.get("focus"))
 
     @property
     def params(self) -> Params:
@@ -181,22 +189,46 @@ class Fit:
         at: Any = None,
         grid: Any = None,
         dates: Any = None,
-        scale: str = "uniform",
+        scale: str = USUAL_SCALE,
         seed: int = 0,
         device: Any = None,
+        years: int | None = None,
+        year: int | None = None,
+        estimate_only: bool = False,
+        out: PathLike | None = None,
+        progress_bar: bool = True,
     ) -> xr.Dataset:
-        """Independent days from the fitted model, with its parameter uncertainty.
+        """Whole years from the fitted model, or independent days, with its uncertainty.
 
         Args:
             at: new points, as a DataFrame or file of sites or an array (points, 2). By default, the stations.
             grid: the size of a regular grid over the stations: one number, or (columns, rows).
             dates: one simulated day for each of these, in place of ``num_days``.
-            scale: "uniform", or "data" for the data's units, which exist only at the stations.
+            scale: "uniform", or "data" for the data's units, which exist only at the stations. By
+                default days are uniform, and years are in the data's units.
             device: a JAX device, or a name such as "gpu".
+            years: so many years over (year, day, site), in which days persist as the record's do.
+            year: the year whose climate they have, if the margins have a trend.
+            estimate_only: give all the years the estimate. By default each run of years has a ``draw``
+                of the margins, the dependence and the persistence.
+            out: a NetCDF file to write years to as they are made. The result is then read from it.
         """
-        return simulation.simulate(
-            self.fitted, num_days, self._points(at), grid, dates, scale, seed, device
+        points, seed = self._points(at), check_seed(seed)
+        if years is None:
+            if year is not None or out is not None or estimate_only:
+                raise InputError(
+                    "--year, --estimate-only and `out` are for whole years. Give --years."
+                )
+            return simulation.simulate(
+                self.fitted, num_days, points, grid, dates, str(scale), seed, device
+            )
+        if num_days != 1 or dates is not None:
+            raise InputError("Ask for either --years or a number of days; not both.")
+        scale = "data" if scale is USUAL_SCALE else scale
+        wanted = synthetic_years.plan(
+            self.fitted, years, year, points, grid, scale, not estimate_only, seed
         )
+        return synthetic_years.make(wanted, out, device, progress_bar)
 
     def predict(
         self,

@@ -21,5 +21,7 @@ class Settings(TypedDict, total=False):
     # Of the pairwise method: the months that it answers for, and those that it was fitted on.
     months: list[int]
     window: list[int]
+    # The numbers of the sites that it was made for, if not all.
+    focus: list[int]
     # The priors that a file could not store, and that ``load`` was not given.
     opaque_priors: list[str]

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -11,10 +12,12 @@ import xarray as xr
 from jaxext.dependence.factor import FactorDependence
 from jaxext.dependence.gaussian import GaussianDependence
 from jaxext.dependence.protocol import Dependence
-from jaxext.errors import InputError
+from jaxext.errors import DataWarning, InputError
 from jaxext.hazard import inside_atoms
-from jaxext.hazard.events import Event
-from jaxext.hazard.question import Question, lasting, pose
+from jaxext.hazard.events import Event, fields_of
+from jaxext.hazard.question import Observed, Question, lasting, pose
+from jaxext.margins import kinds
+from jaxext.margins.estimate import estimate
 from jaxext.margins.fitted import Margins
 from jaxext.margins.record import Record
 from jaxext.model import observe
@@ -24,7 +27,8 @@ from jaxext.model.params import Params
 from jaxext.model.prior_choice import make_prior
 from jaxext.model.priors import Prior
 from jaxext.samplers.problem import Problem
-from jaxext.stations import sites
+from jaxext.stations import sites, windows
+from jaxext.stations.calendar import dated
 from jaxext.stations.dataset import field_names
 
 DEPENDENCES = ("factor", "gaussian")
@@ -94,6 +98,39 @@ class Study:
         """The labels of the parameters that are fixed."""
         return set(self.prior.all_labels(self.fields)) - set(self.prior.labels(self.fields))
 
+    @property
+    def observed(self) -> Observed:
+        return Observed(self.data, self.margins, self.record)
+
+    def _with_windows(self, names: Sequence[str]) -> Observed:
+        """The record of some fields and sums of fields. Its margins say how harsh a threshold is."""
+        data, margins = windows.derive(self.data, names), self.margins
+        bounds = {}
+        for name in names:
+            field, kind, length = (
+                windows.Window(name) if name in self.fields else windows.parse(name)
+            )
+            bounds[name] = np.array(margins.bounds[field][:2]) * (length if kind == "sum" else 1)
+        kind = margins.kind if margins.traits.in_units else kinds.RANKS.name
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            fitted = estimate(data, kind, margins.trend, bounds, margins.tail_share, censor=True)
+        return Observed(data, fitted, fitted.record(data))
+
+    def pose(
+        self, event: Event, given: Event | None, months: Sequence[int] | None, year: int | None
+    ) -> Question:
+        """A question on the study's fields, or on sums and means of them."""
+        names = fields_of(event, given)
+        made = [windows.parse(x).field for x in names if x not in self.fields]
+        if not made or not set(made) <= set(self.fields):
+            return pose(self.observed, event, given, months, year)
+        if not dated(self.record.times):
+            raise InputError(
+                "A sum or mean comes from simulated years, so it needs a record with dates."
+            )
+        question = pose(self._with_windows(names), event, given, months, year)
+        return question._replace(has_windows=True)
+
     def ask(
         self,
         event: Event,
@@ -103,8 +140,8 @@ class Study:
         duration: int,
     ) -> Question:
         """A user's question, checked against the margins and the record."""
-        question = lasting(pose(self.margins, event, given, months, year), duration)
-        inside_atoms.check(self.record, self.fields, question)
+        question = lasting(self.pose(event, given, months, year), duration)
+        inside_atoms.check(question.observed.record, question.observed.fields, question)
         return question
 
     def with_fixed(self, fix: Mapping[str, Any]) -> "Study":

@@ -32,6 +32,10 @@ def run_task(
         return function(place(shared, devices), *arguments)
 
 
+def _unshared(_: None, function: Callable[..., Any], *arguments: Any) -> Any:
+    return function(*arguments)
+
+
 def _in_one_step(
     _: None, __: Arrays, function: Callable[..., Any], *arguments: Any
 ) -> Iterator[jobs.Progress]:
@@ -84,6 +88,10 @@ class Workers(NamedTuple):
         """``function(shared, *arguments[i])`` for each i."""
         with self._submitting(function, shared) as submit:
             return [future.result() for future in [submit(*each) for each in arguments]]
+
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """``function(*arguments)``, on a worker and its device."""
+        return self.map(_unshared, None, [(function, *arguments)])[0]
 
     def gather(
         self, stage: str, function: Callable[..., Any], arguments: Sequence[Sequence[Any]]

@@ -151,6 +151,18 @@ def one_year(times: np.ndarray, year: int | None) -> np.ndarray:
     return in_year(coming, year_of(coming) - 1 if year is None else year)
 
 
+def calendar_year(times: np.ndarray, year: int | None) -> np.ndarray:
+    """The steps of a simulated year, from 1 January of ``year`` or of the record's last, with no leap day."""
+    step, chosen = time_step(times), year_of(times[-1:])[0] if year is None else year
+    # Monthly and yearly values keep the record's usual date, which their margins were fitted at.
+    start = np.datetime64("2001-01-01", "s")
+    if step is MONTHLY:
+        start += np.median(times - times.astype("M8[M]")).astype("m8[s]")
+    elif step is YEARLY:
+        start = np.sort(in_year(times, 2001))[len(times) // 2].astype("M8[s]")
+    return in_year(step.following(start, max(round(365 / step.days), 1)), chosen)
+
+
 def seasons_in(times: np.ndarray, only: Sequence[int] | None = None) -> dict[str, list[int] | None]:
     """The months of each season that a record holds; or one season, where it can have none."""
     if not dated(times) or time_step(times) is YEARLY:

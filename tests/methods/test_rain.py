@@ -150,7 +150,7 @@ def test_fit_picks_the_pairwise_method_and_the_commands_take_its_file(
     )
     assert pd.read_csv("x.csv")["level"].is_monotonic_increasing and (tmp_path / "x.png").exists()
     assert main(["risk", "fit.nc", "--above", "prcp:sum3=15"]) == 2
-    assert "give the station data" in capsys.readouterr().err
+    assert "no field 'prcp:sum3'" in capsys.readouterr().err
 
 
 @slow

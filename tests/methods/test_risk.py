@@ -5,6 +5,7 @@ import json
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
@@ -200,9 +201,12 @@ def test_validate_counts_on_the_years_that_it_did_not_fit(data, tmp_path, monkey
     summers = data[["tmax"]].sel(time=data["time"].dt.season == "JJA")
     table = jx.validate(summers)
     assert len(table) == 4 and set(table["out_of"]) == {6 * 92} and not table["disagrees"].any()
+    checks = pd.DataFrame(table.attrs["years"])
+    assert set(checks["check"]) == {"spells", "autocorrelation", "means", "spread"}
     late = summers["time"].dt.year > 2006
     (summers + 3 * late).to_netcdf("warmer.nc", engine="h5netcdf")
-    assert main(["validate", "warmer.nc", "--held-out", "2007-2012", "--json"]) == 0
+    assert main(["validate", "warmer.nc", "--held-out", "2007-2012", "--json", "--plot=x.png"]) == 0
+    assert (tmp_path / "x.png").stat().st_size > 20_000
     rows = json.loads(capsys.readouterr().out)["events"]
     assert rows[0]["disagrees"] and rows[0]["observed"] > 3 * rows[0]["predicted"]
     with pytest.raises(jx.InputError, match="`held_out`"):

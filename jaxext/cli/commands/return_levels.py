@@ -1,6 +1,6 @@
 """``jaxext return-levels``."""
 
-import io
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,17 +8,6 @@ import jaxext as jx
 from jaxext.cli import asking, fit_files, output, parsing
 from jaxext.cli.asking import Source
 from jaxext.cli.options import Json, Model, Reading, Running, Seed
-from jaxext.files import write_atomically
-
-
-def _draw(found: Any, path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    figure, image = Figure(layout="constrained"), io.BytesIO()
-    jx.plot.return_levels(found, ax=figure.add_subplot())
-    figure.savefig(image, format=path.suffix[1:].lower(), dpi=150)
-    write_atomically(path, image.getvalue())
-    output.say(f"Wrote {path}.", error=True)
 
 
 def _show(found: Any, warnings: list[str], json: bool) -> None:
@@ -50,6 +39,7 @@ def return_levels(
     share: float = 0.5,
     year: int | None = None,
     duration: int = 1,
+    yearly: bool = False,
     out: Path | None = None,
     plot: Path | None = None,
     resamples: int | None = None,
@@ -80,6 +70,9 @@ def return_levels(
         The year whose climate is meant, by a linear trend.
     duration
         The least number of time steps in a row that count as a spell. Default: 1.
+    yearly
+        Give the levels of each year's highest or lowest value, as for a design value. The 7Q10 is
+        --below flow:mean7 --yearly --periods 10.
     out
         A CSV file for the table.
     plot
@@ -90,7 +83,7 @@ def return_levels(
     if out is not None:
         output.check_output(out, [*data, reading.sites], [".csv"])
     if plot is not None:
-        output.check_output(plot, [*data, reading.sites], [".png", ".svg", ".pdf"], "--plot")
+        output.check_output(plot, [*data, reading.sites], output.FIGURE_ENDINGS, "--plot")
     high, low = (
         [x for part in side or () for x in parsing.split(part, "", str) or ()]
         for side in (above, below)
@@ -102,7 +95,12 @@ def return_levels(
         "sites": parsing.split(at, "--at", str),
     }
     with asking.source(
-        data, list(dict.fromkeys(high + low)), reading, model, running, resamples
+        data,
+        (jx.Event(above=dict.fromkeys(high + low, 0)), None),
+        reading,
+        model,
+        running,
+        resamples,
     ) as source:
         found = jx.return_levels(
             **source,
@@ -112,12 +110,13 @@ def return_levels(
             share=share,
             year=year,
             duration=duration,
+            yearly=yearly,
             seed=seed,
         )
     saved = asking.is_saved(data)
     output.deliver(
         lambda: _show(found, asking.doubts(found.fit, saved), json),
         (out, lambda path: output.write_csv(found.table, path)),
-        (plot, lambda path: _draw(found, path)),
+        (plot, lambda path: output.write_figure([partial(jx.plot.return_levels, found)], path)),
     )
     return 0 if saved else fit_files.status(found.fit)

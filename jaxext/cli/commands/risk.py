@@ -25,15 +25,21 @@ def _spells(found: Any, plural: str) -> dict[str, str]:
     from jaxext.messages import amount
 
     rate, (low, high) = found.spells_per_year, found.spells_interval
-    least = f" of {found.duration} {plural} or more" * (found.duration > 1)
+    least = f" of {found.duration} {plural} or more" if found.duration > 1 else ""
     years, *ends = (amount(1 / x if x else math.inf) for x in (rate, high, low))
-    return {
+    period = f"{years} years ({' to '.join(ends)})"
+    lines = {
         "Spells a year": f"{rate:.3g}{least} ({low:.3g} to {high:.3g}; observed "
-        f"{found.observed_spells_per_year:.3g})",
-        "Between spells": f"{years} years ({' to '.join(ends)})",
-        "Mean spell": f"{found.spell_length:.3g} {plural} "
-        f"({' to '.join(map(amount, found.spell_length_interval))})",
+        f"{found.observed_spells_per_year:.3g})"
     }
+    if found.duration > 1:
+        lines = {"Return period": f"{period}, for spells{least}"} | lines
+    else:
+        lines["Between spells"] = period
+    if not math.isnan(found.spell_length):
+        ends = [amount(x) for x in found.spell_length_interval]
+        lines["Mean spell"] = f"{found.spell_length:.3g} {plural} ({' to '.join(ends)})"
+    return lines
 
 
 def _lines(found: Any, conditional: bool) -> dict[str, str]:
@@ -53,10 +59,13 @@ def _lines(found: Any, conditional: bool) -> dict[str, str]:
         period = f"{steps} {step.plural} ({' to '.join(ends)})"
         if found.days_per_year > 0 and step.noun != "year":
             period += f", or {amount(found.return_period_years)} years"
-        lines["Return period"] = period
+        lines["Return period" if found.duration == 1 else f"Between {step.plural}"] = period
     if found.independent != found.probability:
         lines["Independent fields"] = f"{found.independent:.3g}"
-    return lines if math.isnan(found.spells_per_year) else lines | _spells(found, step.plural)
+    if math.isnan(found.spells_per_year):
+        return lines
+    spells = _spells(found, step.plural)
+    return spells | lines if found.duration > 1 else lines | spells
 
 
 def _show(found: Any, warnings: list[str], json: bool, conditional: bool) -> None:
@@ -139,8 +148,6 @@ def risk(
     resamples
         The refits behind the interval. Default: 40.
     """
-    from jaxext.methods.risk import fields_of
-
     condition = given_above, given_below, given_at, given_share
     event = _event(above, below, at, share)
     given = _event(*condition) if any(x is not None for x in condition) else None
@@ -148,7 +155,7 @@ def risk(
         output.check_output(out, [*data, reading.sites])
     if report is not None:
         output.check_output(report, [*data, reading.sites], [".html", ".htm"], "--report")
-    with asking.source(data, fields_of(event, given), reading, model, running, resamples) as source:
+    with asking.source(data, (event, given), reading, model, running, resamples) as source:
         found = jx.risk(event=event, given=given, year=year, duration=duration, seed=seed, **source)
     saved = asking.is_saved(data)
     output.deliver(

@@ -7,6 +7,7 @@ import jaxext as jx
 from jaxext.cli import fit_files, output, parsing
 from jaxext.cli.options import Seed, keep_to
 from jaxext.errors import InputError
+from jaxext.spelling import USUAL_SCALE
 
 
 def simulate(
@@ -15,16 +16,19 @@ def simulate(
     *,
     out: Path,
     days: int = 1,
+    years: int | None = None,
+    year: int | None = None,
+    estimate_only: bool = False,
     at: Path | None = None,
     grid: str | None = None,
-    scale: Literal["uniform", "data"] = "uniform",
+    scale: Literal["uniform", "data"] = USUAL_SCALE,
     param: list[str] | None = None,
     covariance: str = "exponential",
     fields: str | None = None,
     device: str | None = None,
     seed: Seed = 0,
 ) -> None:
-    """Draw independent days from a fit, or from given parameters.
+    """Draw whole years or independent days from a fit, or days from given parameters.
 
     Parameters
     ----------
@@ -33,13 +37,19 @@ def simulate(
     out
         A .nc or .csv file.
     days
-        Default: 1.
+        The number of independent days. Default: 1.
+    years
+        The number of whole years, in which days persist as the record's do.
+    year
+        The year whose climate they have, if the fit has a trend.
+    estimate_only
+        Give all the years the estimate. By default each run of years has a draw of its own.
     at
         A file of points. Default: the fit's stations.
     grid
         A regular grid over the stations, such as 100 or 80x120.
     scale
-        Uniform scores (the default), or the data's units at the stations.
+        Uniform scores, or the data's units at the stations. Default: uniform for days, data for years.
     param
         NAME=VALUE[,VALUE], in place of a fit. Repeatable.
     covariance
@@ -53,10 +63,28 @@ def simulate(
     if fit is not None and (param or fields or covariance != "exponential"):
         raise InputError("Give either a fit, or --param with --covariance and --fields; not both.")
     keep_to(device)
+    if years is None and (year is not None or estimate_only):
+        raise InputError("--year and --estimate-only are for whole years. Give --years.")
     if fit is not None:
+        streamed = years is not None and out.suffix.lower() != ".csv"
         drawn = fit_files.load(fit).simulate(
-            days, at=at, grid=parsing.grid(grid), scale=scale, seed=seed, device=device
+            days,
+            at=at,
+            grid=parsing.grid(grid),
+            scale=scale,
+            seed=seed,
+            device=device,
+            years=years,
+            year=year,
+            estimate_only=estimate_only,
+            out=out if streamed else None,
         )
+        if streamed:
+            drawn.close()
+            output.say(f"Wrote {out}.", error=True)
+            return
+    elif years is not None:
+        raise InputError("Only a fit knows how days persist, so --years needs a fit file.")
     elif scale == "data":
         raise InputError("Only a fit has margins, so given parameters need --scale uniform.")
     else:

@@ -1,11 +1,23 @@
 """``jaxext validate``."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import jaxext as jx
 from jaxext.cli import output, parsing
 from jaxext.cli.options import Data, Json, Model, Reading, Running, Seed
+
+
+def _draw(table: Any, path: Path) -> None:
+    import pandas as pd
+
+    from jaxext.pages.fit_page import year_panels
+
+    checks = pd.DataFrame(table.attrs.get("years", {"field": []}))
+    output.write_figure(
+        [*year_panels(checks), partial(jx.plot.reliability, table)], path, columns=4
+    )
 
 
 def _show(table: Any, json: bool) -> None:
@@ -17,12 +29,15 @@ def _show(table: Any, json: bool) -> None:
             f"\n{table.attrs['verdict']}\nA sound prediction lies between low and high 19 times in "
             "20. The gap between observed and fitted_years shows the record's own noise."
         )
+        if "years" in table.attrs:
+            output.say(f"\nSimulated years: {table.attrs['years_verdict']} --plot draws them.")
 
 
 def validate(
     *data: Data,
     held_out: str | None = None,
     out: Path | None = None,
+    plot: Path | None = None,
     reading: Reading = Reading(),
     model: Model = Model(),
     running: Running = Running(),
@@ -37,14 +52,22 @@ def validate(
         The years to count on, such as 2020-2024 or 2011,2016. Default: every second year.
     out
         A CSV file for the table.
+    plot
+        A PNG, SVG or PDF file for plots of the table, and of simulated years beside the held-out ones.
     """
     if out is not None:
         output.check_output(out, [*data, reading.sites], [".csv"])
+    if plot is not None:
+        output.check_output(plot, [*data, reading.sites], output.FIGURE_ENDINGS, "--plot")
     years = None if held_out is None else parsing.years(held_out, "--held-out")
     dataset = reading.read(data)
     with running.arguments() as where:
         table = jx.validate(dataset, held_out=years, seed=seed, **model.arguments(), **where)
-    output.deliver(lambda: _show(table, json), (out, lambda path: output.write_csv(table, path)))
+    output.deliver(
+        lambda: _show(table, json),
+        (out, lambda path: output.write_csv(table, path)),
+        (plot, partial(_draw, table)),
+    )
     if unsettled := int(table["unsettled"].sum()):
         output.warn(f"Not converged: the optimiser did not settle for {unsettled} of the events.")
     return 3 if unsettled else 0

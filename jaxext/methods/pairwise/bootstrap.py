@@ -156,4 +156,6 @@ def fit_seasons(
     )
     if first.months and first.window:
         settings |= {"months": first.months, "window": first.window}
+    if len(plan.focus) < len(study.positions):
+        settings["focus"] = list(plan.focus)
     return Fit(study, first.posterior, first.estimate, settings, problems, None, others, each.kept)

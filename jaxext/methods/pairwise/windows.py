@@ -36,7 +36,7 @@ class Plan(NamedTuple):
 def _likeliest(study: Study, question: Question, months: list[int]) -> list[int]:
     """A hot spring day is a day in May, so it is May's dependence that matters."""
     dates = question.dates[in_months(question.dates, months)]
-    events = question.on(study.margins, dates)
+    events = question.on(question.observed.margins, dates)
     chance = np.min([np.median(event.chances(), axis=1) for event in events], axis=0)
     by_month = np.bincount(month_of(dates), chance, 13)[months]
     if not by_month.any():

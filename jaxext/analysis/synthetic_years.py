@@ -1,0 +1,225 @@
+"""Synthetic years from a fit, as a labelled Dataset or as a file."""
+
+import itertools
+import shutil
+import threading
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5netcdf
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jaxext.analysis import simulation
+from jaxext.analysis.climate import Layout
+from jaxext.analysis.fitted import FittedModel
+from jaxext.analysis.points import Points
+from jaxext.errors import InputError, whole
+from jaxext.files import PathLike, replacing
+from jaxext.generator.days import UniformScores
+from jaxext.generator.years import Years
+from jaxext.messages import warn
+from jaxext.runtime import memory
+from jaxext.runtime.progress import progress
+from jaxext.runtime.seeds import generator
+from jaxext.runtime.workers import Workers, start_workers
+from jaxext.stations.calendar import DAY, dated, in_months, month_of, year_of
+from jaxext.stations.time_step import YEARLY, calendar_year, selected
+
+# A run of years with one draw has at least this many.
+_SHORTEST_RUN = 10
+# Its order is made among at least this many time steps, and at most this many. On days: 500 years, and 2,500.
+_LEAST_POOL = 182_500
+_LARGEST_POOL = 912_500
+# Single precision is kept for values whose spread is at least this share of their size.
+_LEAST_SPREAD = 1e-3
+# Stands for the estimate, in place of the number of a draw.
+ESTIMATE = -1
+
+
+class Plan(NamedTuple):
+    """The years that are wanted.
+
+    Attributes:
+        kept: which of a year's steps are.
+        draw: the number of each year's draw.
+        length: the years in a run.
+    """
+
+    model: FittedModel
+    layout: Layout
+    points: Points
+    in_units: bool
+    kept: np.ndarray
+    draw: np.ndarray
+    length: int
+    seed: int
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return {"year": len(self.draw), "day": int(self.kept.sum()), **self.points.sizes}
+
+    @property
+    def dtype(self) -> np.dtype:
+        values = self.model.record.values
+        spread, size = np.nanstd(values, axis=(0, 1)), np.nanmax(np.abs(values), axis=(0, 1))
+        single = self.in_units and np.all((spread > _LEAST_SPREAD * size) & (spread > 1e-20))
+        return np.dtype(np.float32 if single and size.max() < 1e20 else float)
+
+    @property
+    def num_bytes(self) -> float:
+        return (
+            np.prod([*self.sizes.values(), len(self.model.fields)], dtype=float)
+            * self.dtype.itemsize
+        )
+
+
+def plan(
+    model: FittedModel,
+    num_years: int,
+    year: int | None,
+    at: pd.DataFrame | None,
+    grid: Any,
+    scale: str,
+    uncertainty: bool,
+    seed: int,
+) -> Plan:
+    """Check what ``Fit.simulate`` is asked for, and divide the years into runs."""
+    count, times = whole("The number of years", num_years, 1), model.record.times
+    if not dated(times) or selected(times):
+        reason = "holds only selected days" if dated(times) else "has no dates"
+        raise InputError(
+            f"This record {reason}, so it cannot show how a year goes. Leave out --years, to draw "
+            "independent days."
+        )
+    dates = calendar_year(times, model.margins.checked_year(year))
+    points, places = simulation.choose_points(model.seasons[0], at, grid, scale, 1)
+    kept = in_months(dates, None if model.climate.step is YEARLY else model.months)
+    if scale == "data":
+        simulation.check_months(model, dates[kept])
+    for sentence in model.climate.remarks():
+        warn(sentence)
+    draws, longest = np.array([ESTIMATE]), max(_LARGEST_POOL // len(dates), _SHORTEST_RUN)
+    if uncertainty and len(places.positions) <= simulation.FEW_POINTS:
+        draws = generator(seed, 9).permutation(model.num_resamples)
+    length = int(np.clip(-(-count // len(draws)), _SHORTEST_RUN, longest))
+    if count > memory.available() / 100:
+        raise InputError(f"{count:,} years are more than this machine can number. Ask for fewer.")
+    draw = draws[np.arange(count) // length % len(draws)]
+    layout = model.climate.layout(dates, model.season_of(dates), places)
+    return Plan(model, layout, points, scale == "data", kept, draw, length, seed)
+
+
+def _years(wanted: Plan, draw: int) -> Years:
+    """With the margins, the dependence and the persistence of one draw."""
+    model, climate, margins = wanted.model, wanted.model.climate, wanted.model.record.margins
+    if draw == ESTIMATE:
+        dependences, persistence = model.estimates, climate.persistence
+    else:
+        resample = model.resamples[draw]
+        dependences, persistence = model.drawn(draw), climate.resampled(resample.weights)
+        margins = resample.fit()[0] if wanted.in_units else margins
+    scale = model.as_recorded(margins) if wanted.in_units else UniformScores()
+    return Years.of(wanted.layout.generator(dependences, scale), wanted.layout.weights, persistence)
+
+
+def _fill(wanted: Plan, variables: Mapping[str, Any], workers: Workers) -> None:
+    """Write each run's years into the variables, block by block."""
+    count, shape = len(wanted.draw), list(wanted.sizes.values())[1:]
+    pool = max(wanted.length, min(_LEAST_POOL // len(wanted.kept), 50 * wanted.length + 500))
+    done, lock, stopped = itertools.count(1), threading.Lock(), threading.Event()
+    days = slice(None) if wanted.kept.all() else wanted.kept
+    places = slice(wanted.layout.wanted[0], None)
+
+    def make(_: None, run: int, first: int) -> None:
+        years = _years(wanted, int(wanted.draw[first]))
+        taken = years.ordered(wanted.seed, run, first, pool)[: min(wanted.length, count - first)]
+        for block in years.blocks(wanted.seed, run, first, taken):
+            if stopped.is_set():
+                return
+            for i, variable in enumerate(variables.values()):
+                values = block[:, days, places, i].reshape(-1, *shape)
+                variable[first : first + len(block)] = values.astype(variable.dtype)
+            first += len(block)
+            with lock:
+                workers.report("years", max(next(done) for _ in block), count)
+
+    try:
+        workers.map(make, None, list(enumerate(range(0, count, wanted.length))))
+    finally:
+        stopped.set()
+
+
+def _labels(wanted: Plan) -> xr.Dataset:
+    """The Dataset, without its fields."""
+    model, dates = wanted.model, wanted.layout.dates
+    step = model.climate.step
+    day = 1 + np.arange(len(dates)) * step.days
+    if step.days > 7:
+        day = 1 + (dates - dates.astype("M8[Y]")) // DAY
+    coords = {
+        "year": np.arange(1, len(wanted.draw) + 1),
+        "draw": ("year", wanted.draw),
+        "day": day[wanted.kept].astype(float if step.days < 1 else int),
+        "month": ("day", month_of(dates)[wanted.kept]),
+    }
+    attrs: dict[str, Any] = {
+        "scale": "data" if wanted.in_units else "uniform",
+        "time_step": step.name,
+        "parameter_draws": len(np.unique(wanted.draw)),
+    }
+    if model.margins.trend:
+        attrs["climate_year"] = int(year_of(dates)[0])
+    return xr.Dataset(coords=coords | wanted.points.labels, attrs=attrs)
+
+
+def _attributes(wanted: Plan, field: str) -> dict[str, Any]:
+    return dict(wanted.model.data[field].attrs) if wanted.in_units else {}
+
+
+def _in_memory(wanted: Plan, workers: Workers) -> xr.Dataset:
+    """The years, if the memory can hold them."""
+    if wanted.num_bytes > (free := memory.available() / 2):
+        raise InputError(
+            f"Those years need {wanted.num_bytes / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB can "
+            "be spared. Write them to a .nc file with --out, or ask for fewer."
+        )
+    sizes, dtype = wanted.sizes, wanted.dtype
+    variables = {field: np.empty(tuple(sizes.values()), dtype) for field in wanted.model.fields}
+    _fill(wanted, variables, workers)
+    labelled = {k: (tuple(sizes), x, _attributes(wanted, k)) for k, x in variables.items()}
+    return _labels(wanted).assign(labelled)
+
+
+def _write(wanted: Plan, path: PathLike, workers: Workers) -> None:
+    """Write the years to a NetCDF file as they are made, if the disk can hold them."""
+    labels, fields = _labels(wanted), wanted.model.fields
+    if unfit := [name for name in fields if "/" in name or name in labels.coords]:
+        raise InputError(f"This file cannot hold a field named {unfit[0]}. Rename it in the data.")
+    with replacing(path) as partial:
+        if wanted.num_bytes > (free := shutil.disk_usage(Path(partial).parent).free):
+            raise InputError(
+                f"Those years need {wanted.num_bytes / 1e9:,.1f} GB, and the disk of {path} has "
+                f"{free / 1e9:,.1f} GB free. Ask for fewer, or write them elsewhere."
+            )
+        labels.to_netcdf(partial, engine="h5netcdf")
+        with h5netcdf.File(partial, "a") as file:
+            dimensions, dtype = tuple(wanted.sizes), wanted.dtype
+            variables = {name: file.create_variable(name, dimensions, dtype) for name in fields}
+            for name, variable in variables.items():
+                variable.attrs.update(_attributes(wanted, name))
+            _fill(wanted, variables, workers)
+
+
+def make(wanted: Plan, out: PathLike | None, device: Any, progress_bar: bool) -> xr.Dataset:
+    """The years, in memory or else read from a file."""
+    with (
+        progress(progress_bar) as report,
+        start_workers(None, device, report, host_bound=True) as workers,
+    ):
+        if out is None:
+            return _in_memory(wanted, workers)
+        _write(wanted, out, workers)
+    return xr.open_dataset(out, engine="h5netcdf", decode_timedelta=False)

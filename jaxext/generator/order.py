@@ -1,0 +1,129 @@
+"""Putting independent days in an order that persists, without changing any of them.
+
+A long pool of days is drawn, of which only the network means are made. The guide is simulated for as
+many days. Then each date takes the day of the pool that has the same rank, within their month, as the
+guide has on that date. This is the reordering of Iman and Conover (1982), with ranks that are
+conditional on the fields before. A permutation leaves every day's distribution as it is.
+"""
+
+import functools
+from operator import itemgetter
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.special import ndtr, ndtri
+
+from jaxext.dependence.persistence.guide import LOG_VARIANCE_RANGE, ORDINARY, Guide, terms
+from jaxext.dependence.persistence.memory import DECAYS
+from jaxext.dependence.protocol import NetworkMean
+from jaxext.generator import noise as streams
+from jaxext.generator.days import fill
+from jaxext.model.fusion import keep
+from jaxext.runtime.compilation import Program
+
+# The guide is made in this many stretches of years at once.
+_LANES = 64
+# Each starts this many steps early, on the shocks of the one before, and so joins up with it.
+_BURN_IN = 700
+# The guide stays within this of 0, whatever its coefficients.
+_FARTHEST = 8.0
+# The days of the pool whose means are made at once.
+_POOL_BLOCK = 2**13
+# Sets the number of slabs in which the next field is ranked. It balances their width against the noise
+# of ranks among few days.
+_SLABS = 2.0
+
+
+def _guide_year(
+    guide: Guide, months: Array, key: Array, years: Array, past: Array
+) -> tuple[Array, Array]:
+    """One year in each lane: the averages of the past at its end, and its steps (steps, lanes, p)."""
+    both = jnp.concatenate([guide.mean, guide.log_variance], axis=-1)
+    draws = streams.uniform(streams.branch(key, years), len(months)).T
+    shocks = guide.shocks[months[:, None], (draws * guide.shocks.shape[1]).astype(jnp.int32)]
+    decays = jnp.asarray(DECAYS[:, None], jnp.float32)
+
+    def step(past: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
+        month, shock = now
+        mean, line = jnp.split(
+            jnp.matmul(terms(past), both[month], precision="highest"), 2, axis=-1
+        )
+        most = jnp.maximum(guide.fading * jnp.abs(past).max(axis=1), ORDINARY)
+        mean = jnp.clip(mean, -most, most)
+        spread = jnp.exp(jnp.clip(line, *LOG_VARIANCE_RANGE) / 2)
+        value = jnp.clip(mean + spread * shock, -_FARTHEST, _FARTHEST)
+        return decays * past + (1 - decays) * value[:, None], value
+
+    return jax.lax.scan(step, past, (months, shocks))
+
+
+def _pool_means(mean: NetworkMean, key: Array, numbers: Array) -> Array:
+    noise = streams.normal(streams.branch(key, numbers), mean.size)
+    return mean(keep(noise), jnp.zeros(len(numbers), jnp.int32))
+
+
+_next_year = Program(_guide_year, brief=True)
+_means_of = Program(_pool_means, brief=True)
+
+
+def guided(guide: Guide, months: np.ndarray, key: np.ndarray, first: int, count: int) -> np.ndarray:
+    """The guide (steps, count, p) in the years from the ``first`` on, whose steps are in some months."""
+    each, early = -(-count // _LANES), -(-_BURN_IN // len(months))
+    starts = first + each * np.arange(_LANES)
+    past, found = np.zeros((_LANES, len(DECAYS), guide.mean.shape[-1]), np.float32), []
+    for year in range(-early, each):
+        past, values = _next_year(guide, months, key, starts + year, past)
+        found.append(values)
+    return np.stack(found[early:], axis=2).reshape(len(months), _LANES * each, -1)[:, :count]
+
+
+def pool(mean: NetworkMean, season: np.ndarray, key: np.ndarray, count: int) -> np.ndarray:
+    """The network means (steps, count, p) of independent days, in years whose steps have some seasons."""
+    numbers = np.arange(count * len(season)).reshape(count, -1)
+    found = np.empty((len(season), count, mean.directions.shape[1]), np.float32)
+    for i in np.unique(season):
+        own, wanted = jax.tree.map(itemgetter([i]), mean), numbers.T[season == i].ravel()
+        blocks = np.split(wanted, range(_POOL_BLOCK, len(wanted), _POOL_BLOCK))
+        made = np.concatenate([_means_of(own, key, fill(x, _POOL_BLOCK)) for x in blocks])
+        found[season == i] = made[: len(wanted)].reshape(-1, *found.shape[1:])
+    return found
+
+
+@functools.lru_cache(maxsize=8)
+def _slabs(num_days: int, num_fields: int) -> list[np.ndarray]:
+    """For each field, the slab of each place in the order by the fields before it.
+
+    Slabs are narrower where days are dense. The days of one slab are ranked by the next field.
+    """
+    found, places = [np.zeros(num_days, int)], np.arange(num_days)
+    for left in range(num_fields, 1, -1):
+        sizes = np.bincount(slab := found[-1])
+        share = (places - (np.cumsum(sizes) - sizes)[slab] + 0.5) / sizes[slab]
+        counts = np.ceil(_SLABS * sizes ** (1 / (left + 1))).astype(int)
+        within = (counts[slab] * ndtr(ndtri(share) / np.sqrt(left + 1))).astype(int)
+        found.append((np.cumsum(counts) - counts)[slab] + within)
+    return found
+
+
+def _ranked(values: np.ndarray, slabs: list[np.ndarray]) -> np.ndarray:
+    """The numbers of days (n, p), in their order."""
+    order = np.argsort(values[:, 0])
+    for column, slab in zip(values.T[1:], slabs[1:], strict=True):
+        order = order[np.argsort(4 * _FARTHEST * slab + column[order])]
+    return order
+
+
+def match(guide: np.ndarray, means: np.ndarray, months: np.ndarray) -> np.ndarray:
+    """The number of the pool's day that takes each date (years, steps), from arrays (steps, years, p)."""
+    num_steps, num_years, num_fields = guide.shape
+    numbers = np.arange(num_years * num_steps).reshape(num_years, num_steps).T
+    found = np.empty((num_steps, num_years), int)
+    for own in (months == month for month in np.unique(months)):
+        slabs = _slabs(int(own.sum()) * num_years, num_fields)
+        wanted, offered = (_ranked(x[own].reshape(-1, num_fields), slabs) for x in (guide, means))
+        taken = np.empty_like(wanted)
+        taken[wanted] = numbers[own].ravel()[offered]
+        found[own] = taken.reshape(-1, num_years)
+    return found.T

@@ -1,0 +1,163 @@
+"""The chances of a question: of one step by splitting, and of spells, sums and means by simulated years."""
+
+import dataclasses
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxext.analysis.fitted import FittedModel
+from jaxext.errors import InputError
+from jaxext.hazard import interval, judging, ladder, probability, spells, trials
+from jaxext.hazard.events import Resolved
+from jaxext.hazard.experiments import Experiment
+from jaxext.hazard.judging import OnLadders
+from jaxext.hazard.probability import Estimate
+from jaxext.hazard.question import Question
+from jaxext.hazard.spell_curve import SpellCurve, rarity, tally
+from jaxext.hazard.spells import Curves
+from jaxext.runtime.workers import Workers
+
+# The draws of a posterior that a probability averages over.
+_PARAMETER_DRAWS = 40
+# The runs in a round where the parameters are the same in each, and where less precision will do.
+_RUNS = 10
+_FEWER_RUNS = 5
+# An event on sums or means has this many versions, from its own height down to the lowest.
+_VERSIONS = 41
+_LOWEST = -3.0
+_HIGHEST = 12.0
+
+
+class Simulated(NamedTuple):
+    """An event's place on the curves of its spells: its harshness ``x``, and that in the ``resamples``."""
+
+    experiment: Experiment
+    curves: Curves
+    x: np.ndarray
+    resamples: np.ndarray
+
+
+class Chances(NamedTuple):
+    """The probability of one step, with that in each resample; and the years, if the event has spells."""
+
+    found: Estimate
+    resampled: np.ndarray
+    independent: float
+    shares: pd.DataFrame
+    years: Simulated | None
+
+
+def _has_several_fields(question: Question) -> bool:
+    return len({c.field for x in question.events for c in x.conditions}) > 1
+
+
+def _by_splitting(model: FittedModel, question: Question, seed: int, workers: Workers) -> Chances:
+    trial = trials.at_estimate(model, question, question.dates)
+    chosen = trials.averaged(model, trial, _RUNS if model.estimator.for_risk else _PARAMETER_DRAWS)
+    found = independent = probability.estimate(chosen, seed, workers, "probability")
+    if _has_several_fields(question):
+        fewer = trials.averaged(model, dataclasses.replace(trial, independent=True), _FEWER_RUNS)
+        independent = probability.estimate(fewer, seed, workers, "independent fields")
+    # All resamples have the same noise, so that little of their spread comes from simulation.
+    evaluate = partial(probability.conditional, key=(seed, 3))
+    resampled = interval.resampled(model, question, trial, evaluate, workers)
+    years = None
+    if question.has_spells and question.follows_on:
+        experiment = Experiment.of(model, question, seed, spells.effort(question))
+        judge = judging.Shifted(experiment.statistic(question.events[0]))
+        (curves,) = spells.simulate(experiment, judge, workers)
+        x = curves.harshness(np.asarray(found.mean), judging.MILDER)
+        years = Simulated(experiment, curves, x, rarity(resampled))
+    return Chances(
+        found, resampled, independent.mean, probability.shares(chosen, seed, workers), years
+    )
+
+
+def _eased(question: Question) -> tuple[list[Resolved], np.ndarray]:
+    """The events as ladders that end at their own thresholds, and how much milder each version is."""
+    _, margins, record = question.observed
+    heights = [
+        [
+            ladder.heights(margins, x, c, question.dates).clip(_LOWEST, _HIGHEST)
+            for c in x.conditions
+        ]
+        for x in question.events
+    ]
+    easing = np.linspace(max(max(map(max, heights)) - _LOWEST, 1), 0, _VERSIONS)
+    found = []
+    for event, own in zip(question.events, heights, strict=True):
+        edges = []
+        for c, height in zip(event.conditions, own, strict=True):
+            wanted = np.maximum(height - easing[:-1], _LOWEST - 1)
+            milder = ladder.thresholds(margins, record, event, c, question.dates, wanted)
+            edges.append(c.sign * np.minimum(c.sign * np.append(milder, c.edge), c.sign * c.edge))
+        found.append(ladder.with_ladder(event, np.array(edges)))
+    return found, easing
+
+
+class _Joint(NamedTuple):
+    """Judges all of a question's events together, then any given one, and counts the first one's sites."""
+
+    ladders: OnLadders
+
+    @property
+    def num_versions(self) -> int:
+        return self.ladders.num_versions
+
+    def __call__(self, values: np.ndarray, date: np.ndarray) -> np.ndarray:
+        each = self.ladders(values, date)
+        return np.column_stack([each.min(axis=1), each[:, 1:]])
+
+
+class _WithSites(NamedTuple):
+    """Adds the number of sites that pass the first event's thresholds, as two digits in base 256."""
+
+    joint: _Joint
+
+    @property
+    def num_versions(self) -> int:
+        return self.joint.num_versions
+
+    def __call__(self, values: np.ndarray, date: np.ndarray) -> np.ndarray:
+        first = self.joint.ladders.events[0]
+        own = dataclasses.replace(first, thresholds=first.thresholds[:, -1])
+        sites = (own.excess(values, date) > 0).sum(axis=1)
+        return np.column_stack([self.joint(values, date), *np.divmod(sites, 256)])
+
+
+def _conditional(curves: list[SpellCurve]) -> float:
+    joint, *given = (float(x.chance(np.zeros(()))) for x in curves)
+    return min(joint / np.prod(given), 1.0) if all(given) else np.nan
+
+
+def _by_years(model: FittedModel, question: Question, seed: int, workers: Workers) -> Chances:
+    experiment = Experiment.of(model, question, seed, spells.effort(question))
+    events, easing = _eased(question)
+    judge, at = _Joint(OnLadders([experiment.statistic(x) for x in events])), np.zeros(())
+    *passes, high, low = np.moveaxis(experiment.at_estimate(_WithSites(judge), workers), -1, 0)
+    each = spells.simulate(
+        experiment, judge, workers, [-easing] * len(events), passes=np.stack(passes, -1)
+    )
+    independent = mean = _conditional([x.curve for x in each])
+    if np.isnan(mean):
+        raise InputError("The given event never happens in simulated years, or is impossible.")
+    if _has_several_fields(question):
+        apart = np.moveaxis(experiment.at_estimate(judge, workers, independent=True), -1, 0)
+        tallies = [tally(x, experiment.counted, _VERSIONS, 1, False) for x in apart]
+        independent = _conditional([SpellCurve.of(x, -easing, apart.shape[1]) for x in tallies])
+    resampled = np.array(
+        [_conditional(list(x)) for x in zip(*(x.others for x in each), strict=True)]
+    )
+    sites = (256 * high.astype(int) + low)[:, experiment.counted].ravel()
+    shares = probability.table_of_shares(np.bincount(sites, minlength=len(events[0].sites) + 1))
+    steps = each[0].curve._replace(lines=each[0].curve.lines[:1])
+    found = Estimate(mean, mean * float(steps.error(at)))
+    years = Simulated(experiment, each[0], at, np.zeros(len(resampled)))
+    return Chances(found, resampled, independent, shares, years if question.has_spells else None)
+
+
+def of(model: FittedModel, question: Question, seed: int, workers: Workers) -> Chances:
+    """The chances of a question."""
+    return (_by_years if question.has_windows else _by_splitting)(model, question, seed, workers)
