@@ -102,7 +102,7 @@ class Climate:
     def remarks(self) -> Iterator[str]:
         """Where the record is too short to show its persistence."""
         plural = self.step.plural
-        if self.fitter.num_pairs < LEAST_PAIRS:
+        if not self.fitter.shows_persistence:
             yield (
                 f"Under {LEAST_PAIRS} of the record's {plural} follow another, so it shows no "
                 f"persistence, and simulated {plural} are independent."

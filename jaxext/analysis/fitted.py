@@ -31,9 +31,13 @@ class FittedModel:
 
     @functools.cached_property
     def climate(self) -> Climate:
-        """The record's persistence, at the sites that the fit was made for."""
-        sites = np.array(self.focus or range(len(self.positions)))
-        return Climate(self.record, self.positions, sites, np.arange(len(self.record.times)))
+        """The record's persistence at the sites that the fit was made for, or if they show none, at all."""
+        steps, every = np.arange(len(self.record.times)), np.arange(len(self.positions))
+        if self.focus:
+            own = Climate(self.record, self.positions, np.array(self.focus), steps)
+            if own.fitter.shows_persistence:
+                return own
+        return Climate(self.record, self.positions, every, steps)
 
     @property
     def estimates(self) -> list[Dependence]:

@@ -1,6 +1,7 @@
 """A question put to simulated years: many at the estimate, and fewer for each resample."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 from jaxext.analysis.climate import Climate, Layout
 from jaxext.analysis.fitted import FittedModel
 from jaxext.dependence.protocol import Dependence, Places
-from jaxext.generator.days import NormalScores, Scale
+from jaxext.generator.days import NormalScores, Scale, fill
 from jaxext.generator.years import Years
 from jaxext.hazard import judging
 from jaxext.hazard.events import Resolved
@@ -28,25 +29,27 @@ class Effort(NamedTuple):
     """How much is simulated.
 
     Attributes:
-        cells: those of the years at the estimate, which number at least ``years``.
+        cells: the most values in the years at the estimate.
+        steps: the most time steps in them.
+        years: the least number of them, whatever that takes.
         resamples: the most resamples that get years. Together they get about as many again.
     """
 
     cells: float
+    steps: int
     years: int
     resamples: int
 
 
 # For the length of spells that may be one step long, whose frequency splitting gives.
-LIGHT = Effort(5e6, 120, 8)
+LIGHT = Effort(cells=4e6, steps=110_000, years=100, resamples=6)
 # For longer spells, and for sums and means, whose frequency the years alone give.
-FULL = Effort(5e7, 300, 40)
+FULL = Effort(cells=5e7, steps=1_100_000, years=300, resamples=40)
 # Putting a step in order costs as much as making this many cells.
 _ORDER_CELLS = 12
 _MOST_YEARS = 20_000
-_MOST_STEPS = 2_000_000
 # A resample has no fewer years than this.
-_LEAST_YEARS = 25
+_LEAST_YEARS = 20
 # The years at the estimate are made in pieces of about this many cells.
 _PIECE_CELLS = 4e6
 
@@ -59,7 +62,7 @@ class _Judged(NamedTuple):
     seed: int
 
     def __call__(self, years: Years, first: int, taken: np.ndarray) -> np.ndarray:
-        """The judge's counts (years, steps, counts)."""
+        """The judge's counts (years, steps, counts), for the ``taken`` days from the year ``first`` on."""
         steps = taken.shape[1]
         made = years.blocks(self.seed, 0, first, taken)
         blocks: Iterator[np.ndarray] = (x.reshape(-1, *x.shape[2:]) for x in made)
@@ -67,16 +70,9 @@ class _Judged(NamedTuple):
         date, found = np.arange(size, dtype=np.int32) % steps, []
         for values in judging.moving(blocks, self.fields) if self.fields else blocks:
             # Every block has one shape, so that the judge's code is compiled once.
-            whole = values if len(values) == size else np.resize(values, (size, *values.shape[1:]))
+            whole = values if len(values) == size else fill(values, size)
             found.append(self.judge(whole, date)[: len(values)].astype(np.uint8))
         return np.concatenate(found).reshape(*taken.shape, -1)
-
-
-def _padded(
-    judged: _Judged, years: Years, first: int, taken: np.ndarray, lead: int, size: int
-) -> np.ndarray:
-    found = judged(years, first, taken)[lead:]
-    return np.pad(found, ((0, size - len(found)), (0, 0), (0, 0)))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -132,7 +128,7 @@ class Experiment:
     @property
     def num_years(self) -> int:
         """The years at the estimate, as a round number."""
-        most = min(_MOST_YEARS, _MOST_STEPS // len(self.counted))
+        most = min(_MOST_YEARS, self.effort.steps // len(self.counted))
         return int(
             float(
                 f"{max(min(self.effort.cells / self._cells_a_year, most), self.effort.years):.2g}"
@@ -171,28 +167,19 @@ class Experiment:
     def at_estimate(self, judge: Judge, workers: Workers, independent: bool = False) -> np.ndarray:
         """The judge's counts (years, steps, counts). Fields that are ``independent`` get fewer years."""
         count = self.num_years // 4 if independent else self.num_years
-        years, judged = (
-            self._years(self.model.estimates, independent),
-            _Judged(judge, self.fields, self.seed),
-        )
+        years = self._years(self.model.estimates, independent)
         taken = workers.call(years.ordered, self.seed, 0, 0, count)
-        size = -(-count // (2 * int(1 + count * self._cells_a_year / _PIECE_CELLS / 2)))
-        lead = -(-max((x.length - 1 for x in self.fields), default=0) // len(self.counted))
+        num_pieces = 2 * math.ceil(count * self._cells_a_year / _PIECE_CELLS / 2)
+        size = math.ceil(count / num_pieces)
+        # A piece starts early enough for its first sums, and the last runs round to the first years.
+        lead = math.ceil(max((x.length - 1 for x in self.fields), default=0) / len(self.counted))
         pieces = [
-            (
-                judged,
-                years,
-                first - lead,
-                taken.take(range(first - lead, min(first + size, count)), 0, mode="wrap"),
-                lead,
-                size,
-            )
-            for first in range(0, count, size)
+            (years, first, taken[np.arange(first, first + lead + size) % count])
+            for first in range(-lead, count - lead, size)
         ]
-        found = workers.gather(
-            "years of independent fields" if independent else "years", _padded, pieces
-        )
-        return found.reshape(-1, *found.shape[2:])[:count]
+        stage = "years of independent fields" if independent else "years"
+        found = workers.gather(stage, _Judged(judge, self.fields, self.seed), pieces)[:, lead:]
+        return np.concatenate(found)[:count]
 
     def resampled(
         self, judge: Judge, summarise: Callable[[np.ndarray], np.ndarray], workers: Workers

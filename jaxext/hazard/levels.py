@@ -224,6 +224,9 @@ def _notes(
 ) -> Iterator[str]:
     middle = ladders[len(ladders) // 2]
     step, wanted = middle.question.step, middle.needed(periods)
+    if max(x.rates.max() for x in ladders) < SMALLEST:
+        yield "The field never passes any threshold there for that long in those months, so it has no levels."
+        return
     if experiment and middle.curves:
         once = "A year" if middle.question.yearly else "A spell"
         x = np.interp(_place(middle.rates, wanted), range(len(middle.x)), middle.x)
@@ -231,9 +234,6 @@ def _notes(
         yield " ".join([f"{once} counts once.", *said])
     elif step is not YEARLY:
         yield f"The record's {step.plural} do not follow each other, so each is a spell of its own."
-    if max(x.rates.max() for x in ladders) < SMALLEST:
-        yield "No threshold is passed there for that long in those months, so there are no levels."
-        return
     if periods.max() > 2 * (years := resampling.count_years(middle.question.observed.record.times)):
         yield f"Levels beyond the record's {years:.0f} years are extrapolated."
     if len(ladders) == 1 and middle.rates[-1] > wanted.min():

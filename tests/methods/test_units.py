@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -35,7 +35,13 @@ def answers(name, scale=1.0, shift=0.0):
 
 
 @pytest.mark.parametrize("name", FIELDS)
-@settings(max_examples=2, derandomize=True, deadline=None, database=None)
+@settings(
+    max_examples=2,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    phases=[Phase.explicit, Phase.generate],
+)
 @given(power=st.floats(-9, 9).filter(bool), shift=st.floats(-3000, 3000))
 @example(power=-9, shift=273.15)
 @example(power=9, shift=-1e4)
@@ -47,4 +53,5 @@ def test_risks_and_levels_are_the_same_in_any_unit(name, power, shift):
     assert other.observed_days == risk.observed_days > 0 and error < 0.05
     for quantity in ("probability", "interval", "spells_per_year"):
         np.testing.assert_allclose(getattr(other, quantity), getattr(risk, quantity), rtol=error)
-    np.testing.assert_allclose(other_levels, levels, atol=error * np.ptp(levels[:, 0]))
+    # A ladder's chances have an error of 7%, and its two periods are 25 times apart.
+    np.testing.assert_allclose(other_levels, levels, atol=0.07 / np.log(25) * np.ptp(levels[:, 0]))

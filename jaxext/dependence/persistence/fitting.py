@@ -34,7 +34,10 @@ def _network_mean(z: np.ndarray, sides: np.ndarray) -> np.ndarray:
     """Of one field's scores (n, sites): NaN if too few report, and infinite if all are at one atom."""
     count = (~np.isnan(z)).sum(axis=1)
     least = np.quantile(count[count > 0], _FULL) / 2 if count.any() else 1
-    mean = np.where(count >= least, np.nansum(z, axis=1) / np.maximum(count, 1), np.nan)
+    # Rounding keeps equal means tied, in whatever order their sites were added.
+    mean = np.where(
+        count >= least, np.round(np.nansum(z, axis=1) / np.maximum(count, 1), 9), np.nan
+    )
     at_atom = sides.sum(axis=1)
     return np.where(
         (np.abs(at_atom) == count) & (count >= least), np.copysign(np.inf, at_atom), mean
@@ -83,13 +86,13 @@ class PersistenceFitter:
         self._products = [patterns.lagged_products(on_line(x)) for x in about]
 
     @property
-    def num_pairs(self) -> int:
-        """The steps that follow another in the record."""
-        return len(self._guide.rows)
+    def shows_persistence(self) -> bool:
+        """Whether enough steps follow another in the record."""
+        return len(self._guide.rows) >= LEAST_PAIRS
 
     def fit(self, weights: np.ndarray) -> Persistence:
         """The persistence, had the record's steps these weights. Too few pairs of steps show none."""
-        if self.num_pairs < LEAST_PAIRS:
+        if not self.shows_persistence:
             none = np.zeros((12, len(self._products), len(patterns.LAGS)))
             return Persistence(guide.independent(len(self._products)), none)
         on_line = np.zeros(len(self._month))

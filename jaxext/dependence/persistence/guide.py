@@ -56,7 +56,7 @@ def terms(past: Any) -> Any:
     tails = [
         xp.maximum(sign * past[..., i, :] - point, 0) for i, point in _BENDS for sign in (1, -1)
     ]
-    flat = past.reshape(*past.shape[:-2], -1)
+    flat = past.reshape(*past.shape[:-2], past.shape[-2] * past.shape[-1])
     return xp.concat([xp.ones_like(flat[..., :1]), flat, *tails], axis=-1)
 
 
