@@ -24,7 +24,7 @@ import resource, sys, time, jaxext as jx
 fit = jx.load(sys.argv[1])
 series = fit.data.sizes["site"] * len(fit.data.data_vars)
 days = int(sys.argv[2]) // series
-fit.simulate(days // 4, scale="data")
+fit.simulate(min(days, 300_000), scale="data")
 began = time.perf_counter()
 fit.simulate(days, scale="data")
 print(1e9 * (time.perf_counter() - began) / days / series, resource.getrusage(0).ru_maxrss / 1e6)
@@ -87,7 +87,8 @@ def main() -> None:
             means, errors = groups.mean().unstack(), groups["time"].sem().unstack()
             ratio = means["time", "second"] / means["time", "now"]
             error = ratio * ((errors / means["time"]) ** 2).sum(axis=1, skipna=False) ** 0.5
-            common.show(means.assign(ratio=ratio, se=error), 2)
+            means["ratio", ""], means["se", ""] = ratio, error
+            common.show(means, 2)
 
 
 if __name__ == "__main__":

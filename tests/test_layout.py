@@ -13,7 +13,7 @@ PACKAGE = Path(jx.__file__).parent
 PUBLIC = {"__init__", "__main__", "marginal"}
 EVERYONES = {"errors", "files", "imports", "messages", "spelling"}
 LAYERS = {
-    "cli": "__init__ methods results model runtime readers margins stations",
+    "cli": "__init__ methods results plot model runtime readers margins stations",
     "methods": "pages results hazard analysis samplers dependence runtime readers margins stations model",
     "pages": "results plot hazard analysis margins runtime stations model",
     "results": "hazard analysis samplers dependence runtime readers margins stations model",

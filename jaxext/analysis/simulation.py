@@ -12,7 +12,7 @@ from jaxext.analysis import points
 from jaxext.analysis.draws import Draws
 from jaxext.analysis.fitted import FittedModel
 from jaxext.dependence.protocol import Dependence, Places
-from jaxext.errors import InputError, check_seed, whole
+from jaxext.errors import InputError, whole
 from jaxext.generator import days, noise
 from jaxext.generator.days import Calendar, Generator, Scale, UniformScores
 from jaxext.runtime.workers import start_workers
@@ -105,13 +105,13 @@ def _generate(
 
 def simulate(
     model: FittedModel,
-    num_days: int,
     at: pd.DataFrame | None,
     grid: Any,
-    dates: Any,
     scale: str,
     seed: int,
     device: Any,
+    num_days: int,
+    dates: Any,
 ) -> xr.Dataset:
     """See ``Fit.simulate``."""
     dates = None if dates is None else _as_dates(dates)
@@ -130,8 +130,8 @@ def simulate(
     if in_units:
         check_months(model, dates)
         on_scale = model.units(model.record.margins, np.arange(len(model.positions)))
-    values = _generate(groups, places, dates, on_scale, len(model.fields), check_seed(seed), device)
+    values = _generate(groups, places, dates, on_scale, len(model.fields), seed, device)
     result = chosen.dataset(values, model.fields, "time", dates)
     for field in model.fields if in_units else ():
         result[field].attrs = dict(model.data[field].attrs)
-    return result.assign_attrs(parameter_draws=len(draws), scale=scale)
+    return result.assign_attrs(parameter_draws=len(draws), scale=str(scale))

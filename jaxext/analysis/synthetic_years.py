@@ -25,6 +25,7 @@ from jaxext.runtime import memory
 from jaxext.runtime.progress import progress
 from jaxext.runtime.seeds import generator
 from jaxext.runtime.workers import Workers, start_workers
+from jaxext.spelling import USUAL_SCALE
 from jaxext.stations.calendar import DAY, dated, in_months, month_of, year_of
 from jaxext.stations.time_step import YEARLY, calendar_year, selected
 
@@ -33,6 +34,8 @@ _SHORTEST_RUN = 10
 # Its order is made among at least this many time steps, and at most this many. On days: 500 years, and 2,500.
 _LEAST_POOL = 182_500
 _LARGEST_POOL = 912_500
+# On monthly or yearly steps, this many years are pool enough.
+_MOST_POOL_YEARS = 5000
 # Single precision is kept for values whose spread is at least this share of their size.
 _LEAST_SPREAD = 1e-3
 # Stands for the estimate, in place of the number of a draw.
@@ -76,7 +79,7 @@ class Plan(NamedTuple):
         )
 
 
-def plan(
+def _plan(
     model: FittedModel,
     num_years: int,
     year: int | None,
@@ -128,7 +131,7 @@ def _years(wanted: Plan, draw: int) -> Years:
 def _fill(wanted: Plan, variables: Mapping[str, Any], workers: Workers) -> None:
     """Write each run's years into the variables, block by block."""
     count, shape = len(wanted.draw), list(wanted.sizes.values())[1:]
-    pool = max(wanted.length, min(_LEAST_POOL // len(wanted.kept), 50 * wanted.length + 500))
+    pool = max(wanted.length, min(_LEAST_POOL // len(wanted.kept), _MOST_POOL_YEARS))
     done, lock, stopped = itertools.count(1), threading.Lock(), threading.Event()
     days = slice(None) if wanted.kept.all() else wanted.kept
     places = slice(wanted.layout.wanted[0], None)
@@ -213,8 +216,22 @@ def _write(wanted: Plan, path: PathLike, workers: Workers) -> None:
             _fill(wanted, variables, workers)
 
 
-def make(wanted: Plan, out: PathLike | None, device: Any, progress_bar: bool) -> xr.Dataset:
-    """The years, in memory or else read from a file."""
+def simulate(
+    model: FittedModel,
+    at: pd.DataFrame | None,
+    grid: Any,
+    scale: str,
+    seed: int,
+    device: Any,
+    num_years: int,
+    year: int | None,
+    estimate_only: bool,
+    out: PathLike | None,
+    progress_bar: bool,
+) -> xr.Dataset:
+    """See ``Fit.simulate``."""
+    scale = "data" if scale is USUAL_SCALE else scale
+    wanted = _plan(model, num_years, year, at, grid, scale, not estimate_only, seed)
     with (
         progress(progress_bar) as report,
         start_workers(None, device, report, host_bound=True) as workers,

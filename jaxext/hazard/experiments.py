@@ -54,7 +54,8 @@ _LEAST_YEARS = 20
 _PIECE_CELLS = 4e6
 
 
-class _Judged(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class _Judged:
     """All that a worker needs to judge years."""
 
     judge: Judge

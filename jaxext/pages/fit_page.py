@@ -1,9 +1,8 @@
 """The HTML report of a fit."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
@@ -14,7 +13,7 @@ from jaxext.margins import calibration
 from jaxext.model.tails import TAILS
 from jaxext.pages import html
 from jaxext.plot.checks import margin_shares
-from jaxext.plot.persistence import CHECKS
+from jaxext.plot.persistence import CHECKS, year_panels
 from jaxext.results.fit import Fit
 from jaxext.results.summary import summarise
 from jaxext.runtime.workers import start_workers
@@ -79,13 +78,6 @@ def _risks(fit: Fit, backtest: pd.DataFrame | str) -> Iterator[str]:
     )
     if panels:
         yield html.figure(panels, caption, 2, 4.8)
-
-
-def year_panels(checks: pd.DataFrame) -> list[Callable[..., Any]]:
-    """A row of plots for each field of a table of ``year_checks``."""
-    return [
-        partial(plot.years, checks, field, x) for field in checks["field"].unique() for x in CHECKS
-    ]
 
 
 def _years(fit: Fit) -> Iterator[str]:

@@ -1,5 +1,7 @@
 """Figures that hold simulated years against a record's."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -48,3 +50,9 @@ def years(checks: Any, field: str, check: str = "spells", *, ax: Axes | None = N
             ax.legend(frameon=False, fontsize="small")
     title, x, y = CHECKS[check]
     return style.label(ax, x, y, f"{field}: {title}")
+
+
+def year_panels(checks: Any) -> list[Callable[..., Axes]]:
+    """A row of those plots for each field, each a function of ``ax``."""
+    fields = pd.DataFrame(checks, columns=["field"])["field"].unique()
+    return [partial(years, checks, field, check) for field in fields for check in CHECKS]

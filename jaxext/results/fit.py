@@ -213,22 +213,14 @@ class Fit:
                 of the margins, the dependence and the persistence.
             out: a NetCDF file to write years to as they are made. The result is then read from it.
         """
-        points, seed = self._points(at), check_seed(seed)
-        if years is None:
-            if year is not None or out is not None or estimate_only:
-                raise InputError(
-                    "--year, --estimate-only and `out` are for whole years. Give --years."
-                )
-            return simulation.simulate(
-                self.fitted, num_days, points, grid, dates, str(scale), seed, device
-            )
-        if num_days != 1 or dates is not None:
+        where = self.fitted, self._points(at), grid, scale, check_seed(seed), device
+        if years is not None and num_days == 1 and dates is None:
+            return synthetic_years.simulate(*where, years, year, estimate_only, out, progress_bar)
+        if years is not None:
             raise InputError("Ask for either --years or a number of days; not both.")
-        scale = "data" if scale is USUAL_SCALE else scale
-        wanted = synthetic_years.plan(
-            self.fitted, years, year, points, grid, scale, not estimate_only, seed
-        )
-        return synthetic_years.make(wanted, out, device, progress_bar)
+        if year is not None or out is not None or estimate_only:
+            raise InputError("--year, --estimate-only and --out are for whole years. Give --years.")
+        return simulation.simulate(*where, num_days, dates)
 
     def predict(
         self,
@@ -316,12 +308,8 @@ def estimates(fit: Fit) -> pd.DataFrame:
     estimator, (draws,) = fit.fitted.estimator, fit.fitted.seasons
     if estimator.sampled:
         return scalars.estimates(fit.scalars, fit.free, fit.diagnosis)
-    table = scalars.estimates(fit.scalars, fit.free, None)
-    table.insert(0, "estimate", pd.Series(draws.estimate.scalars(draws.fields)).astype(float))
-    if estimator.without_interval:
-        too_dim = table.index.str.match(estimator.without_interval)
-        table.loc[too_dim & ~table["fixed"], ["2.5%", "97.5%"]] = np.nan
-    return table
+    estimate = draws.estimate.scalars(draws.fields)
+    return scalars.of_refits(fit.scalars, fit.free, estimate, estimator.without_interval)
 
 
 def contents(fit: Fit) -> fit_file.Contents:

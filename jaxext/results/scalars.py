@@ -1,5 +1,8 @@
 """Draws as a Dataset of parameters, as scalars by label, and as a table of estimates."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -48,3 +51,16 @@ def estimates(scalars: pd.Series, free: list[str], diagnosis: Diagnosis | None) 
     for name in ("ess_bulk", "ess_tail", "r_hat"):
         table[name] = np.nan if diagnosis is None else pd.Series(getattr(diagnosis, name), free)
     return table.assign(fixed=fixed).rename_axis("parameter")
+
+
+def of_refits(
+    draws: pd.Series, free: list[str], estimate: Mapping[str, Any], without_interval: str | None
+) -> pd.DataFrame:
+    """The same for bootstrap refits, with no interval for the labels that match a pattern."""
+    table = estimates(draws, free, None)
+    table.insert(0, "estimate", pd.Series(estimate).astype(float))
+    if without_interval:
+        table.loc[table.index.str.match(without_interval) & ~table["fixed"], ["2.5%", "97.5%"]] = (
+            np.nan
+        )
+    return table

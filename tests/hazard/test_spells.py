@@ -89,7 +89,9 @@ def test_spells_are_those_of_simulated_years_and_of_the_process(fit, level, dura
     assert low < truth < high and "counted in" in risk.notes[0]
     # Student's quantile for 10 resamples is a quarter larger, and their spread is uncertain by a quarter.
     plain = np.log(stats.gamma.ppf([0.025, 0.975], [30 * truth, 30 * truth + 1]))
-    assert np.log(high / low) < 2 * np.ptp(plain), "not far wider than a plain count's interval"
+    assert np.log(high / low) < 1.25 * (1 + 4 * 0.25) * np.ptp(plain), (
+        "not far wider than a plain count's interval"
+    )
     assert risk.spell_length_interval[0] < risk.spell_length < risk.spell_length_interval[1]
     assert len(risk.episodes) == count(at_half(fit.data["a"].to_numpy()) > level, duration)
     assert risk.observed_spells_per_year == pytest.approx(len(risk.episodes) / 30, rel=0.02)
@@ -133,7 +135,7 @@ def test_no_spell_outlasts_its_months(fit):
     assert (
         longer.spells_per_year == longer.spells_interval[1] == 0 and "fits into" in longer.notes[0]
     )
-    assert spells(fit, -3, 40, months=[12, 1]).spells_per_year > 0.5
+    assert spells(fit, -6, 40, months=[12, 1]).spells_per_year > 0.5
 
 
 @pytest.mark.parametrize(

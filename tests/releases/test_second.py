@@ -93,7 +93,8 @@ def test_a_backtest_keeps_its_finished_fits(tmp_path, monkeypatch):
     fits = count_calls(monkeypatch, likelihood, "best")
     table = jx.validate(jx.load(SECOND / "pairwise.nc").data[["gust"]], checkpoint=tmp_path)
     stored = RELEASE.expected("validate")["predicted"]
-    assert done > 0 and len(fits) == len(shares(tmp_path, "backtest")) - done
+    # The check of simulated years fits the four seasons too.
+    assert done > 0 and len(fits) == len(shares(tmp_path, "backtest")) - done + 4
     assert (table["predicted"] == stored).any() and not table["unsettled"].any()
     # Each prediction has a Monte Carlo error of up to 6%.
     np.testing.assert_allclose(table["predicted"], stored, rtol=4.5 * 0.06 * 2**0.5)

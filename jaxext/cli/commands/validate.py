@@ -10,11 +10,9 @@ from jaxext.cli.options import Data, Json, Model, Reading, Running, Seed
 
 
 def _draw(table: Any, path: Path) -> None:
-    import pandas as pd
+    from jaxext.plot.persistence import year_panels
 
-    from jaxext.pages.fit_page import year_panels
-
-    checks = pd.DataFrame(table.attrs.get("years", {"field": []}))
+    checks = table.attrs.get("years", [])
     output.write_figure(
         [*year_panels(checks), partial(jx.plot.reliability, table)], path, columns=4
     )
