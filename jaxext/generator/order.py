@@ -71,7 +71,7 @@ _means_of = Program(_pool_means, brief=True)
 def guided(guide: Guide, months: np.ndarray, key: np.ndarray, first: int, count: int) -> np.ndarray:
     """The guide (steps, count, p) in the years from the ``first`` on, whose steps are in some months."""
     each, early = -(-count // _LANES), -(-_BURN_IN // len(months))
-    starts = first + each * np.arange(_LANES)
+    starts, guide = first + each * np.arange(_LANES), jax.device_put(guide)
     past, found = np.zeros((_LANES, len(DECAYS), guide.mean.shape[-1]), np.float32), []
     for year in range(-early, each):
         past, values = _next_year(guide, months, key, starts + year, past)
@@ -85,6 +85,7 @@ def pool(mean: NetworkMean, season: np.ndarray, key: np.ndarray, count: int) -> 
     found = np.empty((len(season), count, mean.directions.shape[1]), np.float32)
     for i in np.unique(season):
         own, wanted = jax.tree.map(itemgetter([i]), mean), numbers.T[season == i].ravel()
+        own = jax.device_put(own)
         blocks = np.split(wanted, range(_POOL_BLOCK, len(wanted), _POOL_BLOCK))
         made = np.concatenate([_means_of(own, key, fill(x, _POOL_BLOCK)) for x in blocks])
         found[season == i] = made[: len(wanted)].reshape(-1, *found.shape[1:])

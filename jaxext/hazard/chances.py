@@ -53,7 +53,7 @@ def _has_several_fields(question: Question) -> bool:
     return len({c.field for x in question.events for c in x.conditions}) > 1
 
 
-def _by_splitting(model: FittedModel, question: Question, seed: int, workers: Workers) -> Chances:
+def _of_steps(model: FittedModel, question: Question, seed: int, workers: Workers) -> Chances:
     trial = trials.at_estimate(model, question, question.dates)
     chosen = trials.averaged(model, trial, _RUNS if model.estimator.for_risk else _PARAMETER_DRAWS)
     found = independent = probability.estimate(chosen, seed, workers, "probability")
@@ -63,16 +63,20 @@ def _by_splitting(model: FittedModel, question: Question, seed: int, workers: Wo
     # All resamples have the same noise, so that little of their spread comes from simulation.
     evaluate = partial(probability.conditional, key=(seed, 3))
     resampled = interval.resampled(model, question, trial, evaluate, workers)
-    years = None
-    if question.has_spells and question.follows_on:
-        experiment = Experiment.of(model, question, seed, spells.effort(question))
-        judge = judging.Shifted(experiment.statistic(question.events[0]))
-        (curves,) = spells.simulate(experiment, judge, workers)
-        x = curves.harshness(np.asarray(found.mean), judging.MILDER)
-        years = Simulated(experiment, curves, x, rarity(resampled))
-    return Chances(
-        found, resampled, independent.mean, probability.shares(chosen, seed, workers), years
-    )
+    shares = probability.shares(chosen, seed, workers)
+    return Chances(found, resampled, independent.mean, shares, None)
+
+
+def _by_splitting(model: FittedModel, question: Question, seed: int, workers: Workers) -> Chances:
+    if not (question.has_spells and question.follows_on):
+        return _of_steps(model, question, seed, workers)
+    experiment = Experiment.of(model, question, seed, spells.effort(question))
+    with experiment.preparing(workers):
+        steps = _of_steps(model, question, seed, workers)
+    judge = judging.Shifted(experiment.statistic(question.events[0]))
+    (curves,) = spells.simulate(experiment, judge, workers)
+    x = curves.harshness(np.asarray(steps.found.mean), judging.MILDER)
+    return steps._replace(years=Simulated(experiment, curves, x, rarity(steps.resampled)))
 
 
 def _eased(question: Question) -> tuple[list[Resolved], np.ndarray]:

@@ -1,8 +1,10 @@
 """A question put to simulated years: many at the estimate, and fewer for each resample."""
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +20,9 @@ from jaxext.hazard.judging import Judge, Moving
 from jaxext.hazard.question import Question
 from jaxext.hazard.statistics import FARTHEST, SiteShare
 from jaxext.margins.protocol import Margin
+from jaxext.runtime.background import meanwhile
 from jaxext.runtime.jobs import Arrays, Progress
-from jaxext.runtime.workers import Workers
+from jaxext.runtime.workers import Workers, run_task
 from jaxext.stations import windows
 from jaxext.stations.calendar import in_months, months_held, year_of
 from jaxext.stations.time_step import YEARLY, calendar_year
@@ -122,6 +125,13 @@ class Experiment:
             counted &= np.all([np.roll(held, lag) for lag in lags[: len(dates)]], axis=0)
         return cls(model, question, climate, layout, counted, fields, effort, seed)
 
+    @contextlib.contextmanager
+    def preparing(self, workers: Workers) -> Iterator[None]:
+        """Get ready on a spare core, during the block."""
+        chore = partial(run_task, self._prepare, workers.device, None, ())
+        with meanwhile(*([chore] if workers.threads > 1 else [])):
+            yield
+
     @property
     def _cells_a_year(self) -> int:
         return len(self.counted) * (self.layout.weights.size + _ORDER_CELLS)
@@ -164,6 +174,11 @@ class Experiment:
         scale = self._scale(self.model.record.margins)
         generator = self.layout.generator(dependences, scale, independent)
         return Years.of(generator, self.layout.weights, self.climate.persistence)
+
+    def _prepare(self, _: None) -> None:
+        """Fit the persistence, and compile the code for these years."""
+        years = self._years(self.model.estimates)
+        next(years.blocks(self.seed, 0, 0, years.ordered(self.seed, 0, 0, 1)))
 
     def at_estimate(self, judge: Judge, workers: Workers, independent: bool = False) -> np.ndarray:
         """The judge's counts (years, steps, counts). Fields that are ``independent`` get fewer years."""
