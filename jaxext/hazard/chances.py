@@ -24,8 +24,9 @@ _PARAMETER_DRAWS = 40
 # The runs in a round where the parameters are the same in each, and where less precision will do.
 _RUNS = 10
 _FEWER_RUNS = 5
-# An event on sums or means has this many versions, from its own height down to the lowest.
-_VERSIONS = 41
+# The milder versions of an event on sums or means lie at these heights, whatever its own. So events that
+# differ only in their threshold are extrapolated along one line.
+_HEIGHTS = np.arange(-3, 7, 0.25)
 _LOWEST = -3.0
 _HIGHEST = 12.0
 
@@ -89,14 +90,16 @@ def _eased(question: Question) -> tuple[list[Resolved], np.ndarray]:
         ]
         for x in question.events
     ]
-    easing = np.linspace(max(max(map(max, heights)) - _LOWEST, 1), 0, _VERSIONS)
+    easing = np.append(np.maximum(max(map(max, heights)) - _HEIGHTS, 0), 0)
     found = []
     for event, own in zip(question.events, heights, strict=True):
         edges = []
         for c, height in zip(event.conditions, own, strict=True):
-            wanted = np.maximum(height - easing[:-1], _LOWEST - 1)
+            wanted = np.maximum(height - easing, _LOWEST - 1)
             milder = ladder.thresholds(margins, record, event, c, question.dates, wanted)
-            edges.append(c.sign * np.minimum(c.sign * np.append(milder, c.edge), c.sign * c.edge))
+            edges.append(
+                c.sign * np.minimum(c.sign * np.where(easing > 0, milder, c.edge), c.sign * c.edge)
+            )
         found.append(ladder.with_ladder(event, np.array(edges)))
     return found, easing
 
@@ -149,7 +152,7 @@ def _by_years(model: FittedModel, question: Question, seed: int, workers: Worker
         raise InputError("The given event never happens in simulated years, or is impossible.")
     if _has_several_fields(question):
         apart = np.moveaxis(experiment.at_estimate(judge, workers, independent=True), -1, 0)
-        tallies = [tally(x, experiment.counted, _VERSIONS, 1, False) for x in apart]
+        tallies = [tally(x, experiment.counted, len(easing), 1, False) for x in apart]
         independent = _conditional([SpellCurve.of(x, -easing, apart.shape[1]) for x in tallies])
     resampled = np.array(
         [_conditional(list(x)) for x in zip(*(x.others for x in each), strict=True)]

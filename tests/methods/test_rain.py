@@ -192,6 +192,7 @@ def test_one_station_is_enough_for_a_risk(data):
 
 @slow
 @pytest.mark.filterwarnings("ignore::jaxext.DataWarning")
+@pytest.mark.filterwarnings("ignore:discharge at V123521001 is 0.32:jaxext.DataWarning")
 def test_frances_winter_rain_with_high_water():
     event = jx.Event(above={"prcp": 5, "discharge": "q0.75"}, share=0.5)
     risk = jx.risk(shared("data/france_1999_2018.csv.gz"), event, months=WINTER)

@@ -27,7 +27,7 @@ def _spells(found: Any, plural: str) -> dict[str, str]:
     rate, (low, high) = found.spells_per_year, found.spells_interval
     least = f" of {found.duration} {plural} or more" if found.duration > 1 else ""
     years, *ends = (amount(1 / x if x else math.inf) for x in (rate, high, low))
-    period = f"{years} years ({' to '.join(ends)})"
+    period = f"{years} years ({' to '.join(ends)})" if high else "never"
     lines = {
         "Spells a year": f"{rate:.3g}{least} ({low:.3g} to {high:.3g}; observed "
         f"{found.observed_spells_per_year:.3g})"
