@@ -15,6 +15,9 @@ from jaxext.margins.record import Record
 from jaxext.stations import resampling
 from jaxext.stations.time_step import Step, time_step
 
+# A pool of days fills the space of more fields than this too thinly to follow the guide closely.
+_MOST_FIELDS = 3
+
 
 class Layout(NamedTuple):
     """Where and when years are made.
@@ -100,7 +103,7 @@ class Climate:
         return Layout(dates, season, places, weights, np.arange(len(followed), len(weights)))
 
     def remarks(self) -> Iterator[str]:
-        """Where the record is too short to show its persistence."""
+        """Where the record is too short to show its persistence, or the years fall short of it."""
         plural = self.step.plural
         if not self.fitter.shows_persistence:
             yield (
@@ -111,4 +114,9 @@ class Climate:
             yield (
                 "A record this short shows little of slow persistence, so long spells and the spread "
                 "between simulated years may be understated."
+            )
+        if self.record.scores.shape[-1] > _MOST_FIELDS:
+            yield (
+                f"With more than {_MOST_FIELDS} fields, simulated {plural} persist less than the record's, so "
+                "long spells are understated. For spells, fit only the fields that you need."
             )

@@ -32,8 +32,8 @@ _FARTHEST = 8.0
 # The days of the pool whose means are made at once.
 _POOL_BLOCK = 2**13
 # Sets the number of slabs in which the next field is ranked. It balances their width against the noise
-# of ranks among few days.
-_SLABS = 2.0
+# of ranks among few days, so that the last field follows the guide about as closely as the first.
+_SLABS = 16.0
 
 
 def _guide_year(
@@ -102,7 +102,7 @@ def _slabs(num_days: int, num_fields: int) -> list[np.ndarray]:
     for left in range(num_fields, 1, -1):
         sizes = np.bincount(slab := found[-1])
         share = (places - (np.cumsum(sizes) - sizes)[slab] + 0.5) / sizes[slab]
-        counts = np.ceil(_SLABS * sizes ** (1 / (left + 1))).astype(int)
+        counts = np.ceil((_SLABS / num_fields * sizes) ** (1 / (left + 1))).astype(int)
         within = (counts[slab] * ndtr(ndtri(share) / np.sqrt(left + 1))).astype(int)
         found.append((np.cumsum(counts) - counts)[slab] + within)
     return found
