@@ -117,6 +117,6 @@ class Climate:
             )
         if self.record.scores.shape[-1] > _MOST_FIELDS:
             yield (
-                f"With more than {_MOST_FIELDS} fields, simulated {plural} persist less than the record's, so "
-                "long spells are understated. For spells, fit only the fields that you need."
+                f"With more than {_MOST_FIELDS} fields, simulated {plural} persist less than the "
+                "record's, so long spells are understated. Fit only the fields that you need."
             )
