@@ -72,7 +72,7 @@ def _by_splitting(model: FittedModel, question: Question, seed: int, workers: Wo
     if not (question.has_spells and question.follows_on):
         return _of_steps(model, question, seed, workers)
     experiment = Experiment.of(model, question, seed, spells.effort(question))
-    with experiment.preparing(workers):
+    with workers.preparing(experiment.prepare):
         steps = _of_steps(model, question, seed, workers)
     judge = judging.Shifted(experiment.statistic(question.events[0]))
     (curves,) = spells.simulate(experiment, judge, workers)
@@ -105,7 +105,7 @@ def _eased(question: Question) -> tuple[list[Resolved], np.ndarray]:
 
 
 class _Joint(NamedTuple):
-    """Judges all of a question's events together, then any given one, and counts the first one's sites."""
+    """Judges all of a question's events together, and then any given one."""
 
     ladders: OnLadders
 

@@ -1,10 +1,8 @@
 """A question put to simulated years: many at the estimate, and fewer for each resample."""
 
-import contextlib
 import dataclasses
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +18,8 @@ from jaxext.hazard.judging import Judge, Moving
 from jaxext.hazard.question import Question
 from jaxext.hazard.statistics import FARTHEST, SiteShare
 from jaxext.margins.protocol import Margin
-from jaxext.runtime.background import meanwhile
 from jaxext.runtime.jobs import Arrays, Progress
-from jaxext.runtime.workers import Workers, run_task
+from jaxext.runtime.workers import Workers
 from jaxext.stations import windows
 from jaxext.stations.calendar import in_months, months_held, year_of
 from jaxext.stations.time_step import YEARLY, calendar_year
@@ -109,9 +106,7 @@ class Experiment:
         )
         fields = []
         for name in question.observed.fields if question.has_windows else ():
-            field, kind, length = (
-                windows.Window(name) if name in model.fields else windows.parse(name)
-            )
+            field, kind, length = windows.parse(name, model.fields)
             fields.append(
                 Moving(model.fields.index(field), length, 1 / length if kind == "mean" else 1)
             )
@@ -124,13 +119,6 @@ class Experiment:
             )
             counted &= np.all([np.roll(held, lag) for lag in lags[: len(dates)]], axis=0)
         return cls(model, question, climate, layout, counted, fields, effort, seed)
-
-    @contextlib.contextmanager
-    def preparing(self, workers: Workers) -> Iterator[None]:
-        """Get ready on a spare core, during the block."""
-        chore = partial(run_task, self._prepare, workers.device, None, ())
-        with meanwhile(*([chore] if workers.threads > 1 else [])):
-            yield
 
     @property
     def _cells_a_year(self) -> int:
@@ -175,7 +163,7 @@ class Experiment:
         generator = self.layout.generator(dependences, scale, independent)
         return Years.of(generator, self.layout.weights, self.climate.persistence)
 
-    def _prepare(self, _: None) -> None:
+    def prepare(self) -> None:
         """Fit the persistence, and compile the code for these years."""
         years = self._years(self.model.estimates)
         next(years.blocks(self.seed, 0, 0, years.ordered(self.seed, 0, 0, 1)))

@@ -107,9 +107,7 @@ class Study:
         data, margins = windows.derive(self.data, names), self.margins
         bounds = {}
         for name in names:
-            field, kind, length = (
-                windows.Window(name) if name in self.fields else windows.parse(name)
-            )
+            field, kind, length = windows.parse(name, self.fields)
             bounds[name] = np.array(margins.bounds[field][:2]) * (length if kind == "sum" else 1)
         kind = margins.kind if margins.traits.in_units else kinds.RANKS.name
         with warnings.catch_warnings(action="ignore", category=DataWarning):

@@ -4,6 +4,7 @@ import collections
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -12,6 +13,7 @@ import numpy as np
 from jaxext.errors import InputError
 from jaxext.messages import warn
 from jaxext.runtime import jobs
+from jaxext.runtime.background import meanwhile
 from jaxext.runtime.checkpoint import Checkpoint
 from jaxext.runtime.cores import SINGLE_THREADED_BLAS, num_cores
 from jaxext.runtime.devices import find_devices, place
@@ -92,6 +94,13 @@ class Workers(NamedTuple):
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """``function(*arguments)``, on a worker and its device."""
         return self.map(_unshared, None, [(function, *arguments)])[0]
+
+    def preparing(
+        self, function: Callable[..., Any], *arguments: Any
+    ) -> contextlib.AbstractContextManager[None]:
+        """Run ``function(*arguments)`` during a block to fill its caches, if a thread is to spare."""
+        chore = partial(run_task, _unshared, self.device, None, (function, *arguments))
+        return meanwhile(*([chore] if self.threads > 1 else []))
 
     def gather(
         self, stage: str, function: Callable[..., Any], arguments: Sequence[Sequence[Any]]

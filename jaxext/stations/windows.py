@@ -1,7 +1,7 @@
 """Fields that are sums or means of another over several time steps, such as ``prcp:sum3``."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,9 +22,9 @@ class Window(NamedTuple):
     length: int = 1
 
 
-def parse(name: str) -> Window:
-    """What a field's name asks for. A plain name is a window of one step."""
-    match = _NAME.fullmatch(name)
+def parse(name: str, present: Container[str] = ()) -> Window:
+    """What a field's name asks for. A plain name, or one that is ``present`` as it is, is one step."""
+    match = None if name in present else _NAME.fullmatch(name)
     return Window(match[1], match[2], int(match[3])) if match else Window(name)
 
 

@@ -1,7 +1,6 @@
 """Fits for risks: a dependence for each season, refitted with the margins to resamples of the record."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,9 +25,8 @@ from jaxext.results.fit import Fit
 from jaxext.results.fit_file import Season
 from jaxext.results.settings import Settings
 from jaxext.results.study import Study
-from jaxext.runtime.background import meanwhile
 from jaxext.runtime.jobs import Arrays, Progress
-from jaxext.runtime.workers import Workers, run_task
+from jaxext.runtime.workers import Workers
 from jaxext.samplers.problem import constrain_all
 from jaxext.stations.calendar import dated, show_months
 from jaxext.stations.time_step import time_step
@@ -101,8 +99,7 @@ def _factor(study: Study, plan: Plan, each: Resamples, count: int, workers: Work
     targets = cells.of_record()
     for target, window in zip(targets, plan.windows, strict=True):
         _check_overlap(study, window, bool(target.shares.any()))
-    compiling = partial(run_task, likelihood.prepare, workers.device, prior, targets[:1])
-    with meanwhile(*([compiling] if workers.threads > 1 else [])):
+    with workers.preparing(likelihood.prepare, prior, targets[0]):
         shares = _resampled(cells.shares, each, count, workers)
     best = workers.complete(
         "fitting the tails", _estimate, prior, [(x, each.seed) for x in targets]
