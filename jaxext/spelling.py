@@ -10,7 +10,8 @@ _ALIKE = (
     "above anisotropy at below bounds box century checkpoint covariance cuts daily date-format decimal "
     "dependence device drop-impossible-dates duration encoding end exclude-sites fields fix grid held-out "
     "margins method min-coverage missing months nugget only-sites out pick sampler scale share sheet "
-    "sites start tail-share thin time-zone trend year yearly years estimate-only"
+    "sites start tail-share thin time-zone trend year yearly years estimate-only reverse pair-by-pair "
+    "subset-factors"
 )
 _ROLES = "site time lon lat x y hour variable value"
 _ARGUMENTS = {

@@ -4,10 +4,10 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxext.dependence.factor import spatial_root
+from jaxext.dependence.coregional import spatial_root
 from jaxext.model import integrated, laplace, observe
 from jaxext.model.correlation import joint_correlation, mixing
-from jaxext.model.params import Params
+from jaxext.model.params import Params, oriented
 from jaxext.model.simulation import from_independent_fields, to_uniform
 
 _between = jax.jit(joint_correlation)
@@ -60,9 +60,8 @@ def draw_given(
     """
     (n, d, p), m = scores.shape, len(points)
     with jax.enable_x64(True):
-        sums, x = jax.device_get(
-            integrated.sample_sums(_key(rng), params, observe(scores, stations), count)
-        )
+        data = observe(oriented(scores, params.reverse), stations)
+        sums, x = jax.device_get(integrated.sample_sums(_key(rng), params, data, count))
         free = _independent_fields(rng, params, np.vstack([stations, points]), n * count)
         free = np.tensordot(jax.jit(mixing)(params), free, 1).reshape(p, d + m, n, count)
         among, across = (

@@ -159,9 +159,16 @@ class Model:
     covariance
         Default: exponential.
     nugget
-        Add a nugget to each latent field.
+        Add a nugget to each latent field. Default: only with the pairwise method.
     anisotropy
         Add geometric anisotropy.
+    reverse
+        The fields whose low extremes go with the others' high ones, separated by commas; or none.
+        Default: the pairwise method chooses, and the others reverse none.
+    pair_by_pair
+        Move each two series' correlation towards the record's. Default: with the pairwise method.
+    subset_factors
+        Give subsets of the fields factors of their own. Default: with the pairwise method.
     dependence
         The paper's factor copula (the default), or a Gaussian one with the record's correlations.
     cuts
@@ -178,8 +185,11 @@ class Model:
     covariance: Literal["exponential", "matern32", "matern52", "powered_exponential"] = (
         "exponential"
     )
-    nugget: bool = False
+    nugget: Annotated[bool | None, Parameter(negative="--no-nugget")] = None
     anisotropy: bool = False
+    reverse: str | None = None
+    pair_by_pair: Annotated[bool | None, Parameter(negative="--no-pair-by-pair")] = None
+    subset_factors: Annotated[bool | None, Parameter(negative="--no-subset-factors")] = None
     dependence: Literal["factor", "gaussian"] = "factor"
     cuts: str | None = None
     tail_share: float | None = None
@@ -189,6 +199,7 @@ class Model:
             "fix": numbers_by_name(self.fix or (), "--fix"),
             "bounds": ranges(self.bounds or (), "--bounds"),
             "cuts": split(self.cuts, "--cuts", float),
+            "reverse": split(self.reverse, "--reverse", str),
         }
 
 

@@ -8,9 +8,19 @@ import numpy as np
 from jax import Array
 from scipy.special import ndtri, owens_t
 
-from jaxext.dependence.protocol import Places, multiply_by_season, orthonormal
+from jaxext.dependence.protocol import Places, multiply_by_season, one_season, orthonormal
 from jaxext.errors import InputError
 from jaxext.model.params import Params
+
+# Correlations from different days need not fit together. Eigenvalues are raised to this, so that they do.
+_LEAST_EIGENVALUE = 1e-3
+
+
+def made_valid(rho: np.ndarray) -> np.ndarray:
+    """A correlation matrix near some pairwise correlations, which may be at odds with each other."""
+    values, vectors = np.linalg.eigh((rho + rho.T) / 2)
+    rho = vectors * np.maximum(values, _LEAST_EIGENVALUE) @ vectors.T
+    return rho / np.sqrt(np.outer(np.diag(rho), np.diag(rho)))
 
 
 class GaussianMean(NamedTuple):
@@ -31,6 +41,16 @@ class GaussianCopula(NamedTuple):
     """The transposed Cholesky factor (seasons, series, places, fields) of some series' correlations."""
 
     root: Array
+
+    @classmethod
+    def of(cls, correlation: np.ndarray, independent: bool) -> "GaussianCopula":
+        """From correlations (f, m, f, m). Those between ``independent`` fields are left out."""
+        num_fields, num_places = correlation.shape[:2]
+        if independent:
+            correlation = correlation * np.eye(num_fields)[:, None, :, None]
+        size = num_fields * num_places
+        root = np.linalg.cholesky(correlation.transpose(1, 0, 3, 2).reshape(size, size))
+        return cls._make([one_season(root.T).reshape(1, size, num_places, num_fields)])
 
     @property
     def dimension(self) -> int:
@@ -79,6 +99,9 @@ class GaussianDependence(NamedTuple):
             found[f"correlation[{label}]"] = block[..., pairs | (size == 1)].mean(axis=-1)
         return found
 
+    def reversed_fields(self, fields: Sequence[str]) -> list[str]:
+        return []
+
     def remarks(self) -> Iterator[str]:
         yield (
             "Each two series have a correlation of their own. Those shown are the means between the "
@@ -97,12 +120,7 @@ class GaussianDependence(NamedTuple):
                 "other places. Fit it again without --dependence."
             )
         chosen = self.correlation[np.ix_(*[np.asarray(fields), places.stations] * 2)].astype(float)
-        if independent:
-            chosen *= np.eye(len(fields))[:, None, :, None]
-        size = len(fields) * len(places.stations)
-        root = np.linalg.cholesky(chosen.transpose(1, 0, 3, 2).reshape(size, size))
-        root = np.ascontiguousarray(root.T, np.float32).reshape(1, size, -1, len(fields))
-        return GaussianCopula._make([root])
+        return GaussianCopula.of(chosen, independent)
 
     def chi(self, positions: np.ndarray, thresholds: np.ndarray, rough: bool = False) -> np.ndarray:
         """By Owen's (1956) T function, for the bivariate normal orthant. Both tails are alike."""

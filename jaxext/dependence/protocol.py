@@ -73,6 +73,9 @@ class Dependence(Protocol):
     def scalars(self, fields: Sequence[str]) -> dict[str, np.ndarray]:
         """The numbers that a summary shows, by label."""
 
+    def reversed_fields(self, fields: Sequence[str]) -> list[str]:
+        """Those whose low extremes it ties to the others' high ones."""
+
     def remarks(self) -> Iterator[str]:
         """What a reader of those numbers should also know."""
 
@@ -98,6 +101,11 @@ def orthonormal(slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     # The signs are fixed, so that nearly equal copulas make nearly equal days of one noise.
     signs = np.where(np.diagonal(r, axis1=1, axis2=2) < 0, -1, 1)[..., None]
     return np.ascontiguousarray(signs * q.mT, np.float32), (signs * r).astype(np.float32)
+
+
+def one_season(array: np.ndarray) -> np.ndarray:
+    """An array of a copula: in single precision, with an axis for its one season."""
+    return np.ascontiguousarray(array, np.float32)[None]
 
 
 def join_seasons(copulas: Sequence[Copula]) -> Copula:

@@ -21,6 +21,7 @@ from jaxext.methods import memory_needs
 from jaxext.methods.placement import Placement
 from jaxext.methods.posterior.sample import sampled
 from jaxext.model import integrated
+from jaxext.model.params import oriented
 from jaxext.model.quantile_table import tabulate
 from jaxext.results.fit import Fit
 from jaxext.runtime.checkpoint import digest
@@ -52,10 +53,16 @@ def _score(theta: Array, problem: Problem, weights: Array) -> Array:
 
 
 def _resampled_score(
-    problem: Problem, _: Arrays, theta: np.ndarray, record: Record, seed: int, i: int
+    problem: Problem,
+    _: Arrays,
+    theta: np.ndarray,
+    record: Record,
+    reverse: np.ndarray | None,
+    seed: int,
+    i: int,
 ) -> Iterator[Progress]:
     scores, weights = _resample(record, seed, i)
-    filled = np.where(np.isnan(scores), 0.5, scores).T
+    filled = np.where(np.isnan(scores), 0.5, oriented(scores, reverse)).T
     data = problem.data._replace(
         scores=jax.device_put(filled, problem.data.scores.sharding),
         table=tabulate(filled, np.asarray(problem.data.observed)),
@@ -103,7 +110,9 @@ def adjust(
     with where.workers(
         study, identity, memory_needs.integrating(study.record.scores, count)
     ) as workers:
-        arguments = [(centre, study.record, schedule.seed, i) for i in range(count + 1)]
+        arguments = [
+            (centre, study.record, study.reverse, schedule.seed, i) for i in range(count + 1)
+        ]
         found = workers.complete("adjusting", _resampled_score, problem, arguments)
     gradients = np.array([one["gradient"] for one in found])
     draws = constrain_all(problem.prior, _corrected(theta, gradients[1:] - gradients[0]))

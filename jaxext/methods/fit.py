@@ -17,7 +17,6 @@ from jaxext.methods.tails.bootstrap import match_tails
 from jaxext.model.covariance import Correlation
 from jaxext.results.fit import Fit, announce
 from jaxext.samplers.schedule import make_schedule
-from jaxext.stations import ties
 
 
 def fit(
@@ -32,8 +31,11 @@ def fit(
     fix: Mapping[str, Any] | None = None,
     priors: Mapping[str, Any] | None = None,
     covariance: str | Correlation = "exponential",
-    nugget: bool = False,
+    nugget: bool | None = None,
     anisotropy: bool = False,
+    reverse: str | Sequence[str] | None = None,
+    pair_by_pair: bool | None = None,
+    subset_factors: bool | None = None,
     dependence: str = "factor",
     cuts: Sequence[float] | None = None,
     tail_share: float | None = None,
@@ -55,7 +57,7 @@ def fit(
     Args:
         data: a Dataset from ``read``, anything that ``read`` takes, or an array (days, sites, fields).
         coords: for an array, planar coordinates (sites, 2), or a mapping with "lon" and "lat".
-        fields: the variables to fit. Their order matters, since the mixing is triangular.
+        fields: the variables to fit. Their order matters to a posterior, whose mixing is triangular.
         margins: "shaped", "seasonal", "ranks", "pooled" or "uniform"; see ``fit_margins``.
         trend: add a linear trend to shaped or seasonal margins.
         bounds: the range of some fields, such as ``{"rh": (0, 100), "flow": (0, None)}``.
@@ -64,8 +66,13 @@ def fit(
         priors: NumPyro distributions by name or label.
         covariance: "exponential", "matern32", "matern52", "powered_exponential", or a JAX function
             of distance over lengthscale.
-        nugget: add a nugget to each latent field.
+        nugget: add a nugget to each latent field. By default, only the pairwise method does.
         anisotropy: add geometric anisotropy.
+        reverse: the fields whose low extremes go with the others' high ones, or "none". By default the
+            pairwise method chooses them, and the other methods reverse none.
+        pair_by_pair: let the pairwise method move each two series' correlation towards the record's,
+            as it does by default.
+        subset_factors: let it give subsets of the fields factors of their own, as it does by default.
         dependence: "factor", the paper's copula; or "gaussian", a baseline with the record's correlations.
         cuts: the levels between the cells of the pairwise method; by default 0.05, 0.2, 0.8 and 0.95.
         tail_share: the share of the values in each Pareto tail of the margins; see ``fit_margins``.
@@ -108,13 +115,17 @@ def fit(
         covariance=covariance,
         nugget=nugget,
         anisotropy=anisotropy,
+        reverse=reverse,
+        pair_by_pair=pair_by_pair,
+        subset_factors=subset_factors,
+        checkpoint=checkpoint,
         dependence=dependence,
         cuts=cuts,
         tail_share=tail_share,
         pairwise=None if (method, sampler) == (None, "collapsed") else method == "pairwise",
     )
     if method is None:
-        method = "pairwise" if study.model.needs_pairwise or ties.heavy(study.data) else "posterior"
+        method = "pairwise" if study.pairwise else "posterior"
     where = Placement(progress_bar, device, checkpoint, executor)
     if method == "posterior":
         return announce(posterior(study, schedule, where))

@@ -27,15 +27,19 @@ def _fingerprint(covariance: str | Correlation) -> Any:
 def identity(study: Study) -> dict[str, Any]:
     """What must be the same for stored work to belong to a study, by its name in messages."""
     # Only what the user gave is hashed, since computed values differ between processors.
-    places, priors = sites.coordinates(study.data), study.model.priors
+    places, model, priors = sites.coordinates(study.data), study.model, study.model.priors
     bounds = {f: list(x[:2]) for f, x in study.margins.bounds.items() if x.source == "--bounds"}
     return {
         "bounds": bounds or None,
         "data": [study.fields, digest(study.record.values, study.record.times, places)],
         "margins": [study.margins.kind, study.margins.trend],
         "tail share": study.margins.tail_share,
-        "cuts": study.model.cuts,
-        "dependence": None if study.model.dependence == "factor" else study.model.dependence,
+        "cuts": model.cuts,
+        "dependence": None if model.dependence == "factor" else model.dependence,
+        "--reverse": "chosen" if model.reverse is None else list(model.reverse) or None,
+        "--pair-by-pair": model.pair_by_pair or None,
+        "--subset-factors": model.subset_factors or None,
+        "order of the fields": model.order,
         "fixed values": json.dumps(study.model.fix, sort_keys=True),
         "priors": {k: [type(v).__name__, digest(*jax.tree.leaves(v))] for k, v in priors.items()},
         "covariance": [_fingerprint(study.model.covariance), study.prior.names],
@@ -56,13 +60,19 @@ def resumed_warmup(num_warmup: int | None, checkpoint: PathLike | None) -> int |
     return num_warmup
 
 
+def predates_additions(checkpoint: PathLike | None) -> bool:
+    """Whether a run began in checkpoint format 4 or before. It goes on with the paper's model alone."""
+    stored = owner(checkpoint) if checkpoint else {}
+    return bool(stored) and stored["format version"] <= 4
+
+
 def resumed_plan(plan: Plan, checkpoint: PathLike | None) -> Plan:
     """The seasons to fit. A run that began in checkpoint format 4 or before goes on with its own.
 
     Its windows came from other rules for atoms, and from other margins.
     """
     stored = owner(checkpoint) if checkpoint else {}
-    if "event or months" not in stored or stored["format version"] > 4:
+    if "event or months" not in stored or not predates_additions(checkpoint):
         return plan
     windows, focus = stored["event or months"]
     before = Plan([Window(*window) for window in windows], focus)

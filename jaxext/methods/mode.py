@@ -16,7 +16,7 @@ from jaxext.methods.prepare import prepare
 from jaxext.model import integrated
 from jaxext.model.params import Params
 from jaxext.samplers.collapsed import plans, tuning
-from jaxext.samplers.problem import Chains, Problem, params_at
+from jaxext.samplers.problem import Chains, Problem
 
 
 def _log_posterior(problem: Problem, theta: Array) -> Array:
@@ -76,4 +76,4 @@ def find_mode(
     if failure:
         message = f"The search stopped short of the mode: {failure}. Try another seed."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    return params_at(problem.prior, theta)
+    return study.params_at(problem.prior, theta)

@@ -75,7 +75,8 @@ def fit_for(
     trend = model.get("trend") or year is not None
 
     def prepared(fields: Sequence[str]) -> Study:
-        return prepare(data, **{**model, "fields": fields, "trend": trend}, pairwise=True)
+        own = {**model, "fields": fields, "trend": trend}
+        return prepare(data, **own, pairwise=True, checkpoint=where.checkpoint)
 
     study = with_fields(
         prepared, [model["fields"]] if model.get("fields") else fields_to_fit(*events, model)

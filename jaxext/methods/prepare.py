@@ -7,11 +7,15 @@ import jax
 import numpy as np
 import xarray as xr
 
+from jaxext.analysis import opposite_tails
 from jaxext.errors import InputError
+from jaxext.files import PathLike
 from jaxext.margins.bounds import Stated
 from jaxext.margins.estimate import estimate
 from jaxext.margins.trend import ignored
 from jaxext.messages import some, warn
+from jaxext.methods.identity import predates_additions
+from jaxext.methods.pairwise.arrangement import mixing_order
 from jaxext.model.covariance import Correlation
 from jaxext.readers import arrays
 from jaxext.readers.read import read
@@ -23,6 +27,7 @@ from jaxext.stations.time_step import time_step
 # Each further cut adds cells, and time with their square. Cells beyond the last level would be empty.
 _MOST_CUTS = 8
 _OUTERMOST_CUT = 0.005
+_ONLY_PAIRWISE = ("cuts", "dependence", "pair_by_pair", "subset_factors")
 
 
 def _checked_cuts(cuts: Sequence[float] | None) -> list[float] | None:
@@ -38,21 +43,31 @@ def _checked_cuts(cuts: Sequence[float] | None) -> list[float] | None:
     return levels.tolist()
 
 
-def _check_dependence(model: ModelChoice, may_be_pairwise: bool) -> None:
-    if model.dependence not in DEPENDENCES:
+def _check_dependence(stated: Mapping[str, Any], may_be_pairwise: bool) -> bool:
+    """Check the options that are not at their defaults. Returns whether they need the pairwise method."""
+    dependence = stated.get("dependence", "factor")
+    if dependence not in DEPENDENCES:
+        raise InputError(f"Unknown dependence {dependence!r}: choose {' or '.join(DEPENDENCES)}.")
+    own = [name for name in _ONLY_PAIRWISE if name in stated]
+    if own and not may_be_pairwise:
+        option = f"dependence {dependence}" if own[0] == "dependence" else own[0].replace("_", "-")
+        raise InputError(f"--{option} goes only with --method pairwise, which risks use.")
+    if dependence == "gaussian" and (others := [name for name in stated if name != "dependence"]):
         raise InputError(
-            f"Unknown dependence {model.dependence!r}: choose {' or '.join(DEPENDENCES)}."
+            f"A Gaussian copula takes its correlations from the record, so {some(others)} cannot be set."
         )
-    if model.needs_pairwise and not may_be_pairwise:
-        option = "--cuts" if model.cuts else f"--dependence {model.dependence}"
-        raise InputError(f"{option} goes only with --method pairwise, which risks use.")
-    stated = [k for k in ("fix", "priors", "nugget", "anisotropy", "cuts") if getattr(model, k)]
-    if model.covariance != "exponential":
-        stated.append("covariance")
-    if model.dependence == "gaussian" and stated:
+    return bool(own)
+
+
+def _checked_reverse(reverse: str | Sequence[str] | None, fields: list[str]) -> list[str] | None:
+    if reverse is None:
+        return None
+    names = [reverse] if isinstance(reverse, str) else list(reverse)
+    if unknown := [name for name in names if name not in fields and name != "none"]:
         raise InputError(
-            f"A Gaussian copula takes its correlations from the record, so {some(stated)} cannot be set."
+            f"--reverse names {some(unknown)}, which is not among the fields: {some(fields)}."
         )
+    return [field for field in fields if field in names]
 
 
 def _as_dataset(data: Any, coords: Any, fields: Sequence[str] | None) -> xr.Dataset:
@@ -90,24 +105,41 @@ def prepare(
     fix: Mapping[str, Any] | None = None,
     priors: Mapping[str, Any] | None = None,
     covariance: str | Correlation = "exponential",
-    nugget: bool = False,
+    nugget: bool | None = None,
     anisotropy: bool = False,
+    reverse: str | Sequence[str] | None = None,
+    pair_by_pair: bool | None = None,
+    subset_factors: bool | None = None,
     dependence: str = "factor",
     cuts: Sequence[float] | None = None,
     tail_share: float | None = None,
     pairwise: bool | None = False,
+    checkpoint: PathLike | None = None,
 ) -> Study:
     """Check the data and the model once, and fit the margins. The arguments are those of ``fit``.
 
     Args:
         pairwise: whether the study is for the pairwise method, which alone takes atoms or a single
             site. With None, it is if the ties are heavy, or if the model needs that method.
+        checkpoint: that of the run, whose model the defaults follow.
     """
     if missing not in ("integrate", "drop"):
         raise InputError(f"--missing takes integrate or drop, not {missing!r}.")
-    choices = dict(fix or {}), dict(priors or {}), covariance, bool(nugget), bool(anisotropy)
-    model = ModelChoice(*choices, dependence, _checked_cuts(cuts))
-    _check_dependence(model, pairwise is not False)
+    stated = {
+        "fix": fix,
+        "priors": priors,
+        "nugget": nugget,
+        "anisotropy": anisotropy,
+        "cuts": (cuts := _checked_cuts(cuts)),
+        "covariance": covariance != "exponential",
+        "dependence": dependence != "factor" and dependence,
+        "reverse": reverse not in ("none", ["none"]) and reverse,
+        "pair_by_pair": pair_by_pair,
+        "subset_factors": subset_factors,
+    }
+    needs_pairwise = _check_dependence(
+        {k: x for k, x in stated.items() if x}, pairwise is not False
+    )
     data = _as_dataset(data, coords, fields)
     seen = ~np.isnan(cube(data))
     keep = (
@@ -120,7 +152,7 @@ def prepare(
         data = data.isel(time=keep)
     for obstacle in checks.obstacles(data, 1):
         raise InputError(obstacle)
-    censor = pairwise or model.needs_pairwise or _needs_censoring(data, pairwise is None)
+    censor = pairwise or needs_pairwise or _needs_censoring(data, pairwise is None)
     if not censor and data.sizes["site"] < checks.MIN_SITES:
         raise InputError(next(checks.obstacles(data)))
     for concern in checks.concerns(data):
@@ -131,9 +163,30 @@ def prepare(
         raise InputError(
             f"No site has enough values of {usable.idxmin().item()}. Leave it out of --fields."
         )
-    model.prior(field_names(data), sites.positions(data))
+    names = field_names(data)
+    adds = censor and dependence == "factor" and not predates_additions(checkpoint)
+    # Fixed values and priors are meant for the fields in the user's own order and direction.
+    arranges = adds and len(names) > 1 and not (fix or priors)
+    reverse = _checked_reverse(reverse, names)
+    model = ModelChoice(
+        fix=dict(fix or {}),
+        priors=dict(priors or {}),
+        covariance=covariance,
+        nugget=bool(adds if nugget is None else nugget),
+        anisotropy=bool(anisotropy),
+        dependence=dependence,
+        cuts=cuts,
+        reverse=reverse if arranges else reverse or [],
+        order=mixing_order(fitted.dataset["score"].to_numpy(), names) if arranges else None,
+        pair_by_pair=bool(adds if pair_by_pair is None else pair_by_pair),
+        subset_factors=bool(adds if subset_factors is None else subset_factors),
+    )
+    model.prior(names, sites.positions(data))
     numbers = {key: np.asarray(value, float).tolist() for key, value in model.fix.items()}
-    study = Study(data, fitted, model._replace(fix=numbers))
-    for sentence in ignored(study.record, study.fields):
+    study = Study(data, fitted, model._replace(fix=numbers), pairwise=censor)
+    for sentence in ignored(study.record, names):
         warn(sentence)
+    if reverse is None and not arranges and dependence == "factor":
+        for sentence in opposite_tails.advice(study.record, names):
+            warn(sentence)
     return study

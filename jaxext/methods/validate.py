@@ -204,7 +204,7 @@ def validate(
             "validate fits each event's own fields, so it takes no --fix and no priors."
         )
     seed, years = check_seed(seed), None if held_out is None else [int(x) for x in held_out]
-    study = prepare(data, coords, **model, pairwise=True)
+    study = prepare(data, coords, **model, pairwise=True, checkpoint=checkpoint)
     return backtest(
         study, years, seed, Placement(progress_bar, device, checkpoint, executor), years=True
     )

@@ -4,15 +4,17 @@ As for chi, an orthant is Plackett's integral, averaged over fixed quasi-random 
 are quantiles under those same points, so that even a few hundred of them make an exact copula.
 """
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import logit, ndtri
 
-from jaxext.model import laplace, plackett
+from jaxext.model import laplace, plackett, sharing
 from jaxext.model.correlation import cross_correlation
-from jaxext.model.params import Params, field_betas
+from jaxext.model.params import Params
 
 NUM_POINTS = 512
 _NEWTON_STEPS = 7
@@ -43,30 +45,59 @@ def _quantiles(t: Array, weight: Array, cuts: Array) -> Array:
     return newton(jax.lax.fori_loop(0, _NEWTON_STEPS, lambda _, x: newton(x, held), start), t)
 
 
+class Points(NamedTuple):
+    """The cuts of some groups of fields, as the Gaussian field must pass them at each quasi-random point.
+
+    Attributes:
+        z: (groups, g, cuts, points), as normal scores; ``below`` has their distribution function.
+        weight: that of each point.
+        widening: (p,), of each field's spatial part by rounding.
+        num_factors: how many of each side the points have.
+    """
+
+    z: Array
+    below: Array
+    weight: Array
+    widening: Array
+    num_factors: int
+
+
+def at_points(
+    params: Params, subsets: Array | None, fields: np.ndarray, cuts: Array, blur: Array, count: int
+) -> Points:
+    """For the numbers of the fields (groups, g). The other arguments are those of :func:`probabilities`."""
+    groups = sharing.Groups.of(params, subsets, fields)
+    unit = plackett.exponentials(count, groups.num_factors)
+    # Importance sampling: the factors of a side that has far cuts are drawn larger, and many less so.
+    far = -jnp.log(jnp.stack([1 - cuts.max(), cuts.min()]).clip(max=0.5) * 2)
+    boost = 1 + 0.1 * far * (3 / groups.num_factors) ** 0.5
+    weight = jax.nn.softmax((1 - boost) @ unit.sum(axis=1))
+    widening = jnp.sqrt(1 + blur * (1 + (sharing.scales(params) ** 2).sum(axis=(0, 1)) / 2))
+    t = groups.sums(boost[:, None, None] * unit) / widening[fields, None]
+    w = _quantiles(t, weight, cuts[fields])[..., None] - t[:, :, None]
+    return Points(laplace.to_gaussian(w), _laplace_cdf(w)[0], weight, widening, groups.num_factors)
+
+
 def probabilities(
-    params: Params, offsets: Array, cuts: Array, blur: Array, count: int = NUM_POINTS
+    params: Params,
+    offsets: Array,
+    cuts: Array,
+    blur: Array,
+    count: int = NUM_POINTS,
+    subsets: Array | None = None,
 ) -> Array:
     """(pairs of fields i <= j, m, k + 1, k + 1), for offsets (m, 2 or 3) and ascending cuts (p, k).
 
-    ``blur`` (p,) is the variance that rounding adds to each normal score. Like a nugget, it widens the
-    spatial part against the factors, and weakens its correlations.
+    Args:
+        blur: (p,), the variance that rounding adds to each normal score. Like a nugget, it widens the
+            spatial part against the factors, and weakens its correlations.
+        subsets: (2, subsets), the weights of their factors.
     """
     first, second = np.triu_indices(params.num_fields)
-    unit = plackett.exponentials(count).reshape(2, 3, count)
-    # Importance sampling: the factors of a side that has far cuts are drawn larger.
-    boost = 1 - 0.1 * jnp.log(jnp.stack([1 - cuts.max(), cuts.min()]).clip(max=0.5) * 2)
-    weight = jax.nn.softmax((1 - boost) @ unit.sum(axis=1))
-    upper, lower = boost[:, None, None] * unit
-    a, up, b, down = field_betas(params).trailed(1)
-    # Each field twice, with other factors of its own: two fields do not share theirs.
-    t = a * upper[0] - b * lower[0] + up * upper[1:, None] - down * lower[1:, None]
-    widening = jnp.sqrt(1 + blur * (1 + (a**2 + up**2 + b**2 + down**2)[:, 0] / 2))
-    t /= widening[:, None]
-    w = _quantiles(t, weight, cuts)[..., None] - t[:, :, None]
-    z, below, other = laplace.to_gaussian(w), _laplace_cdf(w)[0], 1 * (first != second)
-    z1, z2 = z[0, first][:, :, None, None], z[other, second][:, None, :, None]
-    series = plackett.series(z1, z2, weight)
-    series = series.at[..., 0].add((below[0, first] * weight) @ below[other, second].mT)
+    pairs = np.column_stack([first, second])
+    z, below, weight, widening, _ = at_points(params, subsets, pairs, cuts, blur, count)
+    series = plackett.series(z[:, 0, :, None, None], z[:, 1, None, :, None], weight)
+    series = series.at[..., 0].add((below[:, 0] * weight) @ below[:, 1].mT)
     weakening = (widening[first] * widening[second])[:, None]
     basis = plackett.basis(cross_correlation(params, offsets)[first, second] / weakening)
     inside = jnp.einsum("qabk,qkm->qmab", series, basis)

@@ -10,21 +10,24 @@ from jaxext.model.params import Params, family
 
 
 def mixing(params: Params) -> Array:
-    """The (p, p) lower triangular L whose L L' is the correlation matrix between fields.
+    """The (p, p) L whose L L' is the correlation matrix between fields, lower triangular in their order.
 
     Written out because LAPACK refuses the singular matrices, such as rho = -1, that one may
     simulate from. The diagonal has a 0 where rho is not positive definite.
     """
     p = params.num_fields
-    pair = {ij: k for k, ij in enumerate(itertools.combinations(range(p), 2))}
+    order = params.order or range(p)
+    pair = {frozenset(ij): k for k, ij in enumerate(itertools.combinations(range(p), 2))}
     rows: list[list[Array]] = []
     for i in range(p):
         row: list[Array] = []
         for j, earlier in enumerate(rows):
-            rest = params.rho[pair[j, i]] - sum(a * b for a, b in zip(row, earlier, strict=False))
+            rho = params.rho[pair[frozenset((order[i], order[j]))]]
+            rest = rho - sum(a * b for a, b in zip(row, earlier, strict=False))
             row.append(rest / jnp.where(earlier[j] > 0, earlier[j], jnp.inf))
         rows.append([*row, jnp.sqrt(jnp.maximum(1.0 - sum(a * a for a in row), 0.0))])
-    return jnp.array([row + [0.0] * (p - len(row)) for row in rows])
+    place = [order.index(field) for field in range(p)]
+    return jnp.array([[rows[i][j] if j <= i else 0.0 for j in place] for i in place])
 
 
 def latent_correlation(params: Params, offset: Array) -> Array:

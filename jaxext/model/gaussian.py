@@ -4,10 +4,12 @@ The pd x pd covariance is never factored: undoing the p x p mixing leaves p inde
 with a d x d matrix.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.linalg import solve_triangular
 from jax.scipy.special import ndtri
@@ -47,10 +49,18 @@ def full_precision(unmix: Array, spatial: Array) -> Array:
     return blocks.reshape(len(unmix) * spatial.shape[-1], -1)
 
 
+def _inverse(root: Array, order: Sequence[int] | None) -> Array:
+    """The inverse of a mixing that is triangular in some order of the fields."""
+    if order is None:
+        return solve_triangular(root, jnp.eye(len(root)), lower=True)
+    back = np.argsort(order)
+    return _inverse(root[np.ix_(order, order)], None)[np.ix_(back, back)]
+
+
 def _complete(params: Params, positions: Array) -> tuple[Precision, Array]:
     """The precision of a complete day, and the log determinant of its covariance."""
     root = keep(mixing(params))
-    unmix = solve_triangular(root, jnp.eye(len(root)), lower=True)
+    unmix = _inverse(root, params.order)
     spatial, determinants = invert(latent_between(params, positions, positions))
     log_determinant = determinants.sum() + 2 * len(positions) * jnp.log(jnp.diagonal(root)).sum()
     return Precision(unmix, spatial, ()), log_determinant

@@ -45,6 +45,7 @@ KINDS = {
     "power": Kind("field", 0, 2, includes_low=False),
     "stretch_east": Kind(None, -math.inf, math.inf),
     "stretch_northeast": Kind(None, -math.inf, math.inf),
+    "reverse": Kind("field", 0, 1),
 }
 
 
@@ -83,7 +84,11 @@ class Params:
         power: (p,) exponent of the powered exponential family.
         stretch_east: anisotropy; positive for a longer range east-west than north-south.
         stretch_northeast: the same for northeast-southwest against northwest-southeast.
+        reverse: (p,) 1 for a field whose scores are 1 less the model's, so that its low extremes go
+            with the others' high ones, and else 0. All other parameters are the model's own.
         covariance: a family's name, or a function of distance over lengthscale.
+        order: the numbers of the fields, in the order in which the mixing is triangular. By default,
+            that of the fields themselves.
 
     A single number stands for all fields, or all pairs.
     """
@@ -98,7 +103,9 @@ class Params:
     power: Any = None
     stretch_east: Any = None
     stretch_northeast: Any = None
+    reverse: Any = None
     covariance: str | Correlation = "exponential"
+    order: Sequence[int] | None = None
 
     def __post_init__(self) -> None:
         given = self.to_dict()
@@ -120,7 +127,17 @@ class Params:
             raise InputError("power goes with covariance='powered_exponential': give both or none.")
         if (self.stretch_east is None) != (self.stretch_northeast is None):
             raise InputError("stretch_east and stretch_northeast go together: give both or none.")
+        if self.order is not None:
+            if sorted(self.order) != list(range(num_fields)):
+                raise InputError(
+                    f"order must hold each of 0 to {num_fields - 1} once: {self.order}."
+                )
+            object.__setattr__(self, "order", tuple(map(int, self.order)))
         if not traced:
+            if self.reverse is not None and not np.isin(self.reverse, (0, 1)).all():
+                raise InputError(
+                    f"reverse must be 0 or 1 for each field, but it is {self.reverse}."
+                )
             matrix = np.eye(num_fields)
             matrix[np.triu_indices(num_fields, 1)] = self.rho
             if np.linalg.eigvalsh(matrix, "U")[0] < -1e-12:
@@ -135,20 +152,30 @@ class Params:
         """The parameters that are present, by name."""
         return {name: getattr(self, name) for name in KINDS if getattr(self, name) is not None}
 
-    def tree_flatten(self) -> tuple[list[Any], str | Correlation]:
-        return [getattr(self, name) for name in KINDS], self.covariance
+    def tree_flatten(self) -> tuple[list[Any], tuple[Any, Any]]:
+        return [getattr(self, name) for name in KINDS], (self.covariance, self.order)
 
     @classmethod
-    def tree_unflatten(cls, covariance: str | Correlation, leaves: Sequence[Any]) -> "Params":
+    def tree_unflatten(cls, static: tuple[Any, Any], leaves: Sequence[Any]) -> "Params":
         # Gradients and batches have the same structure but other ranges and shapes: no checks.
-        params = object.__new__(cls)
-        params.__dict__.update(zip(KINDS, leaves, strict=True), covariance=covariance)
+        params, (covariance, order) = object.__new__(cls), static
+        params.__dict__.update(zip(KINDS, leaves, strict=True), covariance=covariance, order=order)
         return params
 
 
-def unchecked(values: Mapping[str, Any], covariance: str | Correlation) -> Params:
+def unchecked(
+    values: Mapping[str, Any], covariance: str | Correlation, order: Sequence[int] | None = None
+) -> Params:
     """Parameters from arrays that are known to be valid, and may have leading batch axes."""
-    return Params.tree_unflatten(covariance, [values.get(name) for name in KINDS])
+    return Params.tree_unflatten((covariance, order), [values.get(name) for name in KINDS])
+
+
+def oriented(scores: Any, reverse: Any) -> Any:
+    """Scores (..., p) in the model's direction, from those in the data's; or the other way."""
+    if reverse is None:
+        return scores
+    xp = scores.__array_namespace__()
+    return xp.where(reverse, xp.minimum(1 - scores, 1 - 2**-53), scores)
 
 
 def flatten(params: Params) -> np.ndarray:

@@ -20,9 +20,11 @@ _SINE = np.sin(np.pi / 2 * _NODES)[:, None]
 
 
 @functools.cache
-def exponentials(count: int) -> np.ndarray:
-    """(6, count): the shared and both own upper factors, then the lower ones."""
-    return -np.log1p(-scipy.stats.qmc.Sobol(6, rng=0).random(count).T)
+def exponentials(count: int, num_factors: int = 3) -> np.ndarray:
+    """Quasi-random factors (upper and lower, factors, count). The first three of each side are the best."""
+    points = scipy.stats.qmc.Sobol(2 * num_factors, rng=0).random(count).T
+    sides = [np.r_[3 * side : 3 * side + 3, 6 + side : 2 * num_factors : 2] for side in (0, 1)]
+    return -np.log1p(-points[np.array(sides)])
 
 
 def integrand(a: Array, b: Array) -> Array:

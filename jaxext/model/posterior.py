@@ -9,7 +9,7 @@ from jaxext.errors import InputError
 from jaxext.model import factors as factor_sums
 from jaxext.model import integrated, likelihood
 from jaxext.model.observations import Observations
-from jaxext.model.params import Params, field_betas
+from jaxext.model.params import Params, field_betas, oriented
 from jaxext.model.priors import Prior
 from jaxext.model.x64 import float64
 
@@ -25,6 +25,13 @@ def _by_column(values: ArrayLike, name: str, data: Observations, p: int) -> Arra
     return jnp.asarray(values, float).T
 
 
+def _in_model(params: Params, data: Observations) -> Observations:
+    """The data with any reversed fields turned round. Their table of quantiles no longer fits."""
+    if params.reverse is None:
+        return data
+    return data._replace(scores=oriented(data.scores.T, params.reverse).T, table=None)
+
+
 @float64
 @jax.jit
 def conditional_log_likelihood(params: Params, factors: ArrayLike, data: Observations) -> Array:
@@ -33,7 +40,7 @@ def conditional_log_likelihood(params: Params, factors: ArrayLike, data: Observa
     Args:
         factors: (n, 2p + 2), each row R0U, R0L, R1U, R1L, ..., RpU, RpL.
     """
-    fixed, constant = likelihood.terms(params, data)
+    fixed, constant = likelihood.terms(params, _in_model(params, data))
     t = factor_sums.sums(fixed.beta, _by_column(factors, "factors", data, params.num_fields))
     return likelihood.log_density_given_sums(t, fixed, data).sum() + constant
 
@@ -89,4 +96,4 @@ def integrated_log_likelihood(
         raise InputError(
             f"The data have {len(data.scores)} fields and the parameters {params.num_fields}."
         )
-    return integrated.by_day(params, data, num_points)
+    return integrated.by_day(params, _in_model(params, data), num_points)

@@ -101,6 +101,7 @@ def make_prior(
         "power": parameters.family(covariance) is powered_exponential,
         "stretch_east": anisotropy,
         "stretch_northeast": anisotropy,
+        "reverse": False,
     }
     names = tuple(name for name in KINDS if present.get(name, True))
     labels = [label for name in names for label in parameters.labels(name, fields)]

@@ -25,8 +25,11 @@ def spatial_roots(params: Params, positions: Array) -> Array:
 
 
 def to_uniform(x: Array, params: Params) -> Array:
-    """F_X(x) for x (p, d, n)."""
-    return jnp.exp(marginal.logs(x, field_betas(params).trailed(2))[0])
+    """F_X(x) for x (p, d, n), or 1 less that for a reversed field."""
+    below, above, _ = marginal.logs(x, field_betas(params).trailed(2))
+    if params.reverse is None:
+        return jnp.exp(below)
+    return jnp.exp(jnp.where(params.reverse[:, None, None], above, below))
 
 
 def from_independent_fields(key: Array, params: Params, fields: Array) -> Array:

@@ -17,13 +17,19 @@ def tail_classes(params: Params) -> Array:
     """Where the model is asymptotically dependent: booleans (..., 2 tails, p, p), upper first.
 
     The diagonal is for two sites of one field, which are AD when its larger factor outweighs the
-    Laplace field. Two fields are AD when the shared factor outweighs all else in both.
+    Laplace field. Two fields are AD when the shared factor outweighs all else in both. Tails are in the
+    data's direction, so a reversed field and another are AI in the same tail.
     """
     weight = params.alpha[..., None, :] * jnp.stack([params.gamma, 1 - params.gamma], axis=-2)
     delta = jnp.stack([params.delta_upper, params.delta_lower], axis=-1)[..., None]
     within = weight * jnp.maximum(delta, 1 - delta) > 1
     shared = (weight * delta > 1) & (delta > 0.5)
-    across = shared[..., :, None] & shared[..., None, :]
+    alike = True
+    if params.reverse is not None:
+        turned = params.reverse[..., None, :] > 0
+        within, shared = (jnp.where(turned, x[..., ::-1, :], x) for x in (within, shared))
+        alike = turned[..., :, None] == turned[..., None, :]
+    across = shared[..., :, None] & shared[..., None, :] & alike
     return jnp.where(jnp.eye(params.num_fields, dtype=bool), within[..., None], across)
 
 

@@ -62,6 +62,7 @@ class Fit:
     run: Run | None = None
     others: Sequence[fit_file.Season] = ()
     resampled_margins: dict[int, Coefficients] = dataclasses.field(default_factory=dict)
+    departures: xr.Dataset | None = None
 
     @classmethod
     def from_scalars(
@@ -73,8 +74,10 @@ class Fit:
         faults: Sequence[str],
         run: Run | None = None,
     ) -> "Fit":
-        posterior = scalars.as_dataset(study.prior.split(draws), study.fields)
-        centre = scalars.as_dataset(study.prior.split(estimate), study.fields)
+        posterior, centre = (
+            scalars.as_dataset(study.prior.split(x).to_dict(), study.data)
+            for x in (draws, estimate)
+        )
         return cls(study, posterior, centre, settings, faults, run)
 
     @property
@@ -103,6 +106,7 @@ class Fit:
                 first,
                 posterior=x.posterior,
                 estimate=x.estimate,
+                departures=x.departures,
                 settings=self.settings | {"months": x.months, "window": x.window},
             )
             for x in self.others
@@ -123,7 +127,7 @@ class Fit:
     @property
     def params(self) -> Params:
         """The point estimate: the posterior mean, or the optimum of the other methods."""
-        return self.study.model.at(scalars.arrays(self.estimate)).params
+        return self.study.dependence(scalars.arrays(self.estimate)).params
 
     @functools.cached_property
     def scalars(self) -> pd.Series:
@@ -286,7 +290,10 @@ def _draws(fit: Fit) -> Draws:
     """The draws of a fit with one season, with its chains joined."""
     count = fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"]
     values = {k: x.reshape(count, *x.shape[2:]) for k, x in scalars.arrays(fit.posterior).items()}
-    estimate = fit.study.model.at(scalars.arrays(fit.estimate))
+    departures = {} if fit.departures is None else scalars.arrays(fit.departures)
+    values |= {name: x[1:] for name, x in departures.items()}
+    own = scalars.arrays(fit.estimate) | {name: x[0] for name, x in departures.items()}
+    estimate = fit.study.dependence(own)
     months, window = fit.settings.get("months"), fit.settings.get("window")
     return Draws(estimate, values, fit.data, fit.margins, months, window)
 

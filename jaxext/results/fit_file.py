@@ -39,6 +39,7 @@ class Season(NamedTuple):
     estimate: xr.Dataset
     months: list[int]
     window: list[int]
+    departures: xr.Dataset | None = None
 
 
 class Contents(NamedTuple):
@@ -52,6 +53,7 @@ class Contents(NamedTuple):
     run: Run | None
     others: Sequence[Season]
     resampled_margins: dict[int, Coefficients]
+    departures: xr.Dataset | None
 
 
 def _describe(prior: dist.Distribution) -> dict[str, Any] | None:
@@ -91,7 +93,7 @@ def _unlabelled(arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
 
 def to_tree(contents: Contents) -> xr.DataTree:
     """The parts of a fit as groups."""
-    study, posterior, estimate, settings, faults, run, others, resampled_margins = contents
+    study, posterior, estimate, settings, faults, run, others, resampled_margins, _ = contents
     covariance = study.model.covariance
     opaque = dict.fromkeys(settings.get("opaque_priors", ()))
     model = study.model._asdict() | {
@@ -123,6 +125,9 @@ def to_tree(contents: Contents) -> xr.DataTree:
         months = {"months": json.dumps([season.months, season.window])}
         groups[f"posterior_{i}"] = filled(season.posterior).assign_attrs(months, draws=kind)
         groups[f"estimate_{i}"] = season.estimate
+    for i, departures in enumerate([contents.departures, *(x.departures for x in others)], 1):
+        if departures is not None:
+            groups[f"departures_{i}"] = departures
     if run is not None:
         statistics = {name: (("chain", "draw"), getattr(run.trace, name)) for name in _STATISTICS}
         statistics["acceptance_rate"] = statistics["acceptance"]
@@ -184,6 +189,11 @@ def _draws(tree: xr.DataTree, name: str) -> xr.Dataset:
     return draws[[*estimate, *(k for k in draws if k not in estimate)]]
 
 
+def _departures(tree: xr.DataTree, season: int) -> xr.Dataset | None:
+    name = f"departures_{season}"
+    return _group(tree, name) if name in tree.children else None
+
+
 def _resampled_margins(tree: xr.DataTree) -> dict[int, Coefficients]:
     """Files before version 4 have none, and their first question fits them."""
     if "resampled_margins" not in tree.children:
@@ -211,6 +221,7 @@ def _from_tree(
             _draws(tree, f"posterior_{i}"),
             _group(tree, f"estimate_{i}"),
             *json.loads(tree[f"posterior_{i}"].attrs["months"]),
+            departures=_departures(tree, i),
         )
         for i in range(2, 2 + sum(name.startswith("posterior_") for name in tree.children))
     ]
@@ -226,6 +237,7 @@ def _from_tree(
         run,
         others,
         _resampled_margins(tree),
+        _departures(tree, 1),
     )
 
 

@@ -7,33 +7,53 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxext.model.params import KINDS, Params, pair_names
+from jaxext.dependence.factor import subset_names
+from jaxext.model.params import KINDS, pair_names
 from jaxext.samplers.diagnostics import Diagnosis
+from jaxext.stations.dataset import field_names
+
+_DEPARTURE = {"patterns": ("field", "site", "pattern"), "sizes": ("pattern",)}
 
 
-def _numbered(dataset: xr.Dataset, leading: tuple[str, ...]) -> xr.Dataset:
-    return dataset.assign_coords({axis: np.arange(dataset.sizes[axis]) for axis in leading})
+def _axes(name: str, data: xr.Dataset) -> dict[str, Any]:
+    """The axes of a parameter, with their labels."""
+    fields, sites = field_names(data), data["site"].to_numpy()
+    if name == "correlation":
+        return {"field_1": fields, "site_1": sites, "field_2": fields, "site_2": sites}
+    if name not in KINDS:
+        return {"subset": subset_names(fields)}
+    every = {"field": fields, "pair": np.array(pair_names(fields), str)}
+    return {axis: labels for axis, labels in every.items() if axis == KINDS[name].dimension}
 
 
-def as_dataset(params: Params, fields: list[str]) -> xr.Dataset:
-    """The paper's parameters: one value of them, or draws with (chain, draw) in front."""
-    leading = ("chain", "draw")[: np.ndim(params.delta_upper)]
-    variables = {
-        name: ((*leading, *filter(None, [KINDS[name].dimension])), value)
-        for name, value in params.to_dict().items()
-    }
-    coords = {"field": fields, "pair": np.array(pair_names(fields), str)}
-    return _numbered(xr.Dataset(variables, coords), leading)
+def as_dataset(values: Mapping[str, np.ndarray], data: xr.Dataset) -> xr.Dataset:
+    """Parameters by name: one value of them, or draws with (chain, draw) in front."""
+    variables = {}
+    for name, value in values.items():
+        axes = _axes(name, data)
+        leading = ("chain", "draw")[: np.ndim(value) - len(axes)]
+        numbers = {axis: np.arange(size) for axis, size in zip(leading, value.shape, strict=False)}
+        variables[name] = xr.DataArray(value, numbers | axes, [*leading, *axes])
+    return xr.Dataset(variables)
 
 
-def of_correlations(correlation: np.ndarray, data: xr.Dataset) -> xr.Dataset:
-    """The same for a Gaussian copula's correlations (..., p, d, p, d)."""
-    leading = ("chain", "draw")[: correlation.ndim - 4]
-    fields, sites = list(data.data_vars), data["site"].to_numpy()
-    coords = {"field_1": fields, "site_1": sites, "field_2": fields, "site_2": sites}
-    return _numbered(
-        xr.Dataset({"correlation": ((*leading, *coords), correlation)}, coords), leading
-    )
+def of_estimate_and_refits(
+    values: Mapping[str, np.ndarray], data: xr.Dataset
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """The draws and the estimate, from parameters that have the estimate in front of the refits."""
+    own = {name: x for name, x in values.items() if name not in _DEPARTURE}
+    if "reverse" in own and not own["reverse"].any():
+        del own["reverse"]
+    draws = as_dataset({name: x[None, 1:] for name, x in own.items()}, data)
+    return draws, as_dataset({name: x[0] for name, x in own.items()}, data)
+
+
+def of_departures(values: Mapping[str, np.ndarray], data: xr.Dataset) -> xr.Dataset | None:
+    """The departures among such parameters, if any. They are too many to stand among the draws."""
+    if "patterns" not in values:
+        return None
+    variables = {name: (("refit", *axes), values[name]) for name, axes in _DEPARTURE.items()}
+    return xr.Dataset(variables, {"field": field_names(data), "site": data["site"].to_numpy()})
 
 
 def arrays(dataset: xr.Dataset) -> dict[str, np.ndarray]:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from jaxext.dependence.departure import Departure
 from jaxext.dependence.factor import FactorDependence
 from jaxext.dependence.gaussian import GaussianDependence
 from jaxext.dependence.protocol import Dependence
@@ -23,10 +24,10 @@ from jaxext.margins.record import Record
 from jaxext.model import observe
 from jaxext.model.blocks import with_blocks
 from jaxext.model.covariance import Correlation
-from jaxext.model.params import Params
+from jaxext.model.params import Params, oriented, unchecked
 from jaxext.model.prior_choice import make_prior
 from jaxext.model.priors import Prior
-from jaxext.samplers.problem import Problem
+from jaxext.samplers.problem import Problem, params_at
 from jaxext.stations import sites, windows
 from jaxext.stations.calendar import dated
 from jaxext.stations.dataset import field_names
@@ -35,7 +36,12 @@ DEPENDENCES = ("factor", "gaussian")
 
 
 class ModelChoice(NamedTuple):
-    """The arguments of ``fit`` that choose the dependence."""
+    """The arguments of ``fit`` that choose the dependence. An older fit has the defaults of the later ones.
+
+    Attributes:
+        reverse: the fields that are reversed, or None if each season chooses them.
+        order: the fields in the order in which they are mixed, unless that is their own.
+    """
 
     fix: Mapping[str, Any]
     priors: Mapping[str, Any]
@@ -44,11 +50,10 @@ class ModelChoice(NamedTuple):
     anisotropy: bool
     dependence: str = "factor"
     cuts: list[float] | None = None
-
-    @property
-    def needs_pairwise(self) -> bool:
-        """Whether only the pairwise method can fit it."""
-        return self.dependence != "factor" or self.cuts is not None
+    reverse: Sequence[str] | None = ()
+    order: Sequence[str] | None = None
+    pair_by_pair: bool = False
+    subset_factors: bool = False
 
     def prior(self, fields: Sequence[str], positions: np.ndarray) -> Prior:
         """The prior of the paper's parameters."""
@@ -62,20 +67,19 @@ class ModelChoice(NamedTuple):
             anisotropy=self.anisotropy,
         )
 
-    def at(self, values: Mapping[str, Any]) -> Dependence:
-        """The dependence with these values of its parameters."""
-        if self.dependence == "gaussian":
-            return GaussianDependence(values["correlation"])
-        return FactorDependence(Params(**values, covariance=self.covariance))
-
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Study:
-    """Data with their margins, and the model to fit to their scores."""
+    """Data with their margins, and the model to fit to their scores.
+
+    Attributes:
+        pairwise: whether it was prepared for the pairwise method.
+    """
 
     data: xr.Dataset
     margins: Margins
     model: ModelChoice
+    pairwise: bool = False
 
     @property
     def fields(self) -> list[str]:
@@ -97,6 +101,29 @@ class Study:
     def fixed(self) -> set[str]:
         """The labels of the parameters that are fixed."""
         return set(self.prior.all_labels(self.fields)) - set(self.prior.labels(self.fields))
+
+    @property
+    def order(self) -> tuple[int, ...] | None:
+        """The numbers of the fields in the order in which they are mixed, if the record chose that."""
+        names = self.model.order
+        return None if names is None else tuple(map(self.fields.index, names))
+
+    @property
+    def reverse(self) -> np.ndarray | None:
+        """(p,): 1 for each field that the user reversed, and else 0. None if there is none."""
+        return 1.0 * np.isin(self.fields, self.model.reverse) if self.model.reverse else None
+
+    def dependence(self, values: Mapping[str, Any]) -> Dependence:
+        """The dependence with these values of its parameters."""
+        if self.model.dependence == "gaussian":
+            return GaussianDependence(values["correlation"])
+        blank = unchecked({"reverse": self.reverse}, self.model.covariance, self.order)
+        stations = Departure(self.positions, np.zeros(0), np.zeros(0))
+        return FactorDependence(blank, departure=stations).with_values(values)
+
+    def params_at(self, prior: Prior, theta: np.ndarray) -> Params:
+        """The parameters at a sampler's theta, with any reversal."""
+        return self.dependence(params_at(prior, theta).to_dict()).params
 
     @property
     def observed(self) -> Observed:
@@ -149,7 +176,12 @@ class Study:
     def of_fields(self, fields: Sequence[str]) -> "Study":
         """The study of some of the fields, with every parameter free."""
         margins = Margins(self.margins.dataset.sel(field=list(fields)))
-        return Study(self.data[list(fields)], margins, self.model._replace(fix={}, priors={}))
+        reverse, order = (
+            names and [x for x in names if x in fields]
+            for names in (self.model.reverse, self.model.order)
+        )
+        model = self.model._replace(fix={}, priors={}, reverse=reverse, order=order)
+        return Study(self.data[list(fields)], margins, model)
 
     def sampler_prior(self, sampler: str) -> Prior:
         """The prior in the coordinates that a sampler moves in, if it can take the fixed values."""
@@ -165,7 +197,7 @@ class Study:
 
     def problem(self, sampler: str) -> Problem:
         """The posterior for a sampler."""
-        data = observe(self.record.scores, self.positions, exact=False)
+        data = observe(oriented(self.record.scores, self.reverse), self.positions, exact=False)
         return Problem(
             self.sampler_prior(sampler), with_blocks(data) if sampler == "collapsed" else data
         )

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from jaxext.errors import InputError, whole
 from jaxext.margins import resamples
@@ -13,13 +12,12 @@ from jaxext.margins.resamples import Resample, Resamples
 from jaxext.messages import show_time
 from jaxext.methods import lbfgs, memory_needs
 from jaxext.methods.identity import resumed_plan
-from jaxext.methods.pairwise import likelihood
 from jaxext.methods.pairwise.correlations import Correlations
-from jaxext.methods.pairwise.likelihood import Optimum, Target
+from jaxext.methods.pairwise.likelihood import Target
+from jaxext.methods.pairwise.season import SeasonFitter
 from jaxext.methods.pairwise.targets import CellTargets
 from jaxext.methods.pairwise.windows import Plan, Window
 from jaxext.methods.placement import Placement
-from jaxext.model.priors import Prior
 from jaxext.results import scalars, verdict
 from jaxext.results.fit import Fit
 from jaxext.results.fit_file import Season
@@ -27,7 +25,6 @@ from jaxext.results.settings import Settings
 from jaxext.results.study import Study
 from jaxext.runtime.jobs import Arrays, Progress
 from jaxext.runtime.workers import Workers
-from jaxext.samplers.problem import constrain_all
 from jaxext.stations.calendar import dated, show_months
 from jaxext.stations.time_step import time_step
 
@@ -38,10 +35,12 @@ Summary = Callable[[Sequence[Margin], np.ndarray], np.ndarray]
 
 
 class Seasons(NamedTuple):
-    """The draws and the estimate of each season, and why any searches for them did not settle."""
+    """The parameters of each season by name, and why any searches for them did not settle.
 
-    draws: list[xr.Dataset]
-    estimates: list[xr.Dataset]
+    Along the first axis of each parameter, the estimate is followed by the refits.
+    """
+
+    values: list[Arrays]
     failed_estimates: Sequence[str] = ()
     failed_refits: Sequence[str] = ()
 
@@ -59,19 +58,26 @@ def _resampled(summary: Summary, each: Resamples, count: int, workers: Workers) 
     return each.keep(workers.complete("resampling", _summarise, None, arguments, _LEAST_REFITS))
 
 
-def _estimate(prior: Prior, _: Arrays, target: Target, seed: int) -> Iterator[Progress]:
-    best = likelihood.best(prior, target, seed)
-    yield Progress(best._asdict() | {"root": likelihood.whitening(prior, target, best.theta)}, 1)
+def _stacked(each: Sequence[Arrays]) -> Arrays:
+    return {name: np.array([x[name] for x in each]) for name in each[0]}
+
+
+def _estimate(
+    _: None, __: Arrays, fitter: SeasonFitter, target: Target, seed: int
+) -> Iterator[Progress]:
+    yield Progress(fitter.estimate(target, seed), 1)
 
 
 def _refit(
-    prior: Prior, _: Arrays, targets: list[Target], starts: list[Arrays]
+    _: None,
+    __: Arrays,
+    fitters: list[SeasonFitter],
+    targets: list[Target],
+    estimates: list[Arrays],
+    weights: np.ndarray,
 ) -> Iterator[Progress]:
-    ends = [
-        likelihood.maximise(prior, target, start["theta"], start["root"])
-        for target, start in zip(targets, starts, strict=True)
-    ]
-    yield Progress({k: np.array([getattr(x, k) for x in ends]) for k in Optimum._fields}, 1)
+    seasons = zip(fitters, targets, estimates, strict=True)
+    yield Progress(_stacked([fitter.refit(*rest, weights) for fitter, *rest in seasons]), 1)
 
 
 def _way_to_overlap(times: np.ndarray) -> str:
@@ -95,22 +101,25 @@ def _check_overlap(study: Study, window: Window, overlap: bool) -> None:
 
 def _factor(study: Study, plan: Plan, each: Resamples, count: int, workers: Workers) -> Seasons:
     """The paper's copula, by a pairwise likelihood."""
-    prior, cells = study.sampler_prior("pairwise"), CellTargets.of(study, plan)
+    cells = CellTargets.of(study, plan)
     targets = cells.of_record()
     for target, window in zip(targets, plan.windows, strict=True):
         _check_overlap(study, window, bool(target.shares.any()))
-    with workers.preparing(likelihood.prepare, prior, targets[0]):
+    fitters = [SeasonFitter.of(study, plan, cells, i) for i in range(len(targets))]
+    with workers.preparing(fitters[0].prepare, targets[0]):
         shares = _resampled(cells.shares, each, count, workers)
-    best = workers.complete(
-        "fitting the tails", _estimate, prior, [(x, each.seed) for x in targets]
-    )
-    arguments = [(cells.with_shares(x), best) for x in shares]
-    refits = workers.complete("bootstrap", _refit, prior, arguments, enough=_LEAST_REFITS)
-    draws = constrain_all(prior, np.array([x["theta"] for x in refits]).swapaxes(0, 1))
-    estimates = constrain_all(prior, np.array([x["theta"] for x in best]))
+    seasons = [(*x, each.seed) for x in zip(fitters, targets, strict=True)]
+    best = workers.complete("fitting the tails", _estimate, None, seasons)
+    arguments = [
+        (fitters, cells.with_shares(x), best, each[i].weights) for i, x in enumerate(shares)
+    ]
+    refits = workers.complete("bootstrap", _refit, None, arguments, enough=_LEAST_REFITS)
+    values = []
+    for i, fitter in enumerate(fitters):
+        ends = [best[i], *({name: x[i] for name, x in end.items()} for end in refits)]
+        values.append(_stacked([fitter.values(end) for end in ends]))
     return Seasons(
-        [scalars.as_dataset(prior.split(x[None]), study.fields) for x in draws],
-        [scalars.as_dataset(prior.split(x), study.fields) for x in estimates],
+        values,
         [lbfgs.reason(x["status"]) for x in best],
         [lbfgs.reason(status) for x in refits for status in x["status"]],
     )
@@ -122,11 +131,8 @@ def _gaussian(study: Study, plan: Plan, each: Resamples, count: int, workers: Wo
     own = record.margins, np.ones(len(record.times))
     for rho, window in zip(correlations.by_pair(*own), plan.windows, strict=True):
         _check_overlap(study, window, np.isfinite(rho[np.triu_indices(len(rho), 1)]).any())
-    draws = _resampled(correlations, each, count, workers).swapaxes(0, 1)
-    return Seasons(
-        [scalars.of_correlations(x[None], study.data) for x in draws],
-        [scalars.of_correlations(x, study.data) for x in correlations(*own)],
-    )
+    every = np.stack([correlations(*own), *_resampled(correlations, each, count, workers)], axis=1)
+    return Seasons([{"correlation": x} for x in every])
 
 
 _BY_DEPENDENCE = {"factor": _factor, "gaussian": _gaussian}
@@ -143,16 +149,22 @@ def fit_seasons(
     owner = {**settings, "event or months": plan}
     with where.workers(study, owner, need, host_bound=True) as workers:
         found = _BY_DEPENDENCE[study.model.dependence](study, plan, each, count, workers)
-    settings["interrupted"] = found.draws[0].sizes["draw"] < count
+    first, *others = (
+        Season(
+            *scalars.of_estimate_and_refits(values, study.data),
+            window.months or [],
+            window.fitted or [],
+            scalars.of_departures(values, study.data),
+        )
+        for values, window in zip(found.values, plan.windows, strict=True)
+    )
+    settings["interrupted"] = first.posterior.sizes["draw"] < count
     problems = verdict.of_searches(
         settings["interrupted"], found.failed_estimates, found.failed_refits
-    )
-    first, *others = (
-        Season(draws, estimate, window.months or [], window.fitted or [])
-        for draws, estimate, window in zip(found.draws, found.estimates, plan.windows, strict=True)
     )
     if first.months and first.window:
         settings |= {"months": first.months, "window": first.window}
     if len(plan.focus) < len(study.positions):
         settings["focus"] = list(plan.focus)
-    return Fit(study, first.posterior, first.estimate, settings, problems, None, others, each.kept)
+    parts = settings, problems, None, others, each.kept, first.departures
+    return Fit(study, first.posterior, first.estimate, *parts)

@@ -34,6 +34,14 @@ def runs_of_cells(num_cuts: int) -> np.ndarray:
     )
 
 
+def sides_of_runs(num_cuts: int) -> np.ndarray:
+    """(runs + 1, cuts): 1 where a run lies above a cut, -1 where below, and else 0. The last is a gap."""
+    runs = runs_of_cells(num_cuts)
+    below = np.cumsum(runs, axis=1)[:, :-1]
+    sides = 1 * (below == 0) - (below == runs.sum(axis=1, keepdims=True))
+    return np.vstack([sides, np.zeros(num_cuts)]).astype(np.int8)
+
+
 def _run_numbers(num_cuts: int) -> np.ndarray:
     """The number of the run from each first cell to each last one, or -1."""
     numbers = np.full((num_cuts + 1, num_cuts + 1), -1, np.int8)

@@ -1,12 +1,15 @@
-"""The correlations of a Gaussian copula: those of the record's normal scores, season by season."""
+"""The correlations of the record's normal scores, season by season. A Gaussian copula takes them whole."""
 
 import dataclasses
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import polynomial
 from scipy.special import eval_hermitenorm, ndtri
 
+from jaxext.dependence.gaussian import made_valid
 from jaxext.margins import censored
 from jaxext.margins.protocol import Margin
 from jaxext.margins.record import Record
@@ -19,10 +22,8 @@ _LEAST_IN_COMMON = 20
 # That is the mean of this many pairs.
 _NEIGHBOURS = 9
 # The terms of Mehler's formula that are kept where there are atoms. The rest hold under 2% of a variance.
-_TERMS = 10
+TERMS = 10
 _NEWTON_STEPS = 6
-# Correlations from different days need not fit together. Eigenvalues are raised to this, so that they do.
-_LEAST_EIGENVALUE = 1e-3
 # A normal score that no record reaches.
 _FARTHEST = 8.0
 
@@ -38,7 +39,7 @@ def _winsorised(z: np.ndarray, mass: np.ndarray) -> tuple[np.ndarray, list[np.nd
     at_low, at_high = _density(low), _density(high)
     mean = low * mass[0] + high * mass[1] + at_low - at_high
     coefficients = [1 - mass.sum(axis=0)]
-    for k in range(2, _TERMS + 1):
+    for k in range(2, TERMS + 1):
         term = eval_hermitenorm(k - 2, low) * at_low - eval_hermitenorm(k - 2, high) * at_high
         coefficients.append(term / math.sqrt(math.factorial(k)))
     return z.clip(low, high) - mean, coefficients
@@ -50,35 +51,63 @@ def _spreads(squares: np.ndarray, weight: np.ndarray) -> np.ndarray:
     return np.sqrt(np.maximum(sums * sums.T, 1e-200))
 
 
-def pairwise(z: np.ndarray, mass: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The correlation of each two series of normal scores (n, series), and NaN where they hardly overlap.
+class Series(NamedTuple):
+    """Normal scores (steps, series), field by field, ready to be correlated under any weights.
 
     Censoring weakens a correlation. By Mehler's formula, what is left is a power series in the true
     one, whose terms are the products of the two series' Hermite coefficients. That series is inverted.
 
-    Args:
-        mass: (2, n, series), the chance of the low atom and of the high one.
+    Attributes:
+        z: the scores, clipped to their atoms, and 0 in gaps.
+        in_common: the steps that tell of each two series, or 0 where those are too few.
+        terms: those of the power series (terms, series, series), or None without atoms.
+        mass: (2, series), the mean chance of the low atom and of the high one.
     """
-    seen = ~np.isnan(z)
-    weight = weights[:, None] * seen
-    coefficients: list[np.ndarray] = []
-    z = z.clip(-_FARTHEST, _FARTHEST)
-    if mass.any():
-        z, coefficients = _winsorised(z, mass)
-    z = np.where(seen, z, 0)
-    rho = observed = (z * weight).T @ z / _spreads(z**2, weight)
-    if coefficients:
-        coefficients = [np.where(seen, x, 0) for x in coefficients]
-        spreads = _spreads(np.sum(np.square(coefficients), axis=0), weight)
-        terms = np.array([-observed, *((x * weight).T @ x / spreads for x in coefficients)])
-        slopes = np.polynomial.polynomial.polyder(terms)
-        for _ in range(_NEWTON_STEPS):
-            value, slope = (
-                np.polynomial.polynomial.polyval(rho, x, False) for x in (terms, slopes)
-            )
-            rho = np.clip(rho - value / np.maximum(slope, 0.02), -1, 1)
-    telling = 1.0 * (seen & (mass.sum(axis=0) < 1))
-    return np.where(telling.T @ telling >= _LEAST_IN_COMMON, rho, np.nan)
+
+    z: np.ndarray
+    seen: np.ndarray
+    in_common: np.ndarray
+    terms: np.ndarray | None
+    mass: np.ndarray
+
+    @classmethod
+    def from_scores(cls, z: np.ndarray, mass: np.ndarray) -> "Series":
+        """From scores (n, series) with NaN in gaps, and the chances (2, n, series) of the atoms."""
+        seen, z, terms = ~np.isnan(z), z.clip(-_FARTHEST, _FARTHEST), None
+        if mass.any():
+            z, coefficients = _winsorised(z, mass)
+            coefficients = [np.where(seen, x, 0) for x in coefficients]
+            spreads = _spreads(np.sum(np.square(coefficients), axis=0), 1.0 * seen)
+            terms = np.array([x.T @ x / spreads for x in coefficients])
+        telling = 1.0 * (seen & (mass.sum(axis=0) < 1))
+        steps = telling.T @ telling
+        usual = (mass * telling).sum(axis=1) / np.maximum(telling.sum(axis=0), 1)
+        return cls(np.where(seen, z, 0), seen, steps * (steps >= _LEAST_IN_COMMON), terms, usual)
+
+    @classmethod
+    def of(cls, margins: Sequence[Margin], record: Record, steps: np.ndarray) -> "Series":
+        """Those of some of a record's steps, by its own margins or a resample's."""
+        z = scores_by(margins, record, steps)
+        mass = censored.masses(censored.among(margins), record.times[steps], z.shape[1:])
+        return cls.from_scores(z.mT.reshape(len(z), -1), mass.mT.reshape(2, len(z), -1))
+
+    def usual_mass(self, num_fields: int) -> np.ndarray:
+        """(2, fields), over each field's sites."""
+        steps = np.diagonal(self.in_common).reshape(num_fields, -1)
+        sums = (self.mass.reshape(2, *steps.shape) * steps).sum(axis=-1)
+        return sums / np.maximum(steps.sum(axis=-1), 1)
+
+    def correlations(self, weights: np.ndarray) -> np.ndarray:
+        """That of each two series, and NaN where they hardly overlap."""
+        weighted = self.z * np.sqrt(weights)[:, None]
+        rho = weighted.T @ weighted / _spreads(weighted**2, 1.0 * self.seen)
+        if self.terms is not None:
+            terms = np.concatenate([-rho[None], self.terms])
+            slopes = polynomial.polyder(terms)
+            for _ in range(_NEWTON_STEPS):
+                value, slope = (polynomial.polyval(rho, x, False) for x in (terms, slopes))
+                rho = np.clip(rho - value / np.maximum(slope, 0.02), -1, 1)
+        return np.where(self.in_common > 0, rho, np.nan)
 
 
 def _filled(block: np.ndarray, distance: np.ndarray, same_field: bool) -> np.ndarray:
@@ -107,9 +136,7 @@ def completed(rho: np.ndarray, positions: np.ndarray) -> np.ndarray:
             for i in starts
         ]
     )
-    values, vectors = np.linalg.eigh((rho + rho.T) / 2)
-    rho = vectors * np.maximum(values, _LEAST_EIGENVALUE) @ vectors.T
-    return rho / np.sqrt(np.outer(np.diag(rho), np.diag(rho)))
+    return made_valid(rho)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -125,10 +152,7 @@ class Correlations:
         record, found = self.record, []
         for window in self.plan.windows:
             days = in_months(record.times, window.fitted)
-            z = scores_by(margins, record, days)
-            mass = censored.masses(censored.among(margins), record.times[days], z.shape[1:])
-            by_series = z.mT.reshape(len(z), -1), mass.mT.reshape(2, len(z), -1)
-            found.append(pairwise(*by_series, weights[days]))
+            found.append(Series.of(margins, record, days).correlations(weights[days]))
         return found
 
     def __call__(self, margins: Sequence[Margin], weights: np.ndarray) -> np.ndarray:

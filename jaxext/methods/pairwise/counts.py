@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxext.methods.pairwise.censoring import runs_of_cells
+from jaxext.model import triples
 
 # The groups of pairs of sites. With anisotropy they are shared among some directions.
 _GROUPS = 32
@@ -26,13 +27,19 @@ class Pairing(NamedTuple):
     weight: np.ndarray  # (groups, d, d)
 
 
+def importance(inside: np.ndarray) -> np.ndarray:
+    """The weight (d, d) of each pair of sites, given which of them are ``inside`` a question."""
+    both = inside[:, None] & inside
+    return np.where(both, 1.0, min(_OUTSIDE * both.sum() / max((~both).sum(), 1), 1.0))
+
+
 def pair_sites(positions: np.ndarray, focus: np.ndarray, anisotropy: bool) -> Pairing:
     """Group the pairs of sites, with most of the weight on those within ``focus``."""
     rest = np.setdiff1d(np.arange(len(positions)), focus)
     thinned = [x[:: 1 + max(len(x) - 1, 0) // _MOST_SITES] for x in (focus, rest)]
     sites, inside = np.concatenate(thinned), np.repeat([True, False], list(map(len, thinned)))
     points = np.pad(positions[sites], ((0, 0), (0, 3 - positions.shape[1])))
-    offset, both = points[:, None] - points, inside[:, None] & inside
+    offset = points[:, None] - points
     distance = np.linalg.norm(offset, axis=-1)
     # A direction and its opposite are one, so it is twice the angle that can be averaged.
     turn, sectors = (
@@ -43,8 +50,7 @@ def pair_sites(positions: np.ndarray, focus: np.ndarray, anisotropy: bool) -> Pa
     ring = np.minimum(scale * rings, rings - 1).astype(int)
     sector = np.round(np.angle(turn) / (2 * np.pi) * sectors).astype(int) % sectors
     group = np.where(distance > 0, 1 + ring * sectors + sector, 0)
-    share = np.where(both, 1.0, min(_OUTSIDE * both.sum() / max((~both).sum(), 1), 1.0))
-    weight = (group == np.arange(_GROUPS + 1)[:, None, None]) * share
+    weight = (group == np.arange(_GROUPS + 1)[:, None, None]) * importance(inside)
     total = np.maximum(weight.sum(axis=(1, 2)), 1e-300)
     length, angle = (
         (weight * distance).sum(axis=(1, 2)) / total,
@@ -75,3 +81,15 @@ def count(runs: np.ndarray, weights: np.ndarray, pairing: Pairing, num_cuts: int
     )
     found[first == second, 0] = 0  # a series with itself
     return found / max(found.sum(), 1e-300)
+
+
+def count_triples(sides: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The ``triples`` of a ``Target``, from the sides (n, d, p, cuts) of the cuts on which values lie."""
+    beyond = sides * triples.directions(sides.shape[-1]).astype(np.int8)
+    turns = triples.fields(sides.shape[2])
+    found = np.zeros((2, *turns.shape[:2], sides.shape[-1]))
+    for index in np.ndindex(turns.shape[:2]):
+        first, second, third = (beyond[:, :, field] for field in turns[index])
+        outcomes = third * ((first > 0) & (second > 0))
+        found[:, *index] = [weights @ (outcomes == x).sum(axis=1) for x in (1, -1)]
+    return found / max(weights @ sides.any(axis=-1).all(axis=-1).sum(axis=1), 1)

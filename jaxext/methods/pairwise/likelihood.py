@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxext.methods import lbfgs
 from jaxext.methods.pairwise.censoring import runs_of_cells
-from jaxext.model import cells
+from jaxext.model import cells, sharing, triples
 from jaxext.model.priors import Prior
 from jaxext.runtime.compilation import Program
 from jaxext.runtime.seeds import generator
@@ -25,16 +25,31 @@ _TOLERANCE = 0.1
 _EVALUATIONS = 300
 # The step of the finite differences that give the curvature.
 _STEP = 0.05
+# The logarithm of a subset's weight has a normal prior. It allows weights from 0.001 to 50.
+_SUBSET_MEAN = -1.5
+_SUBSET_SD = 2.5
 
 
 class Target(NamedTuple):
-    """The counts of one season."""
+    """The counts of one season.
+
+    With ``triples``, subsets of the fields have factors, and the logarithms of their weights end theta.
+
+    Attributes:
+        triples: (2, triples, turns, cuts), the shares of steps on which two fields at a site are beyond
+            a cut, with the third beyond it too, and without.
+    """
 
     offsets: np.ndarray
     cuts: np.ndarray
     blur: np.ndarray
     shares: np.ndarray
     days: float
+    triples: np.ndarray | None = None
+
+    @property
+    def num_weights(self) -> int:
+        return 0 if self.triples is None else 2 * len(sharing.subsets(len(self.cuts)))
 
 
 class Optimum(NamedTuple):
@@ -53,12 +68,20 @@ def _minimise(
     runs = runs_of_cells(cuts.shape[1])
 
     def loss(step: Array) -> Array:
-        theta = start + root @ step
-        chance = cells.probabilities(prior.constrain(theta), offsets, cuts, blur)
+        theta, logs = jnp.split(start + root @ step, [prior.size])
+        params = prior.constrain(theta)
+        subsets = None if target.triples is None else jnp.exp(logs).reshape(2, -1)
+        chance = cells.probabilities(params, offsets, cuts, blur, subsets=subsets)
         chance = jnp.einsum("ak,qmkl,bl->qmab", runs, chance, runs)
-        return -_PAIRS * target.days * jnp.sum(target.shares * jnp.log(chance)) - prior.log_density(
-            theta
+        by_step = _PAIRS * jnp.sum(target.shares * jnp.log(chance))
+        if subsets is not None:
+            third = triples.conditionals(params, cuts, blur, subsets)
+            outcomes = jnp.log(jnp.stack([third, 1 - third]))
+            by_step += jnp.sum(outcomes * jnp.asarray(target.triples)) / len(third)
+        log_prior = (
+            prior.log_density(theta) - jnp.sum(((logs - _SUBSET_MEAN) / _SUBSET_SD) ** 2) / 2
         )
+        return -target.days * by_step - log_prior
 
     return lbfgs.minimise(loss, jnp.zeros_like(start), _TOLERANCE, evaluations)
 
@@ -68,7 +91,8 @@ _search = Program(_minimise, brief=True)
 
 def prepare(prior: Prior, target: Target) -> None:
     """Compile the search for targets like this one."""
-    _search.compiled(prior, target, np.zeros(prior.size), np.eye(prior.size), 1)
+    size = prior.size + target.num_weights
+    _search.compiled(prior, target, np.zeros(size), np.eye(size), 1)
 
 
 def maximise(prior: Prior, target: Target, start: np.ndarray, root: np.ndarray) -> Optimum:
@@ -80,7 +104,8 @@ def maximise(prior: Prior, target: Target, start: np.ndarray, root: np.ndarray) 
 def best(prior: Prior, target: Target, seed: int) -> Optimum:
     """The best of searches from scattered starts."""
     starts = scatter(prior, generator(seed, 0), _STARTS)
-    ends = [maximise(prior, target, start, np.eye(prior.size)) for start in starts]
+    starts = np.hstack([starts, np.full((_STARTS, target.num_weights), _SUBSET_MEAN)])
+    ends = [maximise(prior, target, start, np.eye(len(start))) for start in starts]
     return min(ends, key=lambda end: float(end.loss))
 
 

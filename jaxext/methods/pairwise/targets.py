@@ -59,15 +59,27 @@ class CellTargets(NamedTuple):
             windows.append(_Window(days, cuts, censoring.blur(widths[days])))
         return cls(record, pairing, windows)
 
+    def _runs(self, window: _Window, margins: Sequence[Margin], weights: np.ndarray) -> np.ndarray:
+        record, sites, (days, cuts, _) = self.record, self.pairing.sites, window
+        scores = scores_by(margins, record, days)[:, sites]
+        mass = _masses(margins, record, days)[:, :, sites] if record.censored else None
+        return censoring.classify(scores, mass, weights[days], cuts)
+
     def shares(self, margins: Sequence[Margin], weights: np.ndarray) -> np.ndarray:
         """Each season's shares of pairs of cells, with these margins and weights on the days."""
-        record, sites, found = self.record, self.pairing.sites, []
-        for days, cuts, _ in self.windows:
-            scores = scores_by(margins, record, days)[:, sites]
-            mass = _masses(margins, record, days)[:, :, sites] if record.censored else None
-            runs = censoring.classify(scores, mass, weights[days], cuts)
-            found.append(counts.count(runs, weights[days], self.pairing, cuts.shape[1]))
-        return np.array(found)
+        each = [
+            counts.count(
+                self._runs(x, margins, weights), weights[x.days], self.pairing, x.cuts.shape[1]
+            )
+            for x in self.windows
+        ]
+        return np.array(each)
+
+    def sides(self, season: int) -> np.ndarray:
+        """(n, d, p, cuts): 1 where the record lies above a cut, -1 where below, and 0 where unknown."""
+        window, record = self.windows[season], self.record
+        runs = self._runs(window, record.margins, np.ones(len(record.times)))
+        return censoring.sides_of_runs(window.cuts.shape[1])[runs]
 
     def with_shares(self, shares: np.ndarray) -> list[Target]:
         """The target of each season."""

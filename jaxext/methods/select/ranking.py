@@ -25,7 +25,6 @@ from jaxext.model.priors import Prior
 from jaxext.results.fit import Fit, announce
 from jaxext.results.study import Study
 from jaxext.samplers.conditioning import ILL_CONDITIONED
-from jaxext.samplers.problem import params_at
 from jaxext.samplers.schedule import make_schedule
 
 PAPER_GRID = {
@@ -67,7 +66,7 @@ def _assess(
     """A candidate's row of the table."""
     if np.isinf(end.log_likelihood):
         return {"chi_error": np.nan, "log_likelihood": np.nan}
-    params = params_at(prior, end.best)
+    params = study.params_at(prior, end.best)
     free = flatten(params)[np.asarray(prior.free)]
     return {
         "chi_error": tail_dependence.chi_error(

@@ -33,7 +33,7 @@ def match_tails(
     )
     settings = Settings(method="tails", thresholds=levels, num_samples=count, seed=seed)
     prior = study.sampler_prior("tails")
-    targets = ChiTargets(study.record, study.positions, levels, seed)
+    targets = ChiTargets(study.record, study.positions, levels, seed, reverse=study.reverse)
     need = memory_needs.matching(study.record.scores, len(levels), count)
     with where.workers(study, settings, need) as workers:
         best = least_squares.estimate(prior, targets, workers)

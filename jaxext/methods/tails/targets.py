@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxext.analysis import exceedances
 from jaxext.margins.record import Record
+from jaxext.model.params import oriented
 from jaxext.runtime.seeds import generator
 
 
@@ -35,8 +36,10 @@ class ChiTargets:
     thresholds: Sequence[float]
     seed: int
     sharpness: float = 30.0
+    reverse: np.ndarray | None = None
 
     def _of(self, scores: np.ndarray) -> Target:
+        scores = oriented(scores, self.reverse)
         offsets, chi, share = exceedances.chi_by_offset(scores, self.positions, self.thresholds)
         return Target(offsets, np.array(self.thresholds), chi, self.sharpness * len(scores) * share)
 
