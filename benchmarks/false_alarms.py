@@ -11,6 +11,7 @@ import numpy as np
 from benchmarks import common
 from jaxext.methods.prepare import prepare
 from jaxext.model.examples import PAPER_STUDY
+from jaxext.results.fit import misfits
 from jaxext.runtime.cores import threads
 
 DAYS, SITES = 300, 10
@@ -21,7 +22,7 @@ def warned(seed: int) -> bool:
     positions = rng.random((SITES, 2))
     scores = common.simulate_scores(rng, PAPER_STUDY, positions, DAYS, seed % 2 * 0.65)
     fit = common.one_chain(prepare(scores, positions, margins="ranks"), seed, 100, 100)
-    return bool(fit.misfit()["misfit"].any())
+    return bool(misfits(fit))
 
 
 def main() -> None:

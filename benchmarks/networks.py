@@ -2,8 +2,8 @@
 
 A kind is the tails of an event and its months, such as tmax+,rh_min-@6,7,8. Events are over the whole
 network, three regions from west to east, and four pairs of sites from near to far. Their thresholds are
-the sites' 80%, 90% and 97% points, in units and as quantiles. Each is fitted as `risk` would fit it: on
-the whole record, and on each half of the years with the other held out.
+the sites' 80%, 90% and 97% points, or 70%, 80% and 90% for two fields, in units and as quantiles.
+Each is fitted as `risk` would fit it: on the whole record, and on each half with the other held out.
 
 Figures are factors between model and record: typical (the geometric mean), and worst. The last column is
 the first model's typical factor over each other one's, with a standard error between groups of sites.
@@ -29,7 +29,7 @@ from jaxext.results.study import Study
 from jaxext.runtime.workers import start_workers
 from jaxext.stations.calendar import in_months
 
-LEVELS = (0.8, 0.9, 0.97)
+LEVELS = (0.8, 0.9, 0.97), (0.7, 0.8, 0.9)
 RUNS = 4
 PAPER = {"nugget": False, "reverse": [], "order": None, "pair_by_pair": False}
 MODELS = {
@@ -64,7 +64,7 @@ def events(
     values = study.record.values[in_months(study.record.times, months)][:, sites]
     names = study.data["site"].to_numpy()[sites].tolist()
     shares = (0.25, 0.5) if len(sites) > 2 else (1.0,)
-    for level, share, in_units in itertools.product(LEVELS, shares, (True, False)):
+    for level, share, in_units in itertools.product(LEVELS[len(tails) > 1], shares, (True, False)):
         sides: dict[str, dict[str, float | str]] = {"above": {}, "below": {}}
         for i, (field, sign) in enumerate(tails.items()):
             side, u = ("above", level) if sign == "+" else ("below", 1 - level)

@@ -10,6 +10,7 @@ import pandas as pd
 
 import jaxext as jx
 from benchmarks import common, seasonal_records
+from jaxext.results.fit import misfits
 from jaxext.stations.calendar import days_in
 
 MONTHS = {"temperatures": [7, 8], "storms": [1, 2]}
@@ -42,53 +43,54 @@ def truths(copula: str, weather: str) -> np.ndarray:
 
 
 def trial(
-    copula: str, weather: str, seed: int, years: int, true: np.ndarray
+    copula: str, weather: str, seed: int, years: int, true: np.ndarray, long_spells: bool
 ) -> list[dict[str, object]]:
     source, rows = seasonal_records.record(seed, copula, years, weather), []
     for (name, event), (truth, *spells) in zip(EVENTS[weather].items(), true, strict=True):
         asked = {"months": MONTHS[weather], "seed": seed, "progress_bar": False}
         risk = jx.risk(source, event, **asked)
-        source, (low, high), long = (
-            risk.fit,
-            risk.interval,
-            jx.risk(risk.fit, event, duration=LONG, **asked),
-        )
-        rows.append(
-            {
-                "event": name,
-                "truth": truth,
-                "covered": low <= truth <= high,
-                "too low": high < truth,
-                "spells covered": risk.spells_interval[0] <= spells[0] <= risk.spells_interval[1],
+        source, (low, high) = risk.fit, risk.interval
+        row = {
+            "event": name,
+            "truth": truth,
+            "covered": low <= truth <= high,
+            "too low": high < truth,
+            "spells covered": risk.spells_interval[0] <= spells[0] <= risk.spells_interval[1],
+            "warned": bool(risk.warnings),
+            "fit flagged": bool(misfits(risk.fit)),
+            "unconverged": not risk.fit.converged,
+            "high / low": high / max(low, 1e-300),
+            "estimate / truth": risk.probability / truth,
+            "spells / truth": risk.spells_per_year / spells[0],
+        }
+        if long_spells:
+            long = jx.risk(risk.fit, event, duration=LONG, **asked)
+            row |= {
                 "long ones covered": long.spells_interval[0]
                 <= spells[1]
                 <= long.spells_interval[1],
-                "warned": bool(risk.warnings),
-                "unconverged": not risk.fit.converged,
-                "high / low": high / max(low, 1e-300),
-                "estimate / truth": risk.probability / truth,
-                "spells / truth": risk.spells_per_year / spells[0],
+                "long ones warned": bool(long.warnings),
                 "long ones / truth": long.spells_per_year / spells[1],
             }
-        )
+        rows.append(row)
     return rows
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--records", type=int, default=100)
+    parser.add_argument("--records", type=int, default=40)
     parser.add_argument("--years", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--copulas", nargs="+", default=seasonal_records.COPULAS)
     parser.add_argument("--weather", choices=EVENTS, default="temperatures")
+    parser.add_argument("--long-spells", action="store_true", help=f"ask about {LONG} days too")
     arguments = parser.parse_args()
     common.begin()
     for copula in arguments.copulas:
         own, true = (copula, arguments.weather), truths(copula, arguments.weather)
         seeds = arguments.first_seed + np.arange(arguments.records)
-        table = pd.DataFrame(
-            [x for seed in seeds for x in trial(*own, int(seed), arguments.years, true)]
-        )
+        rest = arguments.years, true, arguments.long_spells
+        table = pd.DataFrame([x for seed in seeds for x in trial(*own, int(seed), *rest)])
         groups, ratios = table.groupby("event", sort=False), [x for x in table if " / " in x]
         print(copula)
         common.show(groups.mean().drop(columns=ratios).join(groups[ratios].median()), 4)

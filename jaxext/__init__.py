@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from jaxext.methods.validate import validate
     from jaxext.model.params import Params
     from jaxext.readers.read import read
-    from jaxext.results.fit import Fit, load
+    from jaxext.results.fit import Fit
+    from jaxext.results.loading import load
 
 __all__ = [
     "ConvergenceWarning",
@@ -77,7 +78,8 @@ _HOMES = {
     "methods.simulate": ("simulate",),
     "model.params": ("Params",),
     "readers.read": ("read",),
-    "results.fit": ("Fit", "load"),
+    "results.fit": ("Fit",),
+    "results.loading": ("load",),
     "methods.report": ("report",),
     "methods.validate": ("validate",),
 }

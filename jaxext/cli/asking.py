@@ -54,9 +54,10 @@ def source(
 def doubts(fit: Any, saved: bool) -> list[str]:
     """Warnings about the fit behind an answer."""
     from jaxext.results import verdict
+    from jaxext.results.fit import misfits
 
     estimator = fit.fitted.estimator
-    found = [] if estimator.for_risk else verdict.misfits(fit.misfit(), estimator)
+    found = [] if estimator.for_risk else misfits(fit)
     if not saved and not fit.converged:
         found.append(verdict.convergence(fit.problems, estimator))
     return found

@@ -2,8 +2,6 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,29 +11,26 @@ from scipy.special import stdtrit
 from jaxext.analysis.fitted import FittedModel
 from jaxext.hazard import (
     chances,
+    checks,
     episodes,
     frequency,
     inside_atoms,
     interval,
-    probability,
     remarks,
     spells,
-    trials,
 )
 from jaxext.hazard.chances import Chances, Simulated
 from jaxext.hazard.episodes import Episodes
+from jaxext.hazard.evidence import Doubt
 from jaxext.hazard.probability import Estimate
 from jaxext.hazard.question import Question, check_seasons
+from jaxext.hazard.spell_curve import rarity
 from jaxext.runtime.workers import Workers
 from jaxext.stations import resampling
 
-# The runs in a round, for the probability on the record's own dates.
-_RUNS = 10
 # Rarer spells tend to be shorter. For each unit of harshness beyond the simulated years, this share
 # of the logarithm of their length counts as a standard error.
 _LENGTH_ERROR = 0.2
-
-Around = Callable[..., tuple[float, float]]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -61,6 +56,8 @@ class Risk:
         spell_basis: the simulated years that those come from, in words.
         episodes: the record's own spells: ``start``, ``end``, ``length``, the largest ``share`` of
             sites, and whether it runs into a ``gap``.
+        checks: the ``model`` beside what was ``observed``, for the ``event`` and for milder versions of it.
+            With a ``duration`` of 1 those are chances of a step, and otherwise spells a year.
     """
 
     description: str
@@ -88,6 +85,7 @@ class Risk:
     spell_basis: str = ""
     episodes: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame, repr=False)
     question: Any = dataclasses.field(default=None, repr=False)
+    checks: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame, repr=False)
 
     @property
     def observed(self) -> float:
@@ -115,36 +113,6 @@ class Risk:
         return 1 / self.spells_per_year if self.spells_per_year else math.inf
 
 
-def _disagreement(
-    model: FittedModel,
-    question: Question,
-    found: Estimate,
-    seen: frequency.Frequency,
-    seed: int,
-    workers: Workers,
-) -> list[str]:
-    """A warning, if the model's probability lies outside the interval of the record's frequency."""
-    low, high = seen.interval
-
-    def outside(estimate: Estimate) -> bool:
-        return estimate.mean + 2 * estimate.error < low or estimate.mean - 2 * estimate.error > high
-
-    if question.has_windows and model.margins.trend:
-        return []
-    if not question.has_windows and seen.judged.any() and (model.margins.trend or outside(found)):
-        # The record's own dates may lie in another climate, or more in one month than another.
-        own = trials.on_record(model, question, seen.judged, _RUNS)
-        found = probability.estimate(own, seed, workers, "dates of the record")
-    if not outside(found):
-        return []
-    observed = seen.hits / seen.judged.sum()
-    return [
-        f"The model and the record disagree: for the record's own dates the model gives "
-        f"{found.mean:.3g}, and the record has {observed:.3g} (95% interval {low:.3g} to {high:.3g}). "
-        f"The model probably {'understates' if found.mean < observed else 'overstates'} this risk."
-    ]
-
-
 class _Spells(NamedTuple):
     """What a ``Risk`` says of spells, and a ``note`` on where that comes from."""
 
@@ -169,7 +137,7 @@ def _length(years: Simulated, blocks: float) -> tuple[float, tuple[float, float]
     return before + steps, (before + max(steps / reach, 1), before + steps * reach)
 
 
-def _spells(question: Question, found: Chances, around: Around, blocks: float) -> _Spells:
+def _spells(question: Question, found: Chances, doubt: Doubt, blocks: float) -> _Spells:
     step, steps, years = question.step, question.steps_per_year, found.years
     note = f"Return periods in {step.plural} count {step.plural}, not episodes."
     if not question.has_spells:
@@ -178,33 +146,20 @@ def _spells(question: Question, found: Chances, around: Around, blocks: float) -
         note += (
             f" The record's {step.plural} do not follow each other, so each is a spell of its own."
         )
-        rate, (low, high) = steps * (question.duration == 1), around(found.found, found.resampled)
+        rate = steps * (question.duration == 1)
+        low, high = interval.around(found.found, found.resampled, blocks, doubt)
         return _Spells(note, rate * found.found.mean, (rate * low, rate * high), 1.0, (1.0, 1.0))
     curves, x = years.curves, years.x
     rate = float(curves.curve.per_year(x)) / steps * (found.found.mean > 0)
     estimate = Estimate(rate, rate * float(curves.curve.error(x)))
     others = curves.resampled(years.resamples) / steps * (found.resampled > 0)
-    low, high = around(estimate, others, doubt=float(curves.doubt(x, steps)), step=found.found.mean)
+    low, high = interval.around(
+        estimate, others, blocks, doubt | Doubt(float(curves.doubt(x, steps)))
+    )
     high = high if curves.curve.lines[-1].possible else 0.0
     note = " ".join([note, *spells.notes(years.experiment, curves.curve, x, "this one is")])
     basis = f"{curves.curve.num_years:,} simulated years"
     return _Spells(note, rate * steps, (low * steps, high * steps), *_length(years, blocks), basis)
-
-
-def _other_spells(
-    model: FittedModel, question: Question, own: _Spells, seen: Episodes
-) -> list[str]:
-    """A warning, if long spells in simulated years and in the record each rule out the other's rate."""
-    (low, high), (least, most) = seen.interval, own.interval
-    apart = (own.per_year < low or own.per_year > high) and not least <= seen.per_year <= most
-    if question.duration == 1 or model.margins.trend or not apart:
-        return []
-    return [
-        f"The model and the record disagree on spells of {question.duration} {question.step.plural}: the "
-        f"model has {own.per_year:.3g} a year, and the record {seen.per_year:.3g} (95% interval "
-        f"{low:.3g} to {high:.3g}). The model probably "
-        f"{'understates' if own.per_year < seen.per_year else 'overstates'} this risk."
-    ]
 
 
 def assess(model: FittedModel, question: Question, seed: int, workers: Workers) -> Risk:
@@ -213,17 +168,19 @@ def assess(model: FittedModel, question: Question, seed: int, workers: Workers) 
     check_seasons(margins, question)
     every = chances.of(model, question, seed, workers)
     found, blocks = every.found, resampling.effective_count(model.record.blocks)
-    extrapolated = found.mean > 0 and interval.extrapolates(model, question)
-    around = partial(interval.around, blocks=blocks, extrapolated=extrapolated)
+    checked = checks.of(model, question, every.curves, seed, workers)
+    is_conditional = len(question.events) > 1
+    x = checked.x if is_conditional and len(checked.table) else float(rarity(found.mean))
+    # An impossible event stays so, whatever the model makes of milder ones.
+    doubts = [checked.doubt(x, of_spells) if found.mean else Doubt() for of_spells in (False, True)]
     seen = frequency.of(record, frequency.outcomes(record, question))
-    own = _spells(question, every, around, blocks)
+    own = _spells(question, every, doubts[1], blocks)
     past = episodes.in_record(question) if question.has_spells else Episodes(pd.DataFrame())
     step_days = 1.0 if math.isnan(step.days) else step.days
-    is_conditional = len(question.events) > 1
     return Risk(
         description=question.description,
         probability=found.mean,
-        interval=around(found, every.resampled),
+        interval=interval.around(found, every.resampled, blocks, doubts[0]),
         monte_carlo_error=found.error,
         independent=every.independent,
         observed_days=seen.hits,
@@ -238,14 +195,14 @@ def assess(model: FittedModel, question: Question, seed: int, workers: Workers) 
             *inside_atoms.whole_months(record, fields, question),
             *remarks.extrapolation(record, fields, question, found.mean, seen.judged),
             *remarks.climate(record, question, seen.judged),
+            *remarks.reversals(model),
             *remarks.unsuited(model, question),
         ],
         observed_interval=seen.interval,
         time_step=step.name,
         step_days=step_days,
         model=remarks.chosen(model),
-        warnings=_disagreement(model, question, found, seen, seed, workers)
-        or _other_spells(model, question, own, past),
+        warnings=list(checked.warnings(x)) if found.mean or seen.hits else [],
         duration=question.duration,
         spells_per_year=own.per_year,
         spells_interval=own.interval,
@@ -255,4 +212,5 @@ def assess(model: FittedModel, question: Question, seed: int, workers: Workers) 
         spell_basis=own.basis,
         episodes=past.table,
         question=question,
+        checks=checked.table[checks.COLUMNS],
     )

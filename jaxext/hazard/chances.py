@@ -9,7 +9,8 @@ import pandas as pd
 
 from jaxext.analysis.fitted import FittedModel
 from jaxext.errors import InputError
-from jaxext.hazard import interval, judging, ladder, probability, spells, trials
+from jaxext.hazard import interval, judging, ladder, milder, probability, spells, trials
+from jaxext.hazard.checks import InYears
 from jaxext.hazard.events import Resolved
 from jaxext.hazard.experiments import Experiment
 from jaxext.hazard.judging import OnLadders
@@ -27,8 +28,6 @@ _FEWER_RUNS = 5
 # The milder versions of an event on sums or means lie at these heights, whatever its own. So events that
 # differ only in their threshold are extrapolated along one line.
 _HEIGHTS = np.arange(-3, 7, 0.25)
-_LOWEST = -3.0
-_HIGHEST = 12.0
 
 
 class Simulated(NamedTuple):
@@ -47,7 +46,8 @@ class Chances(NamedTuple):
     resampled: np.ndarray
     independent: float
     shares: pd.DataFrame
-    years: Simulated | None
+    years: Simulated | None = None
+    curves: InYears | None = None
 
 
 def _has_several_fields(question: Question) -> bool:
@@ -65,7 +65,7 @@ def _of_steps(model: FittedModel, question: Question, seed: int, workers: Worker
     evaluate = partial(probability.conditional, key=(seed, 3))
     resampled = interval.resampled(model, question, trial, evaluate, workers)
     shares = probability.shares(chosen, seed, workers)
-    return Chances(found, resampled, independent.mean, shares, None)
+    return Chances(found, resampled, independent.mean, shares)
 
 
 def _by_splitting(model: FittedModel, question: Question, seed: int, workers: Workers) -> Chances:
@@ -77,31 +77,16 @@ def _by_splitting(model: FittedModel, question: Question, seed: int, workers: Wo
     judge = judging.Shifted(experiment.statistic(question.events[0]))
     (curves,) = spells.simulate(experiment, judge, workers)
     x = curves.harshness(np.asarray(steps.found.mean), judging.MILDER)
-    return steps._replace(years=Simulated(experiment, curves, x, rarity(steps.resampled)))
+    years = Simulated(experiment, curves, x, rarity(steps.resampled))
+    return steps._replace(years=years, curves=InYears([curves.curve], float(x)))
 
 
 def _eased(question: Question) -> tuple[list[Resolved], np.ndarray]:
     """The events as ladders that end at their own thresholds, and how much milder each version is."""
-    _, margins, record = question.observed
-    heights = [
-        [
-            ladder.heights(margins, x, c, question.dates).clip(_LOWEST, _HIGHEST)
-            for c in x.conditions
-        ]
-        for x in question.events
-    ]
-    easing = np.append(np.maximum(max(map(max, heights)) - _HEIGHTS, 0), 0)
-    found = []
-    for event, own in zip(question.events, heights, strict=True):
-        edges = []
-        for c, height in zip(event.conditions, own, strict=True):
-            wanted = np.maximum(height - easing, _LOWEST - 1)
-            milder = ladder.thresholds(margins, record, event, c, question.dates, wanted)
-            edges.append(
-                c.sign * np.minimum(c.sign * np.where(easing > 0, milder, c.edge), c.sign * c.edge)
-            )
-        found.append(ladder.with_ladder(event, np.array(edges)))
-    return found, easing
+    own = milder.heights(question)
+    easing = np.append(np.maximum(max(map(max, own)) - _HEIGHTS, 0), 0)
+    each = zip(question.events, milder.eased(question, own, easing), strict=True)
+    return [ladder.with_ladder(event, edges) for event, edges in each], easing
 
 
 class _Joint(NamedTuple):
@@ -159,10 +144,13 @@ def _by_years(model: FittedModel, question: Question, seed: int, workers: Worker
     )
     sites = (256 * high.astype(int) + low)[:, experiment.counted].ravel()
     shares = probability.table_of_shares(np.bincount(sites, minlength=len(events[0].sites) + 1))
-    steps = each[0].curve._replace(lines=each[0].curve.lines[:1])
-    found = Estimate(mean, mean * float(steps.error(at)))
+    found = Estimate(mean, mean * float(each[0].curve.of_steps().error(at)))
     years = Simulated(experiment, each[0], at, np.zeros(len(resampled)))
-    return Chances(found, resampled, independent, shares, years if question.has_spells else None)
+    spells_of, curves = (
+        years if question.has_spells else None,
+        InYears([x.curve for x in each], 0.0),
+    )
+    return Chances(found, resampled, independent, shares, spells_of, curves)
 
 
 def of(model: FittedModel, question: Question, seed: int, workers: Workers) -> Chances:

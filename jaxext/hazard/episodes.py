@@ -15,11 +15,16 @@ _LEAST_FOLLOWED = 0.2
 
 
 class Episodes(NamedTuple):
-    """The spells as a ``table``, their number ``per_year``, and a 95% ``interval`` for that."""
+    """The spells as a ``table``, their number ``per_year``, and a 95% ``interval`` for that.
+
+    Attributes:
+        steps: the number of independent steps that would leave that number as sure.
+    """
 
     table: pd.DataFrame
     per_year: float = math.nan
     interval: tuple[float, float] = (math.nan, math.nan)
+    steps: float = 0.0
 
 
 def _listed(question: Question, own: Runs) -> pd.DataFrame:
@@ -53,6 +58,7 @@ def in_record(question: Question) -> Episodes:
     seen = frequency.of(record, completed)
     # The rate allows for gaps, and the plain count gives its relative error.
     scale = rate * seen.judged.sum() / seen.hits if seen.hits and rate else question.steps_per_year
+    ends = scale * seen.interval[0], scale * seen.interval[1]
     return Episodes(
-        _listed(question, own), rate, (scale * seen.interval[0], scale * seen.interval[1])
+        _listed(question, own), rate, ends, seen.steps * question.steps_per_year / scale
     )

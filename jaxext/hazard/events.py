@@ -157,7 +157,8 @@ def _edge(margins: Margins, field: str, sign: int, value: float) -> float:
     return margins.rounding(field).edge(value, sign)
 
 
-def _condition(margins: Margins, field: str, sign: int, given: float | str) -> Condition:
+def condition(margins: Margins, field: str, sign: int, given: float | str) -> Condition:
+    """A threshold as a user states it, checked against the margins."""
     is_quantile = isinstance(given, str) and given.startswith("q")
     try:
         value = float(str(given).removeprefix("q"))
@@ -188,7 +189,7 @@ def resolve(event: Event, margins: Margins) -> Resolved:
             f"The fit has no site {unknown if event.sites else ''}. It has: {some(names, 30)}."
         )
     sides = ((1, event.above), (-1, event.below))
-    conditions = [_condition(margins, f, sign, u) for sign, side in sides for f, u in side.items()]
+    conditions = [condition(margins, f, sign, u) for sign, side in sides for f, u in side.items()]
     chosen = np.array([names.index(site) for site in event.sites or names])
     in_units = [c.field for c in conditions if not c.is_quantile and margins.traits.by_site]
     scores = margins.dataset["score"].to_numpy()[..., in_units]

@@ -17,11 +17,16 @@ _FEW_BLOCKS = 3
 
 
 class Frequency(NamedTuple):
-    """The steps of an event, out of those that could be judged, and a 95% interval of their ratio."""
+    """The steps of an event, out of those that could be judged, and a 95% interval of their ratio.
+
+    Attributes:
+        steps: the number of independent steps that would leave the ratio as sure.
+    """
 
     hits: int
     judged: np.ndarray  # which steps
     interval: tuple[float, float]
+    steps: float = 0.0
 
 
 def outcomes(record: Record, question: Question) -> np.ndarray:
@@ -56,4 +61,4 @@ def of(record: Record, happened: np.ndarray, inflation: float = 1.0) -> Frequenc
     k, rest = np.array([count, n - count]) / (max(effect, 1.0) * inflation)
     low = betaincinv(k, rest + 1, 0.025) if k > 0.1 else 0.0
     high = betaincinv(k + 1, rest, 0.975) if rest else 1.0
-    return Frequency(count, judged, (float(low), float(high)))
+    return Frequency(count, judged, (float(low), float(high)), float(k + rest))

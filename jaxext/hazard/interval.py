@@ -16,6 +16,7 @@ from jaxext.analysis.fitted import FittedModel
 from jaxext.generator.splitting import SMALLEST
 from jaxext.hazard import trials
 from jaxext.hazard.events import Dated
+from jaxext.hazard.evidence import Doubt
 from jaxext.hazard.probability import Estimate
 from jaxext.hazard.question import Question
 from jaxext.hazard.trials import Trial
@@ -29,11 +30,6 @@ from jaxext.stations.calendar import months_held
 
 # Simulation cannot tell a probability above this from 1.
 _LARGEST = 1 - 1e-4
-# The tails are fitted at about their 5% points.
-_FITTED_UP_TO = ndtri(0.05)
-# Beyond those, this share of the way counts as a standard error on the probit scale. Without it,
-# intervals for events far outside simulated records held the truth 7 times in 8.
-_EXTRAPOLATION_ERROR = 0.08
 
 Evaluate = Callable[[Trial], float | np.ndarray]
 
@@ -101,23 +97,14 @@ def resampled(
 
 
 def around(
-    estimate: Estimate,
-    others: np.ndarray,
-    blocks: float,
-    extrapolated: bool,
-    cap: float = np.inf,
-    doubt: float = 0.0,
-    step: float | None = None,
+    estimate: Estimate, others: np.ndarray, blocks: float, doubt: Doubt
 ) -> tuple[float, float]:
     """A Student interval on the probit scale, where an error in a margin is nearly a shift.
 
     Args:
         others: the probability in each resample.
         blocks: the number of independent blocks behind the resamples.
-        extrapolated: whether to allow for an error in the model's form.
-        cap: the most that this allowance may be, as a relative error.
-        doubt: any further standard error on the probit scale.
-        step: for spells, the chance of one step, which says how far the tails are extrapolated.
+        doubt: what the resamples cannot show.
     """
     others = others[~np.isnan(others)]
     if len(others) < 2:
@@ -131,11 +118,9 @@ def around(
     # Random weights understate a variance by (blocks - 1) / (blocks + 1).
     sides *= np.sqrt((blocks + 1) / (blocks - 1))
     slope = math.exp(-(centre**2) / 2) / math.sqrt(2 * math.pi)
-    beyond = max(_FITTED_UP_TO - (centre if step is None else ndtri(max(step, SMALLEST))), 0)
-    allowance = min(_EXTRAPOLATION_ERROR * beyond, cap * ndtr(centre) / slope)
-    noise = math.hypot(max(estimate.error / slope, 1e-3), allowance if extrapolated else 0, doubt)
+    noise = math.hypot(max(estimate.error / slope, 1e-3), doubt.error)
     degrees = 1 / (1 / (blocks - 1) + 1 / (len(z) - 1))
-    reach = stdtrit(degrees, 0.975) * np.hypot(sides, noise)
+    reach = stdtrit(degrees, 0.975) * np.hypot(sides, noise) + np.array([doubt.down, doubt.up])
     low, high = ndtr(centre + [-1, 1] * reach)
     if estimate.mean < SMALLEST:
         return 0.0, max(float(high), float(np.quantile(others, 0.975)))

@@ -2,47 +2,34 @@
 
 import dataclasses
 from collections.abc import Iterator, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy
-from scipy.special import ndtr
 
 from jaxext.analysis.fitted import FittedModel
 from jaxext.generator.splitting import SMALLEST
 from jaxext.hazard import (
+    checks,
     experiments,
-    frequency,
     inside_atoms,
-    interval,
-    ladder,
+    level_ladders,
     peaks,
-    probability,
     remarks,
     spells,
     trials,
 )
 from jaxext.hazard.experiments import Experiment
-from jaxext.hazard.judging import OnLadders
-from jaxext.hazard.probability import Estimate
+from jaxext.hazard.level_ladders import Ladder
 from jaxext.hazard.question import Question
-from jaxext.hazard.spell_curve import rarity
-from jaxext.hazard.spells import Curves
-from jaxext.hazard.trials import Trial
 from jaxext.runtime.workers import Workers
 from jaxext.stations import resampling
 from jaxext.stations.time_step import YEARLY
 
 PERIODS = (2.0, 10.0, 50.0, 100.0)
-# The heights of a ladder's thresholds. They lie closest where the usual periods fall.
-_HEIGHTS = np.array([-4, -3, -2.25, -1.5, -1, -0.5, *np.arange(0, 5, 0.25), 5.3, 5.8, 6.4, 7])
 # How much milder one field's threshold is than the other's, at the points of a joint curve.
 _SKEWS = (0.5, 1.0, 1.6, 2.4, 3.5, 9.0)
-# The runs behind one field's levels, and behind each point of a joint curve.
-_RUNS = 12
-_JOINT_RUNS = 4
 # The points of a joint curve are all judged in the same years, which are this many times fewer.
 _JOINT_SAVING = 4
 # The periods at which one field's plot is drawn.
@@ -64,6 +51,7 @@ class ReturnLevels:
         fit: the ``Fit`` that gave them, to save or to ask again.
         duration: the least number of time steps in a row that count as a spell.
         yearly: whether the levels are those of each year's highest or lowest value.
+        warnings: where the model and the record disagree, in the ``checks`` of the longest period's level.
     """
 
     description: str
@@ -77,135 +65,11 @@ class ReturnLevels:
     fit: Any = dataclasses.field(default=None, repr=False)
     duration: int = 1
     yearly: bool = False
+    warnings: list[str] = dataclasses.field(default_factory=list)
+    checks: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame, repr=False)
 
 
-class _Ladder(NamedTuple):
-    """Ever harsher thresholds (varied conditions, versions), and how rare the model makes each version.
-
-    Attributes:
-        x: each version's harshness: the rarity of one step of it, or for a sum the thresholds' height.
-        errors: the relative Monte Carlo error of that step's chance.
-        trial: for splitting, unless the event is of sums or means.
-        curves: those of its spells, unless each step is a spell of its own.
-    """
-
-    values: np.ndarray
-    question: Question
-    x: np.ndarray
-    errors: np.ndarray
-    trial: Trial | None
-    curves: Curves | None = None
-
-    @property
-    def rates(self) -> np.ndarray:
-        """The spells of each version for each time step."""
-        if self.curves is None:
-            return ndtr(-self.x) * (self.question.duration == 1)
-        return self.curves.curve.per_year(self.x) / self.question.steps_per_year
-
-    def needed(self, years: np.ndarray) -> np.ndarray:
-        """The rate for each time step at which spells come once in some years."""
-        once = self.question.yearly and self.question.step is not YEARLY
-        return np.minimum(
-            (-np.log1p(-1 / years) if once else 1 / years) / self.question.steps_per_year, 1
-        )
-
-    def levels(self, rates: np.ndarray) -> np.ndarray:
-        """The thresholds (varied conditions, ...) that have given rates."""
-        place = _place(self.rates, rates)
-        return np.array([np.interp(place, range(len(x)), x) for x in self.values])
-
-
-def _rarities(rates: np.ndarray) -> np.ndarray:
-    """Of each version, or of any harsher one with more spells, as where mild spells run together."""
-    return np.minimum.accumulate(rarity(np.maximum(rates, SMALLEST))[::-1])[::-1]
-
-
-def _place(rates: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """Where among the versions the wanted rates lie, as fractional numbers."""
-    return np.interp(rarity(wanted), _rarities(rates), range(len(rates)))
-
-
-def _ladder(
-    model: FittedModel,
-    question: Question,
-    skew: Sequence[float],
-    seed: int,
-    least: float,
-    workers: Workers,
-) -> _Ladder:
-    """The ladder on which each varied threshold is milder by its ``skew``, down to a ``least`` chance."""
-    (_, margins, record), (event,) = question.observed, question.events
-    heights = np.maximum(_HEIGHTS - np.array(skew)[:, None], _HEIGHTS[0])
-    values = np.array(
-        [
-            ladder.thresholds(margins, record, event, c, question.dates, x)
-            for c, x in zip(event.conditions, heights, strict=False)
-        ]
-    )
-    every = question._replace(events=[ladder.with_ladder(event, values)])
-    if question.has_windows:
-        return _Ladder(values, every, _HEIGHTS, np.zeros(len(_HEIGHTS)), None)
-    trial = trials.at_estimate(model, every, every.dates)
-    chosen = trials.averaged(model, trial, _RUNS if len(skew) == 1 else _JOINT_RUNS)
-    arguments = [(x, (seed, 4, i), least) for i, x in enumerate(chosen)]
-    stage = " ".join(["levels", *(f"{x:g}" for x in skew if len(skew) > 1)])
-    chances = workers.gather(stage, probability.on_ladder, arguments)
-    mean = chances.mean(axis=0)
-    errors = chances.std(axis=0, ddof=1) / np.maximum(mean, SMALLEST) / len(chances) ** 0.5
-    return _Ladder(values, every, rarity(mean), errors, trial)
-
-
-def _with_spells(
-    experiment: Experiment, ladders: Sequence[_Ladder], workers: Workers
-) -> list[_Ladder]:
-    """The ladders, all judged in the same simulated years. Only a single one is resampled."""
-    judge = OnLadders([experiment.statistic(x.question.events[0]) for x in ladders])
-    heights = [x.x for x in ladders] if experiment.fields else None
-    each = spells.simulate(experiment, judge, workers, heights, resample=len(ladders) == 1)
-    return [
-        own._replace(
-            curves=curves, x=own.x if heights else curves.harshness(ndtr(-own.x), slice(None))
-        )
-        for own, curves in zip(ladders, each, strict=True)
-    ]
-
-
-def _band(
-    model: FittedModel,
-    own: _Ladder,
-    years: np.ndarray,
-    observed: float,
-    seed: int,
-    workers: Workers,
-) -> np.ndarray:
-    """The ends (years, 2) of the intervals, made as those of a risk are, from ``observed`` years."""
-    wanted, steps, numbers = own.needed(years), own.question.steps_per_year, np.arange(len(own.x))
-    x = np.tile(own.x, (model.num_resamples, 1))
-    if own.trial is not None:
-        evaluate = partial(probability.on_ladder, key=(seed, 3), least=wanted.min() / 100)
-        x = rarity(interval.resampled(model, own.question, own.trial, evaluate, workers))
-    rates, noise, doubt, step = ndtr(-x), own.errors, np.zeros(len(own.x)), own.x
-    if own.curves is not None:
-        rates, doubt = own.curves.resampled(x) / steps, own.curves.doubt(own.x, steps)
-        noise = np.hypot(noise, own.curves.curve.error(own.x))
-        step = rarity(own.curves.curve.chance(own.x))
-    # Each resample's level, as the rate that the estimate gives it.
-    others = ndtr(-np.interp([_place(x, wanted) for x in rates], numbers, _rarities(own.rates)))
-    places = _place(own.rates, wanted)
-    each = np.transpose([np.interp(places, numbers, x) for x in (noise, doubt, step)])
-    extrapolated = interval.extrapolates(model, own.question)
-    blocks = resampling.effective_count(model.record.blocks)
-    # The error of a plain count of the record's spells. A larger misfit would show in its points.
-    caps = np.sqrt(years / max(observed, 1e-3))
-    ends = [
-        interval.around(Estimate(p, p * error), x, blocks, extrapolated, cap, doubt, ndtr(-step))
-        for p, x, cap, (error, doubt, step) in zip(wanted, others.T, caps, each, strict=True)
-    ]
-    return np.sort(own.levels(np.array(ends))[0])
-
-
-def _joint(ladders: Sequence[_Ladder], years: float, signs: np.ndarray) -> np.ndarray:
+def _joint(ladders: Sequence[Ladder], years: float, signs: np.ndarray) -> np.ndarray:
     """The points (points, 2) of one curve, along which the first threshold eases as the second hardens."""
     wanted = ladders[0].needed(np.array(years))
     on = [signs * x.levels(wanted) for x in ladders if x.rates[-1] < wanted < x.rates.max()]
@@ -220,7 +84,7 @@ def _joint(ladders: Sequence[_Ladder], years: float, signs: np.ndarray) -> np.nd
 
 
 def _notes(
-    experiment: Experiment | None, ladders: Sequence[_Ladder], periods: np.ndarray
+    experiment: Experiment | None, ladders: Sequence[Ladder], periods: np.ndarray
 ) -> Iterator[str]:
     middle = ladders[len(ladders) // 2]
     step, wanted = middle.question.step, middle.needed(periods)
@@ -229,7 +93,7 @@ def _notes(
         return
     if experiment and middle.curves:
         once = "A year" if middle.question.yearly else "A spell"
-        x = np.interp(_place(middle.rates, wanted), range(len(middle.x)), middle.x)
+        x = middle.harshness(wanted)
         said = spells.notes(experiment, middle.curves.curve, x, "the levels of rarer spells are")
         yield " ".join([f"{once} counts once.", *said])
     elif step is not YEARLY:
@@ -269,16 +133,18 @@ def find(
     if len(varied) > 1:
         skews = [*((0.0, x) for x in _SKEWS[::-1]), (0.0, 0.0), *((x, 0.0) for x in _SKEWS)]
         least = 0.01 / asked[-1] / question.steps_per_year
-    ladders = [_ladder(model, question, skew, seed, least, workers) for skew in skews]
-    ladders = _with_spells(experiment, ladders, workers) if experiment else ladders
+    ladders = [level_ladders.climb(model, question, skew, seed, least, workers) for skew in skews]
+    ladders = level_ladders.with_spells(experiment, ladders, workers) if experiment else ladders
+    middle = ladders[len(ladders) // 2]
+    rarest = middle.needed(asked[-1])
+    checked = level_ladders.check(model, question, middle, rarest, seed, workers)
     if len(varied) == 1:
         (own,), shortest = (
             ladders,
             1.1 if question.yearly else max(0.5, 2 / question.steps_per_year),
         )
         years = np.union1d(np.geomspace(min(shortest, asked[0]), 2 * asked[-1], _PLOTTED), asked)
-        observed = np.isfinite(frequency.outcomes(record, question)).sum() / question.steps_per_year
-        low, high = _band(model, own, years, observed, seed, workers).T
+        low, high = level_ladders.band(model, own, years, checked, seed, workers).T
         (level,) = own.levels(wanted := own.needed(years))
         curve = pd.DataFrame({"years": years, "level": level, "low": low, "high": high})
         curve = curve[wanted < own.rates.max()]
@@ -310,8 +176,11 @@ def find(
             *_notes(experiment, ladders, asked),
             *inside_atoms.whole_months(record, fields, question),
             *remarks.climate(record, question, np.ones(len(record.times), bool)),
+            *remarks.reversals(model),
             *remarks.unsuited(model, question),
         ],
         duration=question.duration,
         yearly=question.yearly,
+        warnings=list(checked.warnings(float(middle.step_rarity(rarest)))),
+        checks=checked.table[checks.COLUMNS],
     )

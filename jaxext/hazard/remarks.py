@@ -31,7 +31,27 @@ def chosen(model: FittedModel) -> str:
     if len(model.seasons) > 1:
         method += " for each season"
     windows = [show_months(x.window) if x.window else "the whole record" for x in model.seasons]
-    return f"{margins}; dependence by {method}, on {' / '.join(windows)}"
+    turned = {x for own in model.estimates for x in own.reversed_fields(model.fields)}
+    reversal = f", with {some(sorted(turned))} reversed" if turned else ""
+    return f"{margins}; dependence by {method}, on {' / '.join(windows)}{reversal}"
+
+
+def reversals(model: FittedModel) -> Iterator[str]:
+    """Which fields are reversed, and in which seasons."""
+    months: dict[tuple[str, ...], list[int]] = {}
+    for season in model.seasons:
+        if names := season.estimate.reversed_fields(model.fields):
+            months.setdefault(tuple(names), []).extend(season.months or ())
+    for turned, own in months.items():
+        when = f" in {show_months(sorted(own))}" if own and sorted(own) != model.months else ""
+        others = some(
+            [field for field in model.fields if field not in turned] or ["any other field"]
+        )
+        yield (
+            f"Low extremes of {some(turned)} go with high ones of {others}{when}, so {some(turned)} "
+            f"{'is' if len(turned) == 1 else 'are'} reversed in the model. Its parameters are for that "
+            "direction, and all else is in the data's own."
+        )
 
 
 def unsuited(model: FittedModel, question: Question) -> Iterator[str]:

@@ -158,6 +158,10 @@ class SpellCurve(NamedTuple):
             [Line.of(x, c, num_years, s) for c, s in zip(counts, slopes, strict=True)], num_years
         )
 
+    def of_steps(self) -> "SpellCurve":
+        """The curve of spells of one step or more."""
+        return self._replace(lines=self.lines[:1])
+
     def chance(self, x: np.ndarray) -> np.ndarray:
         """The probability of one step."""
         return self.lines[0].share(x)

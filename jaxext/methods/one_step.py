@@ -14,8 +14,9 @@ from jaxext.methods.pairwise.bootstrap import fit_seasons
 from jaxext.methods.pairwise.windows import plan
 from jaxext.methods.placement import Placement
 from jaxext.methods.prepare import prepare
-from jaxext.results.fit import Fit, announce, load
+from jaxext.results.fit import Fit, announce
 from jaxext.results.fit_file import is_fit
+from jaxext.results.loading import load
 from jaxext.results.study import Study
 from jaxext.runtime.checkpoint import digest
 from jaxext.runtime.workers import Workers

@@ -1,13 +1,14 @@
 """``return_levels``: from station data to the thresholds that are passed once in so many years."""
 
 import dataclasses
+import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 
-from jaxext.errors import InputError, check_seed
+from jaxext.errors import InputError, MisfitWarning, check_seed
 from jaxext.files import PathLike
 from jaxext.hazard import inside_atoms, ladder, levels
 from jaxext.hazard.events import Event
@@ -91,6 +92,9 @@ def return_levels(
         share: the least share of the ``sites`` that pass at once. By default, half.
         yearly: give the levels of each year's highest or lowest value, which are passed in one year out of
             so many. A design value is defined so, and so is the 7Q10 of "flow:mean7".
+
+    Warns:
+        MisfitWarning: if the model and the record disagree on milder levels.
     """
     high, low, years = _names(above), _names(below), np.atleast_1d(np.asarray(periods, float))
     if not 1 <= len({*high, *low}) == len(high) + len(low) <= 2:
@@ -124,4 +128,6 @@ def return_levels(
     asked = "levels", event, question.months, year, duration, yearly, years.tolist(), seed
     with answering(fit, where, *asked) as workers:
         found = levels.find(fit.fitted, question, years.tolist(), seed, workers)
+    for sentence in found.warnings:
+        warnings.warn(sentence, MisfitWarning, stacklevel=2)
     return dataclasses.replace(found, fit=fit)

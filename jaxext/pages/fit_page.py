@@ -126,6 +126,9 @@ def _dependence(fit: Fit, when: str) -> Iterator[str]:
     if not cases:
         return
     yield html.table(fit.misfit())
+    for by, title in (("distance", "By distance"), ("sites", "By the share of sites at once")):
+        if len(part := fit.misfit(by)):
+            yield html.folded(title, html.table(part))
     yield html.figure(
         [partial(plot.chi_by_distance, table, *case, threshold=0.9) for case in cases],
         f"The chance that one series is extreme when another is, by distance. {bands}",
@@ -171,7 +174,7 @@ def _traces(fit: Fit, when: str) -> Iterator[str]:
     if any(draws.ndim > 3 for draws in fit.posterior.data_vars.values()):
         return  # A matrix of parameters has too many to draw.
     panels = []
-    for name, draws in fit.posterior.data_vars.items():
+    for name, draws in fit.posterior.drop_vars("reverse", errors="ignore").data_vars.items():
         unit = distance_unit(fit.data) if name == "lengthscale" else ""
         scalars = [draws] if draws.ndim == 2 else [draws[..., i] for i in range(draws.shape[-1])]
         panels += [partial(plot.trace, x, unit=unit) for x in scalars]

@@ -14,6 +14,7 @@ from jaxext.hazard.answer import Risk
 from jaxext.hazard.events import Condition
 from jaxext.messages import amount, show_time, some
 from jaxext.pages import html
+from jaxext.plot.checks import milder_versions
 from jaxext.plot.maps import event_sites
 from jaxext.results import verdict
 from jaxext.runtime.workers import start_workers
@@ -176,17 +177,33 @@ def _returns(risk: Risk, seed: int) -> Iterator[str]:
         )
 
 
+def _agreement(risk: Risk) -> str:
+    """Whether the answer and the record's own frequency hold each other, unless a warning says more."""
+    (low, high), (least, most) = risk.interval, risk.observed_interval
+    if risk.warnings:
+        return ""
+    if risk.fit.margins.trend:
+        return "That is for the climate of the record's own years."
+    if least <= risk.probability <= most and (low <= risk.observed <= high or not risk.observed):
+        return "The model agrees with that."
+    side = "above" if risk.observed > risk.probability else "below"
+    if low <= risk.observed <= high or not risk.observed:
+        return f"That lies {side} the model's estimate."
+    return (
+        f"The record's frequency lies {side} the model's 95% range, though it may do so by chance."
+    )
+
+
 def _checks(risk: Risk, backtest: pd.DataFrame | str, step: Step) -> Iterator[str]:
     fit, found = risk.fit, list(risk.warnings)
     if risk.record_days:
         low, high = map(_chance, risk.observed_interval)
-        agrees = "" if risk.warnings else " The model agrees with that."
         seen = (
             f"its frequency was {_chance(risk.observed)}" if risk.observed else "it never happened"
         )
         found.insert(
             0,
-            f"In the record {seen}, which suggests a chance between {low} and {high}.{agrees}",
+            f"In the record {seen}, which suggests a chance between {low} and {high}. {_agreement(risk)}".strip(),
         )
     if risk.observed_spells_per_year > 0:
         found.append(f"The record's spells came {_how_often(risk.observed_spells_per_year)}.")
@@ -208,6 +225,12 @@ def _checks(risk: Risk, backtest: pd.DataFrame | str, step: Step) -> Iterator[st
         )
     yield html.text("h2", "Checks")
     yield html.items(found)
+    if len(risk.checks) > 1:
+        yield html.small_figure(
+            partial(milder_versions, risk.checks, step.plural),
+            "Milder versions of the event, which the record can judge. Dots are the record, with the 95% "
+            "range of its noise, and the line is the model. A gap that grows downwards warns.",
+        )
     if not isinstance(backtest, str):
         yield html.small_figure(
             partial(plot.reliability, backtest),

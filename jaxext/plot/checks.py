@@ -1,5 +1,7 @@
 """Figures that hold a model's frequencies against a record's."""
 
+import textwrap
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -49,3 +51,26 @@ def margin_shares(table: pd.DataFrame, field: str, tail: str, *, ax: Axes | None
     ax.set(xticks=100 * rows["level"].unique(), yticks=[0.25, 0.5, 1, 2, 4], ylim=(1 / 8, 8))
     ax.legend(frameon=False, fontsize="small", ncols=2)
     return style.label(ax, "expected share (%)", "observed / expected", f"{field}, {tail} tail")
+
+
+def milder_versions(table: pd.DataFrame, plural: str, *, ax: Axes | None = None) -> Axes:
+    """The model beside the record for each version of an event, from the ``checks`` of an answer."""
+    ax, duration = style.axes(ax), table["duration"].max()
+    rows = table[table["duration"] == duration]
+    shown, place = rows[["model", "observed"]].to_numpy(), np.arange(len(rows))
+    least = max(np.min(shown[shown > 0], initial=1) / 3, 1e-12)
+    model, observed, low, high = (
+        rows[k].clip(lower=least) for k in ("model", "observed", "low", "high")
+    )
+    never = (rows["observed"] == 0).to_numpy()
+    ax.hlines(place, low, high, color=style.GREY, lw=1)
+    ax.plot(observed[~never], place[~never], "o", color=style.GREY, ms=5, label="record")
+    ax.plot(observed[never], place[never], "<", color=style.GREY, ms=5, clip_on=False)
+    ax.plot(model, place, ".-", color=style.VERMILION, label="model")
+    style.plain_scale(ax, "x")
+    names = [textwrap.fill(x, 28) for x in rows["event"]]
+    ax.set_yticks(place, names, fontsize="small", parse_math=False)
+    ax.set_xlim(left=least)
+    ax.legend(frameon=False, fontsize="small")
+    what = "chance" if duration == 1 else f"spells of {duration} {plural} a year"
+    return style.label(ax, what, "", "")

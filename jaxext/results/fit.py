@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,6 @@ from jaxext.margins.fitted import Margins
 from jaxext.margins.recipe import Coefficients
 from jaxext.margins.resamples import Resamples
 from jaxext.messages import warn
-from jaxext.model.covariance import Correlation
 from jaxext.model.params import Params
 from jaxext.readers.points import read_points
 from jaxext.results import fit_file, scalars, verdict
@@ -159,7 +158,7 @@ class Fit:
 
     def summary(self) -> pd.DataFrame:
         """Each parameter's mean, sd, 95% interval, ESS and R-hat. Warns if the tails are misfitted."""
-        for sentence in verdict.misfits(self._misfit, self.fitted.estimator):
+        for sentence in misfits(self):
             warnings.warn(sentence, MisfitWarning, stacklevel=2)
         return estimates(self)
 
@@ -168,12 +167,20 @@ class Fit:
         return _by_season(self, map(tail_dependence.tail_probabilities, self.fitted.seasons))
 
     @functools.cached_property
-    def _misfit(self) -> pd.DataFrame:
-        return _by_season(self, map(misfit.table, self.fitted.seasons))
+    def _misfit(self) -> dict[str, pd.DataFrame]:
+        each = [misfit.Misfit(x, len(self.seasons)).tables() for x in self.fitted.seasons]
+        return {by: _by_season(self, (x[by] for x in each)) for by in each[0]}
 
-    def misfit(self) -> pd.DataFrame:
-        """Mean model and empirical chi for each tail and pair of fields, and whether they disagree."""
-        return self._misfit.copy()
+    def misfit(self, by: str = "pairs") -> pd.DataFrame:
+        """The model beside the data for each tail and pair of fields, and whether they disagree.
+
+        Args:
+            by: "pairs", for mean chi over all pairs of sites; "distance", for that in bands of distance;
+                or "sites", for how often a field is extreme at a ``share`` of the sites at once.
+        """
+        if by not in self._misfit:
+            raise InputError(f"Misfit is by pairs, distance or sites, not by {by!r}.")
+        return self._misfit[by].copy()
 
     def chi(self, threshold: float | Sequence[float] = 0.9, *, seed: int = 0) -> pd.DataFrame:
         """Empirical and model chi, chi-bar and eta for every pair of series, with 95% bands."""
@@ -319,6 +326,11 @@ def estimates(fit: Fit) -> pd.DataFrame:
     return scalars.of_refits(fit.scalars, fit.free, estimate, estimator.without_interval)
 
 
+def misfits(fit: Fit) -> list[str]:
+    """A sentence for each tail and pair of fields that a fit misses."""
+    return verdict.misfits(fit.misfit, fit.fitted.estimator, sites.distance_unit(fit.data))
+
+
 def contents(fit: Fit) -> fit_file.Contents:
     """What a fit's file holds."""
     return fit_file.Contents._make(getattr(fit, name) for name in fit_file.Contents._fields)
@@ -330,20 +342,6 @@ def answer(fit: Fit, question: Question, seed: int, workers: Workers) -> Risk:
     for sentence in found.warnings:
         warnings.warn(sentence, MisfitWarning, stacklevel=3)
     return dataclasses.replace(found, fit=fit)
-
-
-def load(
-    path: PathLike,
-    *,
-    covariance: Correlation | None = None,
-    priors: Mapping[str, Any] | None = None,
-) -> Fit:
-    """Open a saved fit.
-
-    A file holds no code. Give ``covariance`` again if it was your own function, and ``priors`` if
-    they were not plain NumPyro distributions and you want to extend or adjust the fit.
-    """
-    return Fit(*fit_file.read(path, covariance, priors))
 
 
 def announce(fit: Fit) -> Fit:

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxext.hazard import remarks
 from jaxext.model import tails
 from jaxext.model.params import Params, flatten
 from jaxext.results import verdict
-from jaxext.results.fit import Fit, estimates
+from jaxext.results.fit import Fit, estimates, misfits
 from jaxext.results.settings import Settings
 from jaxext.stations import sites
 from jaxext.stations.time_step import time_step
@@ -30,6 +31,8 @@ class Summary(NamedTuple):
     misfit: pd.DataFrame
     warnings: list[str]
     notes: list[str]
+    misfit_by_distance: pd.DataFrame
+    misfit_by_sites: pd.DataFrame
 
 
 def notes(fit: Fit) -> list[str]:
@@ -56,7 +59,7 @@ def notes(fit: Fit) -> list[str]:
         f"{x}. Those values are censored, so the data say nothing of the tail inside them."
         for x in model.seasons[0].atoms()
     ]
-    return [*found, *model.seasons[0].estimate.remarks()]
+    return [*found, *remarks.reversals(model), *model.seasons[0].estimate.remarks()]
 
 
 def summarise(fit: Fit, truth: Params | None = None) -> Summary:
@@ -76,6 +79,8 @@ def summarise(fit: Fit, truth: Params | None = None) -> Summary:
         tail_label=" / ".join(tails.label(x.estimate.tail_classes()) for x in fit.fitted.seasons),
         tail_classes=fit.tail_classes(),
         misfit=fit.misfit(),
-        warnings=verdict.misfits(fit.misfit(), estimator),
+        warnings=misfits(fit),
         notes=notes(fit),
+        misfit_by_distance=fit.misfit("distance"),
+        misfit_by_sites=fit.misfit("sites"),
     )

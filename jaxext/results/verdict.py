@@ -1,6 +1,7 @@
 """The sentences that say what was fitted, whether it converged, and where it misses the data."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -43,23 +44,36 @@ def convergence(problems: Sequence[str], estimator: Estimator) -> str:
     return f"Converged: every bulk ESS is at least {MIN_ESS} and every R-hat at most {MAX_RHAT}."
 
 
-def misfits(table: pd.DataFrame, estimator: Estimator) -> list[str]:
-    """One sentence for each tail and pair of fields that ``Fit.misfit`` flags."""
-    advice = " For joint risks, use `jaxext risk DATA`." if estimator.sampled else ""
-    case = table.columns.intersection(["season", "tail", "field_1", "field_2"])
-    flagged = table[table["misfit"]].drop_duplicates(case, keep="last")
-    sentences = []
-    for row in flagged.itertuples():
-        a, b = row.field_1, row.field_2
-        verb = "understates" if row.model < row.empirical else "overstates"
-        when = f" in {row.season}" if "season" in table else ""
-        sentences.append(
-            f"Misfit: the model {verb} {row.tail}-tail dependence "
-            f"{f'within {a}' if a == b else f'between {a} and {b}'}{when}: mean chi at "
-            f"{row.threshold:g} is {row.model:.2f}, against {row.empirical:.2f} (se "
-            f"{row.se:.2f}) in the data.{advice}"
+def _misfit(row: Any, unit: str) -> str:
+    """What one flagged row of a table of ``Fit.misfit`` shows."""
+    a, b = row["field_1"], row["field_2"]
+    verb = "understates" if row["model"] < row["empirical"] else "overstates"
+    when = f" in {row['season']}" if "season" in row else ""
+    what, digits = f"mean chi at {row['threshold']:g} is", ".2f"
+    if "from" in row:
+        apart = f"{row['from']:.3g} to {row['to']:.3g} {unit}".rstrip()
+        what = f"for sites {apart} apart, {what}" if row["to"] else f"at one site, {what}"
+    if "share" in row:
+        point = row["threshold"] if row["tail"] == "upper" else 1 - row["threshold"]
+        what, digits = (
+            f"{row['share']:.0%} of the sites pass their {point:.0%} points with chance",
+            ".2g",
         )
-    return sentences
+    return (
+        f"Misfit: the model {verb} {row['tail']}-tail dependence "
+        f"{f'within {a}' if a == b else f'between {a} and {b}'}{when}: {what} "
+        f"{row['model']:{digits}}, against {row['empirical']:{digits}} (se {row['se']:{digits}}) in the data."
+    )
+
+
+def misfits(table: Callable[[str], pd.DataFrame], estimator: Estimator, unit: str) -> list[str]:
+    """One sentence for each tail and pair of fields that some ``table`` of ``Fit.misfit`` flags."""
+    advice, sentences = " For joint risks, use `jaxext risk DATA`." if estimator.sampled else "", {}
+    for by in ("sites", "distance", "pairs"):
+        for row in table(by).query("misfit").to_dict("records"):
+            case = tuple(row.get(key) for key in ("season", "tail", "field_1", "field_2"))
+            sentences[case] = _misfit(row, unit) + advice
+    return list(sentences.values())
 
 
 def of_searches(interrupted: bool, estimates: Sequence[str], refits: Sequence[str]) -> list[str]:

@@ -115,7 +115,7 @@ def return_levels(
         )
     saved = asking.is_saved(data)
     output.deliver(
-        lambda: _show(found, asking.doubts(found.fit, saved), json),
+        lambda: _show(found, [*found.warnings, *asking.doubts(found.fit, saved)], json),
         (out, lambda path: output.write_csv(found.table, path)),
         (plot, lambda path: output.write_figure([partial(jx.plot.return_levels, found)], path)),
     )

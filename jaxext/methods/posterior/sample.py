@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, cast
 
+import numpy as np
+
 from jaxext.analysis import misfit
 from jaxext.errors import InputError
 from jaxext.imports import arviz
@@ -18,7 +20,7 @@ from jaxext.runtime.background import Chore, meanwhile
 from jaxext.runtime.workers import Workers, run_task
 from jaxext.samplers import conditioning
 from jaxext.samplers.collapsed import modes, plans
-from jaxext.samplers.problem import Problem, constrain_all
+from jaxext.samplers.problem import Problem, constrain_all, params_at
 from jaxext.samplers.run import Run
 from jaxext.samplers.schedule import Schedule
 
@@ -42,7 +44,8 @@ def sample_posterior(
 ) -> Fit:
     """Sample, from the start or on from ``run``."""
     problem = study.problem(schedule.sampler)
-    chores = partial(misfit.prepare, problem.prior, study.positions), arviz
+    like = study.dependence(params_at(problem.prior, np.zeros(problem.prior.size)).to_dict())
+    chores = partial(misfit.prepare, like, study.positions, len(study.fields)), arviz
     if schedule.sampler == "collapsed" and workers.threads > 1:
         _compile(problem, workers, run is None, *chores)
     run = loop.sample(problem, schedule, workers, run, chores)

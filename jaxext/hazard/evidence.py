@@ -1,0 +1,124 @@
+"""What the record says of the model's form, from an event's versions, and how far that carries to the event.
+
+The gap between record and model is taken on the probit scale, as a straight line in the rarity of a step.
+Its two coefficients have a normal prior, which the versions update. Beyond the record, the line's mean
+widens an interval on one side, and its standard error on both.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from jaxext.hazard.spell_curve import rarity
+
+# The tails are fitted at about their 5% points, from where the line starts.
+_FITTED_AT = -ndtri(0.05)
+# The prior's standard deviations: of the gap there, and of its growth with each unit of rarity.
+_PRIOR = np.array([0.04, 0.08])
+# To see whether there is a misfit at all, the prior is made this many times wider.
+_OPEN_MINDED = 6.0
+# A version counts if the record has, or the model expects, this many independent occurrences.
+_FEWEST = 1.5
+# A misfit must be this many standard errors, and this factor, to be told.
+_ERRORS = 2.7
+_FACTOR = 1.25
+
+
+class Comparison(NamedTuple):
+    """Some versions of an event, from the harshest on.
+
+    Attributes:
+        x: the rarity of one step of each, in the model.
+        model: its chance, with a Monte Carlo ``error``.
+        observed: its frequency in the record, which is as sure as from so many independent ``steps``.
+        share: how much of the record's own noise shows in the gap. A model that was fitted to the record
+            follows the rest.
+    """
+
+    x: np.ndarray
+    model: np.ndarray
+    error: np.ndarray
+    observed: np.ndarray
+    steps: np.ndarray
+    share: float
+
+
+class Doubt(NamedTuple):
+    """What widens an interval, on the probit scale: a standard ``error``, and how far each end moves out."""
+
+    error: float = 0.0
+    down: float = 0.0
+    up: float = 0.0
+
+    def __or__(self, other: "Doubt") -> "Doubt":
+        """Both doubts together."""
+        ends = max(self.down, other.down), max(self.up, other.up)
+        return Doubt(float(np.hypot(self.error, other.error)), *ends)
+
+
+def _basis(x: np.ndarray | float) -> np.ndarray:
+    return np.stack([np.ones_like(x), x - _FITTED_AT], axis=-1)
+
+
+class Evidence(NamedTuple):
+    """The ``gaps`` of versions at rarities ``x``, their ``covariance``, and the ``model``'s chances."""
+
+    x: np.ndarray
+    gaps: np.ndarray
+    covariance: np.ndarray
+    model: np.ndarray
+
+    @staticmethod
+    def telling(versions: Comparison) -> np.ndarray:
+        """Which versions the record can judge."""
+        both = versions.model, versions.observed
+        return np.minimum(np.maximum(*both), 1 - np.minimum(*both)) * versions.steps >= _FEWEST
+
+    @classmethod
+    def of(cls, versions: Comparison) -> "Evidence":
+        counts = cls.telling(versions)
+        x, model, error, observed, steps = (values[counts] for values in versions[:-1])
+        observed = np.clip(observed, 0.5 / steps, 1 - 0.5 / steps)
+        # A probit is least sure where its event is rarest, but a count of few cannot be far too low.
+        chance = np.clip(np.sqrt(observed * model), observed / 2, observed * 2 / (1 + observed))
+        density = np.exp(-(rarity(chance) ** 2) / 2) / np.sqrt(2 * np.pi)
+        spread = np.sqrt(versions.share * chance * (1 - chance) / steps) / density
+        # Each version holds all the steps of the harsher ones.
+        expected = chance * steps
+        nested = np.sqrt(
+            np.minimum.outer(expected, expected) / np.maximum.outer(expected, expected)
+        )
+        simulation = error / np.maximum(model, 1e-300) * chance / density
+        covariance = np.outer(spread, spread) * nested + np.diag(simulation**2 + (spread / 3) ** 2)
+        return cls(x, rarity(model) - rarity(observed), covariance, model)
+
+    def _line(self, x: float, prior: np.ndarray) -> tuple[float, float]:
+        """The gap at a rarity and its standard error, under a prior."""
+        design, at = _basis(self.x), _basis(x)
+        weighted = np.linalg.solve(self.covariance, design).T
+        covariance = np.linalg.inv(weighted @ design + np.diag(prior**-2))
+        return at @ covariance @ weighted @ self.gaps, np.sqrt(at @ covariance @ at)
+
+    @property
+    def disagrees(self) -> np.ndarray:
+        """Which versions differ by more than noise, and by enough to matter."""
+        factor = np.log(ndtr(self.gaps - rarity(self.model)) / np.maximum(self.model, 1e-300))
+        sure = abs(self.gaps) > _ERRORS * np.sqrt(np.diagonal(self.covariance))
+        return sure & (abs(factor) > np.log(_FACTOR))
+
+    def misfit(self, x: float) -> float:
+        """The gap at a rarity if there is a misfit, which is positive where the model understates; or 0."""
+        gap, error = self._line(x, _OPEN_MINDED * _PRIOR)
+        if abs(gap) > _ERRORS * error and abs(np.log(ndtr(gap - x) / ndtr(-x))) > np.log(_FACTOR):
+            return gap
+        if not self.disagrees.any():
+            return 0.0
+        nearest = self.gaps[self.disagrees][0]
+        return gap if gap / nearest > 1 else nearest
+
+    def doubt(self, x: float, has_form: bool) -> Doubt:
+        """For an event of this rarity. If the answer does not rest on a fitted form, only a misfit counts."""
+        gap, error = self._line(max(x, _FITTED_AT), _PRIOR) if has_form else (0.0, 0.0)
+        gaps = [0.0, gap, self.misfit(x)]
+        return Doubt(error, -min(gaps), max(gaps))

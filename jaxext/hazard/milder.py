@@ -1,0 +1,112 @@
+"""Milder versions of a question's event: the same sites and share, with easier thresholds."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxext.hazard import events, frequency, ladder
+from jaxext.hazard.events import Resolved
+from jaxext.hazard.frequency import Frequency
+from jaxext.hazard.question import Question
+from jaxext.hazard.spell_curve import rarity
+
+# The heights of an event's thresholds count as lying between these.
+_LOWEST = -3.0
+_HIGHEST = 12.0
+# Versions are tried at steps of this much in the height of the harshest threshold.
+_STEP = 0.3
+# One is kept if the record has it on this many steps, and so many times as often as the last one kept.
+_FEWEST = 4
+_GROWTH = 2.2
+# A version that is more frequent than this says nothing of extremes.
+_COMMONEST = 0.3
+_MOST_VERSIONS = 6
+
+
+def heights(question: Question) -> list[np.ndarray]:
+    """Those of each event's thresholds."""
+    margins, dates = question.observed.margins, question.dates
+    each = [[ladder.heights(margins, x, c, dates) for c in x.conditions] for x in question.events]
+    return [np.clip(x, _LOWEST, _HIGHEST) for x in each]
+
+
+def eased(question: Question, own: list[np.ndarray], easing: np.ndarray) -> list[np.ndarray]:
+    """Each event's thresholds (conditions, versions), from their ``own`` heights less the ``easing``.
+
+    A threshold that is passed half the time waits for the others, so that it still means something.
+    """
+    (_, margins, record), top, found = question.observed, max(map(max, own)), []
+    for event, of_event in zip(question.events, own, strict=True):
+        edges = []
+        for c, height in zip(event.conditions, of_event, strict=True):
+            wanted = np.maximum(height - easing, np.minimum(min(height, 0), top - easing))
+            wanted = np.maximum(wanted, _LOWEST - 1)
+            milder = ladder.thresholds(margins, record, event, c, question.dates, wanted)
+            milder = np.where(wanted < height, milder, c.edge)
+            edges.append(c.sign * np.minimum(c.sign * milder, c.sign * c.edge))
+        found.append(np.array(edges))
+    return found
+
+
+class Version(NamedTuple):
+    """A question whose thresholds are lower by an ``easing`` in height, and what the record has ``seen``."""
+
+    question: Question
+    easing: float
+    seen: Frequency
+
+    def __str__(self) -> str:
+        fields = self.question.observed.fields
+        each = [
+            " and ".join(
+                f"{fields[c.field]} {'above' if c.sign > 0 else 'below'} "
+                f"{'q' if c.is_quantile else ''}{c.value:g}"
+                for c in event.conditions
+            )
+            for event in self.question.events
+        ]
+        return ", given ".join(each)
+
+
+def with_values(question: Question, event: Resolved, values: Sequence[float]) -> Resolved:
+    """One of a question's events, as if a user had stated other values for its first thresholds."""
+    margins, fields, moved = question.observed.margins, question.observed.fields, []
+    for c, value in zip(event.conditions, values, strict=False):
+        stated = f"q{value}" if c.is_quantile else value
+        is_same = value == c.edge
+        moved.append(c if is_same else events.condition(margins, fields[c.field], c.sign, stated))
+    return event._replace(conditions=moved + event.conditions[len(moved) :])
+
+
+def _tidy(event: Resolved, edges: np.ndarray) -> list[float]:
+    """The first of two versions' thresholds (conditions, 2), rounded to a tenth of the way to the second."""
+    return [
+        round(x, 1 - math.floor(math.log10(abs(milder - x)))) if c.edge != x != milder else x
+        for c, (x, milder) in zip(event.conditions, edges, strict=True)
+    ]
+
+
+def versions(question: Question) -> list[Version]:
+    """The event itself, and ever milder versions that the record can judge. None if it can judge no step."""
+    record, own = question.observed.record, heights(question)
+
+    def version(asked: Question, easing: float) -> Version:
+        return Version(asked, easing, frequency.of(record, frequency.outcomes(record, asked)))
+
+    found, top = [version(question, 0.0)], max(map(max, own))
+    steps = np.isfinite(
+        frequency.outcomes(record, question._replace(events=question.events[:1]))
+    ).sum()
+    easing = top - np.arange(min(top - _STEP, rarity(1 / max(steps, 1))), _LOWEST, -_STEP)
+    edges = eased(question, own, easing) if len(easing) > 1 else []
+    for k in range(len(easing) - 1):
+        each = zip(question.events, edges, strict=True)
+        moved = [with_values(question, event, _tidy(event, x[:, k : k + 2])) for event, x in each]
+        milder = version(question._replace(events=moved), float(easing[k]))
+        if milder.seen.hits > _COMMONEST * steps or len(found) > _MOST_VERSIONS:
+            break
+        if milder.seen.hits >= max(_FEWEST, _GROWTH * found[-1].seen.hits):
+            found.append(milder)
+    return found if any(x.seen.judged.any() for x in found) else []
