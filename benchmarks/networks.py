@@ -20,6 +20,7 @@ import xarray as xr
 
 import jaxext as jx
 from benchmarks import common
+from jaxext.dependence.protocol import Dependence
 from jaxext.hazard import frequency, reliability, trials
 from jaxext.hazard.question import pose
 from jaxext.methods.pairwise import one_season
@@ -72,12 +73,22 @@ def events(
         yield jx.Event(**sides, sites=names, share=share)
 
 
+def fitted(_: None, study: Study, months: list[int], event: jx.Event) -> Dependence:
+    """The dependence that `risk` would fit for an event."""
+    question = pose(study.observed, event, None, months, None)
+    return one_season.prepared(study, plan(study, question), 0)()[0]
+
+
 def predict(
-    _: None, study: Study, months: list[int], asked: list[tuple[jx.Event, np.ndarray]]
+    _: None,
+    study: Study,
+    months: list[int],
+    asked: list[tuple[jx.Event, np.ndarray]],
+    dependence: Dependence | None,
 ) -> list[float]:
     """The chances of some events at the same sites, each on its own dates."""
     questions = [pose(study.observed, event, None, months, None) for event, _ in asked]
-    dependence, _ = one_season.prepared(study, plan(study, questions[len(asked) // 2]), 0)()
+    dependence = dependence or fitted(None, study, months, asked[len(asked) // 2][0])
     found = []
     for question, (_, dates) in zip(questions, asked, strict=True):
         dates = trials.thinned(dates)
@@ -87,7 +98,7 @@ def predict(
     return found
 
 
-def judge(data: xr.Dataset, kind: str, models: list[str]) -> pd.DataFrame:
+def judge(data: xr.Dataset, kind: str, models: list[str], one_fit: bool) -> pd.DataFrame:
     """A row for each event, fold and model."""
     stated, listed = kind.split("@")
     tails, months = {x[:-1]: x[-1] for x in stated.split(",")}, [int(x) for x in listed.split(",")]
@@ -98,12 +109,18 @@ def judge(data: xr.Dataset, kind: str, models: list[str]) -> pd.DataFrame:
     whole = prepare(whole.data.isel(site=usable), pairwise=True)
     record, rows, tasks = whole.record, [], []
     odd, every = record.blocks % 2 == 1, np.ones(len(record.times), bool)
-    for fold, (fitted, judged) in enumerate([(every, every), (odd, ~odd), (~odd, odd)]):
-        part = prepare(whole.data.isel(time=fitted), pairwise=True) if fold else whole
+    for fold, (kept, judged) in enumerate([(every, every), (odd, ~odd), (~odd, odd)]):
+        part = prepare(whole.data.isel(time=kept), pairwise=True) if fold else whole
         studies = {
             name: dataclasses.replace(part, model=part.model._replace(**MODELS[name]))
             for name in models
         }
+        known = dict.fromkeys(models)
+        if one_fit:
+            _, event, *_ = events(whole, tails, months, np.arange(len(whole.positions)))
+            with start_workers() as workers:
+                each = workers.map(fitted, None, [(x, months, event) for x in studies.values()])
+            known = dict(zip(models, each, strict=True))
         for number, (scope, sites) in enumerate(groups(whole)):
             asked, counts = [], []
             for event in events(whole, tails, months, sites):
@@ -114,7 +131,7 @@ def judge(data: xr.Dataset, kind: str, models: list[str]) -> pd.DataFrame:
                     asked.append((event, record.times[judged & ~np.isnan(outcomes)]))
                     counts.append(np.nansum(outcomes[judged]))
             for name, study in studies.items() if asked else ():
-                tasks.append((study, months, asked))
+                tasks.append((study, months, asked, known[name]))
                 rows += [
                     (kind, fold, number, scope, name, i, count, len(dates))
                     for i, (count, (_, dates)) in enumerate(zip(counts, asked, strict=True))
@@ -154,6 +171,7 @@ def main() -> None:
     parser.add_argument("file")
     parser.add_argument("kinds", nargs="+")
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS)[:3])
+    parser.add_argument("--one-fit", action="store_true", help="ask one fit of the whole network")
     parser.add_argument("--box", help="west,south,east,north")
     parser.add_argument("--out", help="a file for the row of every event")
     arguments = parser.parse_args()
@@ -161,7 +179,9 @@ def main() -> None:
     fields = {x[:-1] for kind in arguments.kinds for x in kind.split("@")[0].split(",")}
     box = arguments.box and [float(x) for x in arguments.box.split(",")]
     data = jx.read(arguments.file, sorted(fields), box=box)
-    table = pd.concat([judge(data, kind, arguments.models) for kind in arguments.kinds])
+    table = pd.concat(
+        [judge(data, kind, arguments.models, arguments.one_fit) for kind in arguments.kinds]
+    )
     if arguments.out:
         table.to_csv(arguments.out, index=False)
     for by in (["scope"], ["kind"], []):

@@ -133,7 +133,9 @@ class Misfit:
             flags = exceedances.indicators(scores, level), ~np.isnan(scores)
             for i, j in itertools.combinations_with_replacement(range(len(fields)), 2):
                 for t, tail in enumerate(TAILS):
-                    extreme, seen = (np.float32([x[t, ..., i], x[t, ..., j]]) for x in flags)
+                    extreme, seen = (
+                        np.array([x[t, ..., i], x[t, ..., j]], np.float32) for x in flags
+                    )
                     chi = self._chi[t, k, i, :, j][sites][:, sites]
                     yield _Case((tail, level, fields[i], fields[j]), extreme, seen, chi)
 
@@ -158,7 +160,8 @@ class Misfit:
     def _by_distance(self) -> pd.DataFrame:
         """All bands share the noise of the network's extreme days, so the test is of their difference.
 
-        It takes the farthest band's gap less the nearest one's, over both thresholds.
+        It takes the farthest band's gap less the nearest one's, over both thresholds. The Gaussian field's
+        correlation acts alike on both tails, so those are pooled too. The band that is off most is flagged.
         """
         positions = self.draws.positions[sites := _sites(len(self.draws.positions))]
         distance = np.linalg.norm(positions[:, None] - positions, axis=-1)
@@ -173,11 +176,11 @@ class Misfit:
                     rows.append((*case.labels, *ends, own, np.std(others), found[1]))
                     gaps.append(found[1] - found[0])
             if len(gaps) > 1:
-                slopes[case.labels[0], *case.labels[2:]].append(gaps[-1] - gaps[0])
+                slopes[case.labels[2:]].append(gaps[-1] - gaps[0])
         table = _frame(rows, ["from", "to", *_FIGURES]).assign(misfit=False)
         limit = self._limit("distance", len(slopes), np.mean(_THRESHOLDS))
         gap = (table["model"] - table["empirical"]).abs()
-        for key, rows_of in gap.groupby([table[x] for x in ("tail", "field_1", "field_2")]):
+        for key, rows_of in gap.groupby([table[x] for x in _LABELS[2:]]):
             own, *others = np.mean(slopes[key] or [[0, 0]], axis=0)
             if abs(own) > max(limit * np.std(others), _BAND_FLOOR):
                 table.loc[rows_of.idxmax(), "misfit"] = True

@@ -148,7 +148,7 @@ def check(
     workers: Workers,
 ) -> Checks:
     """The checks of a question's event at the thresholds that have a rate."""
-    (event,), values = question.events, own.levels(rate)
+    (event,), values = question.events, own.levels(rate).tolist()
     asked = question._replace(events=[milder.with_values(question, event, values)])
     years = own.curves and InYears([own.curves.curve], float(own.harshness(rate)))
     # A year's own extreme has no spells to count, so only its steps are checked.

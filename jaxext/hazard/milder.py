@@ -99,7 +99,7 @@ def versions(question: Question) -> list[Version]:
     steps = np.isfinite(
         frequency.outcomes(record, question._replace(events=question.events[:1]))
     ).sum()
-    easing = top - np.arange(min(top - _STEP, rarity(1 / max(steps, 1))), _LOWEST, -_STEP)
+    easing = top - np.arange(min(top - _STEP, float(rarity(1 / max(steps, 1)))), _LOWEST, -_STEP)
     edges = eased(question, own, easing) if len(easing) > 1 else []
     for k in range(len(easing) - 1):
         each = zip(question.events, edges, strict=True)

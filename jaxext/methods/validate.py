@@ -97,14 +97,16 @@ def _year_checks(
 ) -> Iterator[Progress]:
     """The years that one field's fitted part gives, beside its held-out values."""
     seasons, focus = plan(part)
-    draws = []
+    draws, statuses = [], []
     for window in seasons:
-        dependence, _status = one_season.prepared(part, Plan([window], focus), seed)()
+        dependence, status = one_season.prepared(part, Plan([window], focus), seed)()
         draws.append(Draws(dependence, {}, part.data, part.margins, window.months, window.fitted))
+        statuses.append(status)
     estimator = estimators.of({"method": "pairwise"}, part.model.dependence)
     model = FittedModel(draws, estimator, Resamples(part.record, seed, {}))
     with start_workers(allowed=lambda _: 1) as workers:
         table = year_checks.table(model, values, times, seed, workers)
+    table["unsettled"] = any(map(lbfgs.reason, statuses))
     yield Progress({name: np.array(column.tolist()) for name, column in table.items()}, 1)
 
 
@@ -170,6 +172,8 @@ def backtest(
             "years": every.to_dict("records"),
             "years_verdict": year_checks.verdict(every),
         }
+        if any(x["unsettled"].any() for x in checks):
+            table.attrs["years_verdict"] += " The optimiser did not settle for some of those years."
     return table
 
 

@@ -201,10 +201,8 @@ def _checks(risk: Risk, backtest: pd.DataFrame | str, step: Step) -> Iterator[st
         seen = (
             f"its frequency was {_chance(risk.observed)}" if risk.observed else "it never happened"
         )
-        found.insert(
-            0,
-            f"In the record {seen}, which suggests a chance between {low} and {high}. {_agreement(risk)}".strip(),
-        )
+        own_record = f"In the record {seen}, which suggests a chance between {low} and {high}."
+        found.insert(0, f"{own_record} {_agreement(risk)}".strip())
     if risk.observed_spells_per_year > 0:
         found.append(f"The record's spells came {_how_often(risk.observed_spells_per_year)}.")
     found.append(
@@ -229,7 +227,7 @@ def _checks(risk: Risk, backtest: pd.DataFrame | str, step: Step) -> Iterator[st
         yield html.small_figure(
             partial(milder_versions, risk.checks, step.plural),
             "Milder versions of the event, which the record can judge. Dots are the record, with the 95% "
-            "range of its noise, and the line is the model. A gap that grows downwards warns.",
+            "range of its noise, and the line is the model. The event itself is at the foot.",
         )
     if not isinstance(backtest, str):
         yield html.small_figure(

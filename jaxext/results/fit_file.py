@@ -194,6 +194,12 @@ def _departures(tree: xr.DataTree, season: int) -> xr.Dataset | None:
     return _group(tree, name) if name in tree.children else None
 
 
+def _season(tree: xr.DataTree, number: int) -> Season:
+    months, window = json.loads(tree[f"posterior_{number}"].attrs["months"])
+    parameters = _draws(tree, f"posterior_{number}"), _group(tree, f"estimate_{number}")
+    return Season(*parameters, months, window, _departures(tree, number))
+
+
 def _resampled_margins(tree: xr.DataTree) -> dict[int, Coefficients]:
     """Files before version 4 have none, and their first question fits them."""
     if "resampled_margins" not in tree.children:
@@ -217,12 +223,7 @@ def _from_tree(
         data[field].attrs = {"units": str(units)} if units else {}
     data.attrs = {"time_step": time_step(data["time"].to_numpy()).name}
     others = [
-        Season(
-            _draws(tree, f"posterior_{i}"),
-            _group(tree, f"estimate_{i}"),
-            *json.loads(tree[f"posterior_{i}"].attrs["months"]),
-            departures=_departures(tree, i),
-        )
+        _season(tree, i)
         for i in range(2, 2 + sum(name.startswith("posterior_") for name in tree.children))
     ]
     run = None

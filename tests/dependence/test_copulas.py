@@ -5,6 +5,8 @@ from scipy import stats
 
 import jaxext as jx
 from benchmarks.common import simulate_scores
+from jaxext.dependence import coregional
+from jaxext.dependence.departure import Departure
 from jaxext.dependence.factor import FactorDependence
 from jaxext.dependence.gaussian import GaussianDependence
 from jaxext.dependence.protocol import Places, join_seasons
@@ -79,3 +81,71 @@ def test_a_gaussian_copula_has_its_correlations_and_its_chi_in_each_season():
         assert alike(orthants(z)[:, *np.triu_indices(8, 1)], 0.05 * chi)
     with pytest.raises(jx.InputError, match="only between its stations"):
         seasons[0].copula(Places(POSITIONS, None), [0])
+
+
+def test_a_reversed_field_is_the_models_field_negated_in_days_chi_and_tail_classes():
+    turned = jx.Params(**THREE.to_dict(), reverse=[0, 1, 0])
+    plain = stats.norm.ppf(simulate_scores(np.random.default_rng(2), THREE, POSITIONS, N))
+    expected = orthants((plain * [1, -1, 1]).mT)
+    dependence = FactorDependence(turned)
+    assert alike(orthants(scores(dependence.copula(PLACES, [0, 1, 2])).mT), expected)
+    chi = dependence.chi(POSITIONS, np.array([0.95]))[:, 0]
+    assert alike(expected[:, *np.triu_indices(12, 1)], 0.05 * chi)
+    both = jx.Params(**PAPER_STUDY.to_dict() | {"alpha": [4, 1.9], "gamma": [0.5, 0.9]})
+    assert jx.model.tail_label(both) == "U: AD, AD--AD; L: AD, AI--AI"
+    one = jx.Params(**both.to_dict(), reverse=[0, 1])
+    assert jx.model.tail_label(one) == "U: AD, AI--AI; L: AD, AD--AI"
+
+
+def test_a_mixing_in_another_order_is_the_model_of_the_fields_in_that_order():
+    order, back = [2, 0, 1], [1, 2, 0]
+    listed = {k: x[order] if np.ndim(x) else x for k, x in THREE.to_dict().items()}
+    listed = jx.Params(**listed | {"rho": [-0.3, 0.1, 0.6]})
+    plain = stats.norm.ppf(simulate_scores(np.random.default_rng(2), listed, POSITIONS, N))
+    z = scores(
+        FactorDependence(jx.Params(**THREE.to_dict(), order=order)).copula(PLACES, [0, 1, 2])
+    )
+    assert alike(orthants(z), orthants(plain[..., back]))
+
+
+def test_subset_factors_leave_each_field_as_it_was_and_share_extremes_by_their_weights():
+    params = jx.Params(alpha=[40] * 3, gamma=0.9, delta_upper=1, delta_lower=1, lengthscale=1)
+    # The subsets are a, b, c, ab, ac and bc. So a and b share all their extremes, and c a fifth of them.
+    weights = np.tile([0, 0, 4, 4, 0, 0], (2, 1)) + 1e-9
+    dependence = FactorDependence(params, weights)
+    z = scores(dependence.copula(PLACES, [0, 1, 2]))
+    paper = scores(FactorDependence(params).copula(PLACES, [2]))
+    assert (
+        alike(orthants(z[..., 2]), orthants(paper))
+        and stats.kstest(z[:, 0, 2], "norm").pvalue > 1e-4
+    )
+    a, b, c = (z[:, 0] > stats.norm.isf(0.005)).T
+    assert b[a].mean() > 0.9 and abs(c[a].mean() - 0.2) < 4.5 * np.sqrt(0.16 / a.sum())
+    chi = dependence.chi(POSITIONS, np.array([0.95]))[:, 0]
+    assert alike(orthants(z.mT)[:, *np.triu_indices(12, 1)], 0.05 * chi)
+    apart = FactorDependence(params, weights * 100).tail_classes()[0]
+    assert apart[0, 1] and not apart[0, 2] and apart[2, 2]
+
+
+@pytest.mark.parametrize("size", [6, 100])
+def test_a_departure_reaches_its_correlations_and_stays_valid_at_new_places(size):
+    rng = np.random.default_rng(0)
+    stations, new = rng.random((size, 2)), rng.random((30, 2))
+    params = jx.Params(**PAPER_STUDY.to_dict() | {"rho": 0.4}, nugget=0.1)
+    base = coregional.between(params, stations, stations).reshape(2 * size, -1)
+    # Weather is not shared across a ridge.
+    west = np.tile(stations[:, 0] < 0.5, 2)
+    wanted = base * (west[:, None] == west)
+    departure = Departure.towards(stations, base, wanted)
+    found = departure.correlations(params, Places(stations, np.arange(size)), [0, 1])
+    assert abs(found.reshape(base.shape) - wanted).max() < 0.01 < abs(base - wanted).max() / 30
+    every = departure.correlations(params, Places(np.vstack([stations, new]), None), [0, 1])
+    np.testing.assert_allclose(every[:, :size, :, :size], found, atol=1e-3)
+    assert np.linalg.eigvalsh(every.reshape(2 * (size + 30), -1)).min() > 0
+    # Given the stations, the new places are the paper's field.
+    own, near = (coregional.between(params, new, x).reshape(60, -1) for x in (new, stations))
+    kriging = np.linalg.solve(base, near.T).T
+    expected = own + kriging @ (wanted - base) @ kriging.T
+    expected /= np.sqrt(np.outer(*[np.diag(expected)] * 2))
+    error = abs(every[:, size:, :, size:].reshape(60, 60) - expected).max()
+    assert error < 0.01 < abs(own - expected).max() / 10

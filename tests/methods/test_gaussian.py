@@ -67,7 +67,9 @@ def test_pairs_that_never_overlap_take_the_correlation_of_others_as_far_apart():
     truth = np.exp(-abs(positions[:, :1] - positions[:, 0]) / 4)
     z = np.random.default_rng(0).multivariate_normal(np.zeros(12), truth, 4000)
     z[:2000, 0] = z[2000:, 2] = np.nan
-    by_pair = correlations.pairwise(z, np.zeros((2, *z.shape)), np.ones(len(z)))
+    by_pair = correlations.Series.from_scores(z, np.zeros((2, *z.shape))).correlations(
+        np.ones(len(z))
+    )
     found = correlations.completed(by_pair, positions)
     assert np.isnan(by_pair).sum() == 2 and np.linalg.eigvalsh(found).min() > 0
     assert abs(found - truth).max() < 4.5 / 2000**0.5
@@ -80,6 +82,8 @@ def test_pairs_that_never_overlap_take_the_correlation_of_others_as_far_apart():
         ({"dependence": "gaussian", "method": "tails"}, 'only with `method="pairwise"`'),
         ({"dependence": "gaussian", "nugget": True}, "nugget cannot be set"),
         ({"cuts": [0.1, 0.9], "method": "posterior"}, "`cuts` goes only with"),
+        ({"pair_by_pair": True, "method": "posterior"}, "`pair_by_pair` goes only with"),
+        ({"reverse": "wind", "method": "pairwise"}, "`reverse` names wind"),
         ({"cuts": [0.5]}, "2 to 8 different levels"),
         ({"cuts": [5, 95]}, "from 0.005 to 0.995"),
         ({"tail_share": 0.6, "method": "pairwise"}, "`tail_share` must be from"),

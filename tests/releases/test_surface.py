@@ -13,6 +13,8 @@ from tests.releases import cases, surface
 
 # The data now choose where this is not given. They choose the same wherever a release took them.
 CHOSEN = {("fit", "method"): "'posterior'", ("fit", "--method"): "posterior"}
+# The pairwise method now has a nugget unless it is turned off. The other methods have none, as before.
+CHOSEN |= {("fit", "nugget"): "False"}
 SURFACES = [json.loads((release / "surface.json").read_text()) for release in (FIRST, SECOND)]
 each_release = pytest.mark.parametrize("surface_then", SURFACES, ids=["first", "second"])
 MARKS = {

@@ -77,7 +77,7 @@ def _refit(
     weights: np.ndarray,
 ) -> Iterator[Progress]:
     seasons = zip(fitters, targets, estimates, strict=True)
-    yield Progress(_stacked([fitter.refit(*rest, weights) for fitter, *rest in seasons]), 1)
+    yield Progress(_stacked([x.refit(target, start, weights) for x, target, start in seasons]), 1)
 
 
 def _way_to_overlap(times: np.ndarray) -> str:

@@ -27,19 +27,13 @@ class Pairing(NamedTuple):
     weight: np.ndarray  # (groups, d, d)
 
 
-def importance(inside: np.ndarray) -> np.ndarray:
-    """The weight (d, d) of each pair of sites, given which of them are ``inside`` a question."""
-    both = inside[:, None] & inside
-    return np.where(both, 1.0, min(_OUTSIDE * both.sum() / max((~both).sum(), 1), 1.0))
-
-
 def pair_sites(positions: np.ndarray, focus: np.ndarray, anisotropy: bool) -> Pairing:
     """Group the pairs of sites, with most of the weight on those within ``focus``."""
     rest = np.setdiff1d(np.arange(len(positions)), focus)
     thinned = [x[:: 1 + max(len(x) - 1, 0) // _MOST_SITES] for x in (focus, rest)]
     sites, inside = np.concatenate(thinned), np.repeat([True, False], list(map(len, thinned)))
     points = np.pad(positions[sites], ((0, 0), (0, 3 - positions.shape[1])))
-    offset = points[:, None] - points
+    offset, both = points[:, None] - points, inside[:, None] & inside
     distance = np.linalg.norm(offset, axis=-1)
     # A direction and its opposite are one, so it is twice the angle that can be averaged.
     turn, sectors = (
@@ -50,7 +44,8 @@ def pair_sites(positions: np.ndarray, focus: np.ndarray, anisotropy: bool) -> Pa
     ring = np.minimum(scale * rings, rings - 1).astype(int)
     sector = np.round(np.angle(turn) / (2 * np.pi) * sectors).astype(int) % sectors
     group = np.where(distance > 0, 1 + ring * sectors + sector, 0)
-    weight = (group == np.arange(_GROUPS + 1)[:, None, None]) * importance(inside)
+    share = np.where(both, 1.0, min(_OUTSIDE * both.sum() / max((~both).sum(), 1), 1.0))
+    weight = (group == np.arange(_GROUPS + 1)[:, None, None]) * share
     total = np.maximum(weight.sum(axis=(1, 2)), 1e-300)
     length, angle = (
         (weight * distance).sum(axis=(1, 2)) / total,

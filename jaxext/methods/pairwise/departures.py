@@ -18,7 +18,6 @@ from jaxext.dependence.departure import Departure
 from jaxext.dependence.factor import FactorDependence, signs
 from jaxext.dependence.score_table import ScoreTable
 from jaxext.margins.record import Record
-from jaxext.methods.pairwise import counts
 from jaxext.methods.pairwise.correlations import TERMS, Series
 from jaxext.model import plackett
 from jaxext.model.sharing import Groups
@@ -77,7 +76,9 @@ class Departures:
         self._blocks = np.unique(record.blocks[steps], return_inverse=True)[1]
         self._series = Series.of(record.margins, record, steps)
         self._common = (self._series.in_common * (1 - np.eye(p * d))).reshape(self._shape)
-        self._importance = counts.importance(np.isin(range(d), focus))[:, None]
+        # The level is kept at the sites of the question. The others count only where those have no pairs.
+        inside = np.isin(range(d), focus)
+        self._importance = (np.outer(inside, inside) + 1e-9)[:, None]
 
     def _record(self, weights: np.ndarray) -> np.ndarray:
         return _fisher(np.nan_to_num(self._series.correlations(weights))).reshape(self._shape)

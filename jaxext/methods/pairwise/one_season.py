@@ -37,6 +37,5 @@ def prepared(study: Study, season: Plan, seed: int) -> Fitting:
         correlations = Correlations(record, study.positions, season)
         return partial(_known, *correlations(record.margins, np.ones(len(record.times))))
     cells = CellTargets.of(study, season)
-    return partial(
-        _search, study, SeasonFitter.of(study, season, cells, 0), *cells.of_record(), seed
-    )
+    (target,) = cells.of_record()
+    return partial(_search, study, SeasonFitter.of(study, season, cells, 0), target, seed)
