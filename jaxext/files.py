@@ -64,7 +64,10 @@ def replacing(path: PathLike) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
-def write_atomically(path: PathLike, content: bytes | memoryview) -> None:
-    """Write a file whole, or leave what was there."""
+def write_atomically(path: PathLike, content: bytes) -> None:
+    """Write a file whole, or leave what was there.
+
+    It takes no view of a buffer: Python 3.13 complains when it collects one that an error has kept alive.
+    """
     with replacing(path) as partial:
         partial.write_bytes(content)

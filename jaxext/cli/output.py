@@ -142,7 +142,7 @@ def write_dataset(dataset: Any, path: Path) -> None:
         raise InputError(
             f"NetCDF cannot hold a variable named {slashed[0]}. Write a .csv file instead."
         )
-    write_atomically(path, dataset.to_netcdf(engine="h5netcdf"))
+    write_atomically(path, bytes(dataset.to_netcdf(engine="h5netcdf")))
     say(f"Wrote {path}.", error=True)
 
 

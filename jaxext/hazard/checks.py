@@ -18,8 +18,9 @@ from jaxext.runtime.workers import Workers
 COLUMNS = ["event", "duration", "model", "observed", "low", "high", "count", "disagrees"]
 # The runs of the splitting for each version, which leave an error of 3% to 10%.
 _RUNS = 4
-# The margins and the dependence follow about half of the noise in the record's count of steps.
-_UNFITTED = 0.5
+# A fit follows some of the noise in the record's count of steps. In simulation, at most this share of
+# its variance was left in the gap.
+_UNFITTED = 0.7
 
 
 class InYears(NamedTuple):

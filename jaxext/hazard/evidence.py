@@ -15,9 +15,9 @@ from jaxext.hazard.spell_curve import rarity
 # The tails are fitted at about their 5% points, from where the line starts.
 _FITTED_AT = -ndtri(0.05)
 # The prior's standard deviations: of the gap there, and of its growth with each unit of rarity.
-_PRIOR = np.array([0.04, 0.08])
+_PRIOR = np.array([0.02, 0.05])
 # To see whether there is a misfit at all, the prior is made this many times wider.
-_OPEN_MINDED = 6.0
+_OPEN_MINDED = 10.0
 # A version counts if the record has, or the model expects, this many independent occurrences.
 _FEWEST = 1.5
 # A misfit must be this many standard errors, and this factor, to be told.

@@ -2,7 +2,7 @@
 
 In the paper, one factor in each tail is common to all fields. Here each field may have its own version of
 it, made from the factors of the subsets that hold the field. They are blended as Levy variables: with
-shares w that add up to 1, the sum of w^2 S is again a Levy variable (Nolan 2020, section 1.6). So each
+shares w that add up to 1, the sum of w^2 S is again a Levy variable, as it is stable. So each
 version is still standard exponential, and every field alone is exactly the paper's. A Levy variable's tail
 is so heavy that one term makes each extreme, and a share w of them come from its subset.
 """

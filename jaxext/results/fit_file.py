@@ -146,7 +146,7 @@ def to_tree(contents: Contents) -> xr.DataTree:
 
 def write(tree: xr.DataTree, path: PathLike) -> None:
     """Write the groups. They are encoded in memory, since HDF5 does not survive a failed write."""
-    write_atomically(path, tree.to_netcdf(engine="h5netcdf"))
+    write_atomically(path, bytes(tree.to_netcdf(engine="h5netcdf")))
 
 
 def is_fit(path: Path) -> bool:

@@ -121,4 +121,4 @@ class Checkpoint:
         stamped = {"format version": FORMAT_VERSION, **self._identity}
         identity = json.dumps([stamped, digest(list(arrays), *arrays.values())])
         np.savez(buffer, identity=identity, allow_pickle=False, **arrays)
-        write_atomically(self._directory / f"{self._prefix}{name}.npz", buffer.getbuffer())
+        write_atomically(self._directory / f"{self._prefix}{name}.npz", buffer.getvalue())
