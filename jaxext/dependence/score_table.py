@@ -20,6 +20,8 @@ _NEGLIGIBLE = 1e-5
 # The exponential of the first step is that of a far shorter one, squared this often.
 _SQUARINGS = 12
 _ROOTS = np.linspace(-1, 1, 2 * STEPS + 1)
+# Point k lies k^2 first steps out, and the binary digits of that say which powers of a matrix it takes.
+_DIGITS = [np.arange(STEPS + 1) ** 2 // 2**k % 2 == 1 for k in range((STEPS**2).bit_length())]
 
 
 def _upper_tail(rising: np.ndarray, falling: np.ndarray, reach: float) -> np.ndarray:
@@ -31,11 +33,9 @@ def _upper_tail(rising: np.ndarray, falling: np.ndarray, reach: float) -> np.nda
         start = np.linalg.solve(identity - scale * rates.T, start)
     short = rates * reach / STEPS**2 / 2**_SQUARINGS
     power = np.linalg.matrix_power(identity + short + short @ short / 2, 2**_SQUARINGS)
-    # Point k lies k^2 first steps out, and the binary digits of that say which powers it takes.
-    digits, tails = np.arange(STEPS + 1) ** 2, np.ones((len(rising), STEPS + 1))
-    while digits.any():
-        tails = np.where(digits % 2, power @ tails, tails)
-        digits, power = digits // 2, power @ power
+    tails = np.ones((len(rising), STEPS + 1))
+    for digit in _DIGITS:
+        tails, power = np.where(digit, power @ tails, tails), power @ power
     return start @ tails
 
 

@@ -14,6 +14,7 @@ from jax.scipy.special import logit, ndtri
 
 from jaxext.model import laplace, plackett, sharing
 from jaxext.model.correlation import cross_correlation
+from jaxext.model.fusion import keep
 from jaxext.model.params import Params
 
 NUM_POINTS = 512
@@ -75,7 +76,9 @@ def at_points(
     widening = jnp.sqrt(1 + blur * (1 + (sharing.scales(params) ** 2).sum(axis=(0, 1)) / 2))
     t = groups.sums(boost[:, None, None] * unit) / widening[fields, None]
     w = _quantiles(t, weight, cuts[fields])[..., None] - t[:, :, None]
-    return Points(laplace.to_gaussian(w), _laplace_cdf(w)[0], weight, widening, groups.num_factors)
+    # Left to itself, XLA would compute each z again for every node and every other cut.
+    z = keep(laplace.to_gaussian(w))
+    return Points(z, _laplace_cdf(w)[0], weight, widening, groups.num_factors)
 
 
 def probabilities(

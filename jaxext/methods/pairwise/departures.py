@@ -30,8 +30,8 @@ _STRONGEST = 0.995
 # The model's correlation of scores is tabulated at these correlations of the Gaussian field.
 _GRID = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 61))
 # It averages over this many quasi-random factors, and over these values of the field.
-_POINTS = 512
-_NODES = np.linspace(-5, 5, 51)
+_POINTS = 256
+_NODES = np.linspace(-5, 5, 31)
 _HERMITE = np.array(
     [eval_hermitenorm(k, _NODES) / math.factorial(k) ** 0.5 for k in range(TERMS + 1)]
 )
