@@ -112,7 +112,7 @@ def persistent_fit():
 
 def known_fit(data, params, spread=0.0, **model):
     """A Fit whose draws are the given parameters, with alpha spread by some percent. No sampling."""
-    study = prepare(data, **model)
+    study = prepare(data, nugget=params.nugget is not None, **model)
     scalars = flatten(params)
     draws = np.tile(scalars, (1, 200, 1))
     draws[..., : params.num_fields] *= np.exp(

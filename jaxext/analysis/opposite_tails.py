@@ -12,8 +12,9 @@ from jaxext.messages import some
 
 # Normal scores are cubed, so that extremes decide. Beyond this they all count alike.
 _FARTHEST = 2.5
-# Two fields count as opposed only beyond so many standard errors.
-_ERRORS = 2.0
+# Two fields count as opposed only if their correlation is below this, by so many standard errors.
+_WEAKEST = -0.05
+_ERRORS = 2.5
 
 
 class Concordance(NamedTuple):
@@ -45,7 +46,8 @@ class Concordance(NamedTuple):
 
         Reversing just the others gives the same model. The fewer are named, or in a tie not the first.
         """
-        agreement = np.average(self.products, axis=0, weights=weights) + _ERRORS * self.error
+        correlation = np.average(self.products, axis=0, weights=weights)
+        agreement = correlation + _ERRORS * self.error - _WEAKEST
         signs = np.array(list(itertools.product([1, -1], repeat=len(agreement))))
         signs = signs[signs[:, 0] > 0]
         best = signs[np.argmax(np.vecdot(signs @ agreement, signs))]

@@ -105,7 +105,7 @@ def _judged(
     counts, disagrees = Evidence.telling(compared), np.zeros(len(versions), bool)
     disagrees[counts] = evidence.disagrees
     rows = [
-        (str(version), duration, per * model, per * observed, *ends, count, flag)
+        (version.label, duration, per * model, per * observed, *ends, count, flag)
         for version, model, observed, (count, ends), flag in zip(
             versions, compared.model, compared.observed, seen, disagrees, strict=True
         )

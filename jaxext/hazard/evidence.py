@@ -20,6 +20,8 @@ _PRIOR = np.array([0.02, 0.05])
 _OPEN_MINDED = 10.0
 # A version counts if the record has, or the model expects, this many independent occurrences.
 _FEWEST = 1.5
+# A single occurrence counts too, if the model expects fewer than this in the whole record.
+_UNEXPECTED = 0.005
 # A misfit must be this many standard errors, and this factor, to be told.
 _ERRORS = 2.7
 _FACTOR = 1.25
@@ -72,8 +74,9 @@ class Evidence(NamedTuple):
     @staticmethod
     def telling(versions: Comparison) -> np.ndarray:
         """Which versions the record can judge."""
-        both = versions.model, versions.observed
-        return np.minimum(np.maximum(*both), 1 - np.minimum(*both)) * versions.steps >= _FEWEST
+        _, model, _, observed, steps, _ = versions
+        most = np.minimum(np.maximum(model, observed), 1 - np.minimum(model, observed))
+        return (most * steps >= _FEWEST) | ((observed > 0) & (model * steps < _UNEXPECTED))
 
     @classmethod
     def of(cls, versions: Comparison) -> "Evidence":

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxext.hazard import events, frequency, ladder
-from jaxext.hazard.events import Resolved
+from jaxext.hazard.events import Condition, Resolved
 from jaxext.hazard.frequency import Frequency
 from jaxext.hazard.question import Question
 from jaxext.hazard.spell_curve import rarity
@@ -55,19 +55,8 @@ class Version(NamedTuple):
 
     question: Question
     easing: float
+    label: str
     seen: Frequency
-
-    def __str__(self) -> str:
-        fields = self.question.observed.fields
-        each = [
-            " and ".join(
-                f"{fields[c.field]} {'above' if c.sign > 0 else 'below'} "
-                f"{'q' if c.is_quantile else ''}{c.value:g}"
-                for c in event.conditions
-            )
-            for event in self.question.events
-        ]
-        return ", given ".join(each)
 
 
 def with_values(question: Question, event: Resolved, values: Sequence[float]) -> Resolved:
@@ -80,31 +69,40 @@ def with_values(question: Question, event: Resolved, values: Sequence[float]) ->
     return event._replace(conditions=moved + event.conditions[len(moved) :])
 
 
-def _tidy(event: Resolved, edges: np.ndarray) -> list[float]:
-    """The first of two versions' thresholds (conditions, 2), rounded to a tenth of the way to the second."""
-    return [
-        round(x, 1 - math.floor(math.log10(abs(milder - x)))) if c.edge != x != milder else x
-        for c, (x, milder) in zip(event.conditions, edges, strict=True)
-    ]
+def _threshold(field: str, c: Condition, value: float, milder: float) -> str:
+    """In words, to a tenth of the way to the next version's."""
+    if value == c.edge:
+        value = c.value
+    elif milder != value:
+        value = round(value, 1 - math.floor(math.log10(abs(milder - value))))
+    return f"{field} {'above' if c.sign > 0 else 'below'} {'q' if c.is_quantile else ''}{value:g}"
+
+
+def _version(question: Question, easing: float, edges: Sequence[np.ndarray]) -> Version:
+    """From each event's thresholds (conditions, 2), beside those of the next version."""
+    (_, _, record), fields = question.observed, question.observed.fields
+    moved, labels = [], []
+    for event, own in zip(question.events, edges, strict=True):
+        moved.append(with_values(question, event, own[:, 0].tolist()))
+        each = zip(event.conditions, own, strict=True)
+        labels.append(" and ".join(_threshold(fields[c.field], c, *x) for c, x in each))
+    asked = question._replace(events=moved)
+    seen = frequency.of(record, frequency.outcomes(record, asked))
+    return Version(asked, easing, ", given ".join(labels), seen)
 
 
 def versions(question: Question) -> list[Version]:
     """The event itself, and ever milder versions that the record can judge. None if it can judge no step."""
     record, own = question.observed.record, heights(question)
-
-    def version(asked: Question, easing: float) -> Version:
-        return Version(asked, easing, frequency.of(record, frequency.outcomes(record, asked)))
-
-    found, top = [version(question, 0.0)], max(map(max, own))
+    stated = [np.array([[c.edge] * 2 for c in x.conditions]) for x in question.events]
+    found, top = [_version(question, 0.0, stated)], max(map(max, own))
     steps = np.isfinite(
         frequency.outcomes(record, question._replace(events=question.events[:1]))
     ).sum()
     easing = top - np.arange(min(top - _STEP, float(rarity(1 / max(steps, 1)))), _LOWEST, -_STEP)
     edges = eased(question, own, easing) if len(easing) > 1 else []
     for k in range(len(easing) - 1):
-        each = zip(question.events, edges, strict=True)
-        moved = [with_values(question, event, _tidy(event, x[:, k : k + 2])) for event, x in each]
-        milder = version(question._replace(events=moved), float(easing[k]))
+        milder = _version(question, float(easing[k]), [x[:, k : k + 2] for x in edges])
         if milder.seen.hits > _COMMONEST * steps or len(found) > _MOST_VERSIONS:
             break
         if milder.seen.hits >= max(_FEWEST, _GROWTH * found[-1].seen.hits):

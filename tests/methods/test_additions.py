@@ -112,6 +112,7 @@ def test_a_posterior_advises_a_reversal_and_takes_one(short):
         known_fit(long.assign(b=1 - long["b"]), PAPER_STUDY)
 
 
+@slow
 def test_the_likelihood_and_predictions_of_a_reversed_field_mirror_the_models():
     data = small_data()
     data["b"][3, 1] = np.nan

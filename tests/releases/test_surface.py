@@ -15,6 +15,7 @@ from tests.releases import cases, surface
 CHOSEN = {("fit", "method"): "'posterior'", ("fit", "--method"): "posterior"}
 # The pairwise method now has a nugget unless it is turned off. The other methods have none, as before.
 CHOSEN |= {("fit", "nugget"): "False"}
+CHOSEN |= {(command, "--nugget"): "False" for command in surface.commands()}
 SURFACES = [json.loads((release / "surface.json").read_text()) for release in (FIRST, SECOND)]
 each_release = pytest.mark.parametrize("surface_then", SURFACES, ids=["first", "second"])
 MARKS = {
