@@ -8,6 +8,7 @@ import xarray as xr
 
 from jaxext.analysis import estimators
 from jaxext.analysis.estimators import Estimator
+from jaxext.messages import amount
 from jaxext.results.settings import Settings
 from jaxext.results.study import Study
 from jaxext.samplers.diagnostics import MAX_RHAT, MIN_ESS
@@ -51,7 +52,7 @@ def _misfit(row: Any, unit: str) -> str:
     when = f" in {row['season']}" if "season" in row else ""
     what, digits = f"mean chi at {row['threshold']:g} is", ".2f"
     if "from" in row:
-        apart = f"{row['from']:.3g} to {row['to']:.3g} {unit}".rstrip()
+        apart = f"{amount(row['from'])} to {amount(row['to'])} {unit}"
         what = f"for sites {apart} apart, {what}" if row["to"] else f"at one site, {what}"
     if "share" in row:
         point = row["threshold"] if row["tail"] == "upper" else 1 - row["threshold"]
