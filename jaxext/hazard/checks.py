@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.special import ndtr
 
 from jaxext.analysis.fitted import FittedModel
-from jaxext.hazard import episodes, interval, milder, probability, trials
-from jaxext.hazard.evidence import Comparison, Doubt, Evidence
+from jaxext.hazard import episodes, frequency, interval, milder, probability, trials
+from jaxext.hazard.evidence import FITTED_AT, Comparison, Doubt, Evidence
 from jaxext.hazard.milder import Version
 from jaxext.hazard.question import Question
 from jaxext.hazard.spell_curve import SpellCurve, rarity
@@ -21,6 +21,9 @@ _RUNS = 4
 # A fit follows some of the noise in the record's count of steps. In simulation, at most this share of
 # its variance was left in the gap.
 _UNFITTED = 0.7
+# Milder versions do not show how the rarest days persist. So for sums, means and long spells, this share
+# of the way beyond the fitted points counts as a standard error, whatever the evidence.
+_PERSISTENCE_ERROR = 0.07
 
 
 class InYears(NamedTuple):
@@ -53,6 +56,8 @@ class Checks(NamedTuple):
     def doubt(self, x: float, of_spells: bool = False) -> Doubt:
         """What widens the interval of an event, or of its spells, given the rarity of one step of it."""
         found = self.steps.doubt(x, self.has_form)
+        if self.question.has_windows or (of_spells and self.question.duration > 1):
+            found |= Doubt(_PERSISTENCE_ERROR * max(x - FITTED_AT, 0))
         return found | self.spells.doubt(x, has_form=False) if of_spells else found
 
     def warnings(self, x: float) -> Iterator[str]:
@@ -62,6 +67,8 @@ class Checks(NamedTuple):
             if gap := evidence.misfit(x):
                 rows = self.table[(self.table["duration"] == duration) & self.table["counts"]]
                 row = rows[rows["disagrees"] | ~rows["disagrees"].any()].iloc[0]
+                is_conditional = len(self.question.events) > 1
+                own = float(rarity(self.table["model"].iloc[0])) if is_conditional else x
                 what = f" on spells of {duration} {plural}" if duration > 1 else ""
                 unit = " a year" if duration > 1 else ""
                 where = f"the milder event of {row['event']}" if row["milder"] else "this event"
@@ -71,7 +78,7 @@ class Checks(NamedTuple):
                     f"{row['model']:.3g}{unit} on the record's own dates, and the record has "
                     f"{row['observed']:.3g}{grows}. The model probably "
                     f"{'understates' if gap > 0 else 'overstates'} this risk, "
-                    f"{_by(x, gap)}, and the interval is widened for that."
+                    f"{_by(own, gap)}, and the interval is widened for that."
                 )
 
 
@@ -84,7 +91,9 @@ def _by_splitting(
     model: FittedModel, versions: Sequence[Version], seed: int, workers: Workers
 ) -> np.ndarray:
     """Runs (versions, runs, 2): the chance of all the events, and that of any given one."""
-    judged = np.any([x.seen.judged for x in versions], axis=0)
+    question = versions[0].question
+    alone = question._replace(events=question.events[:1])
+    judged = np.isfinite(frequency.outcomes(model.record, alone))
     runs = [
         (trial, (seed, 5, k, i))
         for k, version in enumerate(versions)

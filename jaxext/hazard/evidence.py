@@ -13,7 +13,7 @@ from scipy.special import ndtr, ndtri
 from jaxext.hazard.spell_curve import rarity
 
 # The tails are fitted at about their 5% points, from where the line starts.
-_FITTED_AT = -ndtri(0.05)
+FITTED_AT = -ndtri(0.05)
 # The prior's standard deviations: of the gap there, and of its growth with each unit of rarity.
 _PRIOR = np.array([0.02, 0.05])
 # To see whether there is a misfit at all, the prior is made this many times wider.
@@ -60,7 +60,7 @@ class Doubt(NamedTuple):
 
 
 def _basis(x: np.ndarray | float) -> np.ndarray:
-    return np.stack([np.ones_like(x), x - _FITTED_AT], axis=-1)
+    return np.stack([np.ones_like(x), x - FITTED_AT], axis=-1)
 
 
 class Evidence(NamedTuple):
@@ -122,6 +122,6 @@ class Evidence(NamedTuple):
 
     def doubt(self, x: float, has_form: bool) -> Doubt:
         """For an event of this rarity. If the answer does not rest on a fitted form, only a misfit counts."""
-        gap, error = self._line(max(x, _FITTED_AT), _PRIOR) if has_form else (0.0, 0.0)
+        gap, error = self._line(max(x, FITTED_AT), _PRIOR) if has_form else (0.0, 0.0)
         gaps = [0.0, gap, self.misfit(x)]
         return Doubt(error, -min(gaps), max(gaps))

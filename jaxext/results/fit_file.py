@@ -180,7 +180,8 @@ def _group(tree: xr.DataTree, name: str) -> xr.Dataset:
 
 def _draws(tree: xr.DataTree, name: str) -> xr.Dataset:
     """A group of draws, with the empty variables that were left out for ArviZ's sake."""
-    draws, estimate = _group(tree, name).drop_attrs(), _group(tree, "estimate")
+    draws, estimate = _group(tree, name), _group(tree, "estimate")
+    draws.attrs = {}
     empty = {k: x for k, x in estimate.items() if not x.size and k not in draws}
     if not empty:
         return draws

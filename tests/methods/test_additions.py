@@ -165,6 +165,7 @@ def test_a_record_that_follows_distance_keeps_the_papers_correlations():
     assert moved.std() < own.std() / 2 and abs(moved[0]) < 0.02
 
 
+@slow
 @pairwise_shape
 def test_local_noise_is_allowed_for_unless_that_is_turned_off_and_then_the_checks_see_it():
     data = record(days_of(1980, 40), a=correlated(0, 14610, 12, 0.5))
