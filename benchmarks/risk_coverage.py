@@ -78,7 +78,7 @@ def trial(
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--records", type=int, default=40)
+    parser.add_argument("--records", type=int, default=30)
     parser.add_argument("--years", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--copulas", nargs="+", default=seasonal_records.COPULAS)
