@@ -198,9 +198,8 @@ def test_two_of_three_fields_are_extreme_without_the_third_in_any_order(tmp_path
     assert abs(risk.probability - other.probability) < 4.5 * error
     weights = risk.fit.estimate["subset_upper"]
     assert weights.sel(subset="b:c") < 0.3 * weights.sel(subset=["a:b", "a:c"]).min()
-    assert other.fit.estimate["subset_upper"].sel(subset="c:a") == pytest.approx(
-        weights.sel(subset="a:c"), rel=0.01
-    )
+    theirs = other.fit.estimate["subset_upper"].sel(subset="c:a")
+    np.testing.assert_allclose(theirs, weights.sel(subset="a:c"), rtol=0.01)
     years = risk.fit.simulate(years=300, scale="uniform", estimate_only=True).isel(site=0)
     hits = int(((years["a"] > 0.995) & (years["b"] > 0.995) & (years["c"] < 0.6)).sum())
     assert abs(hits - 300 * 365 * risk.probability) < 4.5 * np.hypot(hits**0.5, 0.04 * hits)

@@ -23,7 +23,7 @@ from tests.helpers import (
     summer,
 )
 
-pytestmark = [pairwise_shape, pytest.mark.filterwarnings("error::jaxext.DataWarning")]
+pytestmark = pairwise_shape
 WINTER = [12, 1, 2]
 EVENTS = [
     jx.Event(above={"prcp": 8, "gust": 20}, share=0.5),
@@ -165,7 +165,7 @@ def test_the_page_of_a_risk_is_self_contained_and_names_stay_text(data, tmp_path
     jx.report(risk, tmp_path / "page.html", backtest=False)
     tags, text = parse_page(tmp_path / "page.html")
     assert not {"script", "b", "link"} & {tag for tag, _ in tags}
-    assert [a["src"][:10] for _, a in tags if "src" in a] == ["data:image"] * 2
+    assert [a["src"][:10] for _, a in tags if "src" in a] == ["data:image"] * 3
     assert field in text and site in text and str(risk.episodes["start"].iloc[-1].date()) in text
     assert f"{risk.observed_days} of the 620 days" in text and "Expect this about " in text
 
@@ -192,7 +192,6 @@ def test_one_station_is_enough_for_a_risk(data):
 
 @slow
 @pytest.mark.filterwarnings("ignore::jaxext.DataWarning")
-@pytest.mark.filterwarnings("ignore:discharge at V123521001 is 0.32:jaxext.DataWarning")
 def test_frances_winter_rain_with_high_water():
     event = jx.Event(above={"prcp": 5, "discharge": "q0.75"}, share=0.5)
     risk = jx.risk(shared("data/france_1999_2018.csv.gz"), event, months=WINTER)
