@@ -110,18 +110,26 @@ class Evidence(NamedTuple):
         sure = abs(self.gaps) > _ERRORS * np.sqrt(np.diagonal(self.covariance))
         return sure & (abs(factor) > np.log(_FACTOR))
 
+    def _misfit(self, x: float) -> tuple[float, float]:
+        """The gap at a rarity and its standard error, or zeros if there is no misfit.
+
+        Common versions steer the line, and a gap may bend away from it. So the harshest version that
+        disagrees counts instead, unless the line goes beyond it.
+        """
+        gap, error = self._line(x, _OPEN_MINDED * _PRIOR)
+        if self.disagrees.any():
+            k = self.disagrees.argmax()
+            own, spread = self.gaps[k], np.sqrt(self.covariance[k, k])
+            return gap if gap / own > 1 else own, max(error, spread)
+        matters = abs(np.log(ndtr(gap - x) / ndtr(-x))) > np.log(_FACTOR)
+        return (gap, error) if matters and abs(gap) > _ERRORS * error else (0.0, 0.0)
+
     def misfit(self, x: float) -> float:
         """The gap at a rarity if there is a misfit, which is positive where the model understates; or 0."""
-        gap, error = self._line(x, _OPEN_MINDED * _PRIOR)
-        if abs(gap) > _ERRORS * error and abs(np.log(ndtr(gap - x) / ndtr(-x))) > np.log(_FACTOR):
-            return gap
-        if not self.disagrees.any():
-            return 0.0
-        nearest = self.gaps[self.disagrees][0]
-        return gap if gap / nearest > 1 else nearest
+        return self._misfit(x)[0]
 
     def doubt(self, x: float, has_form: bool) -> Doubt:
         """For an event of this rarity. If the answer does not rest on a fitted form, only a misfit counts."""
         gap, error = self._line(max(x, FITTED_AT), _PRIOR) if has_form else (0.0, 0.0)
-        gaps = [0.0, gap, self.misfit(x)]
-        return Doubt(error, -min(gaps), max(gaps))
+        misfit, its_error = self._misfit(x)
+        return Doubt(max(error, its_error), -min(0.0, gap, misfit), max(0.0, gap, misfit))

@@ -39,3 +39,8 @@ def test_a_gap_that_grows_is_carried_to_the_event_on_its_own_side():
 def test_a_gap_that_is_sure_but_too_small_to_matter_is_not_told():
     assert not evidence(stats.norm.sf(X - 0.02), 10**7).misfit(2.0)
     assert evidence(stats.norm.sf(X - 0.2), 10**7).misfit(2.0) > 0.19
+
+
+def test_a_gap_that_bends_away_from_the_line_counts_as_the_harshest_version_shows_it():
+    found = evidence(stats.norm.sf(X - [0.8, 0.3, 0, 0, 0]), 50_000)
+    assert found.doubt(X[0], has_form=True).up > 0.79
