@@ -14,6 +14,9 @@ from jaxext.results.study import Study
 from jaxext.runtime.checkpoint import digest, owner
 from jaxext.stations import sites
 
+# The last checkpoint format whose pairwise runs had other rules for seasons, and the paper's model alone.
+_LAST_PLAIN_FORMAT = 4
+
 
 def _fingerprint(covariance: str | Correlation) -> Any:
     """A family's name; or a function's values at some distances, since every lambda has one name."""
@@ -63,7 +66,7 @@ def resumed_warmup(num_warmup: int | None, checkpoint: PathLike | None) -> int |
 def predates_additions(checkpoint: PathLike | None) -> bool:
     """Whether a run began in checkpoint format 4 or before. It goes on with the paper's model alone."""
     stored = owner(checkpoint) if checkpoint else {}
-    return bool(stored) and stored["format version"] <= 4
+    return bool(stored) and stored["format version"] <= _LAST_PLAIN_FORMAT
 
 
 def resumed_plan(plan: Plan, checkpoint: PathLike | None) -> Plan:
@@ -72,7 +75,7 @@ def resumed_plan(plan: Plan, checkpoint: PathLike | None) -> Plan:
     Its windows came from other rules for atoms, and from other margins.
     """
     stored = owner(checkpoint) if checkpoint else {}
-    if "event or months" not in stored or not predates_additions(checkpoint):
+    if "event or months" not in stored or stored["format version"] > _LAST_PLAIN_FORMAT:
         return plan
     windows, focus = stored["event or months"]
     before = Plan([Window(*window) for window in windows], focus)

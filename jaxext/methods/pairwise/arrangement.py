@@ -51,10 +51,15 @@ class Arrangement(NamedTuple):
     reverse: np.ndarray
     mirrored: bool
 
+    @property
+    def _turned(self) -> np.ndarray:
+        """(p,): the fields that the search reverses."""
+        return self.reverse ^ self.mirrored
+
     def target(self, target: Target) -> Target:
         """The counts as the search sees them."""
         runs, size = runs_of_cells(target.cuts.shape[1]).tolist(), len(self.order)
-        backwards, turned = [runs.index(run[::-1]) for run in runs], self.reverse ^ self.mirrored
+        backwards, turned = [runs.index(run[::-1]) for run in runs], self._turned
         first, second = np.triu_indices(size)
         every = np.empty((size, size, *target.shares.shape[1:]))
         every[second, first] = target.shares.mT
@@ -70,8 +75,7 @@ class Arrangement(NamedTuple):
 
     def sides(self, sides: np.ndarray) -> np.ndarray:
         """On which side (..., p, cuts) of each cut some values lie, as the search sees it."""
-        turned = (self.reverse ^ self.mirrored)[:, None]
-        return np.where(turned, -sides[..., ::-1], sides)[..., self.order, :]
+        return np.where(self._turned[:, None], -sides[..., ::-1], sides)[..., self.order, :]
 
     def values(self, found: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The parameters that a search found, for the fields in the user's order."""

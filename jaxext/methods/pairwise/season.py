@@ -18,7 +18,6 @@ from jaxext.model.priors import Prior
 from jaxext.results.study import Study
 from jaxext.runtime.jobs import Arrays
 from jaxext.samplers.problem import params_at
-from jaxext.stations.calendar import in_months
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -43,7 +42,7 @@ class SeasonFitter:
     @classmethod
     def of(cls, study: Study, plan: Plan, cells: CellTargets, season: int) -> "SeasonFitter":
         record, model, order, focus = study.record, study.model, study.order, plan.focus
-        steps = in_months(record.times, plan.windows[season].fitted)
+        steps = cells.windows[season].days
         sides = cells.sides(season) if model.subset_factors and len(study.fields) > 2 else None
         concordance, departures = None, None
         reverse = np.isin(study.fields, model.reverse or [])
