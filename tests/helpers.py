@@ -23,6 +23,7 @@ from jaxext.runtime import jobs
 REFERENCE = Path(__file__).parent / "reference"
 FIRST = Path(__file__).parent / "releases" / "first"
 SECOND = FIRST.with_name("second")
+THIRD = FIRST.with_name("third")
 SHARED = Path(__file__).parents[2] / "shared"
 # Tests that sample this shape run in one process, so that they share one compilation.
 small_shape = pytest.mark.xdist_group("small shape")

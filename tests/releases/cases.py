@@ -51,6 +51,16 @@ LATER_LINES = {
     "validate": "validate storms.csv --months 12,1,2",
 }
 
+# The third release's files. Its pairwise fit is of eight years of those fields, under a covariate.
+COVARIATE = {year: 0.02 * (year - 1980) + 0.05 * (year % 3) for year in range(1950, 2051)}
+FORCED = {"covariate": COVARIATE, **PAIRWISE}
+LOSS = {
+    "damage": {"gust": [(15, 0), (25, 0.01), (60, 0.5)]},
+    "months": [1, 2],
+    "years": 1500,
+    "num_resamples": 6,
+}
+
 
 def printed(name):
     """The JSON of the last command of a line, run in the working directory."""
@@ -90,4 +100,15 @@ def seasons(fit):
     for season, own in fit.seasons.items():
         arrays |= {f"{season}.draws.{k}": x.to_numpy() for k, x in own.posterior.items()}
         arrays |= {f"{season}.estimate.{k}": x for k, x in own.params.to_dict().items()}
+    return arrays
+
+
+def additions(fit):
+    """Each season's departures from distance, and the margins of each resample, by name."""
+    arrays = {}
+    for season, own in fit.seasons.items():
+        if own.departures is not None:
+            arrays |= {f"{season}.departures.{k}": x.to_numpy() for k, x in own.departures.items()}
+    for number, coefficients in fit.resampled_margins.items():
+        arrays |= {f"resample.{number}.{k}": x for k, x in coefficients.items()}
     return arrays
