@@ -1,8 +1,10 @@
 """The errors and warnings that jaxext raises on purpose."""
 
 import numbers
+from collections.abc import Iterable
 from typing import Any
 
+from jaxext.limits import MOST_LISTED
 from jaxext.spelling import spelled
 
 
@@ -27,13 +29,24 @@ class ConvergenceWarning(_Spelled, UserWarning):
     """A fit whose draws should not be trusted yet."""
 
 
-def whole(name: str, value: Any, least: int) -> int:
-    """A setting that must be a whole number."""
+def whole(name: str, value: Any, least: int, most: int) -> int:
+    """A setting that must be a whole number within its limits."""
     if not isinstance(value, numbers.Integral) or value < least:
         raise InputError(f"{name} must be a whole number, at least {least}; got {value!r}.")
+    if int(value) > most:
+        raise InputError(f"{name} is {value:,}, and the limit is {most:,}.")
     return int(value)
 
 
+def listed(plural: str, values: Any) -> list[float]:
+    """One number or a list of them, within the limit on its length."""
+    items = (
+        list(values) if isinstance(values, Iterable) and getattr(values, "ndim", True) else [values]
+    )
+    whole(f"The number of {plural}", len(items), 0, MOST_LISTED)
+    return [float(x) for x in items]
+
+
 def check_seed(seed: Any) -> int:
-    """A seed that NumPy takes."""
-    return whole("The seed", seed, 0)
+    """A seed that NumPy takes. Its own seeds have 128 bits."""
+    return whole("The seed", seed, 0, 2**128)

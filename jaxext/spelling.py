@@ -3,7 +3,6 @@
 import contextlib
 import re
 from collections.abc import Iterator
-from typing import Any
 
 # The flags whose argument has the same name, with underscores.
 _ALIKE = (
@@ -69,11 +68,3 @@ def spelled(message: str) -> str:
     if _on_command_line:
         return message
     return _FLAG.sub(_argument, _COMMAND.sub(_call, message))
-
-
-class _Unstated(str):
-    """A default that can be told from the same word when a caller states it."""
-
-
-# Days are uniform by default, and years are not.
-USUAL_SCALE: Any = _Unstated("uniform")

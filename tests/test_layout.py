@@ -11,7 +11,7 @@ import jaxext as jx
 
 PACKAGE = Path(jx.__file__).parent
 PUBLIC = {"__init__", "__main__", "marginal"}
-EVERYONES = {"errors", "files", "imports", "messages", "spelling"}
+EVERYONES = {"cache", "errors", "files", "imports", "limits", "messages", "spelling"}
 LAYERS = {
     "cli": "__init__ methods results plot model runtime readers margins stations",
     "methods": "pages results hazard analysis samplers dependence runtime readers margins stations model",

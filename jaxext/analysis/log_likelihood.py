@@ -11,6 +11,7 @@ from jaxext.analysis.fitted import FittedModel
 from jaxext.analysis.prediction import check_uncensored, scores_of
 from jaxext.errors import whole
 from jaxext.imports import arviz
+from jaxext.limits import MOST
 from jaxext.model import integrated_log_likelihood, observe
 from jaxext.runtime.cores import threads
 
@@ -56,7 +57,7 @@ def pointwise(
     """
     check_uncensored(draws, draws.data, _NO_DENSITY)
     chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
-    each = min(-(-whole("The number of draws", count, 1) // chains), length)
+    each = min(-(-whole("The number of draws", count, 1, MOST["draws"]) // chains), length)
     kept = np.arange(each) * length // each
     data = observe(draws.scores, draws.positions, exact=False)
     index = (length * np.arange(chains)[:, None] + kept).ravel()

@@ -11,6 +11,7 @@ from jaxext.analysis import random_fields, simulation
 from jaxext.analysis.draws import Draws
 from jaxext.analysis.fitted import FittedModel
 from jaxext.errors import InputError, check_seed, whole
+from jaxext.limits import MOST
 from jaxext.margins.protocol import Margin
 from jaxext.messages import show_time
 from jaxext.stations import atoms
@@ -81,7 +82,7 @@ def conditional(
     seed: int,
 ) -> xr.Dataset:
     """See ``Fit.predict``."""
-    count = whole("The number of draws", num_draws, 1)
+    count = whole("The number of draws", num_draws, 1, MOST["draws"])
     rng = np.random.default_rng(check_seed(seed))
     values, given = _observed(model.seasons[0], day)
     check_uncensored(model.seasons[0], values, "predict cannot condition on")

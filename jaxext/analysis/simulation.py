@@ -17,6 +17,7 @@ from jaxext.dependence.protocol import Dependence, Places
 from jaxext.errors import InputError, whole
 from jaxext.generator import days, noise
 from jaxext.generator.days import Calendar, Generator, Scale, UniformScores
+from jaxext.limits import MOST
 from jaxext.margins.protocol import Margin
 from jaxext.messages import warn
 from jaxext.runtime.seeds import generator
@@ -151,7 +152,7 @@ def simulate(
 ) -> xr.Dataset:
     """See ``Fit.simulate``."""
     dates = None if dates is None else _as_dates(dates)
-    count = whole("The number of days", num_days if dates is None else len(dates), 1)
+    count = whole("The number of days", num_days if dates is None else len(dates), 1, MOST["days"])
     chosen, locations = choose_points(model, at, grid, scale, count)
     in_units = scale == "data"
     climates = (

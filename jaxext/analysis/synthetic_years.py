@@ -3,7 +3,7 @@
 import itertools
 import shutil
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,15 +17,15 @@ from jaxext.analysis.fitted import FittedModel
 from jaxext.analysis.points import Points
 from jaxext.analysis.year_maker import YearMaker
 from jaxext.errors import InputError, whole
-from jaxext.files import PathLike, replacing
+from jaxext.files import PathLike, ShieldedFile, replacing
 from jaxext.generator.days import UniformScores
+from jaxext.limits import MOST
 from jaxext.margins.forcing import Epoch
 from jaxext.messages import warn
 from jaxext.runtime import memory
 from jaxext.runtime.progress import progress
 from jaxext.runtime.seeds import generator
 from jaxext.runtime.workers import Workers, start_workers
-from jaxext.spelling import USUAL_SCALE
 from jaxext.stations.calendar import DAY, dated, month_of
 from jaxext.stations.time_step import calendar_year, selected
 
@@ -90,7 +90,7 @@ def _plan(
     seed: int,
 ) -> Plan:
     """Check what ``Fit.simulate`` is asked for, and divide the years into runs."""
-    count, times = whole("The number of years", num_years, 1), model.record.times
+    count, times = whole("The number of years", num_years, 1, MOST["years"]), model.record.times
     if not dated(times) or selected(times):
         reason = "holds only selected days" if dated(times) else "has no dates"
         raise InputError(
@@ -110,14 +110,17 @@ def _plan(
     if uncertainty and len(locations) <= simulation.FEW_POINTS:
         draws = generator(seed, 9).permutation(model.num_resamples)
     length = int(np.clip(-(-count // len(draws)), _SHORTEST_RUN, longest))
-    if count > memory.available() / 100:
-        raise InputError(f"{count:,} years are more than this machine can number. Ask for fewer.")
     draw = draws[np.arange(count) // length % len(draws)]
     return Plan(maker, points, scale == "data", kept, draw, length, seed)
 
 
-def _fill(wanted: Plan, variables: Mapping[str, Any], workers: Workers) -> None:
-    """Write each run's years into the variables, block by block."""
+def _fill(
+    wanted: Plan,
+    variables: Mapping[str, Any],
+    workers: Workers,
+    check: Callable[[], None] = lambda: None,
+) -> None:
+    """Write each run's years into the variables, block by block, with a ``check`` after each."""
     maker, count, shape = wanted.maker, len(wanted.draw), list(wanted.sizes.values())[1:]
     pool = max(wanted.length, maker.least_pool)
     done, lock, stopped = itertools.count(1), threading.Lock(), threading.Event()
@@ -133,6 +136,7 @@ def _fill(wanted: Plan, variables: Mapping[str, Any], workers: Workers) -> None:
             for i, variable in enumerate(variables.values()):
                 values = block[..., i][:, days].reshape(-1, *shape)
                 variable[first : first + len(block)] = values.astype(variable.dtype)
+            check()
             first += len(block)
             with lock:
                 workers.report("years", max(next(done) for _ in block), count)
@@ -197,13 +201,14 @@ def _write(wanted: Plan, path: PathLike, workers: Workers) -> None:
                 f"Those years need {wanted.num_bytes / 1e9:,.1f} GB, and the disk of {path} has "
                 f"{free / 1e9:,.1f} GB free. Ask for fewer, or write them elsewhere."
             )
-        labels.to_netcdf(partial, engine="h5netcdf")
-        with h5netcdf.File(partial, "a") as file:
+        partial.write_bytes(bytes(labels.to_netcdf(engine="h5netcdf")))
+        with ShieldedFile(partial, "r+") as stream, h5netcdf.File(stream, "r+") as file:
             dimensions, dtype = tuple(wanted.sizes), wanted.dtype
             variables = {name: file.create_variable(name, dimensions, dtype) for name in fields}
             for name, variable in variables.items():
                 variable.attrs.update(_attributes(wanted, name))
-            _fill(wanted, variables, workers)
+            _fill(wanted, variables, workers, stream.check)
+        stream.check()
 
 
 def simulate(
@@ -220,7 +225,6 @@ def simulate(
     progress_bar: bool,
 ) -> xr.Dataset:
     """See ``Fit.simulate``."""
-    scale = "data" if scale is USUAL_SCALE else scale
     wanted = _plan(model, num_years, epoch, at, grid, scale, not estimate_only, seed)
     with (
         progress(progress_bar) as report,

@@ -10,7 +10,8 @@ from jaxext.analysis import exceedances
 from jaxext.analysis.draws import Draws
 from jaxext.dependence.factor import FactorDependence
 from jaxext.dependence.pairs import pairs as series_pairs
-from jaxext.errors import InputError
+from jaxext.errors import InputError, whole
+from jaxext.limits import MOST_LISTED
 from jaxext.messages import some
 from jaxext.model.params import Params
 from jaxext.model.tails import TAILS
@@ -25,6 +26,7 @@ _BAND = (0.025, 0.975)
 def check_thresholds(thresholds: Any) -> np.ndarray:
     """Thresholds as an array, if they are levels of the upper tail."""
     levels = np.atleast_1d(np.asarray(thresholds, float))
+    whole("The number of thresholds", levels.size, 0, MOST_LISTED)
     if levels.ndim != 1 or not levels.size or not np.all((levels >= 0.5) & (levels < 1)):
         raise InputError(
             f"A threshold must be at least 0.5 and below 1, not {thresholds}: 0.9 stands for 0.1 "

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from cyclopts import App, CycloptsError, Parameter
 
 from jaxext import spelling
-from jaxext.cli import output
+from jaxext.cli import guard, output
 from jaxext.cli.commands import (
     adjust,
     attribute,
@@ -41,7 +41,6 @@ app = App(
     help="Multivariate spatial extremes: how likely are extremes to strike together?",
     help_format="plaintext",
     default_parameter=Parameter(negative=(), show_default=False),
-    result_action="return_value",
 )
 _COMMANDS: tuple[Callable[..., int | None], ...] = (
     demo.demo,
@@ -98,17 +97,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
         warnings.simplefilter("ignore", ConvergenceWarning)
         warnings.simplefilter("ignore", MisfitWarning)
         try:
-            return app(arguments, exit_on_error=False, print_error=False) or 0
+            command, bound, _ = app.parse_args(arguments, exit_on_error=False, print_error=False)
+            if command in _COMMANDS:
+                guard.check(command, bound)
+            return command(*bound.args, **bound.kwargs) or 0
         except (InputError, CycloptsError) as error:
             output.say(f"error: {error}", error=True)
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 141
         except OSError as error:
-            output.say(
-                f"error: {error.filename or 'input or output'}: {error.strerror or error}.",
-                error=True,
-            )
+            output.say(f"error: {output.failure(error)}", error=True)
         except KeyboardInterrupt:
             output.say("Interrupted. With --checkpoint, the same command resumes.", error=True)
             return 130

@@ -1,7 +1,6 @@
 """What the commands that ask a question share: station data or a fit file in, and the fit out."""
 
 import contextlib
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -42,14 +41,6 @@ def event(
     )
 
 
-def tables_of(event: Any) -> list[Path]:
-    """The files that an event may be read from, which no output should replace."""
-    if event is None:
-        return []
-    named = *event.above.values(), *event.below.values(), event.weights, ",".join(event.sites or ())
-    return [Path(x) for x in named if isinstance(x, str) and os.path.isfile(x)]  # noqa: PTH113
-
-
 @contextlib.contextmanager
 def source(
     data: Sequence[Path],
@@ -76,6 +67,13 @@ def source(
     chosen = {"fields": list(dataset.data_vars), "num_resamples": resamples} | model.arguments()
     with running.arguments() as where:
         yield {"data": dataset, "months": months, **chosen, **where}
+
+
+def placement(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Those of a question's arguments that say where work runs."""
+    return {
+        name: x for name, x in arguments.items() if name in ("checkpoint", "device", "executor")
+    }
 
 
 def doubts(fit: Any, saved: bool) -> list[str]:

@@ -53,16 +53,15 @@ def save(fit: "jx.Fit", out: Path) -> None:
     output.say(f"Wrote {out}.", error=True)
 
 
-def finish(fit: "jx.Fit", out: Path | None, json: bool, **more: object) -> int:
+def finish(fit: "jx.Fit", out: Path, json: bool) -> int:
     """Save, then summarise, also where saving fails. Returns the exit status."""
     from jaxext.runtime.background import meanwhile
 
     try:
         with meanwhile(fit.misfit):
-            if out is not None:
-                save(fit, out)
+            save(fit, out)
     finally:
-        show_summary(fit, json, **more)
+        show_summary(fit, json)
     return status(fit)
 
 

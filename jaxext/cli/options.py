@@ -11,6 +11,7 @@ from cyclopts import Group, Parameter
 
 import jaxext as jx
 from jaxext.cli.compilation_cache import use_compilation_cache
+from jaxext.cli.guard import Writes
 from jaxext.cli.parsing import assignments, numbers_by_name, ranges, split
 from jaxext.errors import InputError
 from jaxext.imports import extra
@@ -275,7 +276,7 @@ class Running:
         The most threads to work on. Default: one for each core, as far as memory allows.
     """
 
-    checkpoint: Path | None = None
+    checkpoint: Annotated[Path | None, Writes()] = None
     scheduler: str | None = None
     device: str | None = None
     threads: int | None = None

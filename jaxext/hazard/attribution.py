@@ -310,6 +310,7 @@ def assess(
         model=remarks.chosen(model),
         notes=[
             *_notes(now, then, question),
+            *climates.of_covariate(model.margins),
             *climates.of_thresholds(question),
             *question.notes,
             *question.locations.remarks(),

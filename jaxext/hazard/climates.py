@@ -45,6 +45,12 @@ def explained(margins: Margins, epoch: Epoch) -> str:
     return f"{epoch.name}, by a linear trend{carried}"
 
 
+def of_covariate(margins: Margins) -> list[str]:
+    """What any covariate held."""
+    forcing = margins.forcing
+    return [] if forcing is None or forcing.covariate is None else [forcing.described()]
+
+
 def notes(locations: Locations) -> Iterator[str]:
     """Which years the answer is for, and whether the record has enough of them."""
     margins, times = locations.network.margins, locations.network.record.times
@@ -58,6 +64,7 @@ def notes(locations: Locations) -> Iterator[str]:
             f"The answer is for {explained(margins, locations.epoch)}. What was observed is for {first} "
             f"to {last}, and the checks are of that record, moved to this climate."
         )
+    yield from of_covariate(margins)
     if (length := resampling.count_years(times)) < resampling.LEAST_YEARS:
         count = max(round(length), 1)
         yield (

@@ -12,6 +12,7 @@ from jaxext.errors import InputError, whole
 from jaxext.hazard import events
 from jaxext.hazard.derived import Derivation
 from jaxext.hazard.events import Dated, Event, Resolved
+from jaxext.limits import MOST
 from jaxext.margins.fitted import Margins
 from jaxext.margins.record import Record
 from jaxext.messages import some
@@ -267,7 +268,7 @@ def pose_again(question: Question, event: Resolved) -> Question:
 
 def lasting(question: Question, duration: int) -> Question:
     """The same question, of spells of at least so many steps."""
-    if whole("The duration", duration, 1) > 1 and not question.has_spells:
+    if whole("The duration", duration, 1, MOST["duration"]) > 1 and not question.has_spells:
         raise InputError(
             "--duration counts spells a year, so it needs dates, and goes with no given event."
         )

@@ -25,7 +25,6 @@ from jaxext.stations.dataset import cube
 
 _MOST_OF_A_YEAR = np.timedelta64(270, "D")
 _SERIES = ("site", "field")
-_LATTICE = ("resolution", "origin", "unit", "unit_origin")
 # A smaller tail has too few values in most records, and a larger one is no tail.
 _LEAST_TAIL_SHARE = 0.01
 _GREATEST_TAIL_SHARE = 0.25
@@ -125,12 +124,10 @@ class Trend(NamedTuple):
 
     Attributes:
         covariate: its value by year, with the years that it is smoothed over; or a forcing made of it.
-        straight: keep to the one straight line of earlier releases.
     """
 
     in_time: bool = False
     covariate: tuple[pd.Series, int | None] | Forcing | None = None
-    straight: bool = False
 
     @property
     def is_wanted(self) -> bool:
@@ -139,11 +136,7 @@ class Trend(NamedTuple):
     def forcing(self, times: np.ndarray, kind: Kind) -> Forcing | None:
         """That of a record with these times."""
         if self.covariate is None:
-            return (
-                Forcing.of_time(times)
-                if self.in_time and kind.shaped and not self.straight
-                else None
-            )
+            return Forcing.of_time(times) if self.in_time and kind.shaped else None
         if not kind.shaped:
             raise InputError(f"--covariate goes with shaped margins, but these are {kind.name}.")
         if isinstance(self.covariate, Forcing):
@@ -180,16 +173,14 @@ def estimate(
         field = list(data.data_vars)[empty.argmax()]
         raise InputError(f"No site has enough values of {field}. Leave it out of --fields.")
     forcing = trend.forcing(times, kind)
-    line = trend.is_wanted and forcing is None
-    recipe = Recipe(values, times, kind, line, ends, atom, edge, tail_share, forcing)
+    recipe = Recipe(values, times, kind, trend.is_wanted, ends, atom, edge, tail_share, forcing)
     fitted = recipe.fit(np.ones(len(times)))
     if kind.shaped:
         variables = _shaped(recipe, fitted)
     else:
         variables = {name: ((axis, *_SERIES), fitted[name]) for name, axis in series.AXES.items()}
-    if kind.in_units:
-        steps = np.transpose([rounding.lattice(inner[..., i]) for i in numbers])
-        variables |= {k: ("field", x) for k, x in zip(_LATTICE, steps, strict=True)}
+    steps = np.transpose([rounding.lattice(inner[..., i]) for i in numbers]) * kind.in_units
+    variables |= {k: ("field", x) for k, x in zip(rounding.NAMES, steps, strict=True)}
     variables["bounds"] = ("field", "tail"), [(x.low, x.high) for x in ends]
     variables["bounds_source"] = "field", [x.source for x in ends]
     coords = {
@@ -214,7 +205,7 @@ def refitted(own: Margins, data: xr.Dataset, trend: Trend | None = None) -> Marg
     """Margins like some others, for part of their record or with another ``trend``."""
     forcing = own.forcing
     covariate = None if forcing is None or forcing.covariate is None else forcing
-    trend = trend or Trend(own.trend, covariate, straight=forcing is None)
+    trend = trend or Trend(own.trend, covariate)
     bounds = {str(x): own.bounds[str(x)][:2] for x in data.data_vars}
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         return estimate(data, own.kind, trend, bounds, own.tail_share, censor=True)

@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from jaxext.errors import InputError, whole
-from jaxext.margins import censored, kinds
+from jaxext.limits import MOST
+from jaxext.margins import censored, kinds, rounding
 from jaxext.margins.bounds import Bounds
 from jaxext.margins.censored import CensoredField
 from jaxext.margins.forcing import Epoch, Forcing
@@ -63,27 +64,22 @@ class Margins:
 
     @functools.cached_property
     def forcing(self) -> Forcing | None:
-        """What that change follows. Seasonal margins, and those of older fits, have a straight line."""
+        """What that change follows. Seasonal margins have none, but a straight line in their mean."""
         return Forcing.within(self.dataset)
 
     @functools.cached_property
     def bounds(self) -> dict[str, Bounds]:
         """Each field's ``low`` and ``high``, which may be infinite, and their ``source``."""
         names = self.dataset["field"].to_numpy().tolist()
-        if "bounds" not in self.dataset:
-            return dict.fromkeys(names, Bounds())
         ends, sources = (self.dataset[x].to_numpy().tolist() for x in ("bounds", "bounds_source"))
         return {name: Bounds(*pair, x) for name, pair, x in zip(names, ends, sources, strict=True)}  # type: ignore[call-arg]
 
     @functools.cached_property
     def _arrays(self) -> Coefficients:
         arrays = {str(name): x.to_numpy() for name, x in self.dataset.variables.items()}
-        if "atom" in arrays:
-            # Fit files before version 4 have no month that lies wholly at an atom.
-            arrays.setdefault("atom_months", np.zeros((2, 12, *arrays["atom"].shape[1:]), bool))
-            if not self.traits.shaped and "residual" in arrays:
-                # The stored scores take in the atoms, and the margin between those needs its own.
-                arrays["score"] = rank(arrays["residual"], self.traits)
+        if "atom" in arrays and not self.traits.shaped and "residual" in arrays:
+            # The stored scores take in the atoms, and the margin between those needs its own.
+            arrays["score"] = rank(arrays["residual"], self.traits)
         return arrays
 
     @functools.cached_property
@@ -110,7 +106,7 @@ class Margins:
             if year is not None or forcing is None:
                 raise InputError("--warming needs --covariate, and takes the place of --year.")
             return forcing.warmed(warming, last)
-        year = last if year is None else whole("The year", year, 1)
+        year = last if year is None else whole("The year", year, 1, MOST["year"])
         index = np.zeros(0) if forcing is None else forcing.at(np.array([year]))[0]
         return Epoch(year, index, f"the climate of {year}")
 
@@ -125,11 +121,9 @@ class Margins:
         )
 
     def rounding(self, field: str) -> Lattice:
-        """The steps to which a field was rounded, where the margins know them."""
+        """The steps to which a field was rounded."""
         own = self.dataset.sel(field=field)
-        step = float(own.get("resolution", 0))
-        origin, unit = float(own.get("origin", 0)), float(own.get("unit", step))
-        return Lattice(step, origin, unit, float(own.get("unit_origin", 0)))
+        return Lattice._make(float(own[name]) for name in rounding.NAMES)
 
     def record(self, data: xr.Dataset) -> Record:
         """The data that these margins were fitted to, ready for resampling."""
@@ -140,8 +134,8 @@ class Margins:
         none = np.full((2, *scores.shape[1:]), np.nan)
         atom, edge = settled.get("atom", none), settled.get("atom_edge", none)
         bounds = list(self.bounds.values())
-        line, more = self.trend and self.forcing is None, (self.tail_share, self.forcing)
-        recipe = Recipe(values, times, self.traits, line, bounds, atom, edge, *more)
+        more = self.tail_share, self.forcing
+        recipe = Recipe(values, times, self.traits, self.trend, bounds, atom, edge, *more)
         return Record(recipe, scores, self.by_field, settled)
 
     def check_months(self, i: int, sites: np.ndarray, times: np.ndarray) -> None:

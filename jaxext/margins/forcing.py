@@ -8,6 +8,7 @@ import scipy
 import xarray as xr
 
 from jaxext.errors import InputError, whole
+from jaxext.limits import MOST
 from jaxext.messages import amount
 from jaxext.stations.calendar import year_of
 
@@ -26,7 +27,7 @@ class Epoch(NamedTuple):
 
     Attributes:
         year: its year, which need not be whole. For a stated warming, the record's last.
-        forcing: its index in that climate; empty for margins with a straight trend of their own.
+        forcing: its index in that climate; empty for seasonal margins, which have a straight line.
         name: what a sentence calls it, such as "the climate of 2020".
         is_stated: whether it is that of a stated warming, and of no year.
     """
@@ -57,6 +58,7 @@ class Forcing(NamedTuple):
             the straight line and whose others are its bends.
         name: the covariate's.
         smoothing: the years in its window.
+        last: its value in the last year, as it was read; NaN if that is not known.
     """
 
     years: np.ndarray
@@ -64,6 +66,7 @@ class Forcing(NamedTuple):
     covariate: np.ndarray | None = None
     name: str = ""
     smoothing: int = 1
+    last: float = np.nan
 
     @classmethod
     def of_time(cls, times: np.ndarray) -> "Forcing":
@@ -79,9 +82,16 @@ class Forcing(NamedTuple):
     @classmethod
     def of_covariate(cls, series: pd.Series, smoothing: int | None, times: np.ndarray) -> "Forcing":
         """The forcing of a covariate, given as its value in each year."""
-        window = whole("The smoothing, in years,", SMOOTHING if smoothing is None else smoothing, 1)
+        usual = 1 if series.attrs.get("smoothed") else SMOOTHING
+        window = whole(
+            "The smoothing, in years,",
+            usual if smoothing is None else smoothing,
+            1,
+            MOST["smoothing"],
+        )
         values = smoothed(series, window).to_numpy()
-        found = cls(series.index.to_numpy(int), values[:, None], values, str(series.name), window)
+        years, last = series.index.to_numpy(int), float(series.iloc[-1])
+        found = cls(years, values[:, None], values, str(series.name), window, last)
         own = found.at(np.unique(year_of(times)), "the record")
         if np.ptp(own) <= 1e-9 * abs(own).max():
             raise InputError(
@@ -134,6 +144,11 @@ class Forcing(NamedTuple):
             year, np.array([index]), f"a climate with a warming of {warming:g} since {span}", True
         )
 
+    def described(self) -> str:
+        """What a covariate held, as a sentence."""
+        value = "" if np.isnan(self.last) else f", where it is {self.last:.4g}"
+        return f"{self.name} runs from {self.years[0]} to {self.years[-1]}{value}."
+
     def explain(self, epoch: Epoch, times: np.ndarray) -> str:
         """How an epoch's margins come about, as the end of a sentence."""
         own = np.unique(year_of(times))
@@ -160,7 +175,7 @@ class Forcing(NamedTuple):
             {"forcing": (("forcing_year", "bend"), self.columns)}, {"forcing_year": self.years}
         )
         if self.covariate is not None:
-            attrs = {"long_name": self.name, "smoothing": self.smoothing}
+            attrs = {"long_name": self.name, "smoothing": self.smoothing, "last": self.last}
             found["covariate"] = "forcing_year", self.covariate, attrs
         return found
 
@@ -172,6 +187,5 @@ class Forcing(NamedTuple):
         found = cls(dataset["forcing_year"].to_numpy(), dataset["forcing"].to_numpy())
         if (own := dataset.get("covariate")) is None:
             return found
-        return cls(
-            *found[:2], own.to_numpy(), str(own.attrs["long_name"]), int(own.attrs["smoothing"])
-        )
+        name, smoothing, last = (own.attrs[x] for x in ("long_name", "smoothing", "last"))
+        return cls(*found[:2], own.to_numpy(), str(name), int(smoothing), float(last))

@@ -29,7 +29,8 @@ class Recipe:
     """Values (n, d, p), with all that is settled about their margins before they are fitted.
 
     Attributes:
-        trend: whether the mean has a straight line of its own, in place of a ``forcing``.
+        trend: whether they change from year to year: shaped ones with their ``forcing``, and seasonal
+            ones along a straight line.
         atom: (2, d, p), each series' low and high atom, or NaN for none.
         edge: the same for where the other values begin.
         tail_share: the share of values in each Pareto tail, or None for the kind's own.
@@ -66,9 +67,7 @@ class Recipe:
         for i, bounds in enumerate(self.bounds):
             edge = None if np.isnan(self.edge[..., i]).all() else self.edge[..., i]
             values = np.ascontiguousarray(self.continuous[..., i])
-            fitters.append(
-                FieldFitter(values, self.times, bounds, self.trend, self.forcing, self.levels, edge)
-            )
+            fitters.append(FieldFitter(values, self.times, bounds, self.forcing, self.levels, edge))
         return fitters
 
     def _shaped(self, weights: np.ndarray) -> Coefficients:

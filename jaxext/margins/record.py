@@ -54,7 +54,7 @@ class Record:
     @property
     def trend(self) -> bool:
         """Whether the margins change from year to year."""
-        return self.recipe.trend or self.recipe.forcing is not None
+        return self.recipe.trend
 
     @property
     def bounds(self) -> Sequence[Bounds]:

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+# Those of a lattice's parts in ``Margins.dataset``.
+NAMES = ("resolution", "origin", "unit", "unit_origin")
 _MOST_VALUES = 20_000
 # A step is sought among the commonest values, up to this share, since a few may be written otherwise.
 _COMMON = 0.95

@@ -16,6 +16,7 @@ from scipy.linalg import sqrtm
 
 from jaxext.errors import InputError, whole
 from jaxext.files import PathLike
+from jaxext.limits import MOST
 from jaxext.margins.record import Record
 from jaxext.methods import memory_needs
 from jaxext.methods.placement import Placement
@@ -97,7 +98,7 @@ def adjust(
     Takes ``progress_bar``, ``device``, ``checkpoint`` and ``executor`` as ``fit`` does.
     """
     schedule, run = sampled(fit, "adjusted")
-    count = whole("The number of resamples", num_resamples, 20)
+    count = whole("The number of resamples", num_resamples, 20, MOST["resamples"])
     study, theta = fit.study, run.trace.theta
     if theta[..., 0].size < 10 * theta.shape[-1] or fit.diagnosis.frozen.any():
         raise InputError("The fit has too few distinct draws to adjust. Extend it first.")

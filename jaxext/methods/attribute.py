@@ -10,16 +10,18 @@ import numpy as np
 
 from jaxext.errors import DataWarning, InputError, MisfitWarning, check_seed
 from jaxext.files import PathLike
-from jaxext.hazard import on_date
+from jaxext.hazard import on_date, peaks
 from jaxext.hazard.attribution import Attribution, assess
-from jaxext.hazard.events import Event
+from jaxext.hazard.events import Event, fields_of
 from jaxext.hazard.question import Question, When
+from jaxext.messages import show_time
 from jaxext.methods.one_step import answering, fields_to_fit, fit_for, opened, study_for
 from jaxext.methods.placement import Placement
 from jaxext.results.fit import Fit
 from jaxext.results.study import Study
 from jaxext.spelling import spelled
-from jaxext.stations.calendar import dated, year_of
+from jaxext.stations import windows
+from jaxext.stations.calendar import DAY, YEAR, dated, in_months, year_of
 
 # A shorter record cannot tell a change of climate from the weather of a few years.
 _LEAST_YEARS = 10
@@ -46,6 +48,35 @@ def _climates(study: Study, event: Event, when: When) -> When:
             f"Both climates are that of {when.year}. Give another --baseline or --year."
         )
     return when._replace(compared=True)
+
+
+def _own_year(
+    study: Study, event: Event, when: When, months: Sequence[int] | None, duration: int
+) -> np.ndarray:
+    """The steps of the twelve months around an event, which hold its season wherever New Year falls.
+
+    An event with no date is taken where its year came nearest to it.
+    """
+    times = study.record.times
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        question = study.ask(event, None, months, when, duration)
+    if event.on is None:
+        (levels,) = peaks.reached(question.actual or study.record, question.events[0], 1)
+        own = np.flatnonzero(
+            (year_of(times) == when.year) & in_months(times, months) & ~np.isnan(levels)
+        )
+        if not len(own):
+            raise InputError(
+                "--leave-out-year needs an event in the record: give --on or its --year."
+            )
+        step = own[levels[own].argmax()]
+    else:
+        step = on_date.step_of(event.on, times)
+    # A long sum, or a long spell, reaches back beyond half a year.
+    steps = duration - 1 + max(windows.parse(x).length for x in fields_of(event))
+    around = abs(times - times[step]) / DAY < YEAR / 2
+    around[max(step + 1 - steps, 0) : step] = True
+    return around
 
 
 def attribute(
@@ -77,7 +108,7 @@ def attribute(
             record's first. Thresholds that are quantiles or return levels are that climate's.
         year: that of the other. By default the event's own, or else the record's last.
         warming: in place of ``year``, a rise of the covariate above its mean of 1850 to 1900.
-        leave_out_year: fit without the event's own year, since it was chosen for being extreme.
+        leave_out_year: fit without the year around the event, since it was chosen for being extreme.
 
     Warns:
         MisfitWarning: if the model and the record disagree on the event.
@@ -90,14 +121,10 @@ def attribute(
     if leave_out_year:
         if isinstance(data, Fit):
             raise InputError("--leave-out-year needs a new fit, so give the station data.")
-        whole = study_for(data, choices, model, None)
-        when, times = _climates(whole, event, when), whole.record.times
-        own = when.year if event.on is None else year_of(times)[on_date.step_of(event.on, times)]
-        if own not in year_of(times):
-            raise InputError(
-                "--leave-out-year needs an event in the record: give --on or its --year."
-            )
-        data, model["fields"] = whole.data.isel(time=year_of(times) != own), whole.fields
+        whole = study_for(data, choices, model)
+        when = _climates(whole, event, when)
+        left_out = _own_year(whole, event, when, months, duration)
+        data, model["fields"] = whole.data.isel(time=~left_out), whole.fields
 
     def ask(study: Study, chosen: Sequence[int] | None) -> Question:
         return study.ask(
@@ -116,7 +143,10 @@ def attribute(
             fit.fitted, question, ask(whole, months) if whole else question, seed, workers
         )
     if whole is not None:
-        found.notes.append(f"The year {own} was left out of the fit.")
+        first, last = map(show_time, whole.record.times[left_out][[0, -1]])
+        found.notes.append(
+            f"The year around the event, {first} to {last}, was left out of the fit."
+        )
     elif event.on is not None:
         found.notes.append(
             spelled(

@@ -13,6 +13,7 @@ from jax import Array
 
 from jaxext.analysis import log_likelihood, loo
 from jaxext.errors import ConvergenceWarning, InputError, whole
+from jaxext.limits import MOST
 from jaxext.methods import lbfgs, memory_needs
 from jaxext.methods.placement import Placement
 from jaxext.model import gaussian
@@ -79,7 +80,7 @@ def compare(
         num_draws: the draws of each at which the integrated likelihood is evaluated.
     """
     named = {"model": fits} if isinstance(fits, Fit) else dict(fits)
-    count = whole("The number of draws", num_draws, 40)
+    count = whole("The number of draws", num_draws, 40, MOST["draws"])
     if not named:
         raise InputError("Give at least one fit to compare.")
     if _BASELINE in named:

@@ -5,6 +5,7 @@ from typing import Any
 
 from jaxext.errors import whole
 from jaxext.files import PathLike
+from jaxext.limits import MOST
 from jaxext.methods.placement import Placement
 from jaxext.methods.posterior.sample import posterior, sampled
 from jaxext.results.fit import Fit, announce
@@ -26,6 +27,6 @@ def extend(
     """
     schedule, run = sampled(fit, "extended")
     if num_samples is not None:
-        num_samples = run.num_draws + whole("The number of draws", num_samples, 1)
+        num_samples = run.num_draws + whole("The number of draws", num_samples, 1, MOST["draws"])
     where = Placement(progress_bar, device, checkpoint, executor)
     return announce(posterior(fit.study, schedule._replace(num_samples=num_samples), where, run))

@@ -121,7 +121,6 @@ def fit(
         reverse=reverse,
         pair_by_pair=pair_by_pair,
         subset_factors=subset_factors,
-        checkpoint=checkpoint,
         dependence=dependence,
         cuts=cuts,
         tail_share=tail_share,

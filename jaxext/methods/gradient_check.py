@@ -9,6 +9,7 @@ import pandas as pd
 from jax import Array
 
 from jaxext.errors import InputError, check_seed, whole
+from jaxext.limits import MOST_LATENTS
 from jaxext.methods.prepare import prepare
 from jaxext.model import collapsed_log_posterior, log_posterior
 from jaxext.runtime.seeds import generator
@@ -90,7 +91,7 @@ def check_gradients(
         theta, latents = scatter(problem.prior, rng, 1)[0], 0.5 * rng.normal(size=(n, width))
         if not conditioning.well_conditioned(problem, theta):
             raise InputError(conditioning.ILL_CONDITIONED)
-        chosen = rng.permutation(latents.size)[: whole("num_latents", num_latents, 0)]
+        chosen = rng.permutation(latents.size)[: whole("num_latents", num_latents, 0, MOST_LATENTS)]
         names = problem.prior.labels(study.fields) + [
             f"{latent}[{i // width}, {i % width}]" for i in chosen
         ]

@@ -8,15 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxext.files import PathLike
-from jaxext.methods.pairwise.windows import Plan, Window
 from jaxext.model.covariance import Correlation, powered_exponential
 from jaxext.results.study import Study
 from jaxext.runtime.checkpoint import digest, owner
 from jaxext.samplers.schedule import LONG_WARMUP, Schedule
 from jaxext.stations import sites
-
-# The last checkpoint format whose pairwise runs had other rules for seasons, and the paper's model alone.
-_LAST_PLAIN_FORMAT = 4
 
 
 def _fingerprint(covariance: str | Correlation) -> Any:
@@ -53,42 +49,15 @@ def identity(study: Study) -> dict[str, Any]:
 
 
 def resumed_margins(margins: str | None, checkpoint: PathLike | None) -> str | None:
-    """The kind of margins to fit. A run that took seasonal ones by default goes on with them."""
-    if margins is None and checkpoint and owner(checkpoint).get("margins", [None])[0] == "seasonal":
-        return "seasonal"
-    return margins
+    """The kind of margins to fit. If the user names none, a run goes on with the kind that it has."""
+    return margins or owner(checkpoint).get("margins", [None])[0]
 
 
 def with_warmup(
     schedule: Schedule, num_warmup: int | None, study: Study, checkpoint: PathLike | None
 ) -> Schedule:
-    """The schedule, with the default warm-up for the study unless ``num_warmup`` was given.
-
-    A run that took another default goes on with it.
-    """
+    """The schedule with the warm-up that was given, or else the run's own, or else the usual one."""
     if num_warmup is not None or schedule.sampler != "collapsed":
         return schedule
-    stored = owner(checkpoint).get("num_warmup") if checkpoint else None
-    if stored in (schedule.num_warmup, LONG_WARMUP):
-        return schedule._replace(num_warmup=stored)
-    return schedule._replace(num_warmup=LONG_WARMUP) if len(study.fields) > 2 else schedule
-
-
-def predates_additions(checkpoint: PathLike | None) -> bool:
-    """Whether a run began in checkpoint format 4 or before. It goes on with the model that it had."""
-    stored = owner(checkpoint) if checkpoint else {}
-    return bool(stored) and stored["format version"] <= _LAST_PLAIN_FORMAT
-
-
-def resumed_plan(plan: Plan, checkpoint: PathLike | None) -> Plan:
-    """The seasons to fit. A run that began in checkpoint format 4 or before goes on with its own.
-
-    Its windows came from other rules for atoms, and from other margins.
-    """
-    stored = owner(checkpoint) if checkpoint else {}
-    if "event or months" not in stored or stored["format version"] > _LAST_PLAIN_FORMAT:
-        return plan
-    windows, focus = stored["event or months"]
-    before = Plan([Window(*window) for window in windows], focus)
-    months = [sorted(m for x in each.windows for m in x.months or ()) for each in (before, plan)]
-    return before if months[0] == months[1] and focus == plan.focus else plan
+    usual = LONG_WARMUP if len(study.fields) > 2 else schedule.num_warmup
+    return schedule._replace(num_warmup=owner(checkpoint).get("num_warmup", usual))

@@ -13,8 +13,8 @@ import xarray as xr
 
 from jaxext.analysis import points
 from jaxext.analysis.locations import Locations, Network
-from jaxext.errors import InputError, MisfitWarning, check_seed, whole
-from jaxext.files import PathLike, check_writable, replacing
+from jaxext.errors import InputError, MisfitWarning, check_seed, listed, whole
+from jaxext.files import PathLike, check_not_input, check_writable, write_netcdf
 from jaxext.hazard.events import LONGEST_PERIOD, Event
 from jaxext.hazard.losses import footprints
 from jaxext.hazard.losses.answer import Loss, assess
@@ -22,39 +22,42 @@ from jaxext.hazard.losses.damage import Curves, Damage, Function
 from jaxext.hazard.losses.portfolio import Portfolio
 from jaxext.hazard.losses.simulation import Simulation
 from jaxext.hazard.question import When, checked_months
+from jaxext.limits import MOST
 from jaxext.messages import some, warn
 from jaxext.methods.one_step import answering, fields_to_fit, fit_for
 from jaxext.methods.placement import Placement
-from jaxext.readers.small_tables import read_by_site, read_curve
-from jaxext.results.event_tables import listed_places
+from jaxext.readers.by_site import read_by_site
+from jaxext.readers.curve import Curve, read_curve
+from jaxext.results.event_tables import in_record_units, listed_places
 from jaxext.results.study import Study
 from jaxext.runtime import memory
 from jaxext.stations import windows
 from jaxext.stations.calendar import dated
-from jaxext.stations.time_step import selected, time_step
+from jaxext.stations.time_step import calendar_year, selected, time_step
 
 PERIODS = (2.0, 10.0, 50.0, 100.0, 200.0)
 # The bytes that each simulated time step may take, if every one is an event.
 _BYTES_A_STEP = 100
 
 
-def _rows(network: Network, exposure: Any, at: Any, grid: Any) -> tuple[pd.DataFrame, str]:
-    """What is exposed, and the name of that list. Places with no exposure each have a value of 1."""
+def _rows(
+    network: Network, exposure: Any, at: Any, grid: Any
+) -> tuple[pd.DataFrame, str, list[str]]:
+    """What is exposed, the name of that list, and what it held. With no exposure, each place is worth 1."""
     if exposure is None:
-        listed = listed_places(network, at, grid)
-        if listed is None:
-            listed = pd.DataFrame({"site": network.stations.names if at is None else list(at)})
-        return listed.assign(value=1.0), "The list of places"
+        places = listed_places(network, at, grid)
+        if places is None:
+            places = pd.DataFrame({"site": network.stations.names if at is None else list(at)})
+        return places.assign(value=1.0), "The list of places", []
     if at is not None or grid is not None:
         raise InputError("--exposure lists the places, so it goes with neither --at nor --grid.")
-    table = read_by_site(exposure, "value", "The exposure")
+    table = read_by_site(exposure, ["value"], "The exposure")
     table.check_not_negative("value")
-    return table.frame.rename(columns={"number": "value"}), table.source
+    return table.frame.assign(value=table.column.values), table.source, [table.described("value")]
 
 
-def _exposed(study: Study, exposure: Any, at: Any, grid: Any) -> tuple[Locations, pd.DataFrame]:
+def _exposed(study: Study, rows: pd.DataFrame, source: str) -> tuple[Locations, pd.DataFrame]:
     """The distinct places, and the rows of the exposure, each with the number of its ``place``."""
-    rows, source = _rows(study.network, exposure, at, grid)
     every = study.network.locate(rows, source)
     elevation = np.where(every.station < 0, every.frame["elevation"].fillna(np.inf), 0)
     identities = np.column_stack([every.station, every.positions, elevation])
@@ -68,29 +71,22 @@ def _exposed(study: Study, exposure: Any, at: Any, grid: Any) -> tuple[Locations
     return locations, frame.assign(value=rows["value"].to_numpy(), place=place)
 
 
-def _curves(damage: Any) -> dict[str, np.ndarray]:
-    if not isinstance(damage, Mapping) or not damage:
-        raise InputError("Give a damage curve for each field, as in --damage gust=curve.csv.")
-    found = {str(x): read_curve(curve, f"The curve of {x}") for x, curve in damage.items()}
-    for field, (_, shares) in found.items():
-        if shares.max() > 1:
-            warn(
-                f"The curve of {field} rises to {shares.max():g} times the value. Damage is a share, so "
-                "if those are percentages, divide them by 100."
-            )
-    return found
-
-
 def _damage(
     study: Study, given: Any, fields: Sequence[str], locations: Locations, value: np.ndarray
-) -> Damage:
+) -> tuple[Damage, list[str]]:
+    """By curves in the record's units, with what they held; or by a function."""
     behind = [windows.parse(x, study.fields).field for x in fields]
     if absent := [field for field in behind if field not in study.fields]:
         raise InputError(f"The fit has no field {absent[0]!r}. It has: {some(study.fields)}.")
     if not callable(given):
-        return Curves(fields, list(given.values()), value)
+        curves: dict[str, Curve] = {
+            field: x._replace(intensity=in_record_units(x.intensity, x.source, field, study.data))
+            for field, x in given.items()
+        }
+        rows = [np.array([x.intensity.values, x.damage]) for x in curves.values()]
+        return Curves(fields, rows, value), [x.described(field) for field, x in curves.items()]
     attrs = {name: study.data[field].attrs for name, field in zip(fields, behind, strict=True)}
-    return Function(given, attrs, locations.coords | {"value": ("site", value)})
+    return Function(given, attrs, locations.coords | {"value": ("site", value)}), []
 
 
 def _portfolio(
@@ -108,10 +104,15 @@ def _portfolio(
     if not dated(times) or selected(times):
         reason = "holds only selected days" if dated(times) else "has no dates"
         raise InputError(f"This record {reason}, so it cannot show the losses of a year.")
+    if window > (steps := len(calendar_year(times, None))):
+        raise InputError(f"--window is {window:,}, and the limit is a year's {steps:,} time steps.")
     if needs_degrees and "lon" not in study.data.coords:
         raise InputError("--hazard writes latitudes and longitudes, but the stations have x and y.")
-    locations, rows = _exposed(study, *places)
-    damage = _damage(study, given, fields, locations, np.bincount(rows["place"], rows["value"]))
+    rows, source, of_exposure = _rows(study.network, *places)
+    locations, rows = _exposed(study, rows, source)
+    damage, of_curves = _damage(
+        study, given, fields, locations, np.bincount(rows["place"], rows["value"])
+    )
     chosen, epoch = checked_months(study.margins, times, months), study.margins.epoch(*when[:2])
     parts = [
         f"from {' and '.join(fields)} at {len(locations):,} {'places' if len(locations) > 1 else 'place'}",
@@ -119,7 +120,15 @@ def _portfolio(
         *([f"in months {some(months, 12)}"] if months else []),
         *([f"in {epoch.name}"] if epoch else []),
     ]
-    found = Portfolio(", ".join(parts), locations.held(epoch), rows, damage, chosen, window)
+    found = Portfolio(
+        ", ".join(parts),
+        locations.held(epoch),
+        rows,
+        damage,
+        chosen,
+        window,
+        of_exposure + of_curves,
+    )
     # This tries a user's function before anything is fitted.
     if np.isnan(found.recorded.steps).all():
         warn(
@@ -139,16 +148,6 @@ def _num_years(simulation: Simulation, years: int | None, longest: float) -> int
     return count
 
 
-def _write(hazard: xr.Dataset, path: PathLike, num_years: int) -> list[str]:
-    with replacing(path) as partial_path:
-        hazard.to_netcdf(partial_path, engine="h5netcdf")
-    if hazard.attrs["years"] == num_years:
-        return []
-    return [
-        f"To keep it small, {path} has the events of the first {hazard.attrs['years']:,} years."
-    ]
-
-
 def loss(
     data: Any,
     function: Callable[[xr.Dataset], Any] | None = None,
@@ -163,7 +162,7 @@ def loss(
     year: int | None = None,
     warming: float | None = None,
     years: int | None = None,
-    hazard: PathLike | None = None,
+    hazard: PathLike | bool | None = None,
     fields: Sequence[str] | None = None,
     num_resamples: int | None = None,
     seed: int = 0,
@@ -189,7 +188,8 @@ def loss(
         window: the time steps in an event, as in an hours clause. No step counts twice.
         at, grid: places with a value of 1 each, in place of an exposure.
         years: how many to simulate. By default 10,000, or down to 1,000 for many places.
-        hazard: a NetCDF file for the weather of the simulated events, which CLIMADA opens.
+        hazard: True to keep the weather of the simulated events as the result's ``hazard``; or a NetCDF
+            file to write it to as well, which CLIMADA opens. If that fails, the error has the ``result``.
 
     Warns:
         MisfitWarning: if the model and the record disagree on how often events pass some loss.
@@ -198,18 +198,29 @@ def loss(
         raise InputError(
             "Give either --damage with --exposure, or in Python a function of the days."
         )
+    if function is None and not (isinstance(damage, Mapping) and damage):
+        raise InputError("Give a damage curve for each field, as in --damage gust=curve.csv.")
     if function is None and exposure is None and at is None and grid is None:
         raise InputError("Damage is a share of a value, so give --exposure.")
-    asked = np.unique(np.asarray(periods, float))
+    asked = np.unique(listed("periods", periods))
     if not asked.size or not np.all((asked > 1) & (asked <= LONGEST_PERIOD)):
         raise InputError(
             f"Periods are in years, above 1 and up to {LONGEST_PERIOD:,}, not {periods}."
         )
     if years is not None:
-        years = whole("The number of years, for those periods,", years, int(np.ceil(asked.max())))
-    if hazard is not None:
-        check_writable(hazard)
-    given, fields = function or _curves(damage), [fields] if isinstance(fields, str) else fields
+        years = whole(
+            "The number of years, for those periods,",
+            years,
+            int(np.ceil(asked.max())),
+            MOST["years"],
+        )
+    if path := None if isinstance(hazard, bool) else hazard:
+        sources = data if isinstance(data, list | tuple) else [data]
+        tables = exposure, at, model.get("covariate"), *dict(damage or {}).values()
+        check_not_input(path, [*sources, *tables], "--hazard")
+        check_writable(path)
+    given = function or {str(x): read_curve(curve, str(x)) for x, curve in (damage or {}).items()}
+    fields = [fields] if isinstance(fields, str) else fields
     names = fields if callable(given) else list(given)
     if fields and not callable(given):
         model["fields"] = fields
@@ -219,8 +230,8 @@ def loss(
         fields=names,
         places=(exposure, [at] if isinstance(at, str) else at, grid),
         when=(when := When(year, warming)),
-        window=whole("The window", window, 1),
-        needs_degrees=hazard is not None,
+        window=whole("The window", window, 1, MOST["window"]),
+        needs_degrees=bool(hazard),
     )
     choices = fields_to_fit(Event(above=dict.fromkeys(names, 0)), None, model) if names else [None]
     seed, where = check_seed(seed), Placement(progress_bar, device, checkpoint, executor)
@@ -232,10 +243,17 @@ def loss(
     )
     with answering(fit, where, "loss", identity, asked.tolist(), count, seed) as workers:
         found, events = assess(simulation, asked, count, workers)
-        if hazard is not None:
-            found.notes.extend(
-                _write(footprints.hazard_set(simulation, events, count, workers), hazard, count)
-            )
+        weather = footprints.hazard_set(simulation, events, count, workers) if hazard else None
+    if weather is not None and (held := weather.attrs["years"]) < count:
+        found.notes.append(f"To keep it small, the hazard set has only the first {held:,} years.")
     for sentence in found.warnings:
         warnings.warn(sentence, MisfitWarning, stacklevel=2)
-    return dataclasses.replace(found, fit=fit)
+    found = dataclasses.replace(found, fit=fit, hazard=weather)
+    if path:
+        try:
+            write_netcdf(weather, path)
+        except (OSError, InputError) as error:
+            vars(error)["result"] = found
+            error.add_note("The losses are this error's `result`.")
+            raise
+    return found

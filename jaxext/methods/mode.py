@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxext.errors import ConvergenceWarning, check_seed, whole
+from jaxext.limits import MOST_STARTS
 from jaxext.methods import lbfgs, memory_needs
 from jaxext.methods.placement import Placement
 from jaxext.methods.posterior import starts
@@ -66,7 +67,7 @@ def find_mode(
         ConvergenceWarning: if the last search did not converge.
     """
     study = prepare(data, coords, **model)
-    problem, count = study.problem("collapsed"), whole("num_starts", num_starts, 1)
+    problem, count = study.problem("collapsed"), whole("num_starts", num_starts, 1, MOST_STARTS)
     need = memory_needs.sampling(study.record.scores, count)
     with Placement(progress_bar).workers(study, {}, need) as workers:
         ends = starts.find_modes(problem, workers, check_seed(seed), count)

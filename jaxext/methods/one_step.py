@@ -7,12 +7,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from jaxext.errors import InputError
-from jaxext.files import PathLike
 from jaxext.hazard.conditions import is_quantile
 from jaxext.hazard.events import Event, fields_of
 from jaxext.hazard.question import When
 from jaxext.methods import memory_needs
-from jaxext.methods.pairwise.bootstrap import fit_seasons
+from jaxext.methods.pairwise.bootstrap import fit_seasons, refit_count
 from jaxext.methods.pairwise.windows import Asked, plan
 from jaxext.methods.placement import Placement
 from jaxext.methods.prepare import prepare
@@ -66,12 +65,11 @@ def study_for(
     data: Any,
     choices: Sequence[Sequence[str] | None],
     model: Mapping[str, Any],
-    checkpoint: PathLike | None,
 ) -> Study:
     """Unless the model names its fields, they are the first of the ``choices`` that the data hold."""
 
     def prepared(fields: Sequence[str] | None) -> Study:
-        return prepare(data, **{**model, "fields": fields}, pairwise=True, checkpoint=checkpoint)
+        return prepare(data, **{**model, "fields": fields}, pairwise=True)
 
     return with_fields(prepared, [model["fields"]] if model.get("fields") else choices)
 
@@ -96,22 +94,24 @@ def fit_for(
                 f"A fit has its model already, so {unused} cannot be set. Give the data."
             )
         return data, ask(data.study, data.fitted.asked_months(months))
-    trend = model.get("trend") or when.needs_trend
-    study = study_for(data, choices, {**model, "trend": trend}, where.checkpoint)
+    count, trend = refit_count(num_resamples), model.get("trend") or when.needs_trend
+    study = study_for(data, choices, {**model, "trend": trend})
     question = ask(study, months)
-    return announce(fit_seasons(study, plan(study, question), num_resamples, seed, where)), question
+    return announce(fit_seasons(study, plan(study, question), count, seed, where)), question
+
+
+def for_question(fit: Fit, where: Placement, *asked: object) -> Placement:
+    """With a checkpoint folder of its own within the fit's, named after the draws and what is ``asked``."""
+    if not where.checkpoint:
+        return where
+    draws = [x for season in fit.fitted.seasons for x in season.values.values()]
+    name = digest(repr(asked), fit.study.record.values, *draws)
+    return where._replace(checkpoint=Path(where.checkpoint) / f"answer-{name}")
 
 
 @contextlib.contextmanager
 def answering(fit: Fit, where: Placement, *asked: object) -> Iterator[Workers]:
-    """Workers for a question to a fit.
-
-    Their checkpoint is a folder of its own within the fit's, named after the draws and what is ``asked``.
-    """
-    if where.checkpoint:
-        draws = [x for season in fit.fitted.seasons for x in season.values.values()]
-        name = digest(repr(asked), fit.study.record.values, *draws)
-        where = where._replace(checkpoint=Path(where.checkpoint) / f"answer-{name}")
+    """Workers for a question to a fit."""
     need = memory_needs.answering(fit.study.record.scores)
-    with where.workers(fit.study, {}, need, host_bound=True) as workers:
+    with for_question(fit, where, *asked).workers(fit.study, {}, need, host_bound=True) as workers:
         yield workers

@@ -9,13 +9,11 @@ import xarray as xr
 
 from jaxext.analysis import opposite_tails
 from jaxext.errors import InputError
-from jaxext.files import PathLike
 from jaxext.margins.bounds import Stated
 from jaxext.margins.estimate import estimate
 from jaxext.margins.trend import ignored
 from jaxext.messages import some, warn
 from jaxext.methods.fit_margins import stated_trend
-from jaxext.methods.identity import predates_additions
 from jaxext.methods.pairwise.arrangement import mixing_order
 from jaxext.model.covariance import Correlation
 from jaxext.readers import arrays
@@ -117,14 +115,12 @@ def prepare(
     cuts: Sequence[float] | None = None,
     tail_share: float | None = None,
     pairwise: bool | None = False,
-    checkpoint: PathLike | None = None,
 ) -> Study:
     """Check the data and the model once, and fit the margins. The arguments are those of ``fit``.
 
     Args:
         pairwise: whether the study is for the pairwise method, which alone takes atoms or a single
             site. With None, it is if the ties are heavy, or if the model needs that method.
-        checkpoint: that of the run, whose model the defaults follow.
     """
     if missing not in ("integrate", "drop"):
         raise InputError(f"--missing takes integrate or drop, not {missing!r}.")
@@ -143,9 +139,7 @@ def prepare(
     needs_pairwise = _check_dependence(
         {k: x for k, x in stated.items() if x}, pairwise is not False
     )
-    change = stated_trend(trend, covariate, smoothing)._replace(
-        straight=predates_additions(checkpoint)
-    )
+    change = stated_trend(trend, covariate, smoothing)
     data = _as_dataset(data, coords, fields)
     seen = ~np.isnan(cube(data))
     keep = (
@@ -170,7 +164,7 @@ def prepare(
             f"No site has enough values of {usable.idxmin().item()}. Leave it out of --fields."
         )
     names = field_names(data)
-    adds = censor and dependence == "factor" and not predates_additions(checkpoint)
+    adds = censor and dependence == "factor"
     # Fixed values and priors are meant for the fields in the user's own order and direction.
     arranges = adds and len(names) > 1 and not (fix or priors)
     reverse = _checked_reverse(reverse, names)

@@ -1,5 +1,8 @@
 """``report``: backtest a record, and write the page of its fit or of an answer."""
 
+from concurrent.futures import Executor
+from typing import Any
+
 import pandas as pd
 
 from jaxext.errors import InputError
@@ -8,6 +11,7 @@ from jaxext.hazard.answer import Risk
 from jaxext.hazard.attribution import Attribution
 from jaxext.hazard.losses.answer import Loss
 from jaxext.methods import validate
+from jaxext.methods.one_step import answering, for_question
 from jaxext.methods.placement import Placement
 from jaxext.pages import attribution_page, fit_page, loss_page, risk_page
 from jaxext.results.fit import Fit
@@ -19,8 +23,13 @@ def report(
     *,
     backtest: bool = True,
     progress_bar: bool = True,
+    device: Any = None,
+    checkpoint: PathLike | None = None,
+    executor: Executor | None = None,
 ) -> None:
     """Write one self-contained HTML page, which opens with the verdict in plain words.
+
+    Takes ``progress_bar``, ``device``, ``checkpoint`` and ``executor`` as ``fit`` does.
 
     Args:
         fit: a fit; or the result of ``risk``, ``loss`` or ``attribute``, for a page that a reader needs
@@ -34,11 +43,18 @@ def report(
         return
     held_out: pd.DataFrame | str = "No years were held out; `jaxext validate` does that."
     risk, fit = (fit, fit.fit) if isinstance(fit, Risk) else (None, fit)
+    where = Placement(progress_bar, device, checkpoint, executor)
+    months, asked = (risk.question.months, risk.question.fingerprint) if risk else (None, None)
     if backtest:
-        seed, months = fit.settings["seed"], risk.question.months if risk else None
+        own = for_question(fit, where, "backtest", months)
         try:
-            held_out = validate.backtest(fit.study, None, seed, Placement(progress_bar), months)
+            held_out = validate.backtest(fit.study, None, fit.settings["seed"], own, months)
         except InputError as error:
             held_out = f"No years could be held out. {error}"
-    page = risk_page.page(risk, held_out) if risk else fit_page.page(fit, held_out)
+    with answering(fit, where, "page", asked) as workers:
+        page = (
+            risk_page.page(risk, held_out, workers)
+            if risk
+            else fit_page.page(fit, held_out, workers)
+        )
     write_atomically(path, page.encode())

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxext.errors import InputError, MisfitWarning, check_seed
+from jaxext.errors import InputError, MisfitWarning, check_seed, listed
 from jaxext.files import PathLike
 from jaxext.hazard import inside_atoms, ladder, levels
 from jaxext.hazard.events import LONGEST_PERIOD, Event
@@ -105,7 +105,7 @@ def return_levels(
     Warns:
         MisfitWarning: if the model and the record disagree on milder levels.
     """
-    high, low, years = _names(above), _names(below), np.atleast_1d(np.asarray(periods, float))
+    high, low, years = _names(above), _names(below), np.array(listed("periods", periods))
     if not 1 <= len({*high, *low}) == len(high) + len(low) <= 2:
         raise InputError(
             "Return levels are of one field or of two, each named once: give --above or --below, such "

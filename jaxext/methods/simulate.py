@@ -8,6 +8,7 @@ import xarray as xr
 
 from jaxext.analysis import points, random_fields
 from jaxext.errors import InputError, check_seed, whole
+from jaxext.limits import MOST
 from jaxext.model.examples import PAPER_STUDY
 from jaxext.model.params import Params
 from jaxext.readers.points import read_points
@@ -34,7 +35,10 @@ def simulate(
     if at is None and grid is None:
         raise InputError("Say where to simulate: give points (--at), a grid (--grid), or both.")
     stations = read_points([[0, 0], [1, 1]] if at is None else at)
-    chosen, count = points.choose(stations, None, grid), whole("The number of days", num_days, 1)
+    chosen, count = (
+        points.choose(stations, None, grid),
+        whole("The number of days", num_days, 1, MOST["days"]),
+    )
     chosen.check_size(count, params.num_fields)
     rng = np.random.default_rng(check_seed(seed))
     scores = random_fields.draw(rng, params, sites.positions(stations, chosen.coordinates), count)

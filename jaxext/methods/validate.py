@@ -210,7 +210,7 @@ def validate(
     if leave_out not in ("years", "stations") or (leave_out == "stations" and held_out is not None):
         raise InputError("--leave-out takes years or stations, and only years go with --held-out.")
     seed, years = check_seed(seed), None if held_out is None else [int(x) for x in held_out]
-    study = prepare(data, coords, **model, pairwise=True, checkpoint=checkpoint)
+    study = prepare(data, coords, **model, pairwise=True)
     where = Placement(progress_bar, device, checkpoint, executor)
     if leave_out == "stations":
         return left_out.stations(study, seed, where)

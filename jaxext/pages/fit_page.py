@@ -16,7 +16,7 @@ from jaxext.plot.checks import margin_shares
 from jaxext.plot.persistence import CHECKS, year_panels
 from jaxext.results.fit import Fit
 from jaxext.results.summary import summarise
-from jaxext.runtime.workers import start_workers
+from jaxext.runtime.workers import Workers
 from jaxext.stations.sites import distance_unit
 
 _THRESHOLDS = (0.7, 0.8, 0.85, 0.9, 0.95, 0.98)
@@ -54,9 +54,8 @@ def _opening(fit: Fit) -> Iterator[str]:
     yield html.table(said.parameters.dropna(axis=1, how="all"))
 
 
-def _risks(fit: Fit, backtest: pd.DataFrame | str) -> Iterator[str]:
-    with start_workers(host_bound=True) as workers:
-        own = reliability.on_own_record(fit.fitted, workers)
+def _risks(fit: Fit, backtest: pd.DataFrame | str, workers: Workers) -> Iterator[str]:
+    own = reliability.on_own_record(fit.fitted, workers)
     yield html.text("h2", "Risks beside the record")
     panels = []
     if len(own):
@@ -80,12 +79,11 @@ def _risks(fit: Fit, backtest: pd.DataFrame | str) -> Iterator[str]:
         yield html.figure(panels, caption, 2, 4.8)
 
 
-def _years(fit: Fit) -> Iterator[str]:
+def _years(fit: Fit, workers: Workers) -> Iterator[str]:
     record = fit.study.record
     if not year_checks.can_be_made(record.times):
         return
-    with start_workers(host_bound=True) as workers:
-        checks = year_checks.table(fit.fitted, record.values, record.times, 0, workers)
+    checks = year_checks.table(fit.fitted, record.values, record.times, 0, workers)
     yield html.text("h2", "Simulated years beside the record")
     yield html.text("p", " ".join([year_checks.verdict(checks), *fit.fitted.climate.remarks()]))
     yield html.figure(
@@ -190,13 +188,13 @@ def _traces(fit: Fit, when: str) -> Iterator[str]:
     )
 
 
-def page(fit: Fit, backtest: pd.DataFrame | str) -> str:
+def page(fit: Fit, backtest: pd.DataFrame | str, workers: Workers) -> str:
     """The whole page, given the table of ``validate``, or a sentence on why there is none."""
     seasons = {f", {name}" if fit.others else "": x for name, x in fit.seasons.items()}
     parts = itertools.chain(
         _opening(fit),
-        _risks(fit, backtest),
-        _years(fit),
+        _risks(fit, backtest, workers),
+        _years(fit, workers),
         _margins(fit),
         *(_dependence(x, when) for when, x in seasons.items()),
         _places(fit),

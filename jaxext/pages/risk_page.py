@@ -23,7 +23,7 @@ from jaxext.pages.wording import (
 )
 from jaxext.plot.checks import milder_versions
 from jaxext.plot.returns import level_labels
-from jaxext.runtime.workers import start_workers
+from jaxext.runtime.workers import Workers
 from jaxext.stations.time_step import Step
 
 # The longest spells of the record are listed, and the others folded away.
@@ -90,12 +90,11 @@ def _past(risk: Risk, step: Step) -> Iterator[str]:
         yield html.text("small", "A plus sign: the record then has a gap.")
 
 
-def _returns(risk: Risk, seed: int) -> Iterator[str]:
+def _returns(risk: Risk, seed: int, workers: Workers) -> Iterator[str]:
     question, fit = risk.question, risk.fit
     if not question.has_spells:
         return
-    with start_workers(host_bound=True) as workers:
-        found = levels.find(fit.fitted, question, levels.PERIODS, seed, workers)
+    found = levels.find(fit.fitted, question, levels.PERIODS, seed, workers)
     found = dataclasses.replace(found, fit=fit)
     mark = [c.value for c in question.events[0].conditions[:2]]
     yield html.text("h2", "Milder and harsher events")
@@ -141,15 +140,14 @@ def _agreement(risk: Risk) -> str:
     return f"The record's frequency lies {side} the model's range, though it may do so by chance."
 
 
-def _checks(risk: Risk, backtest: pd.DataFrame | str) -> Iterator[str]:
+def _checks(risk: Risk, backtest: pd.DataFrame | str, workers: Workers) -> Iterator[str]:
     if risk.record_days:
         frequency, suggested = chance_with_range(risk.observed, *risk.observed_interval)
         seen = f"its frequency was {frequency}" if risk.observed else "it never happened"
         yield f"In the record {seen} (range: {suggested}). {_agreement(risk)}".strip()
     if risk.observed_spells_per_year > 0:
         yield f"The record's spells came {how_often(risk.observed_spells_per_year)}."
-    with start_workers(host_bound=True) as workers:
-        own = reliability.on_own_record(risk.fit.fitted, workers, risk.question.months)
+    own = reliability.on_own_record(risk.fit.fitted, workers, risk.question.months)
     if len(own):
         yield f"Other events were tried on the same record. {reliability.verdict(own)}"
     if isinstance(backtest, str):
@@ -177,7 +175,7 @@ def _evidence(risk: Risk, backtest: pd.DataFrame | str) -> Iterator[str]:
         )
 
 
-def page(risk: Risk, backtest: pd.DataFrame | str) -> str:
+def page(risk: Risk, backtest: pd.DataFrame | str, workers: Workers) -> str:
     """The whole page, given the table of ``validate``, or a sentence on why there is none."""
     step = risk.question.step
     return answer_page.page(
@@ -187,9 +185,9 @@ def page(risk: Risk, backtest: pd.DataFrame | str) -> str:
         sections=[
             *answer_page.where(risk.question, risk.fit),
             *_past(risk, step),
-            *_returns(risk, risk.fit.settings["seed"]),
+            *_returns(risk, risk.fit.settings["seed"], workers),
         ],
-        checks=list(_checks(risk, backtest)),
+        checks=list(_checks(risk, backtest, workers)),
         evidence=_evidence(risk, backtest),
         limits=[
             "The answer is for these places, not for the land between them.",

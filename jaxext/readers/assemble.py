@@ -11,7 +11,7 @@ from jaxext.readers import identity, subset, units
 from jaxext.readers.locations import locate
 from jaxext.readers.options import Options
 from jaxext.readers.parsed import Places, Series
-from jaxext.readers.times import days, periods
+from jaxext.readers.times import accumulations, days, periods
 from jaxext.stations.calendar import dated
 from jaxext.stations.dataset import MAX_CELLS
 from jaxext.stations.time_step import time_step
@@ -99,7 +99,8 @@ def assemble(
     for field in fields:
         own, stated[field] = units.unify([x for x in series if x.field == field])
         alike += own
-    series = periods.aligned(subset.in_period(days.settle(alike, options), chosen))
+    series = days.settle(accumulations.settle(alike, options), options)
+    series = periods.aligned(subset.in_period(series, chosen))
     for field in fields:
         if all(np.isnan(x.value).all() for x in series if x.field == field):
             raise InputError(f"Every value of {field} is missing. Leave it out of --fields.")

@@ -10,8 +10,9 @@ import requests
 from requests.adapters import HTTPAdapter
 from urllib3 import Retry
 
+from jaxext import cache
 from jaxext.errors import InputError
-from jaxext.files import PathLike, cache_directory, remove_leftovers, write_atomically
+from jaxext.files import PathLike, write_atomically
 from jaxext.messages import some, warn
 from jaxext.readers.formats import uscrn
 
@@ -98,15 +99,6 @@ def _update(session: requests.Session, url: str, path: Path, year: int) -> None:
         os.utime(path, (early := datetime.datetime(year, 1, 2).timestamp(), early))
 
 
-def _prepare(folder: Path) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    remove_leftovers(folder, "CRND")
-    # What a killed download of the first release left.
-    for path in folder.glob("tmp" + "[a-z0-9_]" * 8):
-        if path.is_file() and uscrn.FIRST_LINE.match(path.read_text(errors="replace")):
-            path.unlink()
-
-
 def download_alabama(
     years: Sequence[int],
     directory: PathLike | None = None,
@@ -118,7 +110,8 @@ def download_alabama(
     this_year = datetime.date.today().year
     if not years or not all(2000 <= year <= this_year for year in years):
         raise InputError(f"The USCRN archive has the years 2000 to {this_year}, not {some(years)}.")
-    _prepare(folder := Path(directory) if directory else cache_directory() / "uscrn")
+    folder = Path(directory) if directory else cache.folder("uscrn")
+    folder.mkdir(parents=True, exist_ok=True)
     wanted = {folder / f"CRND0103-{y}-AL_{x}.txt": y for y in years for x in ALABAMA.split()}
     with requests.Session() as session:
         for scheme in ("http://", "https://"):

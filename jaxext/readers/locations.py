@@ -41,7 +41,10 @@ def locate(names: Sequence[str], places: Sequence[Places]) -> pd.DataFrame:
         known = (x[["site", *axes_of(x)]].dropna() for x in own)
         frames += [frame for frame in known if len(frame)]
         left -= {site for frame in frames for site in frame["site"]}
-    if left:
+    if len(names) == 1 and not places:
+        # A single site has no distance to any other.
+        frames = [pd.DataFrame({"site": names, "x": 0.0, "y": 0.0})]
+    elif left:
         raise _unplaced(sorted(left), places)
     if len({axes_of(frame) for frame in frames}) > 1:
         raise InputError("Some sites have lon and lat, and others x and y. Use one kind for all.")

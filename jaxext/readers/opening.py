@@ -31,7 +31,7 @@ class Item(NamedTuple):
 
 
 def _recognised(table: Table, options: Options) -> Content | Table:
-    return formats.read_table(table, options) or table
+    return table if options.as_written else formats.read_table(table, options) or table
 
 
 def _open_file(file: sources.File, options: Options) -> Iterator[Content | Table]:

@@ -29,3 +29,5 @@ class Options:
     thin: int = 1
     pick: Mapping[str, object] = dataclasses.field(default_factory=dict)
     drop_impossible_dates: bool = False
+    # Of a small table: its cells stay text, and it is no agency's.
+    as_written: bool = False

@@ -73,6 +73,7 @@ class Series(NamedTuple):
 
     ``alias`` names the field where ``field`` would part it from its like, or mix it with another.
     A value gives way to any other of lower ``standby``: a provisional one, or a second instrument's.
+    With a ``step_type``, such as "accum", a value is of the time before its stamp, which is in UTC.
     """
 
     name: str
@@ -85,6 +86,7 @@ class Series(NamedTuple):
     alias: str = ""
     agency: str = ""
     standby: int = 0
+    step_type: str = ""
 
     def take(self, rows: np.ndarray) -> "Series":
         if rows.all():

@@ -7,9 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from jaxext.errors import InputError
+from jaxext.readers.by_site import read_places
 from jaxext.readers.opening import site_lists
 from jaxext.readers.options import Options
-from jaxext.readers.small_tables import read_by_site
 from jaxext.readers.tables.places import Unnamed
 from jaxext.stations import sites
 
@@ -26,6 +26,6 @@ def read_points(at: Any, axes: tuple[str, str] = ("x", "y")) -> pd.DataFrame:
     try:
         frame = pd.concat([x.frame for x in site_lists(at, Options())], ignore_index=True)
     except Unnamed:
-        frame = read_by_site(at, None, "The list of places").frame
+        frame = read_places(at, "The list of places")
     sites.check_range(frame.set_index("site"))
     return frame

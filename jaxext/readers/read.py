@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from jaxext.errors import InputError, whole
+from jaxext.limits import MOST
 from jaxext.messages import some
 from jaxext.readers.box import Box
 from jaxext.readers.gather import gather
@@ -101,7 +102,7 @@ def read(
         )
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal takes '.' or ',', not {decimal!r}.")
-    if century is not None and whole("--century", century, 0) % 100:
+    if century is not None and whole("--century", century, 0, MOST["century"]) % 100:
         raise InputError(f"--century takes the first year of one, such as 1900, not {century}.")
     column.check_format(date_format)
     days.check(daily, min_coverage)
@@ -119,7 +120,7 @@ def read(
         daily=daily,
         min_coverage=min_coverage,
         box=None if box is None else Box.of(box),
-        thin=whole("--thin", thin, 1),
+        thin=whole("--thin", thin, 1, MOST["thin"]),
         pick=dict(pick or {}),
         drop_impossible_dates=drop_impossible_dates,
     )

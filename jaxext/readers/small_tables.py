@@ -1,167 +1,146 @@
-"""The small tables that go with a question: a number for each site, or a damage curve."""
+"""The cells of the small tables that go with a question. Nothing is guessed, and no row is skipped.
 
-import contextlib
+A column is found by its name, or is named after the file, as in ``exposure.csv:TIV``.
+"""
+
+import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+import unicodedata
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from jaxext.errors import InputError
+from jaxext.files import with_columns
 from jaxext.messages import some
+from jaxext.readers import units
 from jaxext.readers.opening import items
 from jaxext.readers.options import Options
-from jaxext.readers.parsed import Labels, Table
-from jaxext.readers.tables import columns, header, numbers, places, rows
-from jaxext.stations import sites
-
-# The reader's own advice names options that are for the station data alone.
-_ADVICE = {
-    r"Give --decimal .*": "Write it with no thousands separator, and with a point for decimals.",
-    r", or declare it with --missing-code": "",
-}
+from jaxext.readers.parsed import Table
+from jaxext.readers.tables import columns, numbers
 
 
-@contextlib.contextmanager
-def without_options() -> Iterator[None]:
-    """Reword the errors of the reader of station data for a small table."""
-    try:
-        yield
-    except InputError as error:
-        message = str(error.args[0])
-        for pattern, advice in _ADVICE.items():
-            message = re.sub(pattern, advice, message)
-        raise InputError(message) from None
+class Column(NamedTuple):
+    """A column's ``name`` and ``values``, and the ``unit`` that the table states for them, if any."""
+
+    name: str
+    values: np.ndarray
+    unit: str
+
+    def in_unit(self, unit: str, source: str, steps: int = 1) -> "Column":
+        """In the record's unit, where both state one. Each value may be a sum over several ``steps``."""
+        if not (self.unit and unit) or units.known(self.unit) == units.known(unit):
+            return self._replace(unit=unit or self.unit)
+        if (converted := units.convert(self.values / steps, self.unit, unit)) is None:
+            raise InputError(
+                f"{source} gives {columns.without_unit(self.name)} in {self.unit}, which cannot be "
+                f"converted to the record's {unit}. Give it in {unit}."
+            )
+        return Column(self.name, units.tidied(steps * converted), unit)
 
 
-def one_table(source: Any, wanted: Sequence[str], what: str) -> Table:
-    """The cells of a file or DataFrame, whose header is found by some ``wanted`` names."""
-    found = [item.found for item in items(source, Options(fields=wanted))]
-    if len(found) != 1 or not isinstance(table := found[0], Table):
-        raise InputError(f"{what} must be a single table, with a column {wanted[-1]}.")
-    table = table._replace(name=what) if isinstance(source, pd.DataFrame) else table
-    return rows.without_notes(table)
-
-
-def _filled(table: Table, name: str) -> np.ndarray:
-    found = numbers.parse(table, name, Options())
-    if np.isnan(found).any():
-        row = table.cells.iloc[np.isnan(found).argmax()]
-        raise InputError(f"{table.where(row.name)} ({row.iloc[0]}) has no {name}. Fill it in.")
-    return found
-
-
-def _column(table: Table, wanted: str, taken: Sequence[str]) -> str:
-    """The column of that name, or else the only one that has numbers and no other role."""
-    present = list(table.cells.columns)
-    if found := columns.match(wanted, present, table.name):
-        return found
-    spare = [
-        name
-        for name in present
-        if name not in taken
-        and columns.could_be_field(name)
-        and not columns.elevation_unit(name)
-        and numbers.is_numeric(numbers.column(table, name))
-    ]
-    if len(spare) != 1:
-        raise InputError(f"{table.name} needs a column {wanted}. It has: {some(present, 12)}.")
-    return spare[0]
-
-
-class BySite(NamedTuple):
-    """A ``frame`` of ``site``, a ``number``, and any coordinates and elevation; and its ``source``."""
-
-    frame: pd.DataFrame
-    source: str
-
-    def check_not_negative(self, noun: str) -> None:
-        """Refuse a negative number, and numbers that are all 0."""
-        negative = self.frame[self.frame["number"] < 0]
-        if len(negative):
-            site, number = negative.iloc[0][["site", "number"]]
-            raise InputError(f"{self.source}: site {site} has a negative {noun}, {number:g}.")
-        if not self.frame["number"].any():
-            raise InputError(f"{self.source}: every {noun} is 0.")
-
-    def check_once(self, noun: str) -> None:
-        """Refuse a site that has several rows."""
-        names = self.frame["site"]
-        if twice := names[names.duplicated()].unique().tolist():
-            raise InputError(f"{self.source}: site {some(twice)} has more than one {noun}.")
-
-
-def _as_frame(source: Any, wanted: str, what: str) -> Any:
-    if isinstance(source, xr.DataArray):
-        source = source.squeeze([x for x in source.dims if x != "site" and source.sizes[x] == 1])
-        if source.dims != ("site",):
-            raise InputError(f"{what} must have the one dimension site, not {source.dims}.")
-        known = [x for x in ("lon", "lat", "x", "y", "elevation") if x in source.coords]
-        return source.to_dataframe(wanted)[[*known, wanted]]
-    if isinstance(source, Mapping | pd.Series):
-        return pd.DataFrame(list(source.items()), columns=["site", wanted])
-    return source
-
-
-def read_by_site(source: Any, wanted: str | None, what: str) -> BySite:
-    """A file, DataFrame, Series, DataArray or mapping, with sites by name or by their coordinates.
+def open_table(source: Any, expected: Sequence[str], what: str) -> tuple[Table, list[str]]:
+    """The cells of a file or DataFrame as they were written, and the columns that the user named.
 
     Args:
-        wanted: the column of numbers, or None for a plain list of places.
-        what: its name in messages, unless it is a file.
+        expected: some names that tell the header from the lines above it.
+        what: the table's name in messages, unless it is a file.
     """
-    with without_options():
-        table = one_table(_as_frame(source, wanted or "", what), [wanted or "site"], what)
-        roles = places.roles_in(table, Options())
-        axes, count = columns.axes(roles) or (), len(table.cells)
-        if "site" not in roles and not axes:
+    named = list[str]()
+    if isinstance(source, str | os.PathLike):
+        source, named = with_columns(source)
+    options = Options(fields=[*named, *expected], as_written=True)
+    found = [item.found for item in items(source, options)]
+    if len(found) != 1 or not isinstance(table := found[0], Table):
+        raise InputError(f"{what} must be a single table, with a column {expected[0]}.")
+    return table._replace(name=what) if isinstance(source, pd.DataFrame) else table, named
+
+
+def find(table: Table, names: Sequence[str], way_out: str) -> str:
+    """The first of some names that is a column's. A refusal lists the columns, and the ``way_out``."""
+    present = list(table.cells.columns)
+    if found := next(filter(None, (columns.match(x, present, table.name) for x in names)), None):
+        return found
+    raise InputError(
+        f"{table.name} needs a column {names[0]}. It has: {some(present, 30)}. {way_out}"
+    )
+
+
+def _sign(cell: str) -> str:
+    """The percent or currency sign in a cell."""
+    return "".join(x for x in cell if x == "%" or unicodedata.category(x) == "Sc")
+
+
+def _decimal_mark(table: Table, name: str, cells: pd.Series, usual: str | None) -> str:
+    """Only a column's own cells can settle it: amounts may be grouped where coordinates have decimals."""
+    doubtful = cells[cells.map(numbers.is_doubtful)]
+    if len(marks := numbers.marks(cells.unique())) == 1 or doubtful.empty:
+        return min(marks, default=".")
+    if usual and not marks and doubtful.str.contains(usual, regex=False).all():
+        return usual
+    cell = doubtful.iloc[0]
+    raise InputError(
+        f"{table.where(doubtful.index[0])}: {name} is {cell}, which could have a decimal mark or a "
+        f"thousands separator. Write {re.sub('[.,]', '', cell)} with no thousands separator; or, for a "
+        f"decimal number, write {cell}0."
+    )
+
+
+def _from_text(table: Table, name: str, usual_mark: str | None) -> tuple[np.ndarray, str]:
+    cells = table.cells[name].astype(object).map(numbers.as_text)
+    signs = cells.map(_sign)
+    for row in np.flatnonzero(signs != "")[:1]:
+        sign = signs.iloc[row]
+        # Beside 5%, a bare 1 could be 1% or the whole.
+        plain = (signs == "") & (sign != "%" or cells.str.fullmatch(r"0*([.,]0*)?"))
+        for other in np.flatnonzero((signs != sign) & ~plain)[:1]:
             raise InputError(
-                f"{table.name} needs a site column, or lon and lat, or x and y. It has: "
-                f"{some(list(table.cells.columns), 12)}."
+                f"{table.where(cells.index[other])}: {name} is {cells.iloc[other][:40]!r}, but line "
+                f"{cells.index[row]} has {cells.iloc[row][:40]!r}. Give the whole column in one unit."
             )
-        by_row = Labels(np.arange(count), np.array([f"p{i + 1}" for i in range(count)], object))
-        frame = places.coordinates(table, {x: roles[x] for x in axes}, by_row, Options())
-        if "site" in roles:
-            frame["site"] = places.site_column(table, roles["site"]).each()
-        if wanted:
-            taken = [roles[x] for x in ("site", *axes) if x in roles]
-            frame["number"] = _filled(table, _column(table, wanted, taken))
-    if axes:
-        sites.check_range(frame.dropna(subset=list(axes)).set_index("site"))
-    return BySite(frame, table.name)
+        cells = cells.str.replace(sign, "").str.strip()
+    mark, values = _decimal_mark(table, name, cells, usual_mark), []
+    for row, cell in cells.items():
+        try:
+            values.append(np.nan if numbers.is_missing(cell) else numbers.number(cell, mark))
+        except ValueError:
+            raise InputError(
+                f"{table.where(row)}: {name} is {cell[:40]!r}, which is not a number. Correct it."
+            ) from None
+    return np.array(values), max(signs)
 
 
-def read_curve(source: Any, what: str) -> np.ndarray:
-    """A damage curve (2, rows), from a file or DataFrame, a Series or mapping, or a list of pairs."""
-    wanted = ["intensity", "damage"]
-    if isinstance(source, Mapping) and set(source) == set(wanted):
-        source = pd.DataFrame(source)
-    elif isinstance(source, Mapping | pd.Series):
-        source = pd.DataFrame(list(source.items()), columns=wanted)
-    elif isinstance(source, list | tuple | np.ndarray):
-        if not len(source) or any(np.shape(row) != (2,) for row in source):
-            raise InputError(f"{what} must be pairs of an intensity and a damage.")
-        source = pd.DataFrame(list(source), columns=wanted)
-    with without_options():
-        table = one_table(source, wanted, what)
-        present = list(table.cells.columns)
-        if any(header.NUMBER.fullmatch(name) for name in present):
-            raise InputError(f"{table.name} has no header. Add a first line: intensity,damage.")
-        damage = columns.match("damage", present, table.name) or ""
-        intensity = _column(table, "intensity", [damage])
-        found = np.array(
-            [_filled(table, x) for x in (intensity, _column(table, "damage", [intensity]))]
-        )
-    lines = table.cells.index
-    for row in 1 + np.flatnonzero(np.diff(found[0]) < 0)[:1]:
+def read_column(
+    table: Table, name: str, blanks: bool = False, usual_mark: str | None = None
+) -> Column:
+    """A column of finite numbers, with the unit in its name or its cells.
+
+    Args:
+        blanks: whether a cell may be missing, and is then NaN.
+        usual_mark: the decimal mark of cells such as 1.234, if nothing shows another.
+    """
+    if (cells := numbers.column(table, name)).dtype.kind in "iuf":
+        values, sign = cells.to_numpy(float, na_value=np.nan), ""
+    else:
+        values, sign = _from_text(table, name, usual_mark)
+    values = np.where(np.isin(values, numbers.MISSING_NUMBERS), np.nan, values)
+    for row in np.flatnonzero(np.isinf(values) if blanks else ~np.isfinite(values))[:1]:
+        first, cell = table.cells.iloc[row, 0], numbers.as_text(cells.iloc[row])
         raise InputError(
-            f"{table.where(lines[row])}: the curve is not sorted, since intensity {found[0, row]:g} "
-            f"follows {found[0, row - 1]:g}. Put its rows in ascending order of intensity."
+            f"{table.where(cells.index[row])} ({str(first)[:40]}) has no {name}"
+            f"{f', but {cells.iloc[row]}' if cell else ''}. Fill it in, or delete the row."
         )
-    for row in np.flatnonzero(found[1] < 0)[:1]:
-        raise InputError(f"{table.where(lines[row])}: the damage {found[1, row]:g} is negative.")
-    if len(lines) < 2 or not found[1].any():
-        raise InputError(f"{table.name} needs two rows or more, and some damage above 0.")
-    return found
+    return Column(name, values, columns.unit(name).strip() or ("%" if "%" in name else sign))
+
+
+def read_quantity(table: Table, name: str) -> Column:
+    """A column of the weather's values, whose unit may stand in a column of its own too."""
+    found = read_column(table, name)
+    holders = [x for x in table.cells.columns if re.search("units?$", columns.key(x))]
+    cells = [cell for x in holders for cell in numbers.column(table, x).unique()]
+    stated = {found.unit, *(str(x).strip() for x in cells if not numbers.is_missing(x))} - {""}
+    if len({units.known(x) for x in stated}) > 1:
+        raise InputError(f"{table.name} gives {name} in {some(sorted(stated))}. Keep to one unit.")
+    return found._replace(unit=min(stated, default=""))

@@ -1,8 +1,10 @@
 """Units that one field may come in, and how to bring them together."""
 
+import functools
+import importlib
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,6 +48,26 @@ def known(spelling: str) -> Unit:
     """An unknown unit is its own usual one."""
     plain = re.sub(r"[\s_.^*]", "", spelling.lower())
     return next((x for form, x in _KNOWN.items() if re.fullmatch(form, plain)), Unit(spelling))
+
+
+@functools.cache
+def _registry() -> Any:
+    """Pint takes half a second to load, and most runs convert nothing."""
+    return importlib.import_module("pint").UnitRegistry()
+
+
+def convert(values: np.ndarray, source: str, target: str) -> np.ndarray | None:
+    """From one unit to another; None if either is unknown, or they measure different things."""
+    first, second = known(source), known(target)
+    values = first.factor * (values - first.zero)
+    if first.usual != second.usual:
+        # CF writes powers without a sign, as in m s-1.
+        ends = [re.sub(r"(?<=[a-zA-Z])(-?\d)", r"**\1", x.usual) for x in (first, second)]
+        try:
+            values = _registry().Quantity(values, ends[0]).m_as(ends[1])
+        except Exception:  # Pint's parser raises errors of many kinds.
+            return None
+    return values / second.factor + second.zero
 
 
 def tidied(values: np.ndarray) -> np.ndarray:

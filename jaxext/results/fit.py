@@ -22,7 +22,7 @@ from jaxext.analysis.draws import Draws
 from jaxext.analysis.fitted import FittedModel
 from jaxext.analysis.log_likelihood import at_estimate, for_arviz, pointwise
 from jaxext.errors import ConvergenceWarning, InputError, MisfitWarning, check_seed
-from jaxext.files import PathLike
+from jaxext.files import PathLike, write_netcdf
 from jaxext.hazard.answer import Risk, assess
 from jaxext.hazard.events import Event
 from jaxext.hazard.question import Question, When
@@ -38,7 +38,6 @@ from jaxext.results.study import Study
 from jaxext.runtime.workers import Workers, start_workers
 from jaxext.samplers import diagnostics
 from jaxext.samplers.run import Run
-from jaxext.spelling import USUAL_SCALE
 from jaxext.stations import sites
 from jaxext.stations.calendar import show_months
 
@@ -200,7 +199,7 @@ class Fit:
         at: Any = None,
         grid: Any = None,
         dates: Any = None,
-        scale: str = USUAL_SCALE,
+        scale: str | None = None,
         seed: int = 0,
         device: Any = None,
         years: int | None = None,
@@ -225,6 +224,7 @@ class Fit:
                 of the margins, the dependence and the persistence.
             out: a NetCDF file to write years to as they are made. The result is then read from it.
         """
+        scale = scale or ("uniform" if years is None else "data")
         where = self.fitted, self._points(at), grid, scale, check_seed(seed), device
         if years is not None and num_days == 1 and dates is None:
             epoch = self.margins.epoch(year, warming)
@@ -291,7 +291,7 @@ class Fit:
 
     def save(self, path: PathLike) -> None:
         """Write a NetCDF file that ``load`` and ArviZ open. A failure leaves an old file intact."""
-        fit_file.write(fit_file.to_tree(contents(self)), path)
+        write_netcdf(fit_file.to_tree(contents(self)), path)
 
     def __repr__(self) -> str:
         headline = verdict.headline(self.study, self.posterior, self.settings, list(self.seasons))

@@ -16,20 +16,19 @@ import xarray as xr
 from jaxext.analysis import estimators
 from jaxext.analysis.log_likelihood import filled
 from jaxext.errors import InputError
-from jaxext.files import PathLike, write_atomically
+from jaxext.files import PathLike
 from jaxext.margins.fitted import Margins
 from jaxext.margins.recipe import Coefficients
 from jaxext.model.covariance import Correlation
 from jaxext.results import scalars
+from jaxext.results.fit_upgrades import FORMAT_VERSION, Groups, unlabelled, upgrade
 from jaxext.results.settings import Settings
 from jaxext.results.study import ModelChoice, Study
 from jaxext.samplers.run import Run
 from jaxext.stations.time_step import time_step
 
-FORMAT_VERSION = 4
 # Nanoseconds end in the year 2262.
 _IN_SECONDS = xr.coders.CFDatetimeCoder(time_unit="s")
-_STATISTICS = ("acceptance", "latent_acceptance")
 
 
 class Season(NamedTuple):
@@ -87,10 +86,6 @@ def _rebuild(description: Mapping[str, Any]) -> dist.Distribution:
         return kind(**arguments)
 
 
-def _unlabelled(arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
-    return xr.Dataset({k: ([f"{k}_{i}" for i in range(x.ndim)], x) for k, x in arrays.items()})
-
-
 def to_tree(contents: Contents) -> xr.DataTree:
     """The parts of a fit as groups."""
     study, posterior, estimate, settings, faults, run, others, resampled_margins, _ = contents
@@ -129,24 +124,21 @@ def to_tree(contents: Contents) -> xr.DataTree:
         if departures is not None:
             groups[f"departures_{i}"] = departures
     if run is not None:
-        statistics = {name: (("chain", "draw"), getattr(run.trace, name)) for name in _STATISTICS}
-        statistics["acceptance_rate"] = statistics["acceptance"]
+        statistics = {
+            "acceptance_rate": (("chain", "draw"), run.trace.acceptance),
+            "latent_acceptance": (("chain", "draw"), run.trace.latent_acceptance),
+        }
         groups["sample_stats"] = xr.Dataset(
             statistics, posterior[["chain", "draw"]].coords, library
         )
-        groups["sampler_state"] = _unlabelled(run.to_arrays())
+        groups["sampler_state"] = unlabelled(run.to_arrays())
     if resampled_margins:
         each = list(resampled_margins.values())
         stacked = {name: np.stack([x[name] for x in each]) for name in each[0]}
-        groups["resampled_margins"] = _unlabelled(
+        groups["resampled_margins"] = unlabelled(
             stacked | {"number": np.array([*resampled_margins])}
         )
     return xr.DataTree.from_dict(groups)
-
-
-def write(tree: xr.DataTree, path: PathLike) -> None:
-    """Write the groups. They are encoded in memory, since HDF5 does not survive a failed write."""
-    write_atomically(path, bytes(tree.to_netcdf(engine="h5netcdf")))
 
 
 def is_fit(path: Path) -> bool:
@@ -172,15 +164,14 @@ def _model(
     return stored._replace(covariance=chosen, priors=rebuilt)
 
 
-def _group(tree: xr.DataTree, name: str) -> xr.Dataset:
-    group = tree.children[name].to_dataset()
+def _in_seconds(group: xr.Dataset) -> xr.Dataset:
     dated = "time" in group and group["time"].dtype.kind == "M"
     return group.assign_coords(time=group["time"].astype("M8[s]")) if dated else group
 
 
-def _draws(tree: xr.DataTree, name: str) -> xr.Dataset:
+def _draws(groups: Groups, name: str) -> xr.Dataset:
     """A group of draws, with the empty variables that were left out for ArviZ's sake."""
-    draws, estimate = _group(tree, name), _group(tree, "estimate")
+    draws, estimate = groups[name].copy(), groups["estimate"]
     draws.attrs = {}
     empty = {k: x for k, x in estimate.items() if not x.size and k not in draws}
     if not empty:
@@ -190,56 +181,51 @@ def _draws(tree: xr.DataTree, name: str) -> xr.Dataset:
     return draws[[*estimate, *(k for k in draws if k not in estimate)]]
 
 
-def _departures(tree: xr.DataTree, season: int) -> xr.Dataset | None:
-    name = f"departures_{season}"
-    return _group(tree, name) if name in tree.children else None
+def _season(groups: Groups, number: int) -> Season:
+    months, window = json.loads(groups[f"posterior_{number}"].attrs["months"])
+    parameters = _draws(groups, f"posterior_{number}"), groups[f"estimate_{number}"]
+    return Season(*parameters, months, window, groups.get(f"departures_{number}"))
 
 
-def _season(tree: xr.DataTree, number: int) -> Season:
-    months, window = json.loads(tree[f"posterior_{number}"].attrs["months"])
-    parameters = _draws(tree, f"posterior_{number}"), _group(tree, f"estimate_{number}")
-    return Season(*parameters, months, window, _departures(tree, number))
-
-
-def _resampled_margins(tree: xr.DataTree) -> dict[int, Coefficients]:
-    """Files before version 4 have none, and their first question fits them."""
-    if "resampled_margins" not in tree.children:
+def _resampled_margins(groups: Groups) -> dict[int, Coefficients]:
+    """A posterior has none until its first question fits them."""
+    if "resampled_margins" not in groups:
         return {}
-    stacked = scalars.arrays(_group(tree, "resampled_margins"))
+    stacked = scalars.arrays(groups["resampled_margins"])
     numbers = stacked.pop("number").tolist()
     return {number: {k: x[i] for k, x in stacked.items()} for i, number in enumerate(numbers)}
 
 
-def _from_tree(
-    tree: xr.DataTree, covariance: Correlation | None, priors: Mapping[str, Any]
+def _from_groups(
+    groups: Groups, covariance: Correlation | None, priors: Mapping[str, Any]
 ) -> Contents:
-    settings: Settings = json.loads(tree.attrs["settings"])
-    stored = ModelChoice(**json.loads(tree.attrs["model"]))
+    settings: Settings = json.loads(groups[""].attrs["settings"])
+    stored = ModelChoice(**json.loads(groups[""].attrs["model"]))
     model = _model(stored, covariance, priors)
     if opaque := [key for key in stored.priors if key not in model.priors]:
         settings["opaque_priors"] = opaque
-    values = _group(tree, "observed_data")["value"]
+    values = groups["observed_data"]["value"]
     data = values.drop_vars("units").to_dataset("field")
     for field, units in zip(data.data_vars, values["units"].to_numpy(), strict=True):
         data[field].attrs = {"units": str(units)} if units else {}
     data.attrs = {"time_step": time_step(data["time"].to_numpy()).name}
     others = [
-        _season(tree, i)
-        for i in range(2, 2 + sum(name.startswith("posterior_") for name in tree.children))
+        _season(groups, i)
+        for i in range(2, 2 + sum(name.startswith("posterior_") for name in groups))
     ]
     run = None
-    if "sampler_state" in tree.children:
-        run = Run.from_arrays(scalars.arrays(_group(tree, "sampler_state")))
+    if "sampler_state" in groups:
+        run = Run.from_arrays(scalars.arrays(groups["sampler_state"]))
     return Contents(
-        Study(data, Margins(_group(tree, "margins")), model),
-        _draws(tree, "posterior"),
-        _group(tree, "estimate"),
+        Study(data, Margins(groups["margins"]), model),
+        _draws(groups, "posterior"),
+        groups["estimate"],
         settings,
-        json.loads(tree.attrs["faults"]),
+        json.loads(groups[""].attrs["faults"]),
         run,
         others,
-        _resampled_margins(tree),
-        _departures(tree, 1),
+        _resampled_margins(groups),
+        groups.get("departures_1"),
     )
 
 
@@ -262,7 +248,8 @@ def read(
                     f"{path} has format version {opened.attrs['format_version']}, and this jaxext "
                     f"reads up to {FORMAT_VERSION}. Upgrade jaxext."
                 )
-            return _from_tree(opened.load(), covariance, priors or {})
+            groups = {x.path[1:]: _in_seconds(x.to_dataset()) for x in opened.load().subtree}
+            return _from_groups(upgrade(groups), covariance, priors or {})
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:

@@ -152,9 +152,10 @@ class _Settled(NamedTuple):
 
 
 def _settled(own: Observed, asked: Sequence[Event], fields: list[str]) -> _Settled:
-    every, read = own.locations, []
+    every, read, tables = own.locations, [], []
     for event in asked:
-        event, every = event_tables.read(event, every)
+        event, every, held = event_tables.read(event, every)
+        tables += held
         read.append(event)
     if every is not own.locations:
         read = [dataclasses.replace(x, sites=x.sites or own.locations.names) for x in read]
@@ -171,7 +172,7 @@ def _settled(own: Observed, asked: Sequence[Event], fields: list[str]) -> _Settl
         )
         cuts = {key: on_date.just_short_of(x, *key, observed) for key, x in levels.items()}
         posed.append(events.with_thresholds(event, cuts))
-    return _Settled(stated, posed, every, observed, notes + gaps)
+    return _Settled(stated, posed, every, observed, tables + notes + gaps)
 
 
 def _by_baseline(record: Record, baseline: Observed | None) -> Record:
@@ -186,9 +187,9 @@ def _by_baseline(record: Record, baseline: Observed | None) -> Record:
 
 
 def _epoch(own: Observed, when: When, months: Sequence[int] | None) -> Epoch | None:
-    """The climate that is asked about. A straight trend runs on within a year, so its months matter."""
+    """The climate that is asked about. A straight line runs on within a year, so its months matter."""
     epoch = own.margins.epoch(when.year, when.warming)
-    if epoch is None or own.margins.forcing is not None:
+    if epoch is None:
         return epoch
     dates = one_year(own.record.times, when.year)
     chosen = dates[in_months(dates, months)]

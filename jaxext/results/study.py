@@ -34,7 +34,7 @@ DEPENDENCES = ("factor", "gaussian")
 
 
 class ModelChoice(NamedTuple):
-    """The arguments of ``fit`` that choose the dependence. An older fit has the defaults of the later ones.
+    """The arguments of ``fit`` that choose the dependence.
 
     Attributes:
         reverse: the fields that are reversed, or None if each season chooses them.
@@ -46,12 +46,12 @@ class ModelChoice(NamedTuple):
     covariance: str | Correlation
     nugget: bool
     anisotropy: bool
-    dependence: str = "factor"
-    cuts: list[float] | None = None
-    reverse: Sequence[str] | None = ()
-    order: Sequence[str] | None = None
-    pair_by_pair: bool = False
-    subset_factors: bool = False
+    dependence: str
+    cuts: list[float] | None
+    reverse: Sequence[str] | None
+    order: Sequence[str] | None
+    pair_by_pair: bool
+    subset_factors: bool
 
     def prior(self, fields: Sequence[str], positions: np.ndarray) -> Prior:
         """The prior of the paper's parameters."""

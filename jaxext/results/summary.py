@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxext.hazard import remarks
+from jaxext.hazard import climates, remarks
 from jaxext.model import tails
 from jaxext.model.params import Params, flatten
 from jaxext.results import verdict
@@ -59,6 +59,7 @@ def notes(fit: Fit) -> list[str]:
         f"{x}. Those values are censored, so the data say nothing of the tail inside them."
         for x in model.seasons[0].atoms()
     ]
+    found += climates.of_covariate(fit.margins)
     return [*found, *remarks.reversals(model), *model.seasons[0].estimate.remarks()]
 
 

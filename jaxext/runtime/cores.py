@@ -11,7 +11,8 @@ from concurrent.futures import ThreadPoolExecutor
 import scipy.linalg  # noqa: F401  Loads the BLAS that JAX calls, so that it can be limited.
 from threadpoolctl import ThreadpoolController
 
-from jaxext.errors import InputError
+from jaxext.errors import InputError, whole
+from jaxext.limits import MOST
 from jaxext.runtime import cgroups
 
 
@@ -22,7 +23,7 @@ def num_cores() -> int:
             raise InputError(
                 f"JAXEXT_THREADS and --threads take a positive whole number, not {stated!r}."
             )
-        return int(stated)
+        return whole("The number of threads", int(stated), 1, MOST["threads"])
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )

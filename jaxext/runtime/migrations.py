@@ -1,9 +1,16 @@
-"""Bringing the arrays of an older checkpoint to the present format."""
+"""Bringing the files of an older checkpoint to the present format. Nothing else knows of the older ones."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from jaxext.runtime.records import Arrays
 
+FORMAT_VERSION = 6
+# The integration time of chains from before warm-up chose one.
+_FIXED_TURN = 2.85
 # Version 1 named an optimiser's arrays after Optax's fields. Later versions number them.
 _VERSION_1_FIELDS = {
     "climb.adam": ["[0].count", "[0].mu", "[0].nu", "[1].count"],
@@ -54,6 +61,20 @@ def _type_climbs(name: str, arrays: Arrays) -> Arrays:
     return kept | _climb_record(arrays, "climb.") | {"step": np.asarray(step)}
 
 
+def with_whole_tuning(arrays: Arrays, prefix: str = "") -> Arrays:
+    """A collapsed sampler's chains, with a map of the factors that changes nothing if they have none."""
+    if f"{prefix}archive" not in arrays:
+        return arrays
+    c, p, n = arrays[f"{prefix}levels"].shape
+    absent = {
+        "pull": np.zeros((c, 2 * p, n)),
+        "gain": np.zeros((c, 2, p, n)),
+        "typical_shared": np.zeros((c, 2, n)),
+        "turn": np.full(c, _FIXED_TURN),
+    }
+    return {prefix + name: x for name, x in absent.items()} | arrays
+
+
 def _unchanged(_: str, arrays: Arrays) -> Arrays:
     return arrays
 
@@ -66,16 +87,42 @@ def _give_searches_a_status(_: str, arrays: Arrays) -> Arrays:
     return rest | {"status": np.where(arrays["settled"], 1, 2)}
 
 
-_STEPS = [_number_optimiser_states, _type_climbs, _unchanged, _give_searches_a_status]
+def _complete_the_sampler(name: str, arrays: Arrays) -> Arrays:
+    """A file of version 5 may have been begun in an earlier one, and lack what was added since."""
+    if "warm-up-window" in name:
+        return {"factor_probes": np.zeros((len(arrays["position.theta"]), 1, 1, 1))} | arrays
+    return with_whole_tuning(arrays) if name.endswith("tuning") else arrays
 
 
-def upgrade(name: str, arrays: Arrays, version: int) -> Arrays:
-    """The arrays of the file ``name``, written in a format ``version``, as the present one has them.
+_STEPS = [
+    _number_optimiser_states,
+    _type_climbs,
+    _unchanged,
+    _give_searches_a_status,
+    _complete_the_sampler,
+]
 
-    The collapsed sampler's warm-up had one file for each chain up to version 2. Those stay as they
-    are, and the sampler tunes again from the positions in them. Version 4 only moved the chains'
-    tuning to a file of its own, and chains that hold theirs need none.
+
+def goes_on(identity: Mapping[str, Any]) -> bool:
+    """Whether an older run's work can be used: chains, climbs and searches, which need only the scores.
+
+    Pairwise refits, backtests and answers rest on the margins and the model of their release.
     """
+    return "sampler" in identity or identity.get("method") == "tails"
+
+
+def upgrade(name: str, arrays: Arrays, version: int) -> dict[str, Arrays]:
+    """What the file ``name`` of a format ``version`` becomes: the present format's files, by name."""
     for step in _STEPS[version - 1 :]:
         arrays = step(name, arrays)
-    return arrays
+    if name.endswith("chains") and "chains.key" in arrays:
+        # Up to version 3, the chains' own file held their tuning too.
+        chains = {
+            k.removeprefix("chains."): x for k, x in arrays.items() if k.startswith("chains.")
+        }
+        return {f"{name.removesuffix('chains')}tuning": with_whole_tuning(chains), name: arrays}
+    if re.search(r"warm-up-\d", name) and "levels" in arrays:
+        # Up to version 2, each chain warmed up alone. The first window starts from where it was.
+        start = {f"position.{key}": arrays[key] for key in ("theta", "levels")}
+        return {name.replace("warm-up-", "warm-up-window-1-"): start | {"share": np.zeros(())}}
+    return {name: arrays}

@@ -15,6 +15,7 @@ from typing import Any
 import jax
 from jax.export import Exported
 
+from jaxext import cache
 from jaxext.errors import InputError
 from jaxext.files import write_atomically
 
@@ -51,7 +52,7 @@ def _describe(structure: Any) -> str | None:
 
 def _path(name: str, structure: Any, shapes: list[Any], platform: str) -> Path | None:
     folder, form = jax.config.values["jax_compilation_cache_dir"], _describe(structure)
-    if not (folder and Path(folder).is_dir() and form):
+    if not (folder and Path(folder).is_dir() and form) or cache.open_to_others(Path(folder)):
         return None
     key = repr((name, form, shapes, platform, sorted(jax.config.values.items())))
     return Path(folder, f"jaxext-{hashlib.sha256(_CODE + key.encode()).hexdigest()}.trace")

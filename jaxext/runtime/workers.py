@@ -109,10 +109,6 @@ class Workers(NamedTuple):
         ends = self.complete(stage, _in_one_step, None, [(function, *x) for x in arguments])
         return np.array([end["found"] for end in ends])
 
-    def stored(self, stage: str, count: int) -> list[Arrays]:
-        """What the checkpoint holds of each of a stage's jobs, which may be nothing."""
-        return [self.checkpoint.load(name) or {} for name in _names(stage, count)]
-
     def complete(
         self,
         stage: str,
@@ -126,7 +122,8 @@ class Workers(NamedTuple):
         Ctrl-C returns the results up to the first that is missing, if they are ``enough``.
         """
         count = len(arguments)
-        names, states = _names(stage, count), self.stored(stage, count)
+        names = _names(stage, count)
+        states = [self.checkpoint.load(name) or {} for name in names]
         shares = np.array([state.pop("share", 0.0) for state in states])
         queue = collections.deque(i for i in range(count) if shares[i] < 1)
         running: dict[Future, int] = {}

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxext.errors import InputError, check_seed, whole
+from jaxext.limits import MOST
 from jaxext.model.priors import Prior
 from jaxext.samplers import diagnostics, paper
 from jaxext.samplers.collapsed import kept_draws
@@ -56,14 +57,17 @@ def make_schedule(
         raise InputError(f"Unknown sampler {sampler!r}: choose collapsed or paper.")
     return Schedule(
         sampler,
-        whole("The number of chains", num_chains, 1),
+        whole("The number of chains", num_chains, 1, MOST["chains"]),
         whole(
             "The warm-up",
             SAMPLERS[sampler].num_warmup if num_warmup is None else num_warmup,
             0,
+            MOST["warmup"],
         ),
-        None if num_samples is None else whole("The number of draws", num_samples, 1),
-        whole("The thinning", thinning, 1),
+        None
+        if num_samples is None
+        else whole("The number of draws", num_samples, 1, MOST["draws"]),
+        whole("The thinning", thinning, 1, MOST["thinning"]),
         check_seed(seed),
     )
 

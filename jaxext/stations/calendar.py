@@ -10,7 +10,7 @@ from jaxext.messages import some
 DAY = np.timedelta64(1, "D")
 YEAR = 365.2425
 SEASONS = {"DJF": (12, 1, 2), "MAM": (3, 4, 5), "JJA": (6, 7, 8), "SON": (9, 10, 11)}
-_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _EPOCH = np.datetime64("2000-01-01")
 _DAYS_IN_MONTH = np.array([31, 28.2425, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
@@ -77,7 +77,7 @@ def show_months(months: Sequence[int]) -> str:
         last = first
         while last % 12 + 1 in months:
             last = last % 12 + 1
-        runs.append("-".join(dict.fromkeys((_NAMES[first - 1], _NAMES[last - 1]))))
+        runs.append("-".join(dict.fromkeys((MONTH_NAMES[first - 1], MONTH_NAMES[last - 1]))))
     return ", ".join(runs)
 
 

@@ -67,8 +67,7 @@ def obstacles(data: xr.Dataset, least_sites: int = MIN_SITES) -> Iterator[str]:
 
 def _absurd(data: xr.Dataset) -> Iterator[str]:
     for field, site, values in each_series(data):
-        low, high = outliers.plausible_range(values)
-        for i in np.flatnonzero((values < low) | (values > high))[:3]:
+        for i in np.flatnonzero(outliers.absurd(values, data["time"].to_numpy()))[:3]:
             yield (
                 f"Far from all other values: {field} = {values[i]:g} at {site} on "
                 f"{show_time(data['time'].to_numpy()[i])} (median {np.nanmedian(values):.3g}). It is "

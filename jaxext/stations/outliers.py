@@ -1,7 +1,11 @@
 """Values that lie too far out to be weather, told from the real extremes of a heavy tail."""
 
 import numpy as np
+import pandas as pd
 from scipy.special import softmax
+
+from jaxext.stations.calendar import dated, month_of
+from jaxext.stations.windows import without_noise
 
 # Fewer distinct values say too little about their own spread.
 _LEAST_DISTINCT = 20
@@ -49,8 +53,9 @@ def _highest_plausible(values: np.ndarray) -> float:
     outer = max(2, len(distinct) // 100)
     low, high = distinct[outer], distinct[-1 - outer]
     # Rain and floods have long upper tails.
-    reach, shape = (3, 0.2) if np.median(values) - low < (high - low) / 5 else (1, -0.05)
-    absurd = distinct > (fence := high + reach * (high - low))
+    middle = np.median(values)
+    reach, shape = (3, 0.2) if middle - low < (high - low) / 5 else (1, -0.05)
+    absurd = distinct > (fence := high + reach * max(high - middle, middle - low))
     if (single := absurd & (counts < _RECURRENCES)).any():
         others = np.repeat(distinct, np.where(absurd, 1, counts))[:-1]
         absurd[single] = _expected_beyond(distinct[single], others, fence, shape) < _CHANCE
@@ -60,10 +65,24 @@ def _highest_plausible(values: np.ndarray) -> float:
 def plausible_range(series: np.ndarray) -> tuple[float, float]:
     """The least and the greatest value of a series that are not absurd.
 
-    An absurd value lies farther beyond the rest than the rest spread, and their tail does not reach it.
+    An absurd value lies farther beyond the rest than they reach from their median, and their tail
+    does not reach it.
     Counting distinct values also catches an undeclared missing-value code, however often it recurs.
     """
     values = series[~np.isnan(series)]
     if len(np.unique(values)) < _LEAST_DISTINCT:
         return -np.inf, np.inf
     return -_highest_plausible(-values), _highest_plausible(values)
+
+
+def absurd(series: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Which values are absurd: among all, or for their month, as 38 degrees are in a German January."""
+    tried = [series]
+    if dated(times):
+        usual = pd.Series(series).groupby(month_of(times)).transform("median").to_numpy()
+        tried.append(without_noise(series - usual))
+    found = np.zeros(len(series), bool)
+    for values in tried:
+        low, high = plausible_range(values)
+        found |= (values < low) | (values > high)
+    return found

@@ -4,7 +4,8 @@ import pytest
 import jaxext as jx
 from jaxext.cli import main
 from jaxext.hazard.losses import answer
-from jaxext.readers.small_tables import read_by_site, read_curve
+from jaxext.readers.by_site import read_by_site
+from jaxext.readers.curve import read_curve
 
 
 def test_the_example_is_labelled_reads_cleanly_and_overwrites_nothing(tmp_path, capsys):
@@ -15,11 +16,13 @@ def test_the_example_is_labelled_reads_cleanly_and_overwrites_nothing(tmp_path, 
     assert list(data) == ["tmax", "tmin", "prcp"] and dict(data.sizes) == {"time": 21915, "site": 8}
     assert all(name.startswith("simulated") for name in data["site"].values)
     assert (data["tmin"] < data["tmax"]).all() and 0.55 < (data["prcp"] == 0).mean() < 0.65
-    assert set(read_by_site(folder / "people.csv", "weight", "").frame["site"]) == set(
+    assert set(read_by_site(folder / "people.csv", ["weight"], "").frame["site"]) == set(
         data["site"].values
     )
-    assert np.isfinite(read_by_site(folder / "exposure.csv", "value", "").frame["elevation"]).all()
-    assert read_curve(folder / "curve.csv", "")[0, 0] < data["prcp"].max()
+    assert np.isfinite(
+        read_by_site(folder / "exposure.csv", ["value"], "").frame["elevation"]
+    ).all()
+    assert read_curve(folder / "curve.csv", "prcp").intensity.values[0] < data["prcp"].max()
 
     (folder / "stations.csv").write_text("mine")
     assert main(["example", "--out", str(folder)]) == 2

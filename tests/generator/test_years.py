@@ -21,6 +21,7 @@ from jaxext.stations.time_step import calendar_year
 from tests.helpers import (
     FIRST,
     SECOND,
+    THIRD,
     days_of,
     known_fit,
     persistent,
@@ -163,7 +164,7 @@ def test_other_time_steps_follow_suit(times, steps):
 @pytest.mark.filterwarnings("ignore::jaxext.DataWarning")
 def test_every_released_fit_gives_years_or_says_why_not():
     made = 0
-    for path in [*FIRST.glob("*.nc"), *SECOND.glob("*.nc")]:
+    for path in [*FIRST.glob("*.nc"), *SECOND.glob("*.nc"), *THIRD.glob("*.nc")]:
         try:
             found = jx.load(path).simulate(years=12)
         except jx.InputError as error:

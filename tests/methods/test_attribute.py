@@ -10,6 +10,9 @@ from scipy import stats
 
 import jaxext as jx
 from jaxext.cli import main
+from jaxext.hazard.question import When
+from jaxext.methods import attribute
+from jaxext.methods.prepare import prepare
 from jaxext.stations.calendar import year_of
 from tests.helpers import days_of, parse_page, persistent, record, slow
 
@@ -177,7 +180,16 @@ def test_the_command_can_leave_the_events_year_out(tmp_path, monkeypatch, capsys
     assert printed["thresholds"]["above"]["a:mean3"] == pytest.approx(float(level))
     assert printed["climate"] == "the climate of 2015" and printed["probability_ratio"] > 1
     assert 2015 in [row["year"] for row in printed["series"]]
-    assert 2015 not in jx.load("fit.nc").data["time"].dt.year
+    apart = abs(jx.load("fit.nc").data["time"] - np.datetime64(date)) / np.timedelta64(1, "D")
+    assert np.sort(apart)[:2].tolist() == [183, 183], "the season goes, wherever New Year falls"
     assert "observations alone" in parse_page(tmp_path / "page.html")[1]
     assert main(["attribute", "fit.nc", "--above", "a=q0.99"]) == 0
     assert "Probability ratio:" in capsys.readouterr().out
+
+
+def test_an_event_with_no_date_loses_the_season_that_came_nearest_to_it():
+    data = warmed().copy(deep=True)
+    data["a"].loc["2015-01-01"] = data["a"].max().item() + 0.1
+    study, event = prepare(data, pairwise=True, trend=True), jx.Event(above={"a": 5})
+    left_out = data["time"][attribute._own_year(study, event, When(2015), None, 1)]
+    assert left_out.dt.date[[0, -1]].to_numpy().astype(str).tolist() == ["2014-07-03", "2015-07-02"]

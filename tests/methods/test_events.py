@@ -175,7 +175,7 @@ def test_the_commands(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (fit := persistent_fit()).save("fit.nc")
     (tmp_path / "w.csv").write_text("site;population\nA;0,5\nB;1,5\n")
-    command = "risk fit.nc --above a:mean3 --on 2003-07-25 --weights w.csv --json"
+    command = "risk fit.nc --above a:mean3 --on 2003-07-25 --weights w.csv:population --json"
     assert main(command.split()) == 0
     level = fit.data["a"].sel(time=slice("2003-07-23", "2003-07-25")).mean("time") @ xr.DataArray(
         [0.25, 0.75, 0], dims="site"

@@ -1,5 +1,8 @@
+import dataclasses
+import errno
 import functools
 import json
+import os
 
 import jax.numpy as jnp
 import numpy as np
@@ -115,6 +118,10 @@ def test_a_faulty_function_is_told_of(function, message):
         ({"periods": [1]}, "above 1"),
         ({"years": 20}, "at least 50"),
         ({"window": 0}, "The window must be"),
+        ({"window": 400}, "limit is a year's 365"),
+        ({"window": 10**9}, "the limit is 10,000"),
+        ({"years": 10**9}, "the limit is 1,000,000"),
+        ({"periods": range(2, 200)}, "number of periods is 198"),
     ],
 )
 def test_bad_input_is_named(arguments, message):
@@ -182,3 +189,37 @@ def test_the_command_writes_tables_a_hazard_set_and_a_page(tmp_path, monkeypatch
         )
     assert "Expect a loss of about" in parse_page(tmp_path / "loss.html")[1]
     assert main(command.split()) == 0 and "Aggregate loss" in capsys.readouterr().out
+
+
+def test_a_curve_in_other_units_gives_the_same_loss_and_the_notes_say_what_was_read():
+    fit = persistent_fit()
+    data = fit.data.assign(a=fit.data["a"].assign_attrs(units="m/s"))
+    fit = dataclasses.replace(fit, study=dataclasses.replace(fit.study, data=data))
+    curve = (CURVE * [3.6, 100]).set_axis(["intensity (km/h)", "damage (%)"], axis=1)
+    found = jx.loss(fit, exposure=VALUES, damage={"a": curve}, **SMALL)
+    assert found.annual_mean == pytest.approx(answer().annual_mean)
+    assert "has 3 rows" in found.notes[0] and "The total value is 400." in found.notes[0]
+    assert "3 to 5 m/s, with damage of up to 50%" in found.notes[1]
+
+
+def test_a_record_too_short_for_any_check_still_has_an_answer():
+    data = persistent_fit().data.sel(time="1990")
+    asked = {"exposure": VALUES, "damage": {"a": CURVE}, "months": [7, 8], "window": 14}
+    found = jx.loss(data, **asked, **SMALL, dependence="gaussian", num_resamples=5)
+    assert found.checks.empty and found.annual_mean > 0
+
+
+def test_a_hazard_file_that_fails_leaves_the_losses(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match="No space") as caught:
+        jx.loss(
+            persistent_fit(),
+            exposure=VALUES,
+            damage={"a": CURVE},
+            hazard=tmp_path / "h.nc",
+            **SMALL,
+        )
+    assert caught.value.result.table.equals(answer().table)

@@ -121,7 +121,7 @@ def test_a_busy_server_is_asked_again_when_it_says(archive, monkeypatch):
 def test_no_leftovers_and_the_users_umask(archive, tmp_path):
     run, replies, _ = archive
     replies[2020] = [ok(WHOLE)]
-    for name in ("tmpab12_xyz", f".{NAME.format(2020)}.1234.partial", NAME.format(2020)):
+    for name in (f".{NAME.format(2020)}.0123abcd.partial", NAME.format(2020)):
         (tmp_path / name).write_text(WHOLE[:-9])
     assert run(2020) == 0 and jx.read(tmp_path).sizes == {"time": 8, "site": 1}
     (path,) = tmp_path.iterdir()

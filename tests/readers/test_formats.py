@@ -94,13 +94,13 @@ def test_real_samples_read(names, sizes):
 
 @pytest.mark.parametrize(
     "name",
-    [
-        "cdo_death_valley_2021.csv",
-        "cdo_legacy_seattle_2014.csv",
-        "ghcn_by_year_1800.csv",
-        "ecad_stations.txt",
-    ],
+    ["ghcn_by_year_1800.csv", "ecad_stations.txt"],
 )
 def test_real_samples_say_what_else_they_need(name):
     with pytest.raises(jx.InputError, match="--sites"):
         jx.read(shared(f"data/formats/{name}"))
+
+
+@pytest.mark.parametrize("name", ["cdo_death_valley_2021.csv", "cdo_legacy_seattle_2014.csv"])
+def test_a_real_download_of_one_station_needs_no_place(name):
+    assert jx.read(shared(f"data/formats/{name}")).sizes["site"] == 1

@@ -8,7 +8,7 @@ from tests.helpers import FIRST, quiet, select_shape, slow, small_shape, tails_s
 from tests.releases import cases
 from tests.releases.stored import Release, shares
 
-pytestmark = quiet
+pytestmark = [quiet, pytest.mark.filterwarnings("ignore:.*earlier jaxext")]
 RELEASE = Release(FIRST)
 FITS = ["posterior", "tails", "adjusted"]
 
@@ -43,30 +43,25 @@ def test_a_fit_gives_its_summary_its_risk_and_days_in_units(name):
     assert abs(below.mean() - 0.5) < 4.5 * 0.5 / 200**0.5, "the stored median"
 
 
-def assert_goes_on(fit, kept, total):
-    """The first ``kept`` draws are the stored ones, and the chains move on from there."""
+def assert_same_margins(fit):
     stored = RELEASE.expected("posterior")
-    assert fit.posterior.sizes["draw"] == total
-    for name, draws in fit.posterior.items():
-        np.testing.assert_allclose(draws[:, :kept], stored[f"posterior.{name}"][:, :kept], 1e-12)
-        assert np.all(np.ptp(draws[:, kept:].to_numpy(), axis=1) > 0)
     for name in ("mean", "log_variance", "score", "xi"):
         np.testing.assert_allclose(fit.margins.dataset[name], stored[f"margins.{name}"], atol=1e-8)
 
 
 @small_shape
 def test_a_posterior_extends():
-    assert_goes_on(jx.extend(jx.load(FIRST / "posterior.nc"), 15), 30, 45)
+    RELEASE.assert_goes_on(
+        fit := jx.extend(jx.load(FIRST / "posterior.nc"), 15), "posterior", 30, 45
+    )
+    assert_same_margins(fit)
 
 
 @small_shape
-def test_sampling_resumes(data, tmp_path):
-    with np.load(RELEASE.unpacked("sampling", tmp_path) / "jaxext-chains.npz") as stored:
-        kept = stored["trace.theta"].shape[1]
-    assert 10 < kept < 20
+def test_sampling_resumes(tmp_path):
     # That release chose these margins by default.
     settings = cases.POSTERIOR | {"margins": None}
-    assert_goes_on(jx.fit(data, **settings, checkpoint=tmp_path), kept, 30)
+    assert_same_margins(RELEASE.assert_sampling_resumes("posterior", settings, tmp_path))
 
 
 @tails_shape

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 import jaxext as jx
-from jaxext.methods.pairwise import likelihood
 from jaxext.samplers.collapsed import climb
 from tests.helpers import SECOND, count_calls, pairwise_shape, quiet, slow, small_shape
 from tests.releases import cases
-from tests.releases.stored import Release, shares
+from tests.releases.stored import Release
 
 pytestmark = [quiet, pytest.mark.filterwarnings("ignore::jaxext.DataWarning")]
 RELEASE = Release(SECOND)
@@ -41,62 +40,46 @@ def test_a_fit_gives_its_summary_and_its_risk(name):
         assert_same_risk(fit.risk(cases.EVENT, months=cases.MONTHS), name)
 
 
-def assert_goes_on(fit, kept, total):
-    """The first ``kept`` draws are the stored ones, and the chains go on with the same scores."""
-    stored = RELEASE.expected("shaped")
-    assert fit.posterior.sizes["draw"] == total
-    for name, draws in fit.posterior.items():
-        np.testing.assert_allclose(draws[:, :kept], stored[f"posterior.{name}"][:, :kept], 1e-12)
-        assert np.all(np.ptp(draws[:, kept:].to_numpy(), axis=1) > 0)
-    np.testing.assert_allclose(fit.margins.dataset["score"], stored["margins.score"], atol=1e-8)
-
-
 @small_shape
-def test_a_posterior_extends():
-    assert_goes_on(jx.extend(jx.load(SECOND / "shaped.nc"), 15), 30, 45)
+def test_a_posterior_extends_with_its_own_margins():
+    RELEASE.assert_goes_on(fit := jx.extend(jx.load(SECOND / "shaped.nc"), 15), "shaped", 30, 45)
+    stored = RELEASE.expected("shaped")["margins.score"]
+    np.testing.assert_array_equal(fit.margins.dataset["score"], stored)
 
 
 @small_shape
 def test_sampling_resumes(tmp_path):
-    with np.load(RELEASE.unpacked("sampling", tmp_path) / "jaxext-chains.npz") as stored:
-        kept = stored["trace.theta"].shape[1]
-    assert 10 < kept < 20
-    data = jx.load(SECOND / "shaped.nc").data
-    assert_goes_on(jx.fit(data, **cases.SHAPED, checkpoint=tmp_path), kept, 30)
+    RELEASE.assert_sampling_resumes("shaped", cases.SHAPED, tmp_path)
 
 
 @small_shape
 def test_a_warm_up_resumes_without_climbing_again(tmp_path, monkeypatch):
     steps, data = count_calls(monkeypatch, climb, "_step"), jx.load(SECOND / "shaped.nc").data
     fit = jx.fit(data, **cases.SHAPED, checkpoint=RELEASE.unpacked("warm_up", tmp_path))
-    assert_goes_on(fit, 0, 30)
+    RELEASE.assert_goes_on(fit, "shaped", 0, 30)
     assert not steps
 
 
 @pairwise_shape
 @slow
-def test_a_risk_resumes(tmp_path, monkeypatch):
-    done = int((shares(RELEASE.unpacked("risk", tmp_path), "bootstrap") == 1).sum())
-    assert 0 < done < 6
-    searches = count_calls(monkeypatch, likelihood, "maximise")
-    risk = jx.risk(jx.load(SECOND / "pairwise.nc").data, **cases.RISK, checkpoint=tmp_path)
-    assert risk.fit.converged and len(searches) == (6 - done) * len(risk.fit.seasons)
-    assert_same_risk(risk, "risk")
-    found, stored = cases.seasons(risk.fit), RELEASE.expected("risk")
-    for key in stored.keys() - {"risk"}:
-        kept = np.s_[:, :done] if ".draws." in key else ...
-        np.testing.assert_allclose(found[key][kept], stored[key][kept], 1e-12, err_msg=key)
+def test_a_risk_is_worked_out_again_with_todays_model(tmp_path):
+    data = jx.load(SECOND / "pairwise.nc").data
+    with RELEASE.worked_out_again("risk", tmp_path):
+        risk = jx.risk(data, **cases.RISK, checkpoint=tmp_path)
+    assert risk.fit.converged and risk.interval == jx.risk(data, **cases.RISK).interval
+
+
+def test_a_checkpoint_of_other_data_is_refused_untouched(tmp_path):
+    before = sorted(RELEASE.unpacked("risk", tmp_path).iterdir())
+    with pytest.raises(jx.InputError, match="other data"):
+        jx.risk(2 * jx.load(SECOND / "pairwise.nc").data, **cases.RISK, checkpoint=tmp_path)
+    assert sorted(tmp_path.iterdir()) == before
 
 
 @pairwise_shape
 @slow
-def test_a_backtest_keeps_its_finished_fits(tmp_path, monkeypatch):
-    done = len(shares(RELEASE.unpacked("validate", tmp_path), "backtest"))
-    fits = count_calls(monkeypatch, likelihood, "best")
-    table = jx.validate(jx.load(SECOND / "pairwise.nc").data[["gust"]], checkpoint=tmp_path)
-    stored = RELEASE.expected("validate")["predicted"]
-    # The check of simulated years fits the four seasons too.
-    assert done > 0 and len(fits) == len(shares(tmp_path, "backtest")) - done + 4
-    assert (table["predicted"] == stored).any() and not table["unsettled"].any()
-    # Each prediction has a Monte Carlo error of up to 6%.
-    np.testing.assert_allclose(table["predicted"], stored, rtol=4.5 * 0.06 * 2**0.5)
+def test_a_backtest_is_worked_out_again(tmp_path):
+    with RELEASE.worked_out_again("validate", tmp_path):
+        table = jx.validate(jx.load(SECOND / "pairwise.nc").data[["gust"]], checkpoint=tmp_path)
+    assert len(table) == len(RELEASE.expected("validate")["predicted"])
+    assert not table["unsettled"].any()

@@ -17,7 +17,7 @@ from jaxext.methods.identity import identity, with_warmup
 from jaxext.methods.prepare import prepare
 from jaxext.runtime import checkpoint, jobs, migrations, records
 from jaxext.runtime.checkpoint import Checkpoint
-from jaxext.samplers.collapsed import climb, warmup, window
+from jaxext.samplers.collapsed import climb, window
 from jaxext.samplers.schedule import make_schedule
 from tests.helpers import (
     FIRST,
@@ -32,7 +32,7 @@ from tests.helpers import (
     small_shape,
 )
 
-pytestmark = [small_shape, quiet]
+pytestmark = [small_shape, quiet, pytest.mark.filterwarnings("ignore:.*earlier jaxext")]
 
 
 def test_checkpoints_of_other_runs_and_damaged_ones_are_refused_untouched(climbed, tmp_path):
@@ -104,7 +104,9 @@ def test_the_tuning_is_written_once_and_is_missed_if_it_is_lost(short, tmp_path,
         jx.extend(short, 10, checkpoint=tmp_path)
 
 
-def test_a_failed_write_leaves_the_checkpoint_usable(short, climbed, tmp_path, monkeypatch):
+def test_a_failed_write_leaves_the_run_going_and_the_checkpoint_usable(
+    short, climbed, tmp_path, monkeypatch
+):
     fsync = os.fsync
 
     def fill_up(descriptor):
@@ -112,9 +114,12 @@ def test_a_failed_write_leaves_the_checkpoint_usable(short, climbed, tmp_path, m
             raise OSError(errno.ENOSPC, "No space left on device")
         fsync(descriptor)
 
-    with monkeypatch.context() as patch, pytest.raises(OSError, match=r"No space.*nothing there"):
+    with (
+        monkeypatch.context() as patch,
+        pytest.warns(jx.DataWarning, match="run goes on.*No space"),
+    ):
         patch.setattr(os, "fsync", fill_up)
-        jx.fit(small_data(), **SHORT, checkpoint=tmp_path)
+        assert jx.fit(small_data(), **SHORT, checkpoint=tmp_path).posterior.equals(short.posterior)
     monkeypatch.setattr(window, "_sample", None)
     assert jx.fit(small_data(), **SHORT, checkpoint=tmp_path).posterior.equals(short.posterior)
 
@@ -130,15 +135,15 @@ def test_two_lambdas_are_two_covariances():
 def test_format_version_1_resumes(tmp_path, monkeypatch):
     """The fixture holds one climb after 30 steps, and two chains after 26 sweeps of warm-up."""
     shutil.unpack_archive(FIRST / "warm_up.zip", tmp_path)
-    steps, starts, anchor = count_calls(monkeypatch, climb, "_step"), [], warmup.anchor
-    monkeypatch.setattr(warmup, "anchor", lambda chains: starts.append(chains) or anchor(chains))
+    steps, starts, observe = count_calls(monkeypatch, climb, "_step"), [], window.observe
+    monkeypatch.setattr(window, "observe", lambda *x: starts.append(x[1]) or observe(*x))
     data = jx.load(FIRST / "seasonal.nc").data
     fit = jx.fit(data, **SHORT | {"margins": "seasonal"}, checkpoint=tmp_path)
     assert len(steps) % 70 == 40
     for i in range(2):
-        with np.load(tmp_path / f"jaxext-warm-up-{i + 1}-of-2.npz") as stored:
+        with np.load(tmp_path / "originals" / f"jaxext-warm-up-{i + 1}-of-2.npz") as stored:
             for name in ("theta", "levels"):
-                np.testing.assert_array_equal(starts[0][name][i], stored[name][0])
+                assert any(np.array_equal(x[f"position.{name}"], stored[name]) for x in starts[:2])
     assert fit.posterior.sizes["draw"] == 30 and not fit.diagnosis.frozen.any()
 
 
@@ -192,7 +197,7 @@ def test_an_older_screening_goes_on_at_the_same_place_in_its_two_climbs(step, fo
     """Each had 77 steps, of which the last but one averaged the path and dropped it."""
     theta = np.ones((1, 5))
     old = {"theta": theta, "levels": np.zeros((1, 2, 3)), "interweave": np.ones(1, bool)}
-    new = migrations.upgrade("jaxext-screening-1-of-2", old | {"step": step, "share": 0.5}, 2)
+    (new,) = migrations.upgrade("screening-1-of-2", old | {"step": step, "share": 0.5}, 2).values()
     assert new["step"] == following
     found = records.from_arrays(climb.Climb(climb.End(0, 0, 0), 0, 0, {}), new, "climb.")
     assert climb.arrive(found).theta.tolist() == theta.tolist() and found.here.interweave

@@ -35,7 +35,8 @@ def test_samplers_lower_for_cuda_with_no_host_callback(x64, sampler):
     else:
         plan = kernel.Plan(0, 5, 4, 1, 1, 2, 3.0, np.zeros((kernel.CHUNK, 11)))
         loop = kernel.sweeps
-        arguments = (kernel.State(**plans.new_chains(problem, keys, theta)), plan)
+        chains = plans.new_chains(problem, keys, theta)
+        arguments = (kernel.State._make(chains[name] for name in kernel.State._fields), plan)
     leaves, structure = jax.tree.flatten((problem, *arguments))
     flat = jax.jit(lambda *x: jax.tree.leaves(loop.batched(*structure.unflatten(x))))
     module = jax.export.export(flat, platforms=["cuda"])(*leaves).mlir_module()

@@ -1,9 +1,11 @@
 """``jaxext adjust``."""
 
 from pathlib import Path
+from typing import Annotated
 
 import jaxext as jx
-from jaxext.cli import fit_files, output
+from jaxext.cli import fit_files
+from jaxext.cli.guard import FIT
 from jaxext.cli.options import Json, Running, Saved
 
 
@@ -11,7 +13,7 @@ def adjust(
     fit: Saved,
     /,
     *,
-    out: Path,
+    out: Annotated[Path, FIT],
     resamples: int = 100,
     running: Running = Running(),
     json: Json = False,
@@ -25,6 +27,5 @@ def adjust(
     resamples
         Block resamples of the days. Default: 100.
     """
-    output.check_output(out, [fit])
     with running.arguments() as where:
         return fit_files.finish(jx.adjust(jx.load(fit), resamples, **where), out, json)

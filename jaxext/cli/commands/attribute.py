@@ -2,12 +2,12 @@
 
 import math
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import jaxext as jx
 from jaxext.cli import asking, fit_files, output
 from jaxext.cli.asking import Source
+from jaxext.cli.guard import FitFile, PageFile
 from jaxext.cli.options import Json, Model, Reading, Running, Seed
 
 
@@ -62,8 +62,8 @@ def attribute(
     year: int | None = None,
     warming: float | None = None,
     leave_out_year: bool = False,
-    out: Path | None = None,
-    report: Path | None = None,
+    out: FitFile = None,
+    report: PageFile = None,
     resamples: int | None = None,
     reading: Reading = Reading(),
     model: Model = Model(),
@@ -98,7 +98,7 @@ def attribute(
     warming
         In place of --year, a rise of the covariate above its mean of 1850 to 1900, such as 2.
     leave_out_year
-        Fit without the event's own year.
+        Fit without the twelve months around the event.
     out
         A file for the fit, which can be asked again.
     report
@@ -107,11 +107,6 @@ def attribute(
         The refits behind the intervals. Default: 40.
     """
     event = asking.event(above, below, at, share, weights=weights, on=on)
-    inputs = [*data, reading.sites, model.covariate, *asking.tables_of(event)]
-    if out is not None:
-        output.check_output(out, inputs)
-    if report is not None:
-        output.check_output(report, inputs, output.PAGE_ENDINGS, "--report")
     with asking.source(data, (event, None), reading, model, running, resamples) as source:
         found = jx.attribute(
             **source,
@@ -123,10 +118,10 @@ def attribute(
             duration=duration,
             seed=seed,
         )
-    saved = asking.is_saved(data)
-    output.deliver(
-        lambda: _show(found, [*found.warnings, *asking.doubts(found.fit, saved)], json),
-        (out, partial(fit_files.save, found.fit)),
-        (report, partial(output.write_page, found)),
-    )
+        saved = asking.is_saved(data)
+        output.deliver(
+            lambda: _show(found, [*found.warnings, *asking.doubts(found.fit, saved)], json),
+            (out, partial(fit_files.save, found.fit)),
+            (report, partial(output.write_page, found, asking.placement(source))),
+        )
     return 0 if saved else fit_files.status(found.fit)

@@ -1,8 +1,11 @@
 """``jaxext chi``."""
 
+from functools import partial
 from pathlib import Path
+from typing import Annotated
 
 from jaxext.cli import fit_files, output, parsing
+from jaxext.cli.guard import TABLE
 from jaxext.cli.options import Json, Saved, Seed
 
 
@@ -11,7 +14,7 @@ def chi(
     /,
     *,
     threshold: str = "0.9",
-    out: Path = Path("chi.csv"),
+    out: Annotated[Path, TABLE] = Path("chi.csv"),
     seed: Seed = 0,
     json: Json = False,
 ) -> None:
@@ -24,13 +27,9 @@ def chi(
     out
         The CSV file. Default: chi.csv.
     """
-    output.check_output(out, [fit])
     table = fit_files.load(fit).chi(parsing.split(threshold, "--threshold", float) or [], seed=seed)
-    output.write_csv(table, out)
     means = table.groupby(["tail", "threshold", "field_1", "field_2"], sort=False)[
         ["empirical", "model"]
     ].mean()
-    if json:
-        output.as_json(means.reset_index())
-    else:
-        output.table(means.reset_index(), "Mean chi over pairs of sites")
+    show = output.as_json if json else partial(output.table, title="Mean chi over pairs of sites")
+    output.deliver(partial(show, means.reset_index()), (out, partial(output.write_csv, table)))

@@ -1,14 +1,22 @@
 """``jaxext demo``."""
 
+from functools import partial
 from pathlib import Path
+from typing import Annotated
 
 import jaxext as jx
 from jaxext.cli import fit_files, output
 from jaxext.cli.compilation_cache import use_compilation_cache
+from jaxext.cli.guard import Writes
 from jaxext.cli.options import Json, Sampling
 
 
-def demo(*, out: Path | None = None, sampling: Sampling = Sampling(), json: Json = False) -> int:
+def demo(
+    *,
+    out: Annotated[Path | None, Writes(inside=lambda: ("scores.csv", "fit.nc"))] = None,
+    sampling: Sampling = Sampling(),
+    json: Json = False,
+) -> int:
     """Simulate the paper's study, fit it, and show the truth beside the estimates.
 
     Parameters
@@ -19,12 +27,12 @@ def demo(*, out: Path | None = None, sampling: Sampling = Sampling(), json: Json
     from jaxext.methods.simulate import paper_study
     from jaxext.model.examples import PAPER_STUDY
 
-    if out is not None:
-        out.mkdir(parents=True, exist_ok=True)
-        output.check_output(out / "fit.nc")
     use_compilation_cache()
     data = paper_study(sampling.seed)
-    if out is not None:
-        output.write_dataset(data, out / "scores.csv")
     result = jx.fit(data, margins="uniform", **sampling.arguments())
-    return fit_files.finish(result, out and out / "fit.nc", json, truth=PAPER_STUDY)
+    output.deliver(
+        partial(fit_files.show_summary, result, json, PAPER_STUDY),
+        (out and out / "scores.csv", partial(output.write_dataset, data)),
+        (out and out / "fit.nc", partial(fit_files.save, result)),
+    )
+    return fit_files.status(result)

@@ -1,9 +1,10 @@
 """``jaxext download``."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 from jaxext.cli import output, parsing
+from jaxext.cli.guard import Writes
 
 
 def download(
@@ -11,7 +12,7 @@ def download(
     /,
     *,
     years: str = "2020",
-    out: Path | None = None,
+    out: Annotated[Path | None, Writes()] = None,
     archive: str | None = None,
     force: bool = False,
 ) -> None:

@@ -1,13 +1,15 @@
 """``jaxext example``."""
 
 from pathlib import Path
+from typing import Annotated
 
 import jaxext as jx
 from jaxext.cli import output
+from jaxext.cli.guard import Writes
 from jaxext.errors import InputError
 
 
-def example(*, out: Path = Path("example")) -> None:
+def example(*, out: Annotated[Path, Writes()] = Path("example")) -> None:
     """Write a simulated record of 60 years at 8 stations, and the tables that go with it.
 
     Parameters

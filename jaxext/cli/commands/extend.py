@@ -1,10 +1,13 @@
 """``jaxext extend``."""
 
 from pathlib import Path
+from typing import Annotated
 
 import jaxext as jx
-from jaxext.cli import fit_files, output
+from jaxext.cli import fit_files
+from jaxext.cli.guard import FIT, Writes
 from jaxext.cli.options import Json, Running, Saved
+from jaxext.files import check_writable
 
 
 def extend(
@@ -12,7 +15,7 @@ def extend(
     /,
     *,
     draws: int | None = None,
-    out: Path | None = None,
+    out: Annotated[Path | None, Writes(FIT.endings, may_replace="fit")] = None,
     running: Running = Running(),
     json: Json = False,
 ) -> int:
@@ -25,6 +28,6 @@ def extend(
     out
         The file for the longer fit. Default: the same file.
     """
-    output.check_output(out or fit)
+    check_writable(out or fit)
     with running.arguments() as where:
         return fit_files.finish(jx.extend(jx.load(fit), draws, **where), out or fit, json)

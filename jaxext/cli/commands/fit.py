@@ -1,16 +1,17 @@
 """``jaxext fit``."""
 
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import jaxext as jx
-from jaxext.cli import fit_files, output, parsing
+from jaxext.cli import fit_files, parsing
+from jaxext.cli.guard import FIT
 from jaxext.cli.options import Data, Json, Model, Reading, Running, Sampling
 
 
 def fit(
     *data: Data,
-    out: Path = Path("fit.nc"),
+    out: Annotated[Path, FIT] = Path("fit.nc"),
     method: Literal["posterior", "tails", "pairwise"] | None = None,
     sampler: Literal["collapsed", "paper"] = "collapsed",
     thinning: int = 1,
@@ -37,7 +38,6 @@ def fit(
     thresholds
         The levels at which the tails method matches chi, separated by commas.
     """
-    output.check_output(out, [*data, reading.sites, model.covariate])
     settings: dict[str, Any] = (
         model.arguments()
         | sampling.arguments()

@@ -1,12 +1,14 @@
 """``jaxext loss``."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import jaxext as jx
 from jaxext.cli import asking, fit_files, output, parsing
 from jaxext.cli.asking import Source
+from jaxext.cli.guard import FitFile, PageFile, Writes
 from jaxext.cli.options import Json, Model, Reading, Running, Seed
 
 # The places with the largest shares are printed.
@@ -30,7 +32,7 @@ def _show(found: Any, warnings: list[str], json: bool) -> None:
     from jaxext.messages import amount
 
     if json:
-        unlisted = "fit", "portfolio", "curve", "events", "annual"
+        unlisted = "fit", "portfolio", "curve", "events", "annual", "hazard"
         shown = {k: x for k, x in vars(found).items() if k not in unlisted}
         more = {"simulated_years": found.simulated_years, "converged": found.fit.converged}
         output.as_json(shown | more | {"warnings": warnings})
@@ -50,7 +52,7 @@ def _show(found: Any, warnings: list[str], json: bool) -> None:
             columns = {
                 "value": largest["value"].map(amount),
                 "loss a year": largest["annual_mean"].map(amount),
-                "share": largest["share"].map("{:.1%}".format),
+                "share": largest["share"].map("{:.1%}".format, na_action="ignore"),
             }
             output.table(largest[["site"]].assign(**columns), "The largest shares")
         output.footing(found)
@@ -58,21 +60,19 @@ def _show(found: Any, warnings: list[str], json: bool) -> None:
         output.warn(sentence)
 
 
-def _check_folder(folder: Path, inputs: list[Path | None]) -> None:
+def _table_files() -> list[str]:
     from jaxext.results import open_results
 
-    if folder.exists() and not folder.is_dir():
-        raise jx.InputError(f"--out names a folder for the tables, but {folder} is a file.")
-    folder.mkdir(parents=True, exist_ok=True)
-    for name in open_results.NAMES:
-        output.check_output(folder / f"{name}.csv", inputs)
+    return [f"{name}.csv" for name in open_results.NAMES]
 
 
-def _write(found: Any, folder: Path) -> None:
+def _tables(found: Any, folder: Path | None) -> list[tuple[Path, Callable[[Path], None]]]:
     from jaxext.results import open_results
 
-    for name, table in open_results.tables(found).items():
-        output.write_csv(table, folder / f"{name}.csv")
+    if folder is None:
+        return []
+    each = zip(_table_files(), open_results.tables(found).values(), strict=True)
+    return [(folder / name, partial(output.write_csv, table)) for name, table in each]
 
 
 def loss(
@@ -84,10 +84,10 @@ def loss(
     year: int | None = None,
     warming: float | None = None,
     years: int | None = None,
-    out: Path | None = None,
-    hazard: Path | None = None,
-    report: Path | None = None,
-    save_fit: Path | None = None,
+    out: Annotated[Path | None, Writes(inside=_table_files)] = None,
+    hazard: Annotated[Path | None, Writes((".nc",))] = None,
+    report: PageFile = None,
+    save_fit: FitFile = None,
     resamples: int | None = None,
     reading: Reading = Reading(),
     model: Model = Model(),
@@ -127,16 +127,6 @@ def loss(
         The refits behind the intervals. Default: 40.
     """
     curves = {field: Path(x) for field, x in parsing.assignments(damage, "--damage").items()}
-    inputs = [*data, reading.sites, model.covariate, exposure, *curves.values()]
-    if out is not None:
-        _check_folder(out, inputs)
-    for path, endings, option in (
-        (hazard, [".nc"], "--hazard"),
-        (report, output.PAGE_ENDINGS, "--report"),
-        (save_fit, [], "--save-fit"),
-    ):
-        if path is not None:
-            output.check_output(path, inputs, endings, option)
     fields = jx.Event(above=dict.fromkeys(curves, 0)), None
     with asking.source(data, fields, reading, model, running, resamples) as source:
         found = jx.loss(
@@ -148,14 +138,15 @@ def loss(
             year=year,
             warming=warming,
             years=years,
-            hazard=hazard,
+            hazard=hazard is not None,
             seed=seed,
         )
-    saved = asking.is_saved(data)
-    output.deliver(
-        lambda: _show(found, [*found.warnings, *asking.doubts(found.fit, saved)], json),
-        (out, partial(_write, found)),
-        (save_fit, partial(fit_files.save, found.fit)),
-        (report, partial(output.write_page, found)),
-    )
+        saved = asking.is_saved(data)
+        output.deliver(
+            lambda: _show(found, [*found.warnings, *asking.doubts(found.fit, saved)], json),
+            *_tables(found, out),
+            (save_fit, partial(fit_files.save, found.fit)),
+            (hazard, partial(output.write_dataset, found.hazard)),
+            (report, partial(output.write_page, found, asking.placement(source))),
+        )
     return 0 if saved else fit_files.status(found.fit)

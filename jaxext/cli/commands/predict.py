@@ -5,6 +5,7 @@ from typing import Literal
 
 import jaxext as jx
 from jaxext.cli import fit_files, output, parsing
+from jaxext.cli.guard import DatasetFile
 from jaxext.cli.options import Saved, Seed
 
 
@@ -13,7 +14,7 @@ def predict(
     /,
     *,
     day: str,
-    out: Path,
+    out: DatasetFile,
     at: Path | None = None,
     grid: str | None = None,
     scale: Literal["uniform", "data"] = "uniform",
@@ -46,7 +47,6 @@ def predict(
     keep_draws
         Write the draws themselves instead.
     """
-    output.check_output(out, [fit, at], output.DATASET_ENDINGS)
     thresholds = {
         field: values[0]
         for field, values in parsing.numbers_by_name(above or (), "--above").items()

@@ -1,13 +1,19 @@
 """``jaxext report``."""
 
-from pathlib import Path
-
-import jaxext as jx
 from jaxext.cli import fit_files, output
-from jaxext.cli.options import Saved
+from jaxext.cli.guard import PageFile
+from jaxext.cli.options import Running, Saved
+from jaxext.files import check_not_input
 
 
-def report(fit: Saved, /, *, out: Path | None = None, skip_backtest: bool = False) -> None:
+def report(
+    fit: Saved,
+    /,
+    *,
+    out: PageFile = None,
+    skip_backtest: bool = False,
+    running: Running = Running(),
+) -> None:
     """Write a self-contained HTML page: the verdict, tables and figures.
 
     Parameters
@@ -18,6 +24,6 @@ def report(fit: Saved, /, *, out: Path | None = None, skip_backtest: bool = Fals
         Leave out the plot of held-out years, which takes as long as `validate`.
     """
     out = out or fit.with_suffix(".html")
-    output.check_output(out, [fit])
-    jx.report(fit_files.load(fit), out, backtest=not skip_backtest)
-    output.say(f"Wrote {out}.", error=True)
+    check_not_input(out, [fit], "The page")
+    with running.arguments() as where:
+        output.write_page(fit_files.load(fit), where | {"backtest": not skip_backtest}, out)

@@ -7,6 +7,7 @@ from typing import Any
 import jaxext as jx
 from jaxext.cli import asking, fit_files, output, parsing
 from jaxext.cli.asking import Source
+from jaxext.cli.guard import FigureFile, TableFile
 from jaxext.cli.options import Json, Model, Reading, Running, Seed
 
 _MOST_ROWS = 1000
@@ -61,8 +62,8 @@ def return_levels(
     warming: float | None = None,
     duration: int = 1,
     yearly: bool = False,
-    out: Path | None = None,
-    plot: Path | None = None,
+    out: TableFile = None,
+    plot: FigureFile = None,
     resamples: int | None = None,
     reading: Reading = Reading(),
     model: Model = Model(),
@@ -120,11 +121,6 @@ def return_levels(
         "sites": parsing.split(at, "--at", str),
     }
     event = jx.Event(above=dict.fromkeys(high + low, 0), sites=asked["sites"], weights=weights)
-    inputs = [*data, reading.sites, model.covariate, *asking.tables_of(event)]
-    if out is not None:
-        output.check_output(out, inputs, [".csv"])
-    if plot is not None:
-        output.check_output(plot, inputs, output.FIGURE_ENDINGS, "--plot")
     with asking.source(data, (event, None), reading, model, running, resamples) as source:
         found = jx.return_levels(
             **source,

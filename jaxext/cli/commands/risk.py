@@ -1,12 +1,12 @@
 """``jaxext risk``."""
 
 import math
-from pathlib import Path
 from typing import Any
 
 import jaxext as jx
 from jaxext.cli import asking, fit_files, output, parsing
 from jaxext.cli.asking import Source
+from jaxext.cli.guard import FitFile, PageFile
 from jaxext.cli.options import Json, Model, Reading, Running, Seed
 
 _MOST_ROWS = 60
@@ -130,8 +130,8 @@ def risk(
     given_at: str | None = None,
     given_share: float | None = None,
     given_weights: str | None = None,
-    out: Path | None = None,
-    report: Path | None = None,
+    out: FitFile = None,
+    report: PageFile = None,
     resamples: int | None = None,
     reading: Reading = Reading(),
     model: Model = Model(),
@@ -191,17 +191,6 @@ def risk(
     event = asking.event(above, below, at, share, weights=weights, on=on, grid=parsing.grid(grid))
     is_given = any(x is not None for x in (*condition, given_weights))
     given = asking.event(*condition, weights=given_weights) if is_given else None
-    inputs = [
-        *data,
-        reading.sites,
-        model.covariate,
-        *asking.tables_of(event),
-        *asking.tables_of(given),
-    ]
-    if out is not None:
-        output.check_output(out, inputs)
-    if report is not None:
-        output.check_output(report, inputs, output.PAGE_ENDINGS, "--report")
     with asking.source(data, (event, given), reading, model, running, resamples) as source:
         found = jx.risk(
             event=event,
@@ -213,12 +202,12 @@ def risk(
             seed=seed,
             **source,
         )
-    saved = asking.is_saved(data)
-    output.deliver(
-        lambda: _show(
-            found, [*found.warnings, *asking.doubts(found.fit, saved)], json, given is not None
-        ),
-        (out, lambda path: fit_files.save(found.fit, path)),
-        (report, lambda path: output.write_page(found, path)),
-    )
+        saved = asking.is_saved(data)
+        output.deliver(
+            lambda: _show(
+                found, [*found.warnings, *asking.doubts(found.fit, saved)], json, given is not None
+            ),
+            (out, lambda path: fit_files.save(found.fit, path)),
+            (report, lambda path: output.write_page(found, asking.placement(source), path)),
+        )
     return 0 if saved else fit_files.status(found.fit)

@@ -1,18 +1,17 @@
 """``jaxext select``."""
 
-from pathlib import Path
 from typing import Any
 
 import jaxext as jx
 from jaxext.cli import fit_files, output, parsing
+from jaxext.cli.guard import FitFile, TableFile
 from jaxext.cli.options import Data, Json, Model, Reading, Running, Sampling
-from jaxext.errors import InputError
 
 
 def select(
     *data: Data,
-    out: Path | None = None,
-    table: Path | None = None,
+    out: FitFile = None,
+    table: TableFile = None,
     grid: list[str] | None = None,
     threshold: float = 0.9,
     reading: Reading = Reading(),
@@ -34,10 +33,6 @@ def select(
     threshold
         The level at which chi is compared. Default: 0.9.
     """
-    if out and table and out.resolve() == table.resolve():
-        raise InputError(f"--out and --table are both {out}. Give each its own file.")
-    for path in filter(None, (out, table)):
-        output.check_output(path, [*data, reading.sites, model.covariate])
     settings: dict[str, Any] = (
         model.arguments()
         | sampling.arguments()

@@ -5,16 +5,16 @@ from typing import Literal
 
 import jaxext as jx
 from jaxext.cli import fit_files, output, parsing
+from jaxext.cli.guard import DatasetFile
 from jaxext.cli.options import Seed, keep_to
 from jaxext.errors import InputError
-from jaxext.spelling import USUAL_SCALE
 
 
 def simulate(
     fit: Path | None = None,
     /,
     *,
-    out: Path,
+    out: DatasetFile,
     days: int = 1,
     years: int | None = None,
     year: int | None = None,
@@ -22,7 +22,7 @@ def simulate(
     estimate_only: bool = False,
     at: Path | None = None,
     grid: str | None = None,
-    scale: Literal["uniform", "data"] = USUAL_SCALE,
+    scale: Literal["uniform", "data"] | None = None,
     param: list[str] | None = None,
     covariance: str = "exponential",
     fields: str | None = None,
@@ -62,7 +62,6 @@ def simulate(
     device
         cpu, gpu or gpu:1. Default: a GPU, if there is one.
     """
-    output.check_output(out, [fit, at], output.DATASET_ENDINGS)
     if fit is not None and (param or fields or covariance != "exponential"):
         raise InputError("Give either a fit, or --param with --covariance and --fields; not both.")
     keep_to(device)

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import jaxext as jx
 from jaxext.cli import output, parsing
+from jaxext.cli.guard import FigureFile, TableFile
 from jaxext.cli.options import Data, Json, Model, Reading, Running, Seed
 
 
@@ -52,8 +53,8 @@ def validate(
     *data: Data,
     held_out: str | None = None,
     leave_out: Literal["years", "stations"] = "years",
-    out: Path | None = None,
-    plot: Path | None = None,
+    out: TableFile = None,
+    plot: FigureFile = None,
     reading: Reading = Reading(),
     model: Model = Model(),
     running: Running = Running(),
@@ -73,12 +74,6 @@ def validate(
     plot
         A PNG, SVG or PDF file for plots of the table, and of simulated years beside the held-out ones.
     """
-    if out is not None:
-        output.check_output(out, [*data, reading.sites, model.covariate], [".csv"])
-    if plot is not None:
-        output.check_output(
-            plot, [*data, reading.sites, model.covariate], output.FIGURE_ENDINGS, "--plot"
-        )
     years = None if held_out is None else parsing.years(held_out, "--held-out")
     dataset = reading.read(data)
     with running.arguments() as where:

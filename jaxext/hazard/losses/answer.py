@@ -56,6 +56,7 @@ class Loss:
         window: the most time steps in an event.
         checks: the events a year beyond some losses, in the ``model`` and as ``observed``.
         warnings: where those disagree.
+        hazard: the weather of the simulated events over (time, site), if it was asked for.
         fit: the ``Fit`` that gave the answer, to save or to ask again.
     """
 
@@ -77,6 +78,7 @@ class Loss:
     model: str
     notes: list[str]
     warnings: list[str]
+    hazard: Any = dataclasses.field(default=None, repr=False)
     fit: Any = dataclasses.field(default=None, repr=False)
     portfolio: Any = dataclasses.field(default=None, repr=False)
 
@@ -93,9 +95,9 @@ def _checked(
     portfolio, per_year = simulation.portfolio, int(simulation.counted.sum())
     steps, _, past = portfolio.comparable
     judged, simulated = int(np.isfinite(steps).sum()), num_years * per_year
-    if not judged:
-        return pd.DataFrame(columns=checks.COLUMNS), Evidence.none()
     expected = _EXPECTED[_COMMONEST * judged / portfolio.window >= _EXPECTED]
+    if not len(expected):
+        return pd.DataFrame(columns=checks.COLUMNS), Evidence.none()
     ordered = np.append(np.sort(events.loss)[::-1], 0)
     losses = np.unique(ordered.take((expected * simulated / judged).astype(int), mode="clip"))[::-1]
     # Where losses tie, as at the whole value, the events with that loss count too.
@@ -240,6 +242,7 @@ def assess(
     record, beyond = portfolio.observed_years(per_year), _beyond(portfolio, totals)
     curve = _curve(periods, intervals, others[:, 1:], record)
     notes = [
+        *portfolio.tables,
         *_of_years(annual, asked, record),
         *_of_curves(portfolio, beyond),
         *portfolio.remarks(),

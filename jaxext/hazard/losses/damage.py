@@ -66,8 +66,7 @@ class Curves(NamedTuple):
         values = values if counted.all() else values[counted]
         shares = np.array([np.interp(values[..., i], *x) for i, x in enumerate(self.curves)])
         if len(shares) > 1:
-            whole = max(1, *(damage.max() for _, damage in self.curves))
-            shares *= whole / np.maximum(shares.sum(axis=0), whole)
+            shares /= np.maximum(shares.sum(axis=0), 1)
         beyond = [
             [share.sum(axis=0, where=side) @ self.value for side in (x < rows[0], x > rows[-1])]
             for share, x, (rows, _) in zip(

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +50,7 @@ class Portfolio:
     Attributes:
         exposure: a row for each thing that is exposed, with its ``value`` and its ``place`` among them.
         window: the steps in an event.
+        tables: sentences on what the exposure and the curves held.
     """
 
     description: str
@@ -58,6 +59,7 @@ class Portfolio:
     damage: Damage
     months: list[int] | None
     window: int
+    tables: Sequence[str] = ()
 
     @property
     def record(self) -> Record:

@@ -41,7 +41,7 @@ class ChangeFitter:
     def _cycle(self, line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The seasonal mean of each cell, and its precision."""
         days = self.days
-        found = cycle.fit(days, line, self.seen, np.ones(len(line)), False, _EFFICIENCY)
+        found = cycle.fit(days, line, self.seen, np.ones(len(line)), _EFFICIENCY)
         mean, log_variance = (days.design @ x[cycle.TERMS] for x in found)
         return mean[days.part], self.seen * np.exp(-log_variance)[days.part]
 

@@ -36,12 +36,10 @@ class Days(NamedTuple):
     Attributes:
         part: the number of each day's group.
         design: (groups, terms), the mean harmonics of each group.
-        years: each day's time, in years since 2000.
     """
 
     part: np.ndarray
     design: np.ndarray
-    years: np.ndarray
 
     @classmethod
     def of(cls, design: np.ndarray) -> "Days":
@@ -51,7 +49,7 @@ class Days(NamedTuple):
             np.floor(years % 1 * _PARTS), return_inverse=True, return_counts=True
         )
         sums = np.array([np.bincount(part, column) for column in design.T[TERMS]])
-        return cls(part, (sums / sizes).T, years)
+        return cls(part, (sums / sizes).T)
 
     def totals(self, weights: np.ndarray) -> scipy.sparse.csc_array:
         """The matrix (groups, n) that takes values (n, sites) to their weighted sum in each group."""
@@ -60,8 +58,6 @@ class Days(NamedTuple):
     def standardise(self, values: np.ndarray, found: Cycle) -> np.ndarray:
         """The residuals of values (n, sites)."""
         residuals = values - (self.design @ found.mean[TERMS])[self.part]
-        if found.mean[1].any():
-            residuals -= self.years[:, None] * found.mean[1]
         residuals *= np.exp(-self.design @ found.log_variance[TERMS] / 2)[self.part]
         return residuals
 
@@ -116,7 +112,6 @@ def fit(
     values: np.ndarray,
     seen: np.ndarray,
     weights: np.ndarray,
-    trend: bool,
     efficiency: float,
 ) -> Cycle:
     """Weighted regressions of values (n, sites), which are 0 where they were not ``seen``.
@@ -124,7 +119,6 @@ def fit(
     Args:
         seen: 1 or 0 for each value.
         weights: one for each day.
-        trend: add one straight line for all sites, as fits and checkpoints of earlier releases have it.
         efficiency: the share of an independent value that one day is worth.
     """
     x, totals = days.design, days.totals(weights)
@@ -142,23 +136,13 @@ def fit(
     def variance_about(mean: np.ndarray) -> np.ndarray:
         return np.maximum(weights @ squares_about(mean) / total, 1e-24 * level**2 + 1e-200)
 
-    slope, middle = 0.0, days.years.mean()
-    if trend:
-        # Only the part of time that a site's own cycle cannot mimic tells of the trend.
-        elapsed = (days.years - middle)[:, None] * seen
-        in_time = x.T @ (totals @ elapsed)
-        rest = elapsed - (x @ solve(gram, precision, in_time))[days.part] * seen
-        lever = weights[:, None] * rest / variance_about(solve(gram, precision, moments))
-        slope = float((lever * (values - level)).sum() / max((lever * elapsed).sum(), 1e-300))
-        values, moments = values - slope * elapsed, moments - slope * in_time
-
     spread = np.sqrt(variance_about(own := solve(gram, precision, moments)))
     shared = network(own / spread, count.sum(axis=0)) * spread
     mean = solve(gram, precision, moments + precision[:, None] * shared)
     log_variance = _log_variance(days, squares_about(mean) / spread**2, weights, count, efficiency)
-    mean[0] += level - slope * middle
+    mean[0] += level
     log_variance[0] += 2 * np.log(spread)
-    return Cycle(np.insert(mean, 1, slope, axis=0), np.insert(log_variance, 1, 0.0, axis=0))
+    return Cycle(np.insert(mean, 1, 0.0, axis=0), np.insert(log_variance, 1, 0.0, axis=0))
 
 
 def extend(

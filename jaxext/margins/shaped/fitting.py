@@ -45,18 +45,14 @@ class FieldFitter:
         values: np.ndarray,
         times: np.ndarray,
         bounds: Bounds,
-        trend: bool,
         forcing: Forcing | None,
         levels: Levels,
         edge: np.ndarray | None = None,
     ) -> None:
-        """With the ``edge`` (2, sites) of atoms, the values at them are blank.
-
-        A ``trend`` is the one straight line of older fits. Any other change follows a ``forcing``.
-        """
+        """With the ``edge`` (2, sites) of atoms, the values at them are blank."""
         self.levels, self.forcing = levels, forcing
         self.step, self.censored = rounding.lattice(values).step, edge is not None
-        self.link, self.trend = make_link(values, bounds, self.step, edge), trend
+        self.link = make_link(values, bounds, self.step, edge)
         self.seen, self.design = ~np.isnan(values), seasons.design(times, cycle.NUM_TERMS)
         self.knot = np.round(self.design[:, 1] * KNOTS).astype(int) % KNOTS
         if time_step(times) is YEARLY:
@@ -93,7 +89,7 @@ class FieldFitter:
     def _residuals(
         self, line: np.ndarray, weights: np.ndarray, efficiency: float
     ) -> tuple[cycle.Cycle, np.ndarray]:
-        found = cycle.fit(self.days, line, self.ones, weights, self.trend, efficiency)
+        found = cycle.fit(self.days, line, self.ones, weights, efficiency)
         return found, self.days.standardise(line, found)
 
     def _steps(self, line: np.ndarray) -> np.ndarray:
@@ -116,7 +112,7 @@ class FieldFitter:
         widening = np.log1p(np.minimum(self.design.any(axis=0).sum() / independent, 0.5))
         known = quantiles.information(self.knot, self.seen, efficiency, spatial**2)
         # At the turn of a season, a site's histogram of coarsely rounded values is a comb.
-        steps = self._steps(found.mean[0] + found.mean[1] * self.design[:, 1].mean())
+        steps = self._steps(found.mean[0])
         trust = np.exp(-2 * np.nan_to_num(steps**2 / np.exp(found.log_variance[0])))
         return efficiency, known._replace(site_season=trust * known.site_season), widening
 

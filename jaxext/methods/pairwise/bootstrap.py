@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxext.errors import InputError, whole
+from jaxext.limits import MOST
 from jaxext.margins import resamples
 from jaxext.margins.protocol import Margin
 from jaxext.margins.resamples import Resample, Resamples
 from jaxext.messages import show_time
 from jaxext.methods import lbfgs, memory_needs
-from jaxext.methods.identity import resumed_plan
 from jaxext.methods.pairwise.correlations import Correlations
 from jaxext.methods.pairwise.likelihood import Target
 from jaxext.methods.pairwise.season import SeasonFitter
@@ -138,13 +138,19 @@ def _gaussian(study: Study, plan: Plan, each: Resamples, count: int, workers: Wo
 _BY_DEPENDENCE = {"factor": _factor, "gaussian": _gaussian}
 
 
+def refit_count(stated: int | None) -> int:
+    """The number of bootstrap refits, checked."""
+    count = resamples.COUNT if stated is None else stated
+    return whole("The number of bootstrap refits", count, _LEAST_REFITS, MOST["resamples"])
+
+
 def fit_seasons(
     study: Study, plan: Plan, num_refits: int | None, seed: int, where: Placement
 ) -> Fit:
     """The fit with a dependence for each season of the plan, whose draws are bootstrap refits."""
-    count = whole("The number of bootstrap refits", num_refits or resamples.COUNT, _LEAST_REFITS)
+    count = refit_count(num_refits)
     settings = Settings(method="pairwise", num_samples=count, seed=seed)
-    plan, each = resumed_plan(plan, where.checkpoint), Resamples(study.record, seed, {})
+    each = Resamples(study.record, seed, {})
     need = memory_needs.counting(study.record.scores, count)
     owner = {**settings, "event or months": plan}
     with where.workers(study, owner, need, host_bound=True) as workers:

@@ -9,7 +9,6 @@ from jaxext.methods.posterior import starts
 from jaxext.methods.posterior.warm_up import warm_up
 from jaxext.runtime import jobs
 from jaxext.runtime.background import Chore, meanwhile
-from jaxext.runtime.checkpoint import Checkpoint
 from jaxext.runtime.workers import Workers
 from jaxext.samplers import batches
 from jaxext.samplers.outlook import Outlook
@@ -40,18 +39,12 @@ def _advance(problem: Problem, run: Run, stop: int, schedule: Schedule, workers:
     return Run(run.chains | moved, batches.join([run.trace, kept]), stop)
 
 
-def _with_tuning(run: Run, checkpoint: Checkpoint) -> Run:
-    """Stored chains, whole. Up to format 3 their own file held all of them."""
-    if "key" in run.chains:
-        return run
-    return run._replace(chains=checkpoint.require("tuning") | run.chains)
-
-
 def _ready(problem: Problem, schedule: Schedule, workers: Workers, run: Run | None) -> Run:
     """Chains that are past their warm-up: the checkpoint's if it is further on than ``run``."""
     saved = workers.checkpoint.load("chains")
     if saved and (run is None or saved["iteration"] > run.iteration):
-        return _with_tuning(Run.from_arrays(saved), workers.checkpoint)
+        moved = Run.from_arrays(saved)
+        return moved._replace(chains=workers.checkpoint.require("tuning") | moved.chains)
     if run is not None:
         return run
     return warm_up(problem, schedule, workers, starts.first_chains(problem, schedule, workers))

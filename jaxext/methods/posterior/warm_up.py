@@ -17,26 +17,14 @@ def _apart(problem: Problem, workers: Workers, chains: Chains, num_warmup: int) 
     return merge(workers.complete("warm-up", paper.warm_up, problem, parts))
 
 
-def _from_older_checkpoint(workers: Workers, chains: Chains) -> Chains:
-    """The chains, moved to where a checkpoint of format 1 or 2 left them in their warm-up."""
-    parts = split(chains, workers.vectorise)
-    positions = [
-        {name: (stored or new)[name] for name in ("theta", "levels")}
-        for stored, new in zip(workers.stored("warm-up", len(parts)), parts, strict=True)
-    ]
-    return chains | merge(positions)
-
-
 def _pooled(problem: Problem, workers: Workers, chains: Chains, num_warmup: int) -> Chains:
-    chains, probes = _from_older_checkpoint(workers, chains), []
-    factor_probes = np.zeros((1, 1, 1))
+    probes, factor_probes = [], np.zeros((1, 1, 1))
     for task in warmup.tasks(num_warmup, len(chains["theta"])):
         stage, anchor = f"warm-up window {task.number + 1}", warmup.anchor(chains)
         parts = [(batch, task, anchor) for batch in split(chains, workers.vectorise)]
         found = workers.complete(stage, window.observe, problem, parts)
-        # A job that an older release began has none of these.
         for each in found:
-            factor_probes = factor_probes + each.pop("factor_probes", np.zeros(1)).sum(axis=0)
+            factor_probes = factor_probes + each.pop("factor_probes").sum(axis=0)
         seen = records.from_arrays(window.no_evidence(chains), merge(found))
         if task.probes:
             probes.append(seen.probes.sum(axis=0))

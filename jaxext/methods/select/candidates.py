@@ -53,8 +53,7 @@ class Candidates(NamedTuple):
 
     def rows(self, data: Observations, workers: Workers) -> list[Row]:
         """Each candidate's estimates, chi error and log-likelihood."""
-        begun_on_all = any(workers.stored("screening", len(self.priors)))
-        if data.scores.shape[-1] > _LONG_RECORD and not begun_on_all:
+        if data.scores.shape[-1] > _LONG_RECORD:
             ends = self._from_a_sample(data, workers)
         else:
             arguments = [(prior, self.seed) for prior in self.priors]

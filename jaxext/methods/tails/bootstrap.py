@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxext.analysis.tail_dependence import check_thresholds
 from jaxext.errors import whole
+from jaxext.limits import MOST
 from jaxext.methods import lbfgs, memory_needs
 from jaxext.methods.placement import Placement
 from jaxext.methods.tails import least_squares
@@ -31,7 +32,10 @@ def match_tails(
     """The fit whose estimate matches chi best, and whose draws are bootstrap refits."""
     levels = check_thresholds(_THRESHOLDS if thresholds is None else thresholds).tolist()
     count = whole(
-        "The number of bootstrap refits", num_refits or _NUM_REFITS, least_squares.MIN_REFITS
+        "The number of bootstrap refits",
+        num_refits or _NUM_REFITS,
+        least_squares.MIN_REFITS,
+        MOST["resamples"],
     )
     settings = Settings(method="tails", thresholds=levels, num_samples=count, seed=seed)
     prior = study.sampler_prior("tails")

@@ -1,5 +1,6 @@
 """Dimensions beyond those of the times and the sites, such as ensemble members or levels."""
 
+import functools
 from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
@@ -12,6 +13,22 @@ from jaxext.readers.netcdf import variables
 from jaxext.readers.options import Options
 from jaxext.readers.tables import columns
 from jaxext.stations.names import clean
+
+# Older ERA5 files hold the final values (1) and the preliminary ones of the last months (5) along this.
+_VERSIONS = "expver"
+
+
+def of_values(variable: xr.DataArray) -> dict[Hashable, int]:
+    """The sizes of a variable once it is :func:`joined`."""
+    return {dim: size for dim, size in variable.sizes.items() if dim != _VERSIONS}
+
+
+def joined(values: xr.Variable) -> xr.Variable:
+    """The values of the first version that has each."""
+    if _VERSIONS not in values.dims:
+        return values
+    each = (values.isel({_VERSIONS: i}) for i in range(values.sizes[_VERSIONS]))
+    return functools.reduce(xr.Variable.fillna, each)
 
 
 def _labels(dataset: xr.Dataset, dim: Hashable) -> list[str]:
@@ -39,7 +56,7 @@ def _further(
     dataset: xr.Dataset, name: str, roles: dict[str, str], grid: Sequence[Hashable] | None
 ) -> list[Hashable]:
     """A variable's dimensions that are neither the times' nor the sites'."""
-    rest = [x for x in dataset[name].dims if x not in dataset[roles["time"]].dims]
+    rest = [x for x in of_values(dataset[name]) if x not in dataset[roles["time"]].dims]
     listed = grid or [d for x in ("site", "lon", "x") if x in roles for d in dataset[roles[x]].dims]
     lone = "site" not in roles and any(
         not dataset[roles[x]].ndim for x in ("lon", "x") if x in roles
@@ -67,7 +84,7 @@ def fields(
         for name, dims in further.items()
         if (left := [x for x in dims if x not in single])
     }
-    rank = {x: dataset[x].ndim - len(deep.get(x, ())) for x in further}
+    rank = {x: len(of_values(dataset[x])) - len(deep.get(x, ())) for x in further}
     usable = [x for x in further if x not in deep and rank[x] == max(rank.values())]
     asked = [v for f in options.fields or () if (v := columns.match(f, list(deep), source))]
     for name in (asked or ([] if usable else sorted(deep, key=rank.__getitem__)[::-1]))[:1]:

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from jaxext.readers.sources import stem
 from jaxext.readers.tables import columns, numbers
 from jaxext.stations.dataset import MAX_CELLS
 from jaxext.stations.names import clean
+from jaxext.stations.time_step import several_a_day
 
 
 def read_file(name: str, raw: bytes, options: Options) -> Content:
@@ -101,29 +103,36 @@ def _series(
     options: Options,
 ) -> Iterator[Series]:
     """Those of the wanted variables, given each value's place among the ``names`` of the sites."""
-    shape, axis = dict(dataset[next(iter(wanted.values()))].sizes), dataset[time]
+    shape, axis = dimensions.of_values(dataset[next(iter(wanted.values()))]), dataset[time]
     times, known = time_axis.read(name, dataset, time, options)
+    ends_steps = not time_axis.has_bounds(dataset, time) and several_a_day(
+        np.unique(times.distinct)
+    )
     site = owners.astype(np.int32).set_dims(shape).to_numpy().ravel()
     steps = xr.Variable(axis.dims, np.arange(axis.size, dtype=np.int32).reshape(axis.shape))
     step = steps.set_dims(shape).to_numpy().ravel()
     real = known[step] & (site >= 0) & (site < len(names))
     may_lack = axis.ndim > 1 or len(shape) == 1 or options.drop_impossible_dates
     for field, variable in wanted.items():
-        if set(dataset[variable].dims) != set(shape):
+        if set(dimensions.of_values(dataset[variable])) != set(shape):
             raise InputError(
                 f"In {name}, {variable} is not over {some(list(shape))}. Set --fields."
             )
-        value = values.checked(dataset, variable, name).transpose(*shape).to_numpy().ravel()
+        joined = dimensions.joined(values.checked(dataset, variable, name))
+        value = joined.transpose(*shape).to_numpy().ravel()
         if not may_lack and not np.isnan(value[~known[step]]).all():
             raise InputError(f"{name}: {field} has values at a time that is missing. Correct it.")
-        own = Labels(site, names), Times(times.codes[step], times.distinct, times.utc)
+        step_type, stamps = variables.step_type(dataset[variable]) if ends_steps else "", times
+        if step_type and options.time_zone:
+            stamps, _ = time_axis.read(name, dataset, time, replace(options, time_zone=None))
+        own = Labels(site, names), Times(stamps.codes[step], stamps.distinct, stamps.utc)
         value = numbers.blank_codes(value, f"{name}, {field}", options)
         for i in np.flatnonzero(np.isinf(value) & real)[:1]:
             at = f"site {names[site[i]]}, time {show_time(own[1].each()[i])}"
             raise InputError(f"{name}: {field} is infinite at {at}.")
         unit = str(dataset[variable].attrs.get("units", ""))
         if real.any():
-            yield Series(name, field, *own, value, step + 1, unit).take(real)
+            yield Series(name, field, *own, value, step + 1, unit, step_type=step_type).take(real)
 
 
 def read(name: str, dataset: xr.Dataset, options: Options) -> Content:
@@ -154,7 +163,9 @@ def read(name: str, dataset: xr.Dataset, options: Options) -> Content:
         names = cells.frame["site"].to_numpy(object)
         series = _series(name, dataset, wanted, roles["time"], owners, names, options)
         return Content(grids.without_empty_cells(list(series)), cells, usable)
-    listed, owners = _owners(dataset, roles, list(dataset[next(iter(wanted.values()))].dims))
+    listed, owners = _owners(
+        dataset, roles, list(dimensions.of_values(dataset[next(iter(wanted.values()))]))
+    )
     names, located = _sites(name, dataset, roles, listed, options)
     series = _series(name, dataset, wanted, roles["time"], owners, names, options)
     return Content(list(series), located, usable)

@@ -79,16 +79,23 @@ def _are_labels(dataset: xr.Dataset, name: str) -> bool:
     )
 
 
+def has_bounds(dataset: xr.Dataset, name: str) -> bool:
+    """Whether the file says when each of a time variable's steps begins and ends."""
+    variable = dataset[name]
+    bounds = dataset.get(_setting(variable, "bounds"))
+    return (
+        bounds is not None
+        and set(variable.dims) < set(bounds.dims)
+        and bounds.size == 2 * variable.size
+    )
+
+
 def read(source: str, dataset: xr.Dataset, name: str, options: Options) -> tuple[Times, np.ndarray]:
     """The times of a variable's flattened cells, and which of those cells are more than padding."""
     variable = dataset[name]
     if (times := _dates(source, variable, variable, options)) is not None:
-        bounds = dataset.get(_setting(variable, "bounds"))
-        if (
-            bounds is not None
-            and set(variable.dims) < set(bounds.dims)
-            and bounds.size == 2 * variable.size
-        ):
+        if has_bounds(dataset, name):
+            bounds = dataset[_setting(variable, "bounds")]
             edges = _dates(source, bounds.transpose(*variable.dims, ...), variable, options)
             times = times if edges is None else _within(times, edges)
         return Times.of(np.where(known := ~np.isnat(times), times, times[np.argmax(known)])), known

@@ -19,6 +19,10 @@ _MARKS = {
     "site": "timeseries_id",
     "time": "time|T",
 }
+# The short names and units of ERA5's accumulations.
+_AMOUNTS = re.compile(
+    r"(tp|cp|lsp|sf|smlt|e|pev|ro|s?sro|ssrd?|strd?|s[sl]hf|fdir|tisr) (m|m of water equivalent|J m\*\*-2)"
+)
 _ELEVATIONS = ("surface_altitude", "altitude", "height_above_mean_sea_level")
 
 
@@ -39,6 +43,7 @@ def _time(variables: dict[str, xr.DataArray]) -> str | None:
         [k for k, x in variables.items() if _is_marked(x, _MARKS["time"])],
         [k for k in variables if k == "time"],
         [k for k, x in variables.items() if " since " in str(x.attrs.get("units"))],
+        [k for k in variables if k == "valid_time"],
     ):
         if along := [k for k in found if variables[k].ndim]:
             return max(along, key=lambda k: variables[k].size)
@@ -83,6 +88,14 @@ def elevation(dataset: xr.Dataset, dims: Collection[Hashable]) -> xr.Variable | 
             unit = "ft" if x.attrs.get("units") in ("ft", "feet") else named or "m"
             return xr.Variable(x.dims, units.in_metres(values.unpacked(dataset[name]), unit))
     return None
+
+
+def step_type(variable: xr.DataArray) -> str:
+    """GRIB's word for what a value is of the time before its stamp, such as "accum"; "" for an instant."""
+    stated = str(variable.attrs.get("GRIB_stepType", ""))
+    # ECMWF's older converter wrote no such word.
+    is_amount = _AMOUNTS.fullmatch(f"{variable.name} {variable.attrs.get('units')}")
+    return stated.replace("instant", "") if stated else "accum" if is_amount else ""
 
 
 def over_time(dataset: xr.Dataset, roles: dict[str, str]) -> list[str]:

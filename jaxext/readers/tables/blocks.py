@@ -226,7 +226,7 @@ def read(shape: Shape, raw: bytes, span: range, first: int, options: Options) ->
     reader = header.split(io.StringIO(opening.decode()), shape.separator)
     full = [[x.strip() for x in row[:width]] for row in reader if len(row) >= width]
     sample = pd.DataFrame([x for x in full if not rows.skipped(x, shape.names)], dtype=object)
-    shape = _sampled(shape, sample, options) if len(sample) else shape
+    shape = _sampled(shape, sample, options) if len(sample) and not options.as_written else shape
     pieces = list(_pieces(shape, raw, span, first))
     index = np.concatenate([piece.index.to_numpy(np.int32) for piece in pieces])
     parts = [[column for _, column in pieces.pop(0).items()] for _ in range(len(pieces))]

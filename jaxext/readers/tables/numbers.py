@@ -13,7 +13,7 @@ from jaxext.readers.parsed import Table
 
 _MISSING_WORDS = {"", "na", "n/a", "#n/a", "n.a.", "nan", "<na>", "null", "none", "missing", "m"}
 _MISSING_WORDS |= {".", "..", "-", "--", "---", "?", "\\n", "\u2013", "\u2014"}
-_MISSING_NUMBERS = (-999.0, -9999.0, -999.9, -9999.9, -99999.0)
+MISSING_NUMBERS = (-999.0, -9999.0, -999.9, -9999.9, -99999.0)
 _TRACES = {"t", "tr", "trace"}
 # 1,234 and 1.234 can each be read in two ways; any other use of a mark shows which it is.
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -45,7 +45,8 @@ def column(table: Table, name: str) -> pd.Series:
     return found
 
 
-def _text(cell: object) -> str:
+def as_text(cell: object) -> str:
+    """A cell of any type, without its padding."""
     if pd.isna(cell):
         return ""
     # A float is written so that it can be read in only one way.
@@ -54,7 +55,7 @@ def _text(cell: object) -> str:
 
 def _distinct(column: pd.Series) -> tuple[np.ndarray, list[str]]:
     codes, cells = pd.factorize(column, use_na_sentinel=False)
-    return codes, [_text(cell) for cell in cells]
+    return codes, [as_text(cell) for cell in cells]
 
 
 def marks(cells: Iterable[str]) -> set[str]:
@@ -67,7 +68,13 @@ def marks(cells: Iterable[str]) -> set[str]:
     return {found[0] for found in fitting if len(found) == 1}
 
 
-def _number(cell: str, mark: str) -> float:
+def is_doubtful(cell: str) -> bool:
+    """Whether a cell's one mark could be a decimal one or a thousands separator."""
+    return bool(_EITHER.fullmatch(cell))
+
+
+def number(cell: str, mark: str) -> float:
+    """A cell's value: by this decimal mark, or by the other if only that fits."""
     for option in (mark, ",."[mark == ","]):
         if _WITH_MARK[option].fullmatch(cell):
             return float(re.sub(rf"[^\deE+{option}-]", "", cell).replace(",", "."))
@@ -75,7 +82,7 @@ def _number(cell: str, mark: str) -> float:
 
 
 def _decimal_mark(table: Table, name: str, cells: list[str], options: Options) -> str:
-    doubtful = next((cell for cell in cells if _EITHER.fullmatch(cell)), None)
+    doubtful = next(filter(is_doubtful, cells), None)
     if options.decimal or doubtful is None:
         return options.decimal or "."
     found = marks(cells) or marks(map(str, pd.unique(table.cells.head(2000).to_numpy().ravel())))
@@ -107,7 +114,7 @@ def _from_text(table: Table, name: str, options: Options) -> np.ndarray:
     for i, cell in enumerate(cells):
         try:
             if cell.casefold() not in words:
-                parsed[i] = 0 if amounts and i in traces else _number(cell, mark)
+                parsed[i] = 0 if amounts and i in traces else number(cell, mark)
         except ValueError:
             raise InputError(
                 f"{table.where(table.cells.index[np.argmax(codes == i)])}: {name} is {cell[:40]!r}, "
@@ -133,7 +140,7 @@ def parse(table: Table, name: str, options: Options) -> np.ndarray:
 
 
 def blank_codes(
-    found: np.ndarray, source: str, options: Options, usual: Sequence[float] = _MISSING_NUMBERS
+    found: np.ndarray, source: str, options: Options, usual: Sequence[float] = MISSING_NUMBERS
 ) -> np.ndarray:
     """Replace the ``usual`` missing-value codes, and those declared, by NaN, and say how many."""
     declared = pd.to_numeric(pd.Series(list(options.missing_codes), dtype=object), errors="coerce")
@@ -155,7 +162,7 @@ def values(
     name: str,
     options: Options,
     field: str = "",
-    usual: Sequence[float] = _MISSING_NUMBERS,
+    usual: Sequence[float] = MISSING_NUMBERS,
 ) -> np.ndarray:
     """A column of a field, without its missing-value codes."""
     return blank_codes(

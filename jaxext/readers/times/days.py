@@ -1,5 +1,6 @@
 """From times of day to days: the date of a daily value, and daily values from hourly ones."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -19,13 +20,17 @@ COVERAGE = {"mean": 0.75, "max": 0.75, "min": 0.75, "sum": 1.0}
 _HOUR = 3600
 # The rows in a row over which repeated days are counted.
 _STRETCH = 40
+_DIRECTION = re.compile(
+    r".*(dir(?!ect(?!ion))|drct|richtung|azimuth|bearing).*|(m?wd|dd?(vec)?)([\d_].*)?", re.I
+)
+_ANGLE = re.compile(r"(deg(rees?)?|°|º)([ _]?(true|t))?", re.I)
 
 
 def _floor(times: np.ndarray) -> np.ndarray:
     return times.astype("M8[D]").astype("M8[s]")
 
 
-def _rows(parts: Sequence[Series]) -> tuple[pd.DataFrame, np.ndarray]:
+def as_rows(parts: Sequence[Series]) -> tuple[pd.DataFrame, np.ndarray]:
     """Several series as one frame, and the names of its numbered sites."""
     names = pd.Index(np.concatenate([x.site.distinct for x in parts])).unique()
     frames = (
@@ -46,7 +51,7 @@ def _several_a_day(series: Sequence[Series]) -> bool:
         return False
     fields = ([x for x in series if x.field == field] for field in {x.field for x in series})
     for parts in fields:
-        stamps = _rows(parts)[0].drop_duplicates(["site", "time"]).sort_values(["site", "time"])
+        stamps = as_rows(parts)[0].drop_duplicates(["site", "time"]).sort_values(["site", "time"])
         again = stamps.duplicated(["site", "day"])
         # One gauge, or the last few years, may be all that is read more often.
         if again.mean() > 0.2 or again.rolling(_STRETCH).mean().max() > 0.4:
@@ -68,7 +73,7 @@ def _dates(part: Series, zoned: bool) -> Times:
     else:
         midnights = signed.max() >= 0 and np.ptp(signed) <= 2 * _HOUR
     if midnights:
-        stamps = _rows([part])[0].drop_duplicates(["site", "time"])
+        stamps = as_rows([part])[0].drop_duplicates(["site", "time"])
         plain = not stamps.duplicated(["site", "day"]).any()
         otherwise = "; or UTC, to keep the dates as written" if plain else ""
         warn(
@@ -85,8 +90,27 @@ def _dates(part: Series, zoned: bool) -> Times:
     return times.renamed(days)
 
 
+def _is_direction(part: Series, values: pd.Series) -> bool:
+    """By its name; or by bare degrees that span more of the circle than any temperature does."""
+    in_degrees = bool(_ANGLE.fullmatch(part.units.strip()))
+    if _DIRECTION.fullmatch(part.field):
+        return in_degrees or not part.units
+    return in_degrees and values.max() - values.min() > 200
+
+
+def _circular_means(rows: pd.DataFrame, field: str) -> pd.Series:
+    """The direction of each day's mean unit vector, from 0 to 360 degrees."""
+    if (largest := rows["value"].abs().max()) > 360:
+        raise InputError(
+            f"{field} is a direction, but reaches {largest:g}. If that is a code, give --missing-code."
+        )
+    angle, by_day = np.radians(rows["value"]), [rows["site"], rows["day"]]
+    east, north = (f(angle).groupby(by_day).mean() for f in (np.sin, np.cos))
+    return np.degrees(np.arctan2(east, north)).round(9) % 360
+
+
 def _aggregate(parts: Sequence[Series], statistic: str, least: float) -> Series:
-    (rows, names), field = _rows(parts), parts[0].field
+    (rows, names), field = as_rows(parts), parts[0].field
     rows = rows.drop_duplicates().sort_values(["site", "time"])
     seen = rows.dropna()
     # A clock that is put back repeats one hour a year.
@@ -102,6 +126,8 @@ def _aggregate(parts: Sequence[Series], statistic: str, least: float) -> Series:
     by_day = [stamps["site"], stamps["day"]]
     expected = (1 / usual).round().fillna(1).clip(lower=1).groupby(by_day).first()
     found = rows.groupby(["site", "day"])["value"].agg([statistic, "count"])
+    if statistic == "mean" and _is_direction(parts[0], rows["value"]):
+        found["mean"] = _circular_means(rows, field)
     enough = found["count"] >= np.maximum(least * expected - 1e-9, 1)
     if partial := int((~enough & (found["count"] > 0)).sum()):
         warn(

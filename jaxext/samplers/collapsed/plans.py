@@ -48,11 +48,6 @@ class Position(NamedTuple):
         return cls._make(chains[name] for name in cls._fields)
 
 
-def _unscaled_factors(c: int, p: int, n: int) -> Chains:
-    shapes = (c, 2 * p, n), (c, 2, p, n), (c, 2, n)
-    return {name: np.zeros(shape) for name, shape in zip(_FACTOR_MAP, shapes, strict=True)}
-
-
 def new_chains(problem: Problem, keys: np.ndarray, theta: np.ndarray) -> Chains:
     """Untuned chains at ``theta`` (chains, k), with all levels at 0."""
     (c, k), (p, _, n) = theta.shape, problem.data.scores.shape
@@ -68,7 +63,10 @@ def new_chains(problem: Problem, keys: np.ndarray, theta: np.ndarray) -> Chains:
         "reference": np.zeros((c, k)),
         **{name: np.zeros((c, p, n)) for name in ("levels", "centre", "pivot")},
         **{name: np.zeros((c, k, p, n)) for name in ("shift", "stretch")},
-        **_unscaled_factors(c, p, n),
+        "pull": np.zeros((c, 2 * p, n)),
+        "gain": np.zeros((c, 2, p, n)),
+        "typical_shared": np.zeros((c, 2, n)),
+        "turn": np.full(c, LONG_TRAJECTORY),
     }
 
 
@@ -82,11 +80,7 @@ def for_device(problem: Problem) -> tuple[Problem | Blocked, int]:
 
 
 def placed(problem: Problem, chains: Chains) -> Chains:
-    """The chains with their tuning on the device, which spares each of many runs a copy.
-
-    Older stored chains have no map of the factors, and get one that changes nothing.
-    """
-    chains = _unscaled_factors(*chains["levels"].shape) | chains
+    """The chains with their tuning on the device, which spares each of many runs a copy."""
     length, where = for_device(problem)[1], problem.data.scores.sharding
     with jax.enable_x64(True):
         return chains | {
@@ -123,9 +117,9 @@ def prepare(problem: Problem) -> None:
 def full_sweeps(chains: Chains, first: int, length: int) -> Plan:
     """The plan of whole sweeps, with the level steps that suit what the chains have learned.
 
-    Once warm-up has chosen an integration time, chains store it as "turn". Older stored chains have none.
+    Their "turn" is the integration time, which the end of warm-up chooses.
     """
     learned = _SHARP_STEPS if chains["interweave"].any() else _USUAL_STEPS
     steps = learned if chains["archive"].any() else _FIRST_STEPS
-    time = float(np.max(chains.get("turn", LONG_TRAJECTORY)))
+    time = float(np.max(chains["turn"]))
     return Plan(first, length, LANGEVIN_STEPS, *steps, integration_time=time)

@@ -1,6 +1,8 @@
 """How ``third/`` was written. It runs only in a checkout of ef18191, with ``tests/`` copied in:
 
-python -m tests.releases.write_third
+    python -m tests.releases.write
+
+That commit has the scripts that wrote ``first/`` and ``second/``.
 """
 
 import contextlib
