@@ -6,7 +6,7 @@ The source is the repository's root, so that the site holds the notebooks, and a
 project = "jaxext"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "docs/index"
-include_patterns = ["docs/*", "notebooks/*"]
+include_patterns = ["docs/*", "notebooks/*", "CHANGELOG.md"]
 exclude_patterns = [".*", "build"]
 html_extra_path = ["site"]
 html_css_files = ["tutorials.css"]

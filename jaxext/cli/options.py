@@ -152,6 +152,7 @@ class Model:
         Let the margins change with time, along a line that may bend in a long record.
     covariate
         A file with a value for each year, such as global temperature, for the margins to follow instead.
+        FILE:COLUMN names its column.
     smoothing
         The years in the window that smooths the covariate, or 1 for none. Default: 15.
     bounds

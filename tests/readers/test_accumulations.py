@@ -17,7 +17,7 @@ ACCUMULATED = {"units": "m", "GRIB_stepType": "accum"}
 
 
 def grid(values, attrs=ACCUMULATED, name="tp"):
-    axes = {"valid_time": STAMPS, "latitude": [45.5, 45.6], "longitude": [7.0, 7.1]}
+    axes = {"valid_time": STAMPS, "latitude": [45.5, 45.6], "longitude": [7.1, 7.2]}
     return xr.Dataset({name: (tuple(axes), values.reshape(-1, 2, 2), attrs)}, axes)
 
 

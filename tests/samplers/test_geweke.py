@@ -72,7 +72,8 @@ def collapsed_chain(problem, rng):
         chain[name] = size * rng.normal(size=chain[name].shape)
     chain |= {"root": np.stack([0.5 * np.eye(k)] * 2), "level_root": 3 * chain["level_root"]}
     chain["level_root"][1, 0] = 0.3
-    template, plan = kernel.State(**jax.device_put(chain)), kernel.Plan(0, 1, 2, 1, 1, 1)
+    state = kernel.State._make(chain[name] for name in kernel.State._fields)
+    template, plan = jax.device_put(state), kernel.Plan(0, 1, 2, 1, 1, 1)
 
     def begin(theta, r):
         return theta, factors.sums(field_betas(problem.prior.constrain(theta)), r)

@@ -103,8 +103,10 @@ def loss(
     ----------
     exposure
         A table with a value, and a site or coordinates. Places need no station; give their elevation.
+        FILE:COLUMN names another column of values.
     damage
         FIELD=FILE, a curve with the columns intensity and damage, a share of the value. Repeatable.
+        FIELD=FILE:INTENSITY,DAMAGE names other columns.
     periods
         In years, separated by commas. Default: 2,10,50,100,200.
     window
