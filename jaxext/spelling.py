@@ -11,7 +11,7 @@ _ALIKE = (
     "margins method min-coverage missing months nugget only-sites out pick sampler scale share sheet "
     "sites start tail-share thin time-zone trend year yearly years estimate-only reverse pair-by-pair "
     "subset-factors weights on each-site exposure damage window hazard periods leave-out "
-    "covariate smoothing warming baseline leave-out-year"
+    "covariate smoothing warming baseline leave-out-year historic"
 )
 _ROLES = "site time lon lat x y hour variable value"
 _ARGUMENTS = {
@@ -28,7 +28,8 @@ _CHOICES = (
 )
 _FLAG = re.compile(
     rf"(?<![^\s(`])--(?P<flag>{'|'.join(_ARGUMENTS)})(?![\w-])"
-    rf"(?: (?P<choice>{_CHOICES})\b(?!=)| (?P<number>\d+)\b| (?P<name>[\w:]+)=(?P<value>[\w.+-]*\w))?"
+    rf"(?: (?P<choice>{_CHOICES})\b(?!=)| (?P<number>\d+(?:-\d+)?)\b"
+    r"| (?P<name>[\w:]+)=(?P<value>[\w.+-]*\w))?"
 )
 _COMMAND = re.compile(r"`jaxext (?P<verb>[a-z-]+)(?P<data> DATA)?(?: (?P<option>--[^`]*))?`")
 _on_command_line = False
@@ -50,7 +51,8 @@ def _argument(match: re.Match[str]) -> str:
     if match["choice"]:
         return f'`{name}="{match["choice"]}"`'
     if match["number"]:
-        return f"`{name}={match['number']}`"
+        number = match["number"]
+        return f"`{name}={tuple(map(int, number.split('-'))) if '-' in number else number}`"
     if match["name"]:
         return f'`{name}={{"{match["name"]}": {match["value"]}}}`'
     return f"`{name}`"

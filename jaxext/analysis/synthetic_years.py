@@ -104,7 +104,10 @@ def _plan(
     kept = maker.counted(model.months)
     if scale == "data":
         simulation.check_months(model, dates[kept])
-    for sentence in model.climate.remarks():
+    for sentence in (
+        *model.climate.remarks(),
+        *(model.margins.remarks() if scale == "data" else ()),
+    ):
         warn(sentence)
     draws, longest = np.array([ESTIMATE]), max(_LARGEST_POOL // len(dates), _SHORTEST_RUN)
     if uncertainty and len(locations) <= simulation.FEW_POINTS:

@@ -12,7 +12,7 @@ from cyclopts import Group, Parameter
 import jaxext as jx
 from jaxext.cli.compilation_cache import use_compilation_cache
 from jaxext.cli.guard import Writes
-from jaxext.cli.parsing import assignments, numbers_by_name, ranges, split
+from jaxext.cli.parsing import assignments, numbers_by_name, ranges, span, split
 from jaxext.errors import InputError
 from jaxext.imports import extra
 
@@ -180,7 +180,10 @@ class Model:
     cuts
         The levels between the cells of the pairwise likelihood. Default: 0.05,0.2,0.8,0.95.
     tail_share
-        The share of the values in each Pareto tail. Default: 0.07, or 0.1 unless margins are shaped.
+        The share of the values in each season's Pareto tails. Default: 0.07, or 0.1 unless margins are
+        shaped.
+    historic
+        FIRST-LAST, such as 1825-1984: years of which the record holds only the largest values.
     """
 
     margins: Literal["shaped", "seasonal", "ranks", "pooled", "uniform"] | None = None
@@ -201,11 +204,13 @@ class Model:
     dependence: Literal["factor", "gaussian"] = "factor"
     cuts: str | None = None
     tail_share: float | None = None
+    historic: str | None = None
 
     def arguments(self) -> dict[str, Any]:
         return dataclasses.asdict(self) | {
             "fix": numbers_by_name(self.fix or (), "--fix"),
             "bounds": ranges(self.bounds or (), "--bounds"),
+            "historic": span(self.historic, "--historic"),
             "cuts": split(self.cuts, "--cuts", float),
             "reverse": split(self.reverse, "--reverse", str),
         }

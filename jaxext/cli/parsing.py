@@ -16,6 +16,17 @@ def split(text: str | None, option: str, kind: Callable[[str], T]) -> list[T] | 
         raise InputError(f"{option} takes numbers separated by commas, not {text!r}.") from None
 
 
+def span(text: str | None, option: str) -> tuple[int, int] | None:
+    """FIRST-LAST, in years."""
+    if text is None:
+        return None
+    first, _, last = text.partition("-")
+    try:
+        return int(first), int(last)
+    except ValueError:
+        raise InputError(f"{option} takes two years, such as 1825-1984, not {text!r}.") from None
+
+
 def assignments(items: Sequence[str], option: str) -> dict[str, str]:
     """NAME=VALUE pairs."""
     pairs = [item.rpartition("=") for item in items]

@@ -238,39 +238,37 @@ def resampled(
     return rarity(interval.resampled(model, own.question, own.trial, evaluate, workers))
 
 
-def _widened(ends: np.ndarray, level: np.ndarray, others: np.ndarray, blocks: float) -> np.ndarray:
-    """The ends (years, 2) with the spread of the resamples' own levels (resamples, years) on each side.
-
-    An error of interpolation moves a level by so many degrees, which the scale of rates would distort.
-    """
-    signs = np.array([-1, 1])
-    sides = np.sqrt(2 * (((others - level)[..., None] * signs).clip(min=0) ** 2).mean(axis=0))
-    reach = stdtrit(min(max(blocks, 2), len(others) / 2), 0.975) * sides
+def _widened(ends: np.ndarray, level: np.ndarray, errors: np.ndarray, blocks: float) -> np.ndarray:
+    """The ends (years, 2) with the spread of the resamples' errors (resamples, years) on each side."""
+    signs, blocks = np.array([-1, 1]), max(blocks, 2)
+    sides = np.sqrt(2 * ((errors[..., None] * signs).clip(min=0) ** 2).mean(axis=0))
+    # Random weights understate a variance by (blocks - 1) / (blocks + 1).
+    sides *= np.sqrt((blocks + 1) / (blocks - 1))
+    reach = stdtrit(min(blocks, len(errors) / 2), 0.975) * sides
     return level[:, None] + signs * np.hypot(reach, ends - level[:, None])
 
 
 def band(
     model: FittedModel, own: Ladder, years: np.ndarray, checked: Checks, x: np.ndarray
 ) -> np.ndarray:
-    """The ends (years, 2) of the intervals, made as those of a risk are, from the resamples' harshness."""
-    wanted, numbers, rates = own.needed(years), np.arange(len(own.x)), own.resampled_rates(x)
-    # Each resample's level, as the rate that the estimate gives it.
-    resampled_places = np.array([place(x, wanted) for x in rates])
-    others = ndtr(-np.interp(resampled_places, numbers, _rarities(own.rates)))
-    if checked.interpolated:
-        others = np.tile(wanted, (len(others), 1))
-    places = place(own.rates, wanted)
-    errors, doubts = (np.interp(places, numbers, x) for x in (own.noise, own.doubts))
+    """The ends (years, 2) of the intervals, from the resamples' harshness.
+
+    The resamples' levels are compared as they are. As rates they would lie worlds apart under a dam.
+    """
+    wanted, numbers = own.needed(years), np.arange(len(own.x))
+    places = np.array([place(rates, wanted) for rates in (own.rates, *own.resampled_rates(x))])
+    errors, doubts = (np.interp(places[0], numbers, x) for x in (own.noise, own.doubts))
     blocks, ends = resampling.effective_count(model.record.blocks), []
     for i, x in enumerate(own.step_rarity(wanted)):
         unsure = checked.doubt(x, of_spells=True) | Doubt(doubts[i])
         estimate = Estimate(wanted[i], wanted[i] * errors[i])
-        ends.append(interval.around(estimate, others[:, i], blocks, unsure))
-    found = np.sort(own.levels(np.array(ends))[0])
-    if not checked.interpolated:
-        return found
-    levels = np.interp(np.vstack([places, resampled_places]), numbers, own.values[0])
-    c = own.question.events[0].conditions[0]
-    low, high, _ = own.question.observed.record.bounds[c.field]
-    found = _widened(found, levels[0], levels[1:], blocks)
-    return found.clip(low, high) if c.by_site is None else found
+        ends.append(interval.around(estimate, np.full(len(places), wanted[i]), blocks, unsure))
+    # No milder threshold has more spells than this, so an end goes no lower.
+    most = 0.99 * own.rates.max()
+    levels = np.interp(places, numbers, own.values[0])
+    # Resamples of interpolated margins are centred where they are meant to be.
+    centre = levels[0] if checked.interpolated else np.median(levels[1:], axis=0)
+    found = _widened(
+        np.sort(own.levels(np.minimum(ends, most))[0]), levels[0], levels[1:] - centre, blocks
+    )
+    return found.clip(*np.sort(own.values[0, [0, -1]]))

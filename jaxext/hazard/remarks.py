@@ -91,6 +91,7 @@ def unsuited(
         advice = _ONE_STEP
     if reasons:
         yield f"This fit does not suit the question well: {'; '.join(reasons)}. {spelled(advice)}"
+    yield from model.margins.remarks()
 
 
 def extrapolation(

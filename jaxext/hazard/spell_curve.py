@@ -3,7 +3,7 @@
 The years say how many of some ever harsher versions of the event each step passes. For each version
 they give the share of steps that end so many in a row, and the number of spells that those steps make.
 Beyond the harshest version that has enough spells, the probit of that share goes on along a straight
-line, and spells keep their length. So the curve has no jump.
+line. The length of spells follows the few that are left, and then stays. So the curve has no jump.
 """
 
 from collections.abc import Sequence
@@ -19,6 +19,8 @@ _ENOUGH = (15, 80)
 # The line's slope is that over this much of the probit, which is about a tenfold change in rarity.
 _SLOPE_OVER = 0.8
 _SLOPES = (0.3, 8.0)
+# Beyond the last resolved version, the length at a milder one counts as this many spells.
+_MILDER_SPELLS = 4.0
 # A spell is never commoner than one of these shorter durations, whose lines might otherwise cross its own.
 _SHORTER = 32
 
@@ -80,7 +82,7 @@ class Line(NamedTuple):
     Attributes:
         x: their harshness, on a scale like that of normal scores.
         z: the rarity of a step that ends so many in a row, among the ``possible`` ones.
-        log_steps: the logarithm of the number of such steps in a spell.
+        log_steps: (2, versions), any harshness, and the logarithm of the number of such steps in a spell.
         spells: how many spells the last of them has.
     """
 
@@ -96,7 +98,7 @@ class Line(NamedTuple):
         """From one duration of a :func:`tally`. The slope is found, unless one is given."""
         possible, (steps, spells) = counts[0, 0], counts[:, 1:]
         if not spells.any():
-            return cls(np.zeros(1), np.zeros(1), np.zeros(1), 1.0, 0.0, 0.0)
+            return cls(np.zeros(1), np.zeros(1), np.zeros((2, 1)), 1.0, 0.0, 0.0)
         enough = min(float(np.clip(num_years / 4, *_ENOUGH)), spells.max())
         last = np.flatnonzero(spells >= enough)[-1]
         # The curve ends between two versions, where there are just enough spells.
@@ -106,6 +108,7 @@ class Line(NamedTuple):
             -np.log(enough), -np.log(some[last : last + 2]), [0, 1][: len(some) - last]
         )
         places = np.append(np.arange(last + 1), last + beyond)
+        harsher = np.column_stack([x, *counts[:, 1:]])[(spells > 0) & (np.arange(len(x)) > last)]
         x, z, log_steps = (
             np.interp(places, np.arange(len(x)), values)
             for values in (x, rarity(steps / possible), np.log(steps / some))
@@ -114,7 +117,20 @@ class Line(NamedTuple):
             milder = max(z[-1] - _SLOPE_OVER, z[0])
             run = x[-1] - np.interp(milder, z, x)
             slope = float(np.clip((z[-1] - milder) / run, *_SLOPES)) if run > 0 else 1.0
-        return cls(x, z, log_steps, slope, possible / num_years, enough)
+        line = cls(x, z, np.array([x, log_steps]), slope, possible / num_years, enough)
+        for own in harsher:
+            line = line._with_length(*own)
+        return line
+
+    def _with_length(self, x: float, steps: float, spells: float) -> "Line":
+        """With the length of a harsher version's spells, which never makes those commoner."""
+        before, log_length = self.log_steps[:, -1]
+        if x <= before:
+            return self
+        found = (steps + _MILDER_SPELLS * np.exp(log_length)) / (spells + _MILDER_SPELLS)
+        milder, own = np.log(self.share(np.array([before, x])) + 1e-300)
+        found = np.clip(np.log(found), log_length - 0.7 * (milder - own), log_length)
+        return self._replace(log_steps=np.column_stack([self.log_steps, [x, found]]))
 
     def beyond(self, x: np.ndarray) -> np.ndarray:
         """How far some versions lie past the last that is resolved."""
@@ -128,7 +144,7 @@ class Line(NamedTuple):
 
     def steps(self, x: np.ndarray) -> np.ndarray:
         """The mean number of such steps in a spell."""
-        return np.exp(np.interp(x, self.x, self.log_steps))
+        return np.exp(np.interp(x, *self.log_steps))
 
 
 class SpellCurve(NamedTuple):

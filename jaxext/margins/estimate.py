@@ -1,6 +1,7 @@
 """Choosing the kind of margins and the bounds, and fitting them."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from jaxext.stations import atoms
 from jaxext.stations.calendar import dated
 from jaxext.stations.checks import MIN_VALUES
 from jaxext.stations.dataset import cube
+from jaxext.stations.historic import Historic
 
 _MOST_OF_A_YEAR = np.timedelta64(270, "D")
 _SERIES = ("site", "field")
@@ -71,7 +73,7 @@ def _shaped(recipe: Recipe, fitted: Coefficients) -> dict[str, Any]:
     residuals = [field.residuals(values[..., i], times) for i, field in enumerate(fields)]
     return {
         **{name: ((*axes, *_SERIES), fitted[name]) for name, axes in shaped.AXES.items()},
-        "xi": (("knot", "tail", "field"), fitted["xi"]),
+        "xi": (("tail", *_SERIES), fitted["xi"]),
         "residual": (("time", *_SERIES), np.stack(residuals, axis=-1)),
         "score": (("time", *_SERIES), rank(normal_scores(fields, values, times), recipe.kind)),
         "level": ("level", arrays["level"]),
@@ -119,6 +121,22 @@ def _check_tail_share(share: float | None, kind: Kind) -> None:
         )
 
 
+def _checked_historic(
+    historic: Historic, data: xr.Dataset, kind: Kind, ends: Sequence[limits.Bounds]
+) -> Historic:
+    """Those of the data's sites and fields."""
+    if not kind.shaped:
+        raise InputError(f"--historic goes with shaped margins, but these are {kind.name}.")
+    peaks = historic.peaks.reindex(site=data["site"].to_numpy(), field=list(data.data_vars))
+    for field, bounds in zip(data.data_vars, ends, strict=True):
+        if (highest := float(peaks.sel(field=field).fillna(-np.inf).max())) >= bounds.high:
+            raise InputError(
+                f"A historic peak of {field} is {highest:g}, but its range is {bounds.explained}. "
+                "Give a wider one with --bounds."
+            )
+    return historic._replace(peaks=peaks)
+
+
 class Trend(NamedTuple):
     """How margins should change from year to year.
 
@@ -151,6 +169,7 @@ def estimate(
     bounds: limits.Stated | None,
     tail_share: float | None,
     censor: bool,
+    historic: Historic | None = None,
 ) -> Margins:
     """As ``fit_margins``. Unless ``censor``, the values at an atom are ties like any others."""
     times, values = data["time"].to_numpy(), cube(data)
@@ -173,7 +192,9 @@ def estimate(
         field = list(data.data_vars)[empty.argmax()]
         raise InputError(f"No site has enough values of {field}. Leave it out of --fields.")
     forcing = trend.forcing(times, kind)
-    recipe = Recipe(values, times, kind, trend.is_wanted, ends, atom, edge, tail_share, forcing)
+    historic = historic and _checked_historic(historic, data, kind, ends)
+    more = tail_share, forcing, historic
+    recipe = Recipe(values, times, kind, trend.is_wanted, ends, atom, edge, *more)
     fitted = recipe.fit(np.ones(len(times)))
     if kind.shaped:
         variables = _shaped(recipe, fitted)
@@ -181,6 +202,8 @@ def estimate(
         variables = {name: ((axis, *_SERIES), fitted[name]) for name, axis in series.AXES.items()}
     steps = np.transpose([rounding.lattice(inner[..., i]) for i in numbers]) * kind.in_units
     variables |= {k: ("field", x) for k, x in zip(rounding.NAMES, steps, strict=True)}
+    if historic:
+        variables["historic"] = historic.stored()
     variables["bounds"] = ("field", "tail"), [(x.low, x.high) for x in ends]
     variables["bounds_source"] = "field", [x.source for x in ends]
     coords = {
@@ -208,4 +231,4 @@ def refitted(own: Margins, data: xr.Dataset, trend: Trend | None = None) -> Marg
     trend = trend or Trend(own.trend, covariate)
     bounds = {str(x): own.bounds[str(x)][:2] for x in data.data_vars}
     with warnings.catch_warnings(action="ignore", category=DataWarning):
-        return estimate(data, own.kind, trend, bounds, own.tail_share, censor=True)
+        return estimate(data, own.kind, trend, bounds, own.tail_share, True, own.historic)

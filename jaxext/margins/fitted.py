@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
@@ -20,6 +21,7 @@ from jaxext.margins.scores import rank
 from jaxext.messages import some, warn
 from jaxext.stations.calendar import dated, month_of, months_held, year_of
 from jaxext.stations.dataset import cube
+from jaxext.stations.historic import Historic
 from jaxext.stations.time_step import YEARLY, time_step
 
 
@@ -29,15 +31,16 @@ class Margins:
 
     A value is standardised by the seasonal mean and standard deviation of its date. The score of that
     residual follows the record in the middle, and generalised Pareto tails outside. With shaped margins,
-    both change with the time of year. A field with an atom, such as rain, has a mass there, and that
-    margin for its other values.
+    both change with the time of year, and the far tails are those of the whole year. A field with an
+    atom, such as rain, has a mass there, and that margin for its other values.
 
     Attributes:
         dataset: the coefficients, the record's own ``residual`` and ``score``, and the tails' ``xi``.
             Shaped margins hold a table of each residual's ``quantile``; the others hold the tails'
             ``threshold``, ``probability`` and ``scale``. Where there is an ``atom``, ``atom_logit``
             has the coefficients of its mass, and ``atom_months`` the months that lie wholly at it.
-            The last terms of those coefficients are the slopes on any ``forcing``.
+            The last terms of those coefficients are the slopes on any ``forcing``. ``historic`` has
+            any peaks from before the record.
     """
 
     dataset: xr.Dataset
@@ -66,6 +69,24 @@ class Margins:
     def forcing(self) -> Forcing | None:
         """What that change follows. Seasonal margins have none, but a straight line in their mean."""
         return Forcing.within(self.dataset)
+
+    @property
+    def historic(self) -> Historic | None:
+        """The peaks from before the record that the far tails take in, if any."""
+        return Historic.within(self.dataset)
+
+    def remarks(self) -> Iterator[str]:
+        """What every answer in the data's units should say of them."""
+        if self.dataset.attrs.get("tails_by_season"):
+            yield (
+                "This fit's margins extrapolate each season by itself, which can make rare values far "
+                "too large. Fitting again from the data would mend them."
+            )
+        if found := self.historic:
+            yield (
+                f"The far tails take {int(found.peaks.count())} historic peaks as the largest of "
+                f"{found.first} to {found.last}. The record's own counts leave them out."
+            )
 
     @functools.cached_property
     def bounds(self) -> dict[str, Bounds]:
@@ -134,7 +155,7 @@ class Margins:
         none = np.full((2, *scores.shape[1:]), np.nan)
         atom, edge = settled.get("atom", none), settled.get("atom_edge", none)
         bounds = list(self.bounds.values())
-        more = self.tail_share, self.forcing
+        more = self.tail_share, self.forcing, self.historic
         recipe = Recipe(values, times, self.traits, self.trend, bounds, atom, edge, *more)
         return Record(recipe, scores, self.by_field, settled)
 

@@ -16,9 +16,10 @@ from jaxext.margins.protocol import Margin
 from jaxext.margins.series import PlainField
 from jaxext.margins.shaped import field as shaped
 from jaxext.margins.shaped.field import ShapedField
-from jaxext.margins.shaped.fitting import FieldFitter
+from jaxext.margins.shaped.fitting import FieldFitter, Peaks
 from jaxext.margins.shaped.quantiles import Levels
 from jaxext.stations import atoms, resampling
+from jaxext.stations.historic import Historic
 
 # Variables of ``Margins.dataset``, by name.
 Coefficients = dict[str, np.ndarray]
@@ -34,6 +35,7 @@ class Recipe:
         atom: (2, d, p), each series' low and high atom, or NaN for none.
         edge: the same for where the other values begin.
         tail_share: the share of values in each Pareto tail, or None for the kind's own.
+        historic: peaks from before the record, for the same sites and fields.
     """
 
     values: np.ndarray
@@ -45,6 +47,7 @@ class Recipe:
     edge: np.ndarray
     tail_share: float | None
     forcing: Forcing | None = None
+    historic: Historic | None = None
 
     @functools.cached_property
     def sides(self) -> np.ndarray:
@@ -61,17 +64,28 @@ class Recipe:
         """Those at which shaped margins are tabulated."""
         return Levels.for_share(self.tail_share)
 
+    def _peaks(self, field: int) -> Peaks | None:
+        if self.historic is None:
+            return None
+        peaks, first, last = self.historic
+        values = peaks.to_numpy()[..., field]
+        return None if np.isnan(values).all() else Peaks(values, last - first + 1)
+
     @functools.cached_property
     def _fitters(self) -> list[FieldFitter]:
         fitters = []
         for i, bounds in enumerate(self.bounds):
             edge = None if np.isnan(self.edge[..., i]).all() else self.edge[..., i]
             values = np.ascontiguousarray(self.continuous[..., i])
-            fitters.append(FieldFitter(values, self.times, bounds, self.forcing, self.levels, edge))
+            fitters.append(
+                FieldFitter(
+                    values, self.times, bounds, self.forcing, self.levels, edge, self._peaks(i)
+                )
+            )
         return fitters
 
-    def _shaped(self, weights: np.ndarray) -> Coefficients:
-        fields, shapes = zip(*(fitter.fit(weights) for fitter in self._fitters), strict=True)
+    def _shaped(self, weights: np.ndarray, rng: np.random.Generator | None) -> Coefficients:
+        fields, shapes = zip(*(fitter.fit(weights, rng) for fitter in self._fitters), strict=True)
         found = {name: np.stack([getattr(x, name) for x in fields], -1) for name in shaped.AXES}
         return found | {"xi": np.stack(shapes, -1)}
 
@@ -80,9 +94,12 @@ class Recipe:
         values, times = self.continuous[days], self.times[days]
         return series.fit_all(values, times, self.kind, self.trend, self.tail_share)
 
-    def fit(self, weights: np.ndarray) -> Coefficients:
-        """The margins' coefficients, had the days these weights."""
-        found = self._shaped(weights) if self.kind.shaped else self._plain(weights)
+    def fit(self, weights: np.ndarray, rng: np.random.Generator | None = None) -> Coefficients:
+        """The margins' coefficients, had the days these weights.
+
+        A resample also draws the centres of the far tails' priors, by ``rng``.
+        """
+        found = self._shaped(weights, rng) if self.kind.shaped else self._plain(weights)
         if not np.isnan(self.atom).all():
             weight = weights[:, None, None] * ~np.isnan(self.values)
             each = [

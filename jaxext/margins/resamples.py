@@ -42,9 +42,10 @@ class Resample(NamedTuple):
         record = self.record
         if self.kept is not None:
             return record.assemble(self.kept), {}
-        found = record.recipe.fit(self.weights)
+        found = record.recipe.fit(self.weights, np.random.default_rng([self.seed, 16, self.number]))
         if not record.kind.shaped:
             return record.assemble(found), {}
+        del found["xi"]
         # Rounded now, the table gives the same answers before and after it is saved.
         found["quantile"] = found["quantile"].astype(np.float32)
         return record.assemble(found), found if record.values[0].size <= _MOST_SERIES else {}

@@ -41,6 +41,7 @@ def fit(
     dependence: str = "factor",
     cuts: Sequence[float] | None = None,
     tail_share: float | None = None,
+    historic: tuple[int, int] | None = None,
     method: str | None = None,
     thresholds: Sequence[float] | None = None,
     sampler: str = "collapsed",
@@ -78,6 +79,7 @@ def fit(
         dependence: "factor", the paper's copula; or "gaussian", a baseline with the record's correlations.
         cuts: the levels between the cells of the pairwise method; by default 0.05, 0.2, 0.8 and 0.95.
         tail_share: the share of the values in each Pareto tail of the margins; see ``fit_margins``.
+        historic: years of which the data hold only the largest values; see ``fit_margins``.
         method: "posterior"; "tails", to match chi; or "pairwise", a likelihood of the tails for each
             season, as ``risk`` uses. The last two are bootstrapped. By default the posterior, or
             pairwise where one value holds a fifth of a series, as zero does of rain, and with
@@ -124,6 +126,7 @@ def fit(
         dependence=dependence,
         cuts=cuts,
         tail_share=tail_share,
+        historic=historic,
         pairwise=None if (method, sampler) == (None, "collapsed") else method == "pairwise",
     )
     if method is None:

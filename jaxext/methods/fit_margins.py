@@ -9,6 +9,7 @@ from jaxext.margins.bounds import Stated
 from jaxext.margins.estimate import Trend, estimate
 from jaxext.margins.fitted import Margins
 from jaxext.readers.covariate import read_covariate
+from jaxext.stations.historic import split
 
 
 def stated_trend(trend: bool, covariate: Any, smoothing: int | None) -> Trend:
@@ -27,6 +28,7 @@ def fit_margins(
     smoothing: int | None = None,
     bounds: Stated | None = None,
     tail_share: float | None = None,
+    historic: tuple[int, int] | None = None,
 ) -> Margins:
     """Fit margins to data from ``read``. An atom, such as rain's zeros, gets a mass of its own.
 
@@ -41,9 +43,10 @@ def fit_margins(
         smoothing: the years in the window that smooths the covariate; 15 by default, and 1 for none.
         bounds: ``(low, high)`` by field, with None for an open end. Other fields get theirs from
             their units, name or values, except with seasonal margins.
-        tail_share: the share of the values in each Pareto tail, from 0.01 to 0.25. By default 0.07 for
-            shaped margins, and 0.1 for the others.
+        tail_share: the share of the values in each season's Pareto tails, from 0.01 to 0.25. By default
+            0.07 for shaped margins, and 0.1 for the others.
+        historic: the first and the last of some years of which the data hold only the largest values. The
+            far tails take the rest of those years as lower.
     """
-    return estimate(
-        data, kind, stated_trend(trend, covariate, smoothing), bounds, tail_share, censor=True
-    )
+    change, (gauged, peaks) = stated_trend(trend, covariate, smoothing), split(data, historic)
+    return estimate(gauged, kind, change, bounds, tail_share, True, peaks)

@@ -30,12 +30,14 @@ def identity(study: Study) -> dict[str, Any]:
     places, model, priors = sites.coordinates(study.data), study.model, study.model.priors
     bounds = {f: list(x[:2]) for f, x in study.margins.bounds.items() if x.source == "--bounds"}
     values = study.margins.forcing and study.margins.forcing.covariate
+    peaks = study.margins.historic
     return {
         "bounds": bounds or None,
         "data": [study.fields, digest(study.record.values, study.record.times, places)],
         "margins": [study.margins.kind, study.margins.trend],
         "covariate": None if values is None else digest([f"{x:.9g}" for x in values]),
         "tail share": study.margins.tail_share,
+        "--historic": peaks and [peaks.first, peaks.last, digest(peaks.peaks.to_numpy())],
         "cuts": model.cuts,
         "dependence": None if model.dependence == "factor" else model.dependence,
         "--reverse": "chosen" if model.reverse is None else list(model.reverse) or None,

@@ -21,6 +21,7 @@ from jaxext.readers.read import read
 from jaxext.results.study import DEPENDENCES, ModelChoice, Study
 from jaxext.stations import checks, sites, ties
 from jaxext.stations.dataset import cube, field_names
+from jaxext.stations.historic import split
 from jaxext.stations.time_step import time_step
 
 # Each further cut adds cells, and time with their square. Cells beyond the last level would be empty.
@@ -114,6 +115,7 @@ def prepare(
     dependence: str = "factor",
     cuts: Sequence[float] | None = None,
     tail_share: float | None = None,
+    historic: tuple[int, int] | None = None,
     pairwise: bool | None = False,
 ) -> Study:
     """Check the data and the model once, and fit the margins. The arguments are those of ``fit``.
@@ -140,7 +142,7 @@ def prepare(
         {k: x for k, x in stated.items() if x}, pairwise is not False
     )
     change = stated_trend(trend, covariate, smoothing)
-    data = _as_dataset(data, coords, fields)
+    data, peaks = split(_as_dataset(data, coords, fields), historic)
     seen = ~np.isnan(cube(data))
     keep = (
         (seen | ~seen.any(axis=0)).all(axis=(1, 2)) if missing == "drop" else seen.any(axis=(1, 2))
@@ -157,7 +159,7 @@ def prepare(
         raise InputError(next(checks.obstacles(data)))
     for concern in checks.concerns(data):
         warn(concern)
-    fitted = estimate(data, margins, change, bounds, tail_share, censor)
+    fitted = estimate(data, margins, change, bounds, tail_share, censor, peaks)
     usable = fitted.dataset["score"].notnull().any("time").sum("site")
     if usable.min() < 1:
         raise InputError(

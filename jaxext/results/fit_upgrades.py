@@ -82,6 +82,18 @@ def _straight_trend(groups: Groups) -> Groups:
     return found
 
 
+def _tails_by_season(groups: Groups) -> Groups:
+    """Shaped margins keep their tails, and are marked. Their resamples' shapes move in beside their own."""
+    margins, resampled = groups["margins"], groups.get("resampled_margins")
+    if margins.attrs["kind"] != "shaped":
+        return {}
+    found = {"margins": margins.assign_attrs(tails_by_season=1)}
+    if resampled is not None:
+        found["margins"]["resampled_xi"] = ("resample", *margins["xi"].dims), resampled["xi"].data
+        found["resampled_margins"] = resampled.drop_vars("xi")
+    return found
+
+
 def upgrade(groups: Groups) -> Groups:
     """The groups of a file of any version, by their names, as the present version has them."""
     root = groups[""]
@@ -95,4 +107,5 @@ def upgrade(groups: Groups) -> Groups:
     if "sampler_state" in groups:
         state = migrations.with_whole_tuning(_arrays(groups["sampler_state"]), "chains.")
         groups["sampler_state"] = unlabelled(state)
+    groups |= _tails_by_season(groups)
     return groups | _straight_trend(groups)

@@ -86,3 +86,14 @@ def absurd(series: np.ndarray, times: np.ndarray) -> np.ndarray:
         low, high = plausible_range(values)
         found |= (values < low) | (values > high)
     return found
+
+
+def tamed(series: np.ndarray) -> np.ndarray:
+    """With an absurd value blank if it recurs, and else brought in to just beyond the others."""
+    low, high = plausible_range(series)
+    if not (beyond := (series < low) | (series > high)).any():
+        return series
+    distinct, counts = np.unique(series[beyond], return_counts=True)
+    kept = np.unique(series[(series >= low) & (series <= high)])
+    found = series.clip(2 * kept[0] - kept[:4].max(), 2 * kept[-1] - kept[-4:].min())
+    return np.where(np.isin(series, distinct[counts >= _RECURRENCES]), np.nan, found)

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from jaxext.messages import show_time
-from jaxext.stations import checks, sites, ties
+from jaxext.stations import checks, historic, sites, ties
 from jaxext.stations.dataset import cube
 from jaxext.stations.time_step import time_step
 
@@ -60,6 +60,6 @@ def describe(data: xr.Dataset) -> Overview:
         fields=_fields(data),
         sites=sites.as_frame(data).assign(**heights, missing=missing.mean(axis=(0, 2))),
         cannot_fit=list(checks.obstacles(data)),
-        warnings=list(checks.concerns(data)),
+        warnings=[*historic.concerns(data), *checks.concerns(data)],
         ties=list(ties.found(data)),
     )

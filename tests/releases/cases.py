@@ -67,4 +67,6 @@ def additions(fit):
             arrays |= {f"{season}.departures.{k}": x.to_numpy() for k, x in own.departures.items()}
     for number, coefficients in fit.resampled_margins.items():
         arrays |= {f"resample.{number}.{k}": x for k, x in coefficients.items()}
+    for number, xi in enumerate(fit.margins.dataset.get("resampled_xi", ())):
+        arrays[f"resample.{number}.xi"] = xi.to_numpy()
     return arrays

@@ -127,7 +127,7 @@ def test_every_example_still_runs(page, folder):
         )
         folder["data"] = jx.read("stations.csv", ["tmax", "tmin"])
     if page in WITH_FIT:
-        folder["fit"] = jx.fit(folder["data"], trend=True)
+        folder["fit"] = jx.fit(folder["data"], trend=page != "tails")
         folder["fit"].save("fit.nc")
     for language, block in PAGES[page]:
         if language == "python":

@@ -8,16 +8,20 @@ import numpy as np
 from jaxext.margins import rounding, seasons
 from jaxext.margins.bounds import Bounds
 from jaxext.margins.forcing import Forcing
-from jaxext.margins.shaped import cycle, heavy_tails, quantiles, scarce_amounts
+from jaxext.margins.shaped import cycle, quantiles, scarce_amounts
 from jaxext.margins.shaped.change import Change, ChangeFitter
 from jaxext.margins.shaped.field import ShapedField
-from jaxext.margins.shaped.link import make_link
+from jaxext.margins.shaped.largest import Sample
+from jaxext.margins.shaped.link import Link, make_link
 from jaxext.margins.shaped.quantiles import KNOTS, MEDIAN, TAIL_START, Levels
+from jaxext.margins.shaped.whole_year import Seasons, Side, WholeYear
 from jaxext.stations import outliers
-from jaxext.stations.calendar import YEAR
-from jaxext.stations.time_step import YEARLY, time_step
+from jaxext.stations.calendar import YEAR, months_held
+from jaxext.stations.time_step import YEARLY, steps_per_year, time_step
 
 _KNOT_TIMES = np.datetime64("2000-01-01") + (np.arange(KNOTS) * YEAR / KNOTS).astype("m8[D]")
+# Extremes are of one episode within this many steps, or half as many days.
+_APART = 3
 
 
 def _correlations(residuals: np.ndarray, seen: np.ndarray) -> tuple[float, float]:
@@ -29,11 +33,28 @@ def _correlations(residuals: np.ndarray, seen: np.ndarray) -> tuple[float, float
     return float(np.clip(serial / variance, 0, 0.98)), float(np.clip(spatial / variance, 0, 1))
 
 
+def _unspoiled(values: np.ndarray, step: float, link: Link) -> np.ndarray:
+    """Values (n, sites) on the link's scale as they may have been before rounding, and none absurd."""
+    kept = np.array([outliers.tamed(x) for x in np.ascontiguousarray(values.T)])
+    # Multiples of the golden ratio fill a step evenly, whichever run of them is taken.
+    within, golden = np.empty_like(kept), np.arange(len(values)) * (5**0.5 - 1) / 2 % 1 - 0.5
+    np.put_along_axis(within, np.argsort(kept, kind="stable"), golden, 1)
+    room = np.minimum(step, 1.998 * np.minimum(kept.T - link.floor, link.ceiling - kept.T))
+    return link.forward(kept.T + room * within.T)
+
+
+class Peaks(NamedTuple):
+    """The largest ``values`` (k, sites) of so many ``years`` before the record, with NaN for none."""
+
+    values: np.ndarray
+    years: int
+
+
 class _Steady(NamedTuple):
-    """The values in the record's average climate: for the regressions, and for heavy tails."""
+    """The values in the record's average climate: for the regressions, and for the far tails."""
 
     line: np.ndarray
-    plausible: np.ndarray
+    extremes: np.ndarray
     change: Change
 
 
@@ -47,7 +68,8 @@ class FieldFitter:
         bounds: Bounds,
         forcing: Forcing | None,
         levels: Levels,
-        edge: np.ndarray | None = None,
+        edge: np.ndarray | None,
+        peaks: Peaks | None,
     ) -> None:
         """With the ``edge`` (2, sites) of atoms, the values at them are blank."""
         self.levels, self.forcing = levels, forcing
@@ -60,16 +82,16 @@ class FieldFitter:
             self.design[:, 2:], self.knot[:] = 0, 0
         self.days, self.ones = cycle.Days.of(self.design), 1.0 * self.seen
         self.line = np.where(self.seen, self.link.forward(values), 0.0)
-        self.plausible = self.line.copy()
+        extremes = _unspoiled(values, self.step, self.link)
+        self.sound, self.peaks = ~np.isnan(extremes), peaks
+        self.extremes = np.where(self.sound, extremes, 0.0)
+        self.apart = max(_APART, round(_APART / 2 / time_step(times).days))
+        self.years = self.seen.sum(axis=0) / steps_per_year(times, months_held(times))
         for j in np.flatnonzero(self.seen.any(axis=0)):
-            if not any(self.link.ends):
-                self.plausible[:, j] = self.line[:, j].clip(*outliers.plausible_range(values[:, j]))
             # An absurd value stays the most extreme, but must not drag the regression along.
             low, high = np.quantile(self.line[self.seen[:, j], j], [0.02, 0.98])
             reach = 2 * (high - low) or np.inf
             self.line[:, j] = np.clip(self.line[:, j], low - reach, high + reach) * self.seen[:, j]
-        if np.array_equal(self.plausible, self.line):
-            self.plausible = self.line
         scales = self.censored and self.link.ends == (True, False)
         self.change = forcing and ChangeFitter(
             self.line, self.ones, self.days, times, forcing, scales
@@ -77,10 +99,10 @@ class FieldFitter:
 
     def _steady(self, weights: np.ndarray) -> _Steady:
         if self.change is None:
-            return _Steady(self.line, self.plausible, Change(*np.zeros((2, 0, self.line.shape[1]))))
+            return _Steady(self.line, self.extremes, Change(*np.zeros((2, 0, self.line.shape[1]))))
         found = self.change.fit(weights)
-        line, is_same = self.change.removed(self.line, found), self.plausible is self.line
-        return _Steady(line, line if is_same else self.change.removed(self.plausible, found), found)
+        line, extremes = (self.change.removed(x, found) for x in (self.line, self.extremes))
+        return _Steady(line, extremes, found)
 
     @functools.cached_property
     def _whole(self) -> _Steady:
@@ -116,13 +138,6 @@ class FieldFitter:
         trust = np.exp(-2 * np.nan_to_num(steps**2 / np.exp(found.log_variance[0])))
         return efficiency, known._replace(site_season=trust * known.site_season), widening
 
-    def _tails(self, found: cycle.Cycle) -> quantiles.Tails:
-        below, above = self.link.ends
-        growth = np.zeros(2)
-        if below != above and self.censored:
-            growth[int(below)] = np.exp(np.median(found.log_variance[0, self.seen.any(axis=0)]) / 2)
-        return quantiles.Tails(growth, (below or above) & (growth == 0))
-
     def _unrounded(self, table: np.ndarray, found: cycle.Cycle) -> np.ndarray:
         """Sheppard's correction: rounding adds step^2 / 12 to the variance on each side of the median."""
         location, scale = seasons.location_scale(_KNOT_TIMES, *found)
@@ -139,56 +154,53 @@ class FieldFitter:
         line = scarce_amounts.borrowed(location + scale * table, count, self._known[0])
         return table if line is None else (line - location) / scale
 
-    def _pareto_tails(
-        self,
-        steady: _Steady,
-        found: cycle.Cycle,
-        table: quantiles.Table,
-        weights: np.ndarray,
-        sides: list[int],
-    ) -> dict[int, heavy_tails.Tail]:
-        """The lower (-1) and upper (1) tails as the excesses themselves have them."""
-        residuals = self.days.standardise(steady.plausible, found)
-        weight = weights[:, None] * self.ones
-        starts = {side: table.quantile[self.knot, MEDIAN + side * TAIL_START] for side in sides}
-        return {
-            side: heavy_tails.fit(
-                side * (residuals - start), weight, self.knot, self._known[1], self.levels.share
-            )
-            for side, start in starts.items()
-        }
-
-    def _light(
-        self, steady: _Steady, weights: np.ndarray
-    ) -> tuple[cycle.Cycle, np.ndarray, quantiles.Table]:
-        """The cycle, its residuals, and their quantiles from histograms alone."""
-        efficiency, known, _ = self._known
-        found, residuals = self._residuals(steady.line, weights, efficiency)
-        weight = weights[:, None] * self.ones
-        table = quantiles.fit(residuals, weight, self.knot, known, self._tails(found), self.levels)
-        return found, residuals, table
+    def _sample(
+        self, side: Side, steady: _Steady, weights: np.ndarray, rng: np.random.Generator | None
+    ) -> Sample:
+        found = Sample(side.sign * steady.extremes, weights[:, None] * self.sound, self.apart)
+        if self.peaks is None or side.sign < 0:
+            return found
+        peaks = self.link.forward(self.peaks.values)
+        weight = np.ones((len(peaks), 1)) if rng is None else rng.exponential(size=(len(peaks), 1))
+        return found.with_historic(peaks, weight, self.peaks.years / np.maximum(self.years, 1))
 
     @functools.cached_property
-    def _heavy_sides(self) -> list[int]:
-        """Which tails are heavy. The whole record decides that, for all its resamples."""
-        if any(self.link.ends):
-            return []
-        found, _, table = self._light(self._whole, weights := np.ones(len(self.seen)))
-        tails = self._pareto_tails(self._whole, found, table, weights, [-1, 1])
-        return [side for side, tail in tails.items() if tail.heavy]
+    def _tails(self) -> list[WholeYear]:
+        ones, sides = np.ones(len(self.seen)), (Side(-1, self.link), Side(1, self.link))
+        overlap = self._known[1].overlap
+        return [WholeYear(x, self._sample(x, self._whole, ones, None), overlap) for x in sides]
 
-    def fit(self, weights: np.ndarray) -> tuple[ShapedField, np.ndarray]:
-        """The margins, and the Pareto shapes (knots, lower and upper)."""
-        efficiency, _, widening = self._known
-        found, residuals, table = self._light(steady := self._steady(weights), weights)
-        if self._heavy_sides:
-            for side, tail in self._pareto_tails(
-                steady, found, table, weights, self._heavy_sides
-            ).items():
-                outwards = table.quantile[:, MEDIAN + side * TAIL_START :: side]
-                outwards[:, 1:] = outwards[:, :1] + side * tail.excesses(self.levels)
-                table.xi[:, int(side > 0)] = tail.shape
-        quantile = self._unrounded(table.quantile, found) if self.step else table.quantile
+    def _with_far_tails(
+        self,
+        table: np.ndarray,
+        found: cycle.Cycle,
+        steady: _Steady,
+        weights: np.ndarray,
+        rng: np.random.Generator | None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The table with the whole year's tails, and their shapes (lower and upper, sites)."""
+        location, scale = (x[:, None] for x in seasons.location_scale(_KNOT_TIMES, *found))
+        count = ((self.knot == np.arange(KNOTS)[:, None]) * weights) @ self.ones + 1e-200
+        own = Seasons(location + scale * table, self.levels.every, count / count.sum(axis=0))
+        shapes = []
+        for tail in self._tails:
+            own, shape = tail.apply(own, self._sample(tail.side, steady, weights, rng), rng)
+            shapes.append(shape)
+        return (own.quantile - location) / scale, np.array(shapes)
+
+    def fit(
+        self, weights: np.ndarray, rng: np.random.Generator | None
+    ) -> tuple[ShapedField, np.ndarray]:
+        """The margins, and the far tails' shapes (lower and upper, sites)."""
+        efficiency, known, widening = self._known
+        steady, weight = self._steady(weights), weights[:, None] * self.ones
+        found, residuals = self._residuals(steady.line, weights, efficiency)
+        quantile = quantiles.fit(
+            residuals, weight, self.knot, known, any(self.link.ends), self.levels
+        )
+        if self.step:
+            quantile = self._unrounded(quantile, found)
+        quantile, shapes = self._with_far_tails(quantile, found, steady, weights, rng)
         # A site's wet days are no sample of its neighbours' weather.
         if not self.censored and self.seen.sum(axis=0).min() < 0.9 * len(self.seen):
             found = cycle.extend(found, self.days, residuals, self.ones, weights, efficiency)
@@ -200,4 +212,4 @@ class FieldFitter:
             np.vstack(x) * present for x in zip(found, steady.change, strict=True)
         )
         arrays = self.link.floor, self.link.ceiling, mean, log_variance, quantile * present
-        return ShapedField(*arrays, self.levels.every, self.forcing), table.xi
+        return ShapedField(*arrays, self.levels.every, self.forcing), shapes * present

@@ -4,6 +4,7 @@ A Gaussian window over the year gives each site, and the network, a histogram at
 Each is summed up by the quantiles of its middle and the mean excess of its tails. The estimate starts
 from the network's whole year, and adds the season's, the site's and their joint departure, each as
 far as its data bear it out. The tails are generalised Pareto, with a shape that the sites share.
+They say when extremes come; ``whole_year`` then decides how large those are.
 """
 
 from typing import NamedTuple
@@ -30,20 +31,15 @@ _REACH = np.arcsinh(9 / 1.5)
 _EDGES = _CORE * np.sinh(np.linspace(-_REACH, _REACH, _BINS + 1))
 _EXCESSES = np.concatenate([[0], np.geomspace(0.05, 1e7, 400)])
 # The independent values at which a departure counts by half: a season's, a site's, and both.
-_SEASON = 15.0
-_SITE = 100.0
-_BOTH = 60.0
+_SEASON = 5.0
+_SITE = 300.0
+_BOTH = 200.0
 # The prior mean and standard deviation of the Pareto shape.
 _XI = -0.1
 _XI_PRIOR = 0.2
 # How far it differs between seasons, and between sites.
 _XI_SEASONS = 0.15
 _XI_SITES = 0.04
-# The tails of amounts beside an atom are heavier, and more alike between seasons.
-_XI_AMOUNTS = 0.1
-_XI_AMOUNT_SEASONS = 0.05
-# One absurd amount counts as no more than 20 times that at which the tail starts.
-_LARGEST_GROWTH = 3.0
 
 
 class Levels(NamedTuple):
@@ -78,25 +74,7 @@ class Information(NamedTuple):
     site: np.ndarray  # (sites,)
     season: np.ndarray  # (knots,)
     network: float
-
-
-class Tails(NamedTuple):
-    """On which scale the lower and the upper tail are Pareto.
-
-    Attributes:
-        growth: 0 for that of the residuals r, and else that of exp(growth r), which undoes a logarithm.
-        stretched: whether a bound was taken to infinity on that scale.
-    """
-
-    growth: np.ndarray
-    stretched: np.ndarray
-
-
-class Table(NamedTuple):
-    """Quantiles (knots, levels, sites), and the Pareto shape (knots, lower and upper)."""
-
-    quantile: np.ndarray
-    xi: np.ndarray
+    overlap: float
 
 
 def information(
@@ -109,8 +87,8 @@ def information(
         overlap: the share of its information that a site has in common with another.
     """
     count = np.array([seen[knot == k].sum(axis=0) for k in range(KNOTS)]) * efficiency
-    # 20 days for about 15 years of temperatures, and narrower as data grow, as for any smoother.
-    width = np.clip(20 * (max(count.sum(axis=0).max(), 1) / 1800) ** -0.2, 12, 40)
+    # 17 days for about 15 years of temperatures, and narrower as data grow, as for any smoother.
+    width = np.clip(17 * (max(count.sum(axis=0).max(), 1) / 1800) ** -0.2, 10, 34)
     gap = (np.arange(KNOTS)[:, None] - np.arange(KNOTS) + KNOTS / 2) % KNOTS - KNOTS / 2
     window = np.exp(-((gap * 365 / KNOTS / width) ** 2) / 2)
 
@@ -119,7 +97,7 @@ def information(
         return x.sum(axis=-1) / (1 + np.maximum(sites - 1, 0) * overlap)
 
     near, whole = window @ count, count.sum(axis=0)
-    return Information(window, near, whole, pooled(near), float(pooled(whole)))
+    return Information(window, near, whole, pooled(near), float(pooled(whole)), overlap)
 
 
 def _quantiles(cdf: np.ndarray, levels: np.ndarray) -> np.ndarray:
@@ -129,18 +107,14 @@ def _quantiles(cdf: np.ndarray, levels: np.ndarray) -> np.ndarray:
     return _EDGES[after - 1] + (levels - low) / (high - low) * (_EDGES[after] - _EDGES[after - 1])
 
 
-def _summarise(
-    histogram: np.ndarray, growth: np.ndarray, levels: Levels
-) -> tuple[np.ndarray, np.ndarray]:
+def _summarise(histogram: np.ndarray, levels: Levels) -> tuple[np.ndarray, np.ndarray]:
     """The middle's quantiles, then each tail's log mean excess; and each tail's shape."""
     total = np.cumsum(histogram + 1e-12, axis=-1)
     cdf = np.concatenate([np.zeros_like(total[..., :1]), total / total[..., -1:]], axis=-1)
     middle, means, shapes = _quantiles(cdf, ndtr(levels.middle)), [], []
     excesses = middle[..., :1] - _EDGES, _EDGES - middle[..., -1:]
-    for beyond, excess, rate in zip((cdf, 1 - cdf), excesses, growth, strict=True):
+    for beyond, excess in zip((cdf, 1 - cdf), excesses, strict=True):
         edges = np.maximum(excess, 0)
-        if rate:
-            edges = np.expm1(np.minimum(rate * edges, _LARGEST_GROWTH)) / rate
         survival, width = np.minimum(beyond / levels.share, 1), np.abs(np.diff(edges))
         a, b = survival[..., 1:], survival[..., :-1]
         # The mean excess, and that of the smaller of two: scale / (1 - xi) and scale / (2 - xi).
@@ -152,27 +126,24 @@ def _summarise(
 
 
 def _shape(
-    year: np.ndarray, season: np.ndarray, known: Information, amounts: np.ndarray, share: float
+    year: np.ndarray, season: np.ndarray, known: Information, share: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each knot's Pareto shapes (knots, 2) and their errors, under a normal hierarchy."""
     # k excesses give a variance of about 1 / k. They repeat each other half as much as all days do.
     on_year, on_season = 2 * share * known.network, 2 * share * known.season[:, None]
-    prior, seasons = np.where(
-        amounts, [[_XI_AMOUNTS], [_XI_AMOUNT_SEASONS]], [[_XI], [_XI_SEASONS]]
-    )
     precision = _XI_PRIOR**-2 + on_year
-    centre = prior + on_year / precision * (year - prior)
-    trust = on_season / (on_season + seasons**-2)
-    variance = (1 - trust) * seasons**2 + (1 - trust) ** 2 / precision + _XI_SITES**2
+    centre = _XI + on_year / precision * (year - _XI)
+    trust = on_season / (on_season + _XI_SEASONS**-2)
+    variance = (1 - trust) * _XI_SEASONS**2 + (1 - trust) ** 2 / precision + _XI_SITES**2
     return centre + trust * (season - centre), np.sqrt(variance)
 
 
 def _unit_excesses(
-    xi: np.ndarray, error: np.ndarray, stretched: np.ndarray, levels: Levels
+    xi: np.ndarray, error: np.ndarray, stretched: bool, levels: Levels
 ) -> np.ndarray:
     """(knots, 2, tail levels), in mean excesses."""
     # On a logarithmic scale a shape of 0 is a power law already.
-    survival = pareto.averaged_survival(_EXCESSES, xi, error, xi + 2 * error * ~stretched)
+    survival = pareto.averaged_survival(_EXCESSES, xi, error, xi + 2 * error * (not stretched))
     depth, wanted = -np.log(np.maximum(survival, 1e-300)), levels.depths
     return np.apply_along_axis(lambda x: np.interp(wanted, x, _EXCESSES), -1, depth)
 
@@ -182,17 +153,20 @@ def fit(
     weight: np.ndarray,
     knot: np.ndarray,
     known: Information,
-    tails: Tails,
+    stretched: bool,
     levels: Levels,
-) -> Table:
-    """From residuals and weights (n, sites)."""
+) -> np.ndarray:
+    """The quantiles (knots, levels, sites), from residuals and weights (n, sites).
+
+    They are ``stretched`` if a bound was taken to infinity.
+    """
     d = residuals.shape[1]
     position = (np.arcsinh(residuals / _CORE) + _REACH) * (_BINS / (2 * _REACH))
     cell = (knot[:, None] * d + np.arange(d)) * _BINS + np.clip(position, 0, _BINS - 1).astype(int)
     counts = np.bincount(cell.ravel(), weight.ravel(), KNOTS * d * _BINS).reshape(KNOTS, d, _BINS)
     near = np.tensordot(known.window, counts, 1)
     (year, year_xi), (season, season_xi), (site, _), (both, _) = (
-        _summarise(x, tails.growth, levels)
+        _summarise(x, levels)
         for x in (counts.sum(axis=(0, 1)), near.sum(axis=1), counts.sum(axis=0), near)
     )
 
@@ -208,10 +182,8 @@ def fit(
     gaps = np.maximum(np.diff(found[..., :-2]), 0.1 * np.diff(expected[..., :-2]))
     middle = np.concatenate([np.zeros_like(gaps[..., :1]), np.cumsum(gaps, axis=-1)], axis=-1)
     middle += (found[..., :-2] - middle).mean(axis=-1, keepdims=True)
-    xi, error = _shape(year_xi, season_xi, known, tails.growth > 0, levels.share)
-    unit_excesses = _unit_excesses(xi, error, tails.stretched, levels)
+    xi, error = _shape(year_xi, season_xi, known, levels.share)
+    unit_excesses = _unit_excesses(xi, error, stretched, levels)
     excess = np.exp(found[..., -2:, None]) * unit_excesses[:, None]
-    for tail in np.flatnonzero(tails.growth):
-        excess[:, :, tail] = np.log1p(tails.growth[tail] * excess[:, :, tail]) / tails.growth[tail]
     parts = middle[..., :1] - excess[:, :, 0, ::-1], middle, middle[..., -1:] + excess[:, :, 1]
-    return Table(np.concatenate(parts, axis=-1).transpose(0, 2, 1), xi)
+    return np.concatenate(parts, axis=-1).transpose(0, 2, 1)
