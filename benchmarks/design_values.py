@@ -25,8 +25,9 @@ _MOST_SITES = 20
 _YEARS_A_FOLD = 25
 _RESAMPLES = 400
 
-# From the record of some years to simulated ones (years, days, sites).
-Simulator = Callable[[xr.Dataset], np.ndarray]
+# From the record of some years, and the signs of some tails, to each tail's levels (series, periods) of each
+# statistic. The levels are times the sign.
+Method = Callable[[xr.Dataset, list[int]], list[list[np.ndarray]]]
 
 
 def by_year(data: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
@@ -96,13 +97,10 @@ class Outcome(NamedTuple):
     held_out: int
 
 
-def judge(record: np.ndarray, fitted: np.ndarray, simulated: np.ndarray) -> Iterator[Outcome]:
+def judge(record: np.ndarray, fitted: np.ndarray, answers: list[np.ndarray]) -> Iterator[Outcome]:
     """From high values (years, days, sites), and which of the record's years were ``fitted``."""
-    for (kind, days, series), (*_, made) in zip(
-        statistics(record), statistics(simulated), strict=True
-    ):
+    for (kind, days, series), ours in zip(statistics(record), answers, strict=True):
         maxima = _maxima(series).T
-        ours = np.quantile(made.max(axis=1), 1 - 1 / PERIODS, axis=0).T
         known = fitted & np.isfinite(maxima)
         if kind.startswith("site"):
             skewness = np.mean(
@@ -147,27 +145,60 @@ def passed(outcomes: list[Outcome]) -> np.ndarray:
     return np.mean(shares, axis=0) * PERIODS
 
 
-def study(data: xr.Dataset, tails: str, simulate: Simulator) -> dict[str, list[Outcome]]:
+def study(data: xr.Dataset, tails: str, method: Method) -> dict[str, list[Outcome]]:
     """The outcomes in each of the ``tails``, "+" and "-", of one field."""
     years, values = by_year(data)
     folds = int(np.clip(round(len(years) / _YEARS_A_FOLD), 2, 4))
     # Amounts are compared as shares of each site's mean, so that no one site makes the network's.
     unit = np.nanmean(values, axis=(0, 1)) if np.nanmin(values) >= 0 else 1.0
     found: dict[str, list[Outcome]] = {tail: [] for tail in tails}
+    signs, data = [1 if tail == "+" else -1 for tail in tails], data.map(lambda x: x / unit)
     for fold in range(folds):
         fitted = years % folds == fold
-        made = simulate(data.sel(time=data["time"].dt.year.isin(years[fitted])))
-        for tail, outcomes in found.items():
-            factor = (1 if tail == "+" else -1) / unit
-            outcomes += judge(factor * values, fitted, np.float32(factor) * made)
+        answers = method(data.sel(time=data["time"].dt.year.isin(years[fitted])), signs)
+        for outcomes, sign, own in zip(found.values(), signs, answers, strict=True):
+            outcomes += judge(sign * values / unit, fitted, own)
     return found
 
 
-def simulated(data: xr.Dataset, years: int = 1500) -> np.ndarray:
-    """Years at the estimate, in the record's average climate."""
-    fit = jx.fit(data, method="pairwise", trend=False, num_samples=5, progress_bar=False)
-    (field,) = fit.simulate(years=years, estimate_only=True, progress_bar=False).data_vars.values()
-    return field.to_numpy()
+def counted(years: np.ndarray, signs: list[int]) -> list[list[np.ndarray]]:
+    """The levels in some years (years, days, sites)."""
+    return [
+        [
+            np.quantile(x.max(axis=1), 1 - 1 / PERIODS, axis=0).T
+            for *_, x in statistics(sign * years)
+        ]
+        for sign in signs
+    ]
+
+
+def _fit(data: xr.Dataset) -> jx.Fit:
+    return jx.fit(data, method="pairwise", trend=False, num_samples=5, progress_bar=False)
+
+
+def simulated(data: xr.Dataset, signs: list[int]) -> list[list[np.ndarray]]:
+    """The levels in 1,500 years at the estimate, in the record's average climate."""
+    years = _fit(data).simulate(years=1500, estimate_only=True, progress_bar=False)
+    return counted(years.to_dataarray().to_numpy()[0], signs)
+
+
+def answered(data: xr.Dataset, signs: list[int]) -> list[list[np.ndarray]]:
+    """The levels that ``return_levels`` gives."""
+    fit, (field,) = _fit(data), data.data_vars
+    questions = [
+        *((days, {"each_site": True}) for days in (1, 7)),
+        *((days, {"weights": "equal"}) for days in (1, 3, 10, 30)),
+        *((1, {"share": share}) for share in (0.8, 1 / data.sizes["site"])),
+    ]
+
+    def levels(sign: int, days: int, options: dict) -> np.ndarray:
+        side = {"above" if sign > 0 else "below": f"{field}:mean{days}" if days > 1 else field}
+        found = jx.return_levels(
+            fit, **side, **options, periods=PERIODS, yearly=True, progress_bar=False
+        )
+        return sign * found.table["level"].to_numpy().reshape(-1, len(PERIODS))
+
+    return [[levels(sign, *question) for question in questions] for sign in signs]
 
 
 def record_of(path: str, named: str) -> tuple[xr.Dataset, str]:
@@ -209,7 +240,9 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("records", nargs="+", metavar="FILE FIELD")
-    given = parser.parse_args().records
+    parser.add_argument("--years", action="store_true", help="count in simulated years instead")
+    arguments = parser.parse_args()
+    given, method = arguments.records, simulated if arguments.years else answered
     if len(given) % 2:
         parser.error("Each file needs a field.")
     common.begin()
@@ -217,7 +250,7 @@ def main() -> None:
     for path, named in zip(given[::2], given[1::2], strict=True):
         began, (data, tails) = time.perf_counter(), record_of(path, named)
         name = f"{path.rpartition('/')[2].partition('.')[0]} {named.rstrip('+-')}"
-        records |= {name + tail: x for tail, x in study(data, tails, simulated).items()}
+        records |= {name + tail: x for tail, x in study(data, tails, method).items()}
         first, last = data["time"].dt.year[[0, -1]].to_numpy()
         took = time.perf_counter() - began
         print(f"{name}: {data.sizes['site']} sites, {first} to {last}; {took:.0f} s", flush=True)

@@ -36,7 +36,12 @@ def test_the_true_process_scores_best_and_is_passed_as_often_as_it_should_be():
     data = record(times, a=correlated(0, len(times), 5))
     truth = correlated(1, 600 * 365, 5).reshape(600, 365, 5)
     rng = np.random.default_rng(0)
-    right, high = (design_values.study(data, "-", lambda _, x=x: x * truth)["-"] for x in (1, 1.3))
+    right, high = (
+        design_values.study(
+            data, "-", lambda _, signs, x=x: design_values.counted(x * truth, signs)
+        )["-"]
+        for x in (1, 1.3)
+    )
     (ours, *baselines), (wrong, *_) = (design_values.scores(x, rng) for x in (right, high))
     assert ours[0] < min(x[0] for x in baselines)
     assert wrong[0] - ours[0] > 3 * np.std(wrong[1:] - ours[1:])

@@ -8,11 +8,6 @@ import numpy as np
 from jaxext.hazard.statistics import HighestPassed, SiteShare
 from jaxext.runtime.compilation import Program
 
-# The versions of one event lie this far apart in normal scores, with so many below it and above.
-_SHIFT = 0.125
-MILDER = 64
-_HARSHER = 32
-
 _evaluate = Program(lambda statistic, values, date: statistic(values, date), brief=True)
 
 
@@ -26,32 +21,36 @@ class Judge(Protocol):
         """(time, counts), from values (time, site, field) and the number of each step's date."""
 
 
-class Shifted(NamedTuple):
-    """The versions of an event have all its thresholds shifted on the normal scale. Its own is ``MILDER``."""
+class OnLadders(NamedTuple):
+    """Each ladder has one or more events that must all happen, with thresholds (conditions, rungs, ...)."""
 
+    ladders: Sequence[Sequence[SiteShare]]
+
+    @property
+    def num_versions(self) -> int:
+        return int(self.ladders[0][0].thresholds.shape[1])
+
+    def __call__(self, values: np.ndarray, date: np.ndarray) -> np.ndarray:
+        each = [
+            np.min([_evaluate(HighestPassed(x), values, date) for x in events], axis=0)
+            for events in self.ladders
+        ]
+        return np.nan_to_num(np.ceil(each)).clip(0, self.num_versions).T
+
+
+class WithSites(NamedTuple):
+    """Adds the number of sites that pass an ``event``'s thresholds, as two digits in base 256."""
+
+    judge: OnLadders
     event: SiteShare
 
     @property
     def num_versions(self) -> int:
-        return MILDER + 1 + _HARSHER
+        return self.judge.num_versions
 
     def __call__(self, values: np.ndarray, date: np.ndarray) -> np.ndarray:
-        passed = np.ceil(self.event(values, date) / _SHIFT) + MILDER
-        return np.nan_to_num(passed).clip(0, self.num_versions)[:, None]
-
-
-class OnLadders(NamedTuple):
-    """The versions of some events are given, as thresholds (conditions, versions, dates, sites)."""
-
-    events: Sequence[SiteShare]
-
-    @property
-    def num_versions(self) -> int:
-        return int(self.events[0].thresholds.shape[1])
-
-    def __call__(self, values: np.ndarray, date: np.ndarray) -> np.ndarray:
-        each = [_evaluate(HighestPassed(x), values, date) for x in self.events]
-        return np.nan_to_num(np.ceil(each)).clip(0, self.num_versions).T
+        sites = (self.event.excess(values, date) > 0).sum(axis=1)
+        return np.column_stack([self.judge(values, date), *np.divmod(sites, 256)])
 
 
 class EachSite(NamedTuple):

@@ -72,8 +72,6 @@ def page(found: Attribution) -> str:
         title=f"How the climate has changed the risk of {event_words.describe(found.question)}",
         answer=_answer(found),
         sections=_sections(found),
-        checks=["Milder events come about as often in the model as in the record."]
-        if agrees
-        else [],
+        checks=["The answer is tied to how often the record has milder events."] if agrees else [],
         limits=[],
     )

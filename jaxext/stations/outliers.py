@@ -54,7 +54,7 @@ def _highest_plausible(values: np.ndarray) -> float:
     low, high = distinct[outer], distinct[-1 - outer]
     # Rain and floods have long upper tails.
     middle = np.median(values)
-    reach, shape = (3, 0.2) if middle - low < (high - low) / 5 else (1, -0.05)
+    reach, shape = (3, 0.2) if middle - low < (high - low) / 5 else (1.25, -0.05)
     absurd = distinct > (fence := high + reach * max(high - middle, middle - low))
     if (single := absurd & (counts < _RECURRENCES)).any():
         others = np.repeat(distinct, np.where(absurd, 1, counts))[:-1]
@@ -65,7 +65,7 @@ def _highest_plausible(values: np.ndarray) -> float:
 def plausible_range(series: np.ndarray) -> tuple[float, float]:
     """The least and the greatest value of a series that are not absurd.
 
-    An absurd value lies farther beyond the rest than they reach from their median, and their tail
+    An absurd value lies well beyond the rest, by over their own reach from their median, and their tail
     does not reach it.
     Counting distinct values also catches an undeclared missing-value code, however often it recurs.
     """

@@ -43,6 +43,13 @@ def _unspoiled(values: np.ndarray, step: float, link: Link) -> np.ndarray:
     return link.forward(kept.T + room * within.T)
 
 
+def _apart(table: np.ndarray) -> np.ndarray:
+    """Quantiles that differ even in single precision, where a tail has all but ended."""
+    gaps = np.maximum(np.diff(table, axis=1), 1e-6 * (1 + np.abs(table[:, 1:])))
+    rises = np.cumsum(np.concatenate([0 * gaps[:, :1], gaps], axis=1), axis=1)
+    return rises + (table - rises)[:, [MEDIAN]]
+
+
 class Peaks(NamedTuple):
     """The largest ``values`` (k, sites) of so many ``years`` before the record, with NaN for none."""
 
@@ -186,7 +193,7 @@ class FieldFitter:
         for tail in self._tails:
             own, shape = tail.apply(own, self._sample(tail.side, steady, weights, rng), rng)
             shapes.append(shape)
-        return (own.quantile - location) / scale, np.array(shapes)
+        return _apart((own.quantile - location) / scale), np.array(shapes)
 
     def fit(
         self, weights: np.ndarray, rng: np.random.Generator | None

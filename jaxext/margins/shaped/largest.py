@@ -7,6 +7,8 @@ import scipy
 
 # The floods of a gauged record that show how long a historic one lasted hold this many of its values.
 _LIKE_HISTORIC = 10
+# Where episodes are long, they count by half when there are only this many.
+_FEW_EPISODES = 10
 
 
 class Largest(NamedTuple):
@@ -87,7 +89,10 @@ class Sample(NamedTuple):
         episodes, weight = self._episodes(
             self.largest(self.top(1.5 * np.exp(-depth[0]))).level(depth)
         )
-        return (episodes / np.maximum(weight, 1e-300)).T
+        weight = np.maximum(weight, 1e-300)
+        # The gaps among the last few long episodes are mostly those of their own smooth peaks.
+        smooth = _FEW_EPISODES * np.maximum(1 - episodes / weight, 0) ** 2
+        return (episodes / weight * episodes / np.maximum(episodes + smooth, 1e-300)).T
 
     def with_historic(self, peaks: np.ndarray, weight: np.ndarray, length: np.ndarray) -> "Sample":
         """With the ``peaks`` (k, sites) of a time that is ``length`` (sites,) times as long as the record.

@@ -24,11 +24,11 @@ _OWN = 0.1
 # The relative error in how far a level rises over one band: by the seasons, and by the far tail.
 _SEASONS_ERROR = 0.1
 _TAIL_ERROR = 0.05
-# The prior shape is that of temperatures. It grows with the tail's scale over its distance from a bound
-# behind it, as it does in gamma and Weibull tails: to about 0 for gusts, and to the greatest for rain.
-_SHAPE = -0.1
-_SHAPE_GROWTH = 0.6
-_GREATEST_SHAPE = 0.12
+# The priors' centres for the bend and for the slope. They run from those of temperatures to those of rain, as
+# the tail's scale grows from nothing to this share of its distance from a bound behind it.
+_BEND = (-0.15, 0.0)
+_SHAPE = (0.0, 0.06)
+_LONG_TAILED = 0.37
 
 
 class Side(NamedTuple):
@@ -135,8 +135,10 @@ class WholeYear:
         body = model[: len(self.body)]
         scale = np.maximum(model[len(body)] - body[-1], 1e-200) / BAND
         growth = scale / body[-1] if self.side.has_origin else np.zeros_like(scale)
-        shape = np.minimum(_SHAPE + _SHAPE_GROWTH * growth, _GREATEST_SHAPE)
-        expected = Expected(self.start, self.bands, scale, shape, self.efficiency, self.overlap)
+        bend, shape = (np.interp(growth, (0, _LONG_TAILED), x) for x in (_BEND, _SHAPE))
+        expected = Expected(
+            self.start, self.bands, scale, bend, shape, self.efficiency, self.overlap
+        )
         rise, shape = far_tail.fit(largest, expected, rng)
         climb = np.vstack([np.diff(body, axis=0), rise])
         return self._anchored(body[0], climb, largest), shape

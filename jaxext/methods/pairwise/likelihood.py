@@ -23,6 +23,7 @@ _STARTS = 3
 # A search has settled at this slope of the log-likelihood, or failed after this many evaluations.
 _TOLERANCE = 0.1
 _EVALUATIONS = 300
+_RETRIES = 3
 # The step of the finite differences that give the curvature.
 _STEP = 0.05
 # The logarithm of a subset's weight has a normal prior. It allows weights from 0.001 to 50.
@@ -95,18 +96,30 @@ def prepare(prior: Prior, target: Target) -> None:
     _search.compiled(prior, target, np.zeros(size), np.eye(size), 1)
 
 
-def maximise(prior: Prior, target: Target, start: np.ndarray, root: np.ndarray) -> Optimum:
-    """Search from ``start``, in the coordinates that ``root`` maps to theta."""
+def _once(prior: Prior, target: Target, start: np.ndarray, root: np.ndarray) -> Optimum:
     end, status = _search(prior, target, start, root, _EVALUATIONS)
     return Optimum(start + root @ end.point, end.value, status)
+
+
+def _settled(prior: Prior, target: Target, end: Optimum) -> Optimum:
+    """A search that stalled goes on, in coordinates that suit the curvature where it stands."""
+    for _ in range(_RETRIES):
+        if lbfgs.reason(end.status) and np.isfinite(end.loss):
+            end = _once(prior, target, end.theta, whitening(prior, target, end.theta))
+    return end
+
+
+def maximise(prior: Prior, target: Target, start: np.ndarray, root: np.ndarray) -> Optimum:
+    """Search from ``start``, in the coordinates that ``root`` maps to theta."""
+    return _settled(prior, target, _once(prior, target, start, root))
 
 
 def best(prior: Prior, target: Target, seed: int) -> Optimum:
     """The best of searches from scattered starts."""
     starts = scatter(prior, generator(seed, 0), _STARTS)
     starts = np.hstack([starts, np.full((_STARTS, target.num_weights), _SUBSET_MEAN)])
-    ends = [maximise(prior, target, start, np.eye(len(start))) for start in starts]
-    return min(ends, key=lambda end: float(end.loss))
+    ends = [_once(prior, target, start, np.eye(len(start))) for start in starts]
+    return _settled(prior, target, min(ends, key=lambda end: float(end.loss)))
 
 
 def whitening(prior: Prior, target: Target, theta: np.ndarray) -> np.ndarray:
