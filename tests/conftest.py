@@ -67,9 +67,3 @@ def selected():
     found = jx.select(select_data(), grid=GRID, **TINY)
     assert len(kernel.sweeps.executables) <= before + 1, "the candidates share one compilation"
     return found
-
-
-@pytest.fixture
-def untied(monkeypatch):
-    """Answers are the model's alone, so that they can be checked against its own simulations."""
-    monkeypatch.setattr("jaxext.hazard.tie._FEWEST", float("inf"))

@@ -9,8 +9,8 @@ from scipy.special import ndtr
 from jaxext.analysis.locations import Locations
 from jaxext.hazard import ladder
 from jaxext.hazard.events import Resolved
-from jaxext.hazard.interval import probit
 from jaxext.hazard.question import Question
+from jaxext.hazard.spell_curve import rarity
 from jaxext.margins import trend
 from jaxext.margins.estimate import Trend, refitted
 from jaxext.margins.fitted import Margins
@@ -136,7 +136,7 @@ def for_a_risk(question: Question, probability: float) -> Iterator[str]:
     if not 0 < probability < 1 or not (today := _today(question)):
         return
     easing = _easing(question, question.events[0], today[0])
-    factor = float(ndtr(easing - probit(probability)) / probability)
+    factor = float(ndtr(easing - rarity(probability)) / probability)
     if not 1 / MATTERS < factor < MATTERS:
         yield ignored(
             today[1], f"the event is {by_factor(factor)} {'likelier' if factor > 1 else 'rarer'}"

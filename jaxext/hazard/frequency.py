@@ -36,12 +36,6 @@ def outcomes(record: Record, question: Question) -> np.ndarray:
     return np.where(comparable, happened, np.nan)
 
 
-def usual_dispersion(record: Record) -> float:
-    """A count's variance over its mean, if its steps cluster as ordinary ones do."""
-    rho = np.clip(record.lag_one, 0, 0.95) ** 2
-    return float((1 + rho) / (1 - rho))
-
-
 def of(record: Record, happened: np.ndarray, inflation: float = 1.0) -> Frequency:
     """The frequency, with the interval of Clopper and Pearson (1934) for an effective number of steps.
 
@@ -54,7 +48,9 @@ def of(record: Record, happened: np.ndarray, inflation: float = 1.0) -> Frequenc
         return Frequency(0, judged, (math.nan, math.nan))
     share, block = count / n, np.unique(record.blocks[judged], return_inverse=True)[1]
     hits, sizes = np.bincount(block, happened[judged]), np.bincount(block)
-    effect, blocks = usual_dispersion(record), resampling.effective_count(block)
+    # Until the event has fallen in several blocks, it is taken to cluster as ordinary days do.
+    rho = np.clip(record.lag_one, 0, 0.95) ** 2
+    effect, blocks = (1 + rho) / (1 - rho), resampling.effective_count(block)
     if 0 < count < n and blocks > _FEW_BLOCKS + 1:
         own = (
             ((hits - share * sizes) ** 2).sum() * blocks / (blocks - 1) / (n * share * (1 - share))

@@ -8,6 +8,11 @@ import numpy as np
 from jaxext.hazard.statistics import HighestPassed, SiteShare
 from jaxext.runtime.compilation import Program
 
+# The versions of one event lie this far apart in normal scores, with so many below it and above.
+_SHIFT = 0.125
+MILDER = 64
+_HARSHER = 32
+
 _evaluate = Program(lambda statistic, values, date: statistic(values, date), brief=True)
 
 
@@ -21,36 +26,32 @@ class Judge(Protocol):
         """(time, counts), from values (time, site, field) and the number of each step's date."""
 
 
-class OnLadders(NamedTuple):
-    """Each ladder has one or more events that must all happen, with thresholds (conditions, rungs, ...)."""
+class Shifted(NamedTuple):
+    """The versions of an event have all its thresholds shifted on the normal scale. Its own is ``MILDER``."""
 
-    ladders: Sequence[Sequence[SiteShare]]
-
-    @property
-    def num_versions(self) -> int:
-        return int(self.ladders[0][0].thresholds.shape[1])
-
-    def __call__(self, values: np.ndarray, date: np.ndarray) -> np.ndarray:
-        each = [
-            np.min([_evaluate(HighestPassed(x), values, date) for x in events], axis=0)
-            for events in self.ladders
-        ]
-        return np.nan_to_num(np.ceil(each)).clip(0, self.num_versions).T
-
-
-class WithSites(NamedTuple):
-    """Adds the number of sites that pass an ``event``'s thresholds, as two digits in base 256."""
-
-    judge: OnLadders
     event: SiteShare
 
     @property
     def num_versions(self) -> int:
-        return self.judge.num_versions
+        return MILDER + 1 + _HARSHER
 
     def __call__(self, values: np.ndarray, date: np.ndarray) -> np.ndarray:
-        sites = (self.event.excess(values, date) > 0).sum(axis=1)
-        return np.column_stack([self.judge(values, date), *np.divmod(sites, 256)])
+        passed = np.ceil(self.event(values, date) / _SHIFT) + MILDER
+        return np.nan_to_num(passed).clip(0, self.num_versions)[:, None]
+
+
+class OnLadders(NamedTuple):
+    """The versions of some events are given, as thresholds (conditions, versions, dates, sites)."""
+
+    events: Sequence[SiteShare]
+
+    @property
+    def num_versions(self) -> int:
+        return int(self.events[0].thresholds.shape[1])
+
+    def __call__(self, values: np.ndarray, date: np.ndarray) -> np.ndarray:
+        each = [_evaluate(HighestPassed(x), values, date) for x in self.events]
+        return np.nan_to_num(np.ceil(each)).clip(0, self.num_versions).T
 
 
 class EachSite(NamedTuple):

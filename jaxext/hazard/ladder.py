@@ -1,30 +1,22 @@
-"""Ladders: ever harsher versions of an event's thresholds, which make any event a series with levels.
+"""Milder and harsher versions of an event's thresholds, on one scale for every field.
 
-A threshold's height is the probit of its chance at the site that decides the event: the median site, for
-an event at half of them. That is one scale for every field.
+A threshold's height is the normal quantile of its rarity at the site that decides the event: the
+median site, for an event at half of them.
 """
 
-import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
-import scipy
 from scipy.special import ndtr, ndtri
 
 from jaxext.hazard.conditions import Condition
 from jaxext.hazard.events import Resolved
-from jaxext.hazard.question import Question
 from jaxext.margins.bounds import Bounds
 from jaxext.margins.protocol import Margin
 from jaxext.margins.record import Record
 
 # A height whose chance is about the smallest that splitting resolves.
 HIGHEST = 7.0
-# The heights of a ladder's rungs. They lie closest where the usual periods fall.
-HEIGHTS = np.array([-4, -3, -2.25, -1.5, -1, -0.5, *np.arange(0, 5, 0.25), 5.3, 5.8, 6.4, HIGHEST])
-# The height of an event that is impossible or certain counts as this far from 0.
-_FARTHEST = 12.0
 # Thresholds change slowly through the year, so this many dates give their height.
 _DATES = 24
 # A threshold is sought within this many times the record's range, to single precision.
@@ -87,9 +79,6 @@ def thresholds(
         # Nothing changes between an atom and the first value beside it.
         edges = c.sign * c.relative(record.censored[c.field].edge[int(c.sign > 0), event.sites])
         found = c.sign * np.fmin(c.sign * found, edges.max())
-        # The step from an atom's far side to its near one is no gradual change, so no rung lies before it.
-        behind = c.sign * c.relative(record.censored[c.field].atom[int(c.sign < 0), event.sites])
-        found = c.sign * np.fmax(c.sign * found, behind.min())
     return found
 
 
@@ -105,122 +94,3 @@ def with_ladder(event: Resolved, values: np.ndarray) -> Resolved:
         c._replace(edge=x[:, None, None]) for c, x in zip(event.conditions, values, strict=False)
     ]
     return event._replace(conditions=moved + event.conditions[len(moved) :])
-
-
-def _rising(values: np.ndarray) -> np.ndarray:
-    return np.maximum.accumulate(values.clip(-_FARTHEST, _FARTHEST)) + 1e-7 * np.arange(len(values))
-
-
-def _heights(question: Question) -> list[np.ndarray]:
-    """Those of each event's thresholds (conditions, ...)."""
-    margins, dates = question.observed.margins.by_field, question.dates
-    each = [[heights(margins, x, c, dates) for c in x.conditions] for x in question.events]
-    return [np.clip(x, -_FARTHEST, _FARTHEST) for x in each]
-
-
-class Ladder(NamedTuple):
-    """A ``question`` whose events have all their rungs at once. A position on it may lie between two.
-
-    Attributes:
-        edges: each event's thresholds (conditions, rungs).
-        heights: (rungs,), those of the harshest threshold.
-    """
-
-    question: Question
-    edges: Sequence[np.ndarray]
-    heights: np.ndarray
-
-    @classmethod
-    def of(cls, question: Question, edges: Sequence[np.ndarray]) -> "Ladder":
-        each = zip(question.events, edges, strict=True)
-        every = question._replace(events=[with_ladder(*x) for x in each])
-        return cls(every, edges, _rising(np.vstack(_heights(every)).max(axis=0)))
-
-    @classmethod
-    def even(cls, question: Question, milder: Sequence[float] = (0.0,)) -> "Ladder":
-        """At the usual heights, whatever the question's thresholds. Each may be ``milder`` by so much."""
-        (_, margins, record, *_), (event,) = question.observed, question.events
-        wanted = np.maximum(HEIGHTS - np.array(milder)[:, None], HEIGHTS[0])
-        each = zip(event.conditions, wanted, strict=True)
-        edges = [thresholds(margins.by_field, record, event, c, question.dates, x) for c, x in each]
-        return cls.of(question, [np.array(edges)])
-
-    @classmethod
-    def through(cls, question: Question) -> tuple["Ladder", float]:
-        """A ladder on which a question's event lies, and its position.
-
-        Events of one threshold all share the even ladder, so a harder one is never commoner.
-        """
-        own = _heights(question)
-        top = max(x.max() for x in own)
-        if sum(map(len, own)) == 1:
-            ladder = cls.even(question)
-            if ladder.heights[0] - 1e-4 <= top <= ladder.heights[-1] + 1e-4:
-                return ladder, ladder.position(question, 0)
-        rung, change = int(np.argmin(abs(HEIGHTS - top))), HEIGHTS - top
-        change[rung] = 0
-        each = zip(question.events, own, strict=True)
-        edges = [
-            np.array(
-                [
-                    _moved(question, event, c, h, top, change)
-                    for c, h in zip(event.conditions, x, strict=True)
-                ]
-            )
-            for event, x in each
-        ]
-        return cls.of(question, edges), rung
-
-    def position(self, question: Question, near: int) -> float:
-        """That of the question's thresholds, which lie ``near`` a rung if they are several."""
-        if sum(map(len, self.edges)) == 1:
-            return float(np.interp(_heights(question)[0][0], self.heights, range(len(HEIGHTS))))
-        shifts = [
-            (c.edge - own[near]) / (own[near] - own[near - 1])
-            for event, edges in zip(question.events, self.edges, strict=True)
-            for c, own in zip(event.conditions, edges, strict=True)
-            if np.isfinite(own[near - 1 : near + 1]).all() and own[near] != own[near - 1]
-        ]
-        return near + float(np.clip(np.mean(shifts or 0), -1, 1))
-
-    def levels(self, positions: np.ndarray) -> np.ndarray:
-        """The first event's thresholds (conditions, ...) at some positions."""
-        heights = np.interp(positions, range(len(HEIGHTS)), self.heights)
-        edges = np.nan_to_num(self.edges[0], posinf=1e100, neginf=-1e100)
-        return scipy.interpolate.pchip_interpolate(self.heights, edges, heights, axis=1)
-
-    def stated(self, question: Question, rung: int) -> Question:
-        """A question at a rung, as a user would state it: to a tenth of the way to the next."""
-        events = []
-        for event, edges in zip(question.events, self.edges, strict=True):
-            values = [
-                round(value, 1 - math.floor(math.log10(abs(value - milder))))
-                if 0 < abs(value - milder) < math.inf
-                else value
-                for milder, value in edges[:, rung - 1 : rung + 1].tolist()
-            ]
-            events.append(with_values(question, event, values))
-        return question._replace(events=events)
-
-
-def _moved(
-    question: Question, event: Resolved, c: Condition, own: float, top: float, change: np.ndarray
-) -> np.ndarray:
-    """A threshold of height ``own``, as the ``top`` height of its event's changes.
-
-    One that is passed half the time waits for the others, so that it still means something.
-    """
-    _, margins, record, *_ = question.observed
-    wanted = np.maximum(own + change, np.minimum(min(own, 0), top + change))
-    wanted = wanted.clip(HEIGHTS[0], _FARTHEST)
-    found = c.sign * thresholds(margins.by_field, record, event, c, question.dates, wanted)
-    edge = c.sign * c.edge
-    cases = [(change < 0) & (wanted < own), (change > 0) & (wanted > own)]
-    return c.sign * np.select(cases, [np.minimum(found, edge), np.maximum(found, edge)], edge)
-
-
-def with_values(question: Question, event: Resolved, values: Sequence[float]) -> Resolved:
-    """One of a question's events, as if a user had stated other values for its thresholds."""
-    margins, each = question.observed.margins, zip(event.conditions, values, strict=True)
-    moved = [c if value == c.edge else c.moved(margins, value) for c, value in each]
-    return event._replace(conditions=moved)

@@ -1,12 +1,14 @@
-"""The probability of joint events, by runs of the generator."""
+"""The probability of joint events, by runs of the generator, to a stated Monte Carlo error."""
 
 import dataclasses
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
 
+from jaxext.errors import InputError
 from jaxext.generator import days, noise, splitting
 from jaxext.generator.days import Generator
 from jaxext.generator.splitting import SMALLEST
@@ -14,10 +16,20 @@ from jaxext.hazard.statistics import AllOf, HighestPassed, SitesPassing, Statist
 from jaxext.hazard.trials import Trial
 from jaxext.runtime.workers import Workers
 
+# Rounds of runs go on until the standard error is this share of the probability.
+_WANTED_ERROR = 0.04
+_MOST_ROUNDS = 8
 # The days behind the table of shares, which then resolves chances down to about 1 in 10,000.
 _SHARE_DAYS = 100_000
 # A seed, and the numbers that tell one use of it from another. One key gives one set of noise.
 Key = Sequence[int]
+
+
+class Estimate(NamedTuple):
+    """A probability and its Monte Carlo standard error."""
+
+    mean: float
+    error: float
 
 
 def _chance(generator: Generator, statistics: Sequence[Statistic], key: Key) -> float:
@@ -39,11 +51,35 @@ def conditional(trial: Trial, key: Key) -> float:
 
 
 def on_ladder(trial: Trial, key: Key, least: float) -> np.ndarray:
-    """One estimate of the chance of each rung of all the events, and 0 for those rarer than ``least``."""
-    rungs = np.arange(trial.statistics[0].thresholds.shape[1], dtype=np.float32)
-    statistic = AllOf(tuple(map(HighestPassed, trial.statistics)))
-    arguments = statistic, noise.key(*key), rungs, float(least)
+    """One estimate of the chance of each version of one event, and 0 for those rarer than ``least``."""
+    (event,) = trial.statistics
+    versions = np.arange(event.thresholds.shape[1], dtype=np.float32)
+    arguments = HighestPassed(event), noise.key(*key), versions, float(least)
     return splitting.survival(trial.generator, *arguments)
+
+
+def _ratio(rounds: np.ndarray) -> Estimate:
+    """The ratio estimator, from runs (rounds, trials, 2). Its error is that between the rounds."""
+    joint, given = np.moveaxis(rounds, -1, 0)
+    if not given.any():
+        raise InputError(f"The given event is rarer than {SMALLEST:g}, or impossible.")
+    mean = min(joint.mean() / given.mean(), 1.0)
+    variance = (joint - mean * given).var(axis=0, ddof=1).mean() / joint.size
+    return Estimate(float(mean), float(np.sqrt(variance) / given.mean()))
+
+
+def estimate(trials: Sequence[Trial], seed: int, workers: Workers, stage: str) -> Estimate:
+    """The chance of the first event given any other, averaged over some trials.
+
+    That of independent fields is only set beside the answer, so it gets two rounds and no more.
+    """
+    rounds, independent = [], trials[0].independent
+    for number in range(2 if independent else _MOST_ROUNDS):
+        runs = [(x, (seed, int(independent), number, i)) for i, x in enumerate(trials)]
+        rounds.append(workers.gather(f"{stage} {number + 1}", together, runs))
+        if number and (found := _ratio(np.array(rounds))).error <= _WANTED_ERROR * found.mean:
+            break
+    return found
 
 
 def _count_sites(trial: Trial, key: Key, num_days: int) -> np.ndarray:

@@ -182,11 +182,6 @@ class Question(NamedTuple):
         """Whether its steps follow each other, as those of a list of floods do not."""
         return not selected(self.observed.record.times[self.steps])
 
-    def rate_of(self, years: np.ndarray) -> np.ndarray:
-        """The rate for each time step at which its spells come once in some years."""
-        once = self.yearly and self.step is not YEARLY
-        return np.minimum((-np.log1p(-1 / years) if once else 1 / years) / self.steps_per_year, 1)
-
     def on(self, margins: Margins, dates: np.ndarray) -> list[Dated]:
         """The events, with their thresholds as scores on some dates."""
         return [event.on(margins.by_field, dates) for event in self.events]

@@ -8,6 +8,7 @@ from jaxext.analysis.fitted import FittedModel
 from jaxext.analysis.locations import Locations
 from jaxext.generator.splitting import SMALLEST
 from jaxext.hazard import events
+from jaxext.hazard.probability import Estimate
 from jaxext.hazard.question import Question
 from jaxext.margins.fitted import Margins
 from jaxext.margins.record import Record
@@ -148,11 +149,11 @@ def gaps(question: Question, judged: np.ndarray) -> Iterator[str]:
         )
 
 
-def precision(probability: float, error: float) -> Iterator[str]:
-    """What the simulation could not resolve, given its relative error."""
-    if probability == 0:
+def precision(found: Estimate) -> Iterator[str]:
+    """What the simulation could not resolve."""
+    if found.mean == 0:
         yield f"The probability is below {SMALLEST:g}, or the event is impossible."
-    elif error > 0.1:
+    if found.error > 0.1 * found.mean:
         yield "The Monte Carlo error is above 10% of the probability."
 
 

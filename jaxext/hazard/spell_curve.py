@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
-from jaxext.hazard.interval import probit
+from jaxext.generator.splitting import SMALLEST
 
 # A version is resolved if it has a spell in every fourth year, but no fewer and no more than these.
 _ENOUGH = (15, 80)
@@ -23,6 +23,11 @@ _SLOPES = (0.3, 8.0)
 _MILDER_SPELLS = 4.0
 # A spell is never commoner than one of these shorter durations, whose lines might otherwise cross its own.
 _SHORTER = 32
+
+
+def rarity(chance: np.ndarray | float) -> np.ndarray:
+    """The standard normal quantile that is passed with a chance."""
+    return -ndtri(np.clip(chance, SMALLEST / 1e3, 1 - 1e-9))
 
 
 def _least_of_last(values: np.ndarray, count: int) -> np.ndarray:
@@ -106,7 +111,7 @@ class Line(NamedTuple):
         harsher = np.column_stack([x, *counts[:, 1:]])[(spells > 0) & (np.arange(len(x)) > last)]
         x, z, log_steps = (
             np.interp(places, np.arange(len(x)), values)
-            for values in (x, probit(steps / possible), np.log(steps / some))
+            for values in (x, rarity(steps / possible), np.log(steps / some))
         )
         if slope is None:
             milder = max(z[-1] - _SLOPE_OVER, z[0])
@@ -163,7 +168,7 @@ class SpellCurve(NamedTuple):
             like: a curve from more years, whose slopes this one takes.
         """
         if x is None:
-            x = probit(np.maximum(counts[0, 0, 1:], 0.5) / max(counts[0, 0, 0], 1))
+            x = rarity(np.maximum(counts[0, 0, 1:], 0.5) / max(counts[0, 0, 0], 1))
         slopes = [line.slope for line in like.lines] if like else [None] * len(counts)
         return cls(
             [Line.of(x, c, num_years, s) for c, s in zip(counts, slopes, strict=True)], num_years

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,16 +13,11 @@ from jaxext.generator.days import Calendar, Generator, fill
 from jaxext.hazard.events import Dated
 from jaxext.hazard.question import Question
 from jaxext.hazard.statistics import FARTHEST, SiteShare
-from jaxext.margins.resamples import Resample
-from jaxext.runtime.jobs import Arrays, Progress
-from jaxext.runtime.workers import Workers
 
 # A record's dates are thinned to this many. Shorter calendars are filled up to it, to share compiled code.
 _MOST_DATES = 1500
 # The same for a ladder of thresholds, which holds some thirty for each date.
 LADDER_DATES = 130
-# A resample only shows how far a curve moves, for which these will do.
-RESAMPLE_DATES = 24
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
@@ -134,46 +129,3 @@ def on_record(
 ) -> list[Trial]:
     """``count`` trials of a question, on the record's own ``judged`` dates."""
     return averaged(model, at_estimate(model, question, thinned(model.record.times[judged])), count)
-
-
-def on_fewer_dates(model: FittedModel, question: Question, most: int) -> Question:
-    """The question on no more than so many dates, if those hold all its seasons."""
-    stride = 1 + len(question.dates) // most
-    dates = question.dates[stride // 2 :: stride]
-    has_all = set(model.season_of(dates)) == set(model.season_of(question.dates))
-    return question._replace(dates=dates) if has_all else question
-
-
-def leans_on_margins(model: FittedModel, question: Question) -> bool:
-    conditions = [c for event in question.events for c in event.conditions]
-    return model.record.kind.in_units and any(c.is_in_units for c in conditions)
-
-
-def _in_resample(
-    _: None, __: Arrays, evaluate: Callable[[Trial], np.ndarray], trial: Trial, resample: Resample
-) -> Iterator[Progress]:
-    own, coefficients = resample.fit()
-    margins, events = trial.locations.margins(own, resample.errors), []
-    for event, fitted in trial.events:
-        z = event.on(margins, trial.dates).normal
-        # A resample may leave too little of a short series for plain margins.
-        events.append(Dated(event, np.where(np.isnan(z), fitted, z)))
-    yield Progress(coefficients | {"found": evaluate(dataclasses.replace(trial, events=events))}, 1)
-
-
-def resampled(
-    model: FittedModel,
-    question: Question,
-    evaluate: Callable[[Trial], np.ndarray],
-    workers: Workers,
-) -> np.ndarray:
-    """What ``evaluate`` makes of a question's trial in each resample.
-
-    A fit for risks has its draw i from resample i, so margins and dependence move together. Other fits
-    pair the resample's margins with an unrelated draw.
-    """
-    each = over_draws(model, at_estimate(model, question, question.dates), model.num_resamples)
-    if not leans_on_margins(model, question):
-        return workers.gather("interval", evaluate, [(x,) for x in each])
-    arguments = [(evaluate, x, model.resamples[i]) for i, x in enumerate(each)]
-    return model.resamples.keep(workers.complete("interval", _in_resample, None, arguments))

@@ -72,6 +72,8 @@ def page(found: Attribution) -> str:
         title=f"How the climate has changed the risk of {event_words.describe(found.question)}",
         answer=_answer(found),
         sections=_sections(found),
-        checks=["The answer is tied to how often the record has milder events."] if agrees else [],
+        checks=["Milder events come about as often in the model as in the record."]
+        if agrees
+        else [],
         limits=[],
     )

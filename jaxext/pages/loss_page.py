@@ -100,7 +100,7 @@ def _where(loss: Loss) -> Iterator[str]:
 def _evidence(loss: Loss) -> Iterator[str]:
     if len(loss.checks):
         columns = {
-            f"{loss.portfolio.step.plural} with": loss.checks["event"],
+            "events with": loss.checks["event"],
             "in the model": loss.checks["model"].map(how_often),
             "in the record": [how_often(x) if x else "never" for x in loss.checks["observed"]],
         }
@@ -109,13 +109,13 @@ def _evidence(loss: Loss) -> Iterator[str]:
 
 def page(loss: Loss) -> str:
     """The whole page."""
-    agrees = len(loss.checks) and not loss.portfolio.locations.is_new.any()
+    agrees = len(loss.checks) and not loss.warnings
     return answer_page.page(
         loss,
         title=_title(loss),
         answer=_answer(loss),
         sections=[*_bad_years(loss), *_past(loss), *_where(loss)],
-        checks=["The losses are tied to the record, as far as it can judge them."]
+        checks=["Large events come about as often in the model as in the record."]
         if agrees
         else [],
         evidence=_evidence(loss),

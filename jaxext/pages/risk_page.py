@@ -165,8 +165,7 @@ def _evidence(risk: Risk, backtest: pd.DataFrame | str) -> Iterator[str]:
         yield html.small_figure(
             partial(milder_versions, risk.checks.assign(event=labels), risk.question.step.plural),
             "Milder versions of the event, which the record can judge. Dots are the record, with the "
-            "range of its noise, and the line is the model before it is tied to them. "
-            "The event itself is at the foot.",
+            "range of its noise, and the line is the model. The event itself is at the foot.",
         )
     if not isinstance(backtest, str):
         yield html.small_figure(

@@ -71,3 +71,9 @@ def test_levels_and_means_beyond_them_are_those_of_the_distribution():
     np.testing.assert_allclose(
         exceedance.means_beyond(annual, periods), np.log(periods) + 1, rtol=0.01
     )
+
+
+def test_the_largest_events_interval_never_passes_that_of_the_years_sum():
+    occurrence, aggregate = exceedance.in_order([(5, 9), (2, 30)], [(3, 12), (4, 20)])
+    assert occurrence == [(3, 9), (2, 30)]
+    assert aggregate == [(3, 12), (4, 30)]

@@ -21,7 +21,7 @@ def days(fit):
 
 
 def agrees(risk, happened):
-    return abs(risk.model_probability - happened.mean()) < 4.5 * np.hypot(
+    return abs(risk.probability - happened.mean()) < 4.5 * np.hypot(
         risk.monte_carlo_error, happened.std() / len(happened) ** 0.5
     )
 
@@ -37,7 +37,7 @@ def test_one_in_a_million_at_one_site(fit, event):
     risk = fit.risk(event)
     assert (
         risk.monte_carlo_error < 1e-7
-        and abs(risk.model_probability - 1e-6) < 4.5 * risk.monte_carlo_error
+        and abs(risk.probability - 1e-6) < 4.5 * risk.monte_carlo_error
     )
 
 
@@ -65,13 +65,10 @@ def test_conditional_probability_against_brute_force(fit, days):
     assert agrees(risk, (days["b"][given, :2] < 0.2).all("site").to_numpy())
 
 
-def test_interval_carries_parameter_uncertainty_beside_that_of_the_form(fit):
+def test_interval_carries_parameter_uncertainty_and_little_else(fit):
     certain = fit.risk(HOT)
     uncertain = known_fit(fit.data, PAPER_STUDY, 0.3, margins="uniform").risk(HOT)
-    # With sure parameters, what is left is the doubt of the model's form, which a record only lessens.
-    assert np.ptp(certain.interval) < min(
-        np.ptp(certain.observed_interval), np.ptp(uncertain.interval)
-    )
+    assert np.ptp(uncertain.interval) > 3 * np.ptp(certain.interval)
     assert uncertain.interval[0] < certain.probability < uncertain.interval[1]
 
 
@@ -86,14 +83,12 @@ def test_thresholds_in_units_for_some_months():
     )
 
 
-def test_a_fit_that_the_record_contradicts_follows_it_and_warns_only_beyond_it():
+def test_a_fit_that_the_record_contradicts_warns_and_one_that_does_not_suit_says_so():
     apart = jx.Params(**PAPER_STUDY.to_dict() | {"alpha": [0.1, 0.1], "lengthscale": [1e-3, 1e-3]})
     fit = known_fit(temperatures(), apart, margins="seasonal")
-    with pytest.warns(jx.MisfitWarning, match="disagree.* more often"):
-        fit.risk(jx.Event(above={"a": "q0.995"}), months=[6, 7, 8])
-    risk = fit.risk(jx.Event(above={"a": "q0.8"}), months=[6, 7, 8])
-    low, high = risk.observed_interval
-    assert risk.model_probability < low < risk.probability < high and not risk.warnings
+    with pytest.warns(jx.MisfitWarning, match="disagree.* understates"):
+        risk = fit.risk(jx.Event(above={"a": "q0.8"}), months=[6, 7, 8])
+    assert risk.probability < risk.observed_interval[0] and len(risk.warnings) == 1
     assert "one dependence for all year" in risk.notes[-1] and "one shape" in risk.notes[-1]
 
 

@@ -187,6 +187,7 @@ def test_the_command_can_leave_the_events_year_out(tmp_path, monkeypatch, capsys
     assert "Probability ratio:" in capsys.readouterr().out
 
 
+@pytest.mark.filterwarnings("ignore:Far from all other values")
 def test_an_event_with_no_date_loses_the_season_that_came_nearest_to_it():
     data = warmed().copy(deep=True)
     data["a"].loc["2015-01-01"] = data["a"].max().item() + 0.1

@@ -76,7 +76,8 @@ def test_an_episode_runs_on_through_a_leap_day_that_the_calendar_lacks():
     data = record(TIMES, sst=NOISE).convert_calendar("noleap")
     data["sst"].loc["2004-02-26":"2004-03-03", "A"] = 3 + np.arange(6) / 10
     event = jx.Event(above={"sst": 2.9}, sites=["A"])
-    episodes = jx.risk(data, event, months=[2, 3], duration=5, **QUICK).episodes
+    with pytest.warns(jx.MisfitWarning, match="disagree on spells of 5 days.*understates"):
+        episodes = jx.risk(data, event, months=[2, 3], duration=5, **QUICK).episodes
     assert episodes[["start", "end"]].astype(str).to_numpy().tolist() == [
         ["2004-02-26", "2004-03-03"]
     ]

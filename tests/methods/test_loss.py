@@ -182,9 +182,11 @@ def test_the_command_writes_tables_a_hazard_set_and_a_page(tmp_path, monkeypatch
         assert hazard["intensity"].dims == ("time", "site") and hazard["latitude"].dims == ("site",)
         assert hazard["frequency"].sum() == pytest.approx(len(events) / 1000)
         # An event's loss lies between that of its worst values and three times as much.
-        losses = hazard["loss"].to_numpy()
-        ratio = losses / daily(hazard["intensity"].to_numpy().astype(float))
-        assert 0.99 < ratio[losses > 1].min() < 1.01 and 2 < ratio[losses > 1].max() < 3.01
+        ratio = events["Loss"] / daily(hazard["intensity"].to_numpy().astype(float))
+        assert (
+            0.99 < ratio[events["Loss"] > 1].min() < 1.01
+            and 2 < ratio[events["Loss"] > 1].max() < 3.01
+        )
     assert "Expect a loss of about" in parse_page(tmp_path / "loss.html")[1]
     assert main(command.split()) == 0 and "Aggregate loss" in capsys.readouterr().out
 
@@ -200,11 +202,11 @@ def test_a_curve_in_other_units_gives_the_same_loss_and_the_notes_say_what_was_r
     assert "3 to 5 m/s, with damage of up to 50%" in found.notes[1]
 
 
-def test_a_record_too_short_to_judge_much_still_has_an_answer():
+def test_a_record_too_short_for_any_check_still_has_an_answer():
     data = persistent_fit().data.sel(time="1990")
     asked = {"exposure": VALUES, "damage": {"a": CURVE}, "months": [7, 8], "window": 14}
     found = jx.loss(data, **asked, **SMALL, dependence="gaussian", num_resamples=5)
-    assert len(found.checks) <= 1 and found.annual_mean > 0
+    assert found.checks.empty and found.annual_mean > 0
 
 
 def test_a_hazard_file_that_fails_leaves_the_losses(tmp_path, monkeypatch):
@@ -221,20 +223,3 @@ def test_a_hazard_file_that_fails_leaves_the_losses(tmp_path, monkeypatch):
             **SMALL,
         )
     assert caught.value.result.table.equals(answer().table)
-
-
-@pytest.mark.parametrize("window", [1, 3])
-def test_the_tables_add_up_to_the_curves(window):
-    found = answer(window) if window > 1 else answer()
-    by_year = found.events.groupby("year")["loss"].agg(["max", "sum"])
-    by_year = by_year.reindex(found.annual["year"], fill_value=0)
-    np.testing.assert_allclose(by_year, found.annual[["occurrence", "aggregate"]])
-    assert found.annual["aggregate"].mean() == pytest.approx(found.annual_mean)
-    for kind in ("occurrence", "aggregate"):
-        beyond = found.annual[[kind]].to_numpy() - found.curve[kind].to_numpy()
-        expected = found.simulated_years / found.curve["years"]
-        assert np.all((beyond > 0).sum(axis=0) - 1 <= expected)
-        assert np.all((beyond >= 0).sum(axis=0) + 1 >= expected)
-        assert np.all(np.diff(found.curve[f"{kind}_interval"].tolist(), axis=0) >= 0)
-    ends = [np.array(found.curve[f"{x}_interval"].tolist()) for x in ("occurrence", "aggregate")]
-    assert np.all(ends[0] <= ends[1])

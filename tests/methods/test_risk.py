@@ -53,7 +53,7 @@ def test_a_risk_in_degrees_is_near_the_truth_and_says_what_it_chose(hot, data):
     july = data.sel(time=data["time"].dt.month.isin([7, 8]))
     assert hot.observed_days == (((july["tmax"] > 35) & (july["tmin"] > 22)).sum("site") >= 5).sum()
     assert hot.observed_interval[0] < hot.observed < hot.observed_interval[1]
-    assert hot.fit.converged and not hot.warnings and len(hot.notes) == 3
+    assert hot.fit.converged and not hot.warnings and len(hot.notes) == 2
     assert hot.notes[1] == "The answer is for the average climate of 2001 to 2012."
 
 

@@ -2,26 +2,36 @@
 
 import dataclasses
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxext.hazard import checks, climates, remarks
-from jaxext.hazard.curve import Bootstrap
-from jaxext.hazard.losses import exceedance, step_curve
+from jaxext.hazard import checks, climates, frequency, remarks
+from jaxext.hazard.evidence import Comparison, Evidence
+from jaxext.hazard.losses import exceedance
 from jaxext.hazard.losses.clause import Events
 from jaxext.hazard.losses.damage import Curves, Totals
 from jaxext.hazard.losses.portfolio import Portfolio
-from jaxext.hazard.losses.simulation import Run, Simulation
-from jaxext.hazard.losses.step_curve import StepCurve
+from jaxext.hazard.losses.simulation import Simulation
+from jaxext.hazard.spell_curve import rarity
+from jaxext.messages import amount
 from jaxext.runtime.workers import Workers
 from jaxext.spelling import spelled
+from jaxext.stations import resampling
 
 KINDS = ("occurrence", "aggregate")
 # The exceedance curves have this many points, up to the period that so many simulated years pass.
 _POINTS = 30
 _LEAST_BEYOND = 10
+# Places that share a station move as one in the record, which then has too few small losses and too
+# many large ones. Where nearly all do, its frequencies have about this relative error.
+_SHARING_ERROR = 0.5
+# The checks are at the losses that the model expects so many events of the record to pass.
+_EXPECTED = np.array([2, 5, 12, 30, 75, 190])
+# A check says nothing of extremes if more than this share of the record's events could pass it.
+_COMMONEST = 0.3
 # A share of the loss beyond a curve's rows is told of from this size on.
 _TOLD = 5e-4
 
@@ -42,11 +52,10 @@ class Loss:
         beyond_curve: by field, the share of the loss from values ``below`` its curve's first row, and
             ``above`` its last.
         events: the simulated ones: ``year``, ``month``, ``day``, ``hour``, ``length`` and ``loss``.
-            That is tied to the record, and ``model_loss`` is the damage of the event's own weather.
         annual: each simulated ``year``'s ``occurrence`` and ``aggregate`` loss; ``record`` has the record's.
         window: the most time steps in an event.
-        checks: the steps a year beyond some losses, in the ``model`` alone and as ``observed``.
-        warnings: where the model is far off at the end of the record.
+        checks: the events a year beyond some losses, in the ``model`` and as ``observed``.
+        warnings: where those disagree.
         hazard: the weather of the simulated events over (time, site), if it was asked for.
         fit: the ``Fit`` that gave the answer, to save or to ask again.
     """
@@ -79,39 +88,80 @@ class Loss:
         return len(self.annual)
 
 
+def _checked(
+    simulation: Simulation, events: Events, num_years: int
+) -> tuple[pd.DataFrame, Evidence]:
+    """How often events pass some losses, in the model and in the record. The harshest comes first."""
+    portfolio, per_year = simulation.portfolio, int(simulation.counted.sum())
+    steps, _, past = portfolio.comparable
+    judged, simulated = int(np.isfinite(steps).sum()), num_years * per_year
+    expected = _EXPECTED[_COMMONEST * judged / portfolio.window >= _EXPECTED]
+    if not len(expected):
+        return pd.DataFrame(columns=checks.COLUMNS), Evidence.none()
+    ordered = np.append(np.sort(events.loss)[::-1], 0)
+    losses = np.unique(ordered.take((expected * simulated / judged).astype(int), mode="clip"))[::-1]
+    # Where losses tie, as at the whole value, the events with that loss count too.
+    losses, seen = losses * (1 - 1e-9), []
+    for loss in losses:
+        happened = 0 * steps
+        happened[past.start[past.loss > loss]] = 1
+        seen.append(frequency.of(portfolio.record, happened))
+    by_year = np.array(
+        [
+            simulation.annual(events._replace(loss=1.0 * (events.loss > x)), num_years)[1]
+            for x in losses
+        ]
+    )
+    count = by_year.sum(axis=1)
+    # Events cluster in some years, so their count varies more than Poisson's.
+    variance = np.maximum(count, num_years * by_year.var(axis=1))
+    chance, hits = count / simulated, np.array([x.hits for x in seen])
+    error, sure = np.sqrt(variance) / simulated, np.array([x.steps for x in seen])
+    error = np.hypot(error, _SHARING_ERROR * portfolio.sharing * chance)
+    compared = Comparison(rarity(chance), chance, error, hits / judged, sure, share=1.0)
+    labels = [f"a loss of {amount(loss)} or more" if loss else "any loss" for loss in losses]
+    ends = [(x.hits, (per_year * x.interval[0], per_year * x.interval[1])) for x in seen]
+    return checks.judged(labels, portfolio.window, compared, per_year, ends)
+
+
+def _warnings(table: pd.DataFrame, gap: float) -> Iterator[str]:
+    if gap:
+        rows = table[table["counts"]]
+        row = rows[rows["disagrees"] | ~rows["disagrees"].any()].iloc[0]
+        yield (
+            f"The model and the record disagree. Events with {row['event']} come {row['model']:.3g} "
+            f"times a year in the model, and {row['observed']:.3g} times in the record. The model "
+            f"probably {'understates' if gap > 0 else 'overstates'} large losses, and the intervals "
+            "are widened for that."
+        )
+
+
+def _usual(events: Events, num_steps: int) -> float:
+    """The rarity of the event that half of all the loss lies beyond."""
+    sums = np.cumsum(np.sort(abs(events.loss))[::-1])
+    count = 1 + np.searchsorted(sums, sums[-1] / 2) if len(sums) else 1
+    return float(rarity(min(count / num_steps, 0.5)))
+
+
 def _curve(
-    periods: np.ndarray,
-    annual: np.ndarray,
-    others: np.ndarray,
-    bootstrap: Bootstrap,
-    most: float,
-    record: pd.DataFrame,
+    periods: np.ndarray, intervals: exceedance.Intervals, others: np.ndarray, record: pd.DataFrame
 ) -> pd.DataFrame:
-    """From each year's losses (kinds, years) and the resamples'. No event's loss passes the ``most``."""
-    spread = periods, bootstrap.blocks, not bootstrap.interpolated
-    ends = [exceedance.of_levels(annual[k], others[:, k], *spread) for k in range(len(KINDS))]
-    ends[0] = ends[0].clip(max=most)
-    # A function may give gains, and a year's sum can then lie below its largest event.
-    if (annual[0] <= annual[1] * (1 + 1e-9)).all():
-        ends[0][0], ends[1][1] = np.minimum(*ends)[0], np.maximum(*ends)[1]
     found: dict[str, Any] = {"years": periods}
-    for kind, own, (low, high) in zip(KINDS, annual, ends, strict=True):
-        found[kind] = exceedance.levels(own, periods).clip(max=most if kind == KINDS[0] else np.inf)
-        found[f"{kind}_interval"] = list(zip(low.tolist(), high.tolist(), strict=True))
+    for k, (kind, annual) in enumerate(zip(KINDS, intervals.annual, strict=True)):
+        each = zip(periods, np.split(others, 2, axis=1)[k].T, strict=True)
+        found[kind] = exceedance.levels(annual, periods)
+        found[f"{kind}_interval"] = [intervals.of_level(k, *x) for x in each]
         found[f"{kind}_mean_beyond"] = np.maximum(
-            exceedance.means_beyond(own, periods), found[kind]
+            exceedance.means_beyond(annual, periods), found[kind]
         )
         observed = exceedance.levels(record[kind].to_numpy(), periods) if len(record) else np.nan
         found[f"observed_{kind}"] = np.where(periods <= len(record) + 1, observed, np.nan)
+    # A function may give gains, and a year's sum can then lie below its largest event.
+    if (found["occurrence"] <= found["aggregate"]).all():
+        found["occurrence_interval"], found["aggregate_interval"] = exceedance.in_order(
+            found["occurrence_interval"], found["aggregate_interval"]
+        )
     return pd.DataFrame(found)
-
-
-def _most(portfolio: Portfolio) -> float:
-    """The largest loss that an event can have, as far as curves show it."""
-    if not isinstance(portfolio.damage, Curves):
-        return np.inf
-    share = min(sum(x[1].max() for x in portfolio.damage.curves), 1.0)
-    return float(portfolio.window * share * portfolio.damage.value.sum())
 
 
 def _places(portfolio: Portfolio, by_place: np.ndarray) -> pd.DataFrame:
@@ -156,62 +206,44 @@ def _of_years(annual: np.ndarray, periods: np.ndarray, record: pd.DataFrame) -> 
         yield f"Losses beyond the record's {len(record)} whole years are extrapolated."
 
 
-def _moved(factor: float, interpolated: bool) -> Iterator[str]:
-    if interpolated:
-        yield "Some places have no station, so the losses are the model's alone."
-    elif np.isfinite(factor):
-        yield f"The record makes the mean loss {factor:.2f} times that of the model alone."
-
-
-def _listed(simulation: Simulation, events: Events, model_loss: np.ndarray) -> pd.DataFrame:
+def _listed(simulation: Simulation, events: Events) -> pd.DataFrame:
     year, step = np.divmod(events.start, len(simulation.dates))
     dates = pd.DatetimeIndex(simulation.dates)
     when = {name: getattr(dates, name).to_numpy(np.int8)[step] for name in ("month", "day", "hour")}
     columns = {"year": year.astype(np.int32) + 1, **when, "length": events.length.astype(np.int32)}
-    return pd.DataFrame(columns | {"loss": events.loss, "model_loss": model_loss}, copy=False)
+    return pd.DataFrame(columns | {"loss": events.loss}, copy=False)
 
 
 def assess(
     simulation: Simulation, asked: np.ndarray, num_years: int, workers: Workers
 ) -> tuple[Loss, Events]:
-    """See ``loss``. The simulated events come with it, with the losses of their own weather."""
+    """See ``loss``. The simulated events come with it."""
     portfolio, model, per_year = (
         simulation.portfolio,
         simulation.maker.model,
         simulation.counted.sum(),
     )
-    simulated, totals = simulation.at_estimate(runs := simulation.runs(num_years), workers)
-    resampled, rungs = simulation.resampled(workers), step_curve.rungs_of(simulated)
-    years = np.array([num_years, *[simulation.years_each] * len(resampled)])[:, None]
-    rates = [step_curve.passing(x.loss, rungs) for x in (simulated, *resampled)] / (
-        years * per_year
-    )
-    interpolated = bool(portfolio.locations.is_new.any())
-    bootstrap = Bootstrap.of(model.resamples, len(resampled), False, interpolated)
-    tie = StepCurve.of(portfolio, rungs, rates, num_years * per_year, bootstrap)
-    tied, *resampled = (
-        x._replace(loss=tie.tied(x.loss, i)) for i, x in enumerate([simulated, *resampled])
-    )
-    events, each = simulation.events(tied, runs), [Run(0, 0, simulation.years_each)]
+    events, totals = simulation.at_estimate(simulation.runs(num_years), workers)
     annual = simulation.annual(events, num_years)
-    others = np.array(
-        [simulation.annual(simulation.events(x, each), each[0].length) for x in resampled]
-    )
-    sums = np.append(0, np.cumsum(simulated.loss))[
-        np.searchsorted(simulated.start, [events.start, events.start + events.length])
-    ]
-    untied = events._replace(loss=sums[1] - sums[0])
     drawn = np.geomspace(1.2, max(num_years / _LEAST_BEYOND, 2), _POINTS)
     periods = np.union1d([float(f"{x:.2g}") for x in drawn], asked)
+    others = simulation.resampled(partial(exceedance.summary, periods), workers)
+    checked, evidence = _checked(simulation, events, num_years)
+    gap = evidence.misfit(float(rarity(1 / asked.max() / per_year)))
+    interpolated = bool(portfolio.locations.is_new.any())
+    intervals = exceedance.Intervals(
+        annual,
+        per_year,
+        _usual(events, num_years * per_year),
+        lambda x: evidence.doubt(x, has_form=True)._replace(interpolated=interpolated),
+        resampling.effective_count(model.record.blocks),
+        simulation.years_each,
+    )
     record, beyond = portfolio.observed_years(per_year), _beyond(portfolio, totals)
-    curve = _curve(periods, annual, others, bootstrap, _most(portfolio), record)
-    position = float(tie.curve.positions(np.array(1 / asked.max() / per_year))[0])
-    moved = events.loss.sum() / (simulated.loss.sum() or np.nan)
-    low, high = exceedance.of_mean(annual[1], others[:, 1], bootstrap.blocks, not interpolated)
+    curve = _curve(periods, intervals, others[:, 1:], record)
     notes = [
         *portfolio.tables,
         *_of_years(annual, asked, record),
-        *_moved(moved, interpolated),
         *_of_curves(portfolio, beyond),
         *portfolio.remarks(),
         *portfolio.locations.remarks(),
@@ -224,25 +256,25 @@ def assess(
         description=portfolio.description,
         climate=climates.name(model.margins, portfolio.locations.epoch),
         annual_mean=float(annual[1].mean()),
-        annual_mean_interval=(float(low), float(high)),
+        annual_mean_interval=intervals.of_mean(others[:, 0]),
         observed_annual_mean=portfolio.observed_mean(
             simulation.maker.layout.dates[simulation.counted]
         ),
         table=curve[curve["years"].isin(asked)].reset_index(drop=True),
         curve=curve,
-        places=_places(portfolio, np.nan_to_num(moved, nan=1) * totals.by_place / num_years),
+        places=_places(portfolio, totals.by_place / num_years),
         beyond_curve=beyond,
-        events=_listed(simulation, events, untied.loss),
+        events=_listed(simulation, events),
         annual=pd.DataFrame(
             {"year": np.arange(1, num_years + 1), **dict(zip(KINDS, annual, strict=True))}
         ),
         record=record,
         window=portfolio.window,
         time_step=portfolio.step.name,
-        checks=tie.checks(portfolio, per_year),
+        checks=checked[checks.COLUMNS],
         model=remarks.chosen(model),
         notes=[spelled(x) for x in notes],
-        warnings=[*checks.doubts(tie.curve, position), *portfolio.ignored_trend()],
+        warnings=[*_warnings(checked, gap), *portfolio.ignored_trend()],
         portfolio=portfolio,
     )
-    return found, untied
+    return found, events

@@ -93,6 +93,12 @@ class Portfolio:
         ]
         return np.min(each, axis=0) / value.sum()
 
+    @property
+    def sharing(self) -> float:
+        """The share of the places that have no station of the record to themselves."""
+        nearest = Carrier(self.locations).donors[self.derivation.fields[0].field][0]
+        return 1 - len(np.unique(nearest)) / len(nearest)
+
     @functools.cached_property
     def recorded(self) -> Recorded:
         """The same damage on the record, whose gaps are filled from the stations that reported."""

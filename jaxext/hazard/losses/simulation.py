@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -121,19 +121,8 @@ class Simulation:
         """(2, years): the occurrence and the aggregate losses. An event is of the year that it starts in."""
         return clause.by_year(found, found.start // len(self.counted), num_years)
 
-    def events(self, steps: clause.Events, runs: list[Run]) -> clause.Events:
-        """The events that the steps with a loss make, within each of some runs."""
-        each, size = [], len(self.counted)
-        for run in runs:
-            first, losses = run.first * size, np.zeros(run.length * size)
-            own = slice(*np.searchsorted(steps.start, [first, first + len(losses)]))
-            losses[steps.start[own] - first] = steps.loss[own]
-            found = clause.events(losses, self.portfolio.window)
-            each.append(found._replace(start=found.start + first))
-        return clause.Events._make(map(np.concatenate, zip(*each, strict=True)))
-
     def at_estimate(self, runs: list[Run], workers: Workers) -> tuple[clause.Events, Totals]:
-        """The steps with a loss in some runs, numbered from the first of all, and their totals over time."""
+        """The events of some runs, numbered from the first step of all, and their totals over time."""
         ends = workers.complete("years", _at_estimate, None, [(self, run) for run in runs])
         events = [np.concatenate([end[name] for end in ends]) for name in clause.Events._fields]
         by_place, beyond = (
@@ -141,24 +130,28 @@ class Simulation:
         )
         return clause.Events._make(events), Totals(np.zeros(0), by_place, beyond)
 
-    def resampled(self, workers: Workers) -> list[clause.Events]:
-        """The steps with a loss in each resample's years."""
+    def resampled(
+        self, summarise: Callable[[np.ndarray], np.ndarray], workers: Workers
+    ) -> np.ndarray:
+        """A summary of the :meth:`annual` losses in each resample."""
         model = self.maker.model
-        arguments = [(self, i) for i in range(model.num_resamples)]
-        ends = workers.complete("resampled years", _in_resample, None, arguments)
-        events = [clause.Events._make(end.pop(x) for x in clause.Events._fields) for end in ends]
-        model.resamples.keep([end | {"found": np.zeros(0)} for end in ends])
-        return events
+        arguments = [(self, summarise, i) for i in range(model.num_resamples)]
+        return model.resamples.keep(
+            workers.complete("resampled years", _in_resample, None, arguments)
+        )
 
 
 def _at_estimate(_: None, __: Arrays, simulation: Simulation, run: Run) -> Iterator[Progress]:
     steps, by_place, beyond = simulation.totals(run)
-    found = clause.events(steps, 1)
+    found = clause.events(steps, simulation.portfolio.window)
     found = found._replace(start=found.start + run.first * len(simulation.counted))
     yield Progress(found._asdict() | {"by_place": by_place, "beyond": beyond}, 1)
 
 
-def _in_resample(_: None, __: Arrays, simulation: Simulation, number: int) -> Iterator[Progress]:
+def _in_resample(
+    _: None, __: Arrays, simulation: Simulation, summarise: Callable[..., np.ndarray], number: int
+) -> Iterator[Progress]:
     years, coefficients = simulation.maker.in_resample(number)
-    steps = simulation.totals(Run(0, 0, simulation.years_each), years).steps
-    yield Progress(coefficients | clause.events(steps, 1)._asdict(), 1)
+    steps = simulation.totals(Run(0, 0, count := simulation.years_each), years).steps
+    annual = simulation.annual(clause.events(steps, simulation.portfolio.window), count)
+    yield Progress(coefficients | {"found": summarise(annual)}, 1)
