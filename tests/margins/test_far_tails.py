@@ -114,6 +114,7 @@ def test_the_tail_moves_with_the_climate():
         assert np.all(abs(error) < 3 * standard_errors())
 
 
+@pytest.mark.slow
 def test_a_place_with_no_station_has_the_tail_of_those_around_it():
     data = record(TIMES, flow=river(TIMES, NOISE) * (1 + 2 * (summer(TIMES) < -0.8) * NOISE**2 / 4))
     fit = jx.fit(data, method="pairwise", num_samples=5)

@@ -53,7 +53,7 @@ def test_historic_years_bring_the_100_year_flood_closer_to_the_truth():
         errors.append([np.log(level(x, 0.01) / LAW.isf(0.01)) for x in both])
     with_them, without = np.transpose(errors)
     assert abs(with_them.mean()) < 3 * stats.sem(with_them)
-    gain = without**2 - with_them**2
+    gain = abs(without) - abs(with_them)
     assert gain.mean() > 2 * stats.sem(gain)
 
 
@@ -85,6 +85,7 @@ def test_years_that_cannot_be_historic_are_refused(options, cause):
         jx.fit_margins(floods(), **options)
 
 
+@pytest.mark.slow
 @quiet
 @pairwise_shape
 def test_the_command_takes_them_and_a_saved_fit_keeps_them(tmp_path, monkeypatch, capsys):

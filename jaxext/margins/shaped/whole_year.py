@@ -29,6 +29,8 @@ _TAIL_ERROR = 0.05
 _BEND = (-0.15, 0.0)
 _SHAPE = (0.0, 0.06)
 _LONG_TAILED = 0.37
+# A tail that starts nearer the middle bends by this much more for each further share, as Gumbel's does.
+_NEAR_MIDDLE = 0.6
 
 
 class Side(NamedTuple):
@@ -117,10 +119,12 @@ class WholeYear:
         independent = largest.total * np.exp(-depth)[:, None] * self.efficiency.T[band]
         noise = (rise[: len(depth)] / BAND) ** 2 / np.maximum(independent, 1e-9) + 1e-300
         noise[depth < min(-np.log(_OWN), self.start)] = np.inf
+        # Historic years say how often a level is passed, which the gaps do not use. So they get more say.
+        tail_error = _TAIL_ERROR * np.maximum(self.efficiency.max(axis=1), 1)
         levels, own, variance = [median], largest.level(depth), 0 * median
         for i, step in enumerate(rise, 1):
             if i < len(depth):
-                error = _SEASONS_ERROR if i < len(self.body) else _TAIL_ERROR
+                error = _SEASONS_ERROR if i < len(self.body) else tail_error
                 variance = variance + (error * step) ** 2
                 gain = variance / (variance + noise[i])
                 step = np.maximum(step + gain * (own[i] - levels[-1] - step), step / 10)
@@ -136,6 +140,7 @@ class WholeYear:
         scale = np.maximum(model[len(body)] - body[-1], 1e-200) / BAND
         growth = scale / body[-1] if self.side.has_origin else np.zeros_like(scale)
         bend, shape = (np.interp(growth, (0, _LONG_TAILED), x) for x in (_BEND, _SHAPE))
+        bend -= _NEAR_MIDDLE * (np.exp(-self.start) - _SHARE)
         expected = Expected(
             self.start, self.bands, scale, bend, shape, self.efficiency, self.overlap
         )
