@@ -36,6 +36,7 @@ def test_grids_have_the_models_dependence():
         jx.simulate(PAPER_STUDY, grid=1000)
 
 
+@pytest.mark.slow
 def test_conditional_draws_reproduce_observations_and_fill_gaps(fit):
     day = fit.data.isel(time=200)
     drawn = fit.predict(day["time"].to_numpy(), scale="data", num_draws=50)

@@ -137,6 +137,7 @@ def test_chi_keeps_names_from_becoming_formulas(run, saved):
     assert len(table) == 90 and {"'=1+1", "[bold]"} <= set(table["site_1"])
 
 
+@pytest.mark.slow
 def test_simulate_predict_and_risk(run, saved):
     assert run("simulate fit.nc --days 30 --scale data --out days.csv")[0] == 0
     assert jx.read("days.csv").sizes == {"time": 30, "site": 5}

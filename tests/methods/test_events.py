@@ -171,6 +171,7 @@ def test_each_sites_levels_are_passed_as_often_as_they_say_and_are_what_t10_mean
     assert jx.plot.return_levels(found).get_title() == "once in 10 years"
 
 
+@pytest.mark.slow
 def test_the_commands(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (fit := persistent_fit()).save("fit.nc")

@@ -49,6 +49,7 @@ def assert_same_margins(fit):
         np.testing.assert_allclose(fit.margins.dataset[name], stored[f"margins.{name}"], atol=1e-8)
 
 
+@pytest.mark.slow
 @small_shape
 def test_a_posterior_extends():
     RELEASE.assert_goes_on(
