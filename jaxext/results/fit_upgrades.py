@@ -11,6 +11,7 @@ import xarray as xr
 
 from jaxext.margins.forcing import Forcing
 from jaxext.margins.seasons import SLOPES
+from jaxext.results import scalars
 from jaxext.runtime import migrations
 
 FORMAT_VERSION = 5
@@ -31,10 +32,6 @@ _TERMS = -3
 def unlabelled(arrays: dict[str, np.ndarray]) -> xr.Dataset:
     """Arrays as a group, each with dimensions of its own."""
     return xr.Dataset({k: ([f"{k}_{i}" for i in range(x.ndim)], x) for k, x in arrays.items()})
-
-
-def _arrays(group: xr.Dataset) -> dict[str, np.ndarray]:
-    return {str(name): x.to_numpy() for name, x in group.items()}
 
 
 def _completed(margins: xr.Dataset) -> xr.Dataset:
@@ -73,11 +70,11 @@ def _straight_trend(groups: Groups) -> Groups:
     if margins.attrs["kind"] != "shaped" or not margins.attrs["trend"] or "forcing" in margins:
         return {}
     trend = Forcing.of_time(margins["time"].to_numpy())
-    longer = {k: (margins[k].dims, x) for k, x in _with_slopes(_arrays(margins)).items()}
+    longer = {k: (margins[k].dims, x) for k, x in _with_slopes(scalars.arrays(margins)).items()}
     stored = trend._replace(columns=trend.columns[:, :1]).stored()
     found = {"margins": margins.drop_vars(longer).assign(longer).assign(stored)}
     if "resampled_margins" in groups:
-        resampled = _arrays(groups["resampled_margins"])
+        resampled = scalars.arrays(groups["resampled_margins"])
         found["resampled_margins"] = unlabelled(resampled | _with_slopes(resampled))
     return found
 
@@ -105,7 +102,7 @@ def upgrade(groups: Groups) -> Groups:
         "margins": _completed(groups["margins"]),
     }
     if "sampler_state" in groups:
-        state = migrations.with_whole_tuning(_arrays(groups["sampler_state"]), "chains.")
+        state = migrations.with_whole_tuning(scalars.arrays(groups["sampler_state"]), "chains.")
         groups["sampler_state"] = unlabelled(state)
     groups |= _tails_by_season(groups)
     return groups | _straight_trend(groups)
