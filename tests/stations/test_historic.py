@@ -8,6 +8,7 @@ from scipy import stats
 import jaxext as jx
 from jaxext.cli import main
 from jaxext.margins import site_levels
+from jaxext.margins.shaped.largest import Sample
 from jaxext.stations import historic
 from tests.helpers import days_of, pairwise_shape, quiet, record
 
@@ -104,3 +105,11 @@ def test_the_command_takes_them_and_a_saved_fit_keeps_them(tmp_path, monkeypatch
     assert json.loads(capsys.readouterr().out)["table"] == first["table"]
     assert any("8 historic peaks as the largest of 1625 to 1984" in x for x in first["notes"])
     assert main([*asked, "peaks.csv", "--historic", "1625"]) == 2
+
+
+def test_a_historic_peak_lasts_as_long_as_the_gauged_floods():
+    flow = np.zeros((7300, 1))
+    flow[np.arange(100, 7000, 300)[:, None] + np.arange(5), 0] = np.arange(1.0, 24)[:, None]
+    both = Sample(flow, np.ones_like(flow), 3).with_historic(np.array([[50.0]]), 1, np.ones(1))
+    # The historic years are half of all, so its five days count by half.
+    assert both.weight[both.values == 50] == pytest.approx([5 / 2], rel=0.02)

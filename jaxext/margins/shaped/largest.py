@@ -67,8 +67,9 @@ class Sample(NamedTuple):
         values, weight = (np.take_along_axis(x, order, 1).T for x in (values, weight))
         return Largest(values, weight, np.maximum(self.weight.sum(axis=0), 1e-300))
 
-    def _episodes(self, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """How many episodes reach some ascending levels (k, sites), and the weight of their values."""
+    def _episodes(self, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(depths, sites): how many episodes reach some ascending depths, and the weight of their values."""
+        levels = self.largest(self.top(1.5 * np.exp(-depth[0]))).level(depth)
         x = np.where(self.weight > 0, self.values, -np.inf)
         earlier = np.vstack([np.full_like(x[:1], -np.inf), x[:-1]])
         before = scipy.ndimage.maximum_filter1d(
@@ -86,9 +87,7 @@ class Sample(NamedTuple):
 
     def efficiency(self, depth: np.ndarray) -> np.ndarray:
         """(sites, depths): the independent values that a unit of weight is worth, beyond each depth."""
-        episodes, weight = self._episodes(
-            self.largest(self.top(1.5 * np.exp(-depth[0]))).level(depth)
-        )
+        episodes, weight = self._episodes(depth)
         weight = np.maximum(weight, 1e-300)
         # The gaps among the last few long episodes are mostly those of their own smooth peaks.
         smooth = _FEW_EPISODES * np.maximum(1 - episodes / weight, 0) ** 2
@@ -104,7 +103,8 @@ class Sample(NamedTuple):
         known = ~np.isnan(peaks)
         high = self.values >= np.where(known, peaks, np.inf).min(axis=0)
         top = np.log(np.median(total[known.any(axis=0)]) / _LIKE_HISTORIC).clip(1)
-        duration = 1 / self.efficiency(np.array([top]))[:, 0].clip(1e-3, 1)
+        (episodes,), (steps,) = self._episodes(np.array([top]))
+        duration = np.maximum(steps / np.maximum(episodes, 1), 1)
         share = 1 / (1 + length * known.any(axis=0))
         added, gauged = share * duration * weight * known, (self.weight * high).sum(axis=0)
         rest = (total - share * gauged - added.sum(axis=0)) / np.maximum(total - gauged, 1e-300)
