@@ -20,9 +20,9 @@ from scipy.special import ndtr
 from scipy.stats import expon, laplace
 
 import jaxext as jx
-from jaxext.methods.posterior.sample import sample_posterior
-from jaxext.methods.posterior.starts import chains_around
-from jaxext.methods.posterior.warm_up import warm_up
+from jaxext.inference.posterior.sample import sample_posterior
+from jaxext.inference.posterior.starts import chains_around
+from jaxext.inference.posterior.warm_up import warm_up
 from jaxext.readers.arrays import from_arrays
 from jaxext.results.study import Study
 from jaxext.runtime.cores import num_cores

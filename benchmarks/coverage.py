@@ -11,7 +11,7 @@ import pandas as pd
 
 import jaxext as jx
 from benchmarks import common
-from jaxext.methods.prepare import prepare
+from jaxext.inference.prepare import prepare
 from jaxext.model.examples import PAPER_STUDY
 from jaxext.model.params import flatten
 from jaxext.runtime.cores import threads

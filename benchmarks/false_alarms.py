@@ -9,7 +9,7 @@ import argparse
 import numpy as np
 
 from benchmarks import common
-from jaxext.methods.prepare import prepare
+from jaxext.inference.prepare import prepare
 from jaxext.model.examples import PAPER_STUDY
 from jaxext.results.fit import misfits
 from jaxext.runtime.cores import threads

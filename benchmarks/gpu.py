@@ -17,7 +17,7 @@ import numpy as np
 
 import jaxext as jx
 from benchmarks import common, seasonal_records
-from jaxext.methods.simulate import paper_study
+from jaxext.fitted.from_params import paper_study
 from jaxext.runtime.workers import Workers
 
 # The wide network: days, sites, fields, and the percentage missing.

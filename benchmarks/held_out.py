@@ -16,10 +16,11 @@ from scipy.special import ndtr, ndtri
 
 import jaxext as jx
 from benchmarks import common
-from jaxext.analysis import exceedances, random_fields, tail_dependence
 from jaxext.dependence.pairs import pairs as series_pairs
-from jaxext.methods.compare import gaussian_baseline, gaussian_copula
-from jaxext.methods.prepare import prepare
+from jaxext.diagnostics import exceedances, tail_dependence
+from jaxext.fitted import random_fields
+from jaxext.inference.compare import gaussian_baseline, gaussian_copula
+from jaxext.inference.prepare import prepare
 from jaxext.model.examples import PUBLISHED
 from jaxext.results.study import Study
 from jaxext.runtime.workers import start_workers

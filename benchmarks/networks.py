@@ -5,7 +5,7 @@ network, three regions from west to east, and four pairs of sites from near to f
 the sites' 80%, 90% and 97% points, or 70%, 80% and 90% for two fields, in units and as quantiles.
 Each is fitted as `risk` would fit it: on the whole record, and on each half with the other held out.
 
-Figures are factors between model and record: typical (the geometric mean), and worst. The last column is
+Figures are factors between the model alone and the record: typical (the geometric mean), and worst. The last column is
 the first model's typical factor over each other one's, with a standard error between groups of sites.
 """
 
@@ -20,18 +20,19 @@ import xarray as xr
 
 import jaxext as jx
 from benchmarks import common
+from jaxext.answers import reliability
+from jaxext.answers.backtest import Forecast
 from jaxext.dependence.protocol import Dependence
-from jaxext.hazard import frequency, reliability, trials
-from jaxext.hazard.question import pose
-from jaxext.methods.pairwise import one_season
-from jaxext.methods.pairwise.windows import plan
-from jaxext.methods.prepare import prepare
+from jaxext.frequency.record import Series
+from jaxext.inference.pairwise import one_season
+from jaxext.inference.pairwise.windows import plan
+from jaxext.inference.prepare import prepare
+from jaxext.questions.question import pose
 from jaxext.results.study import Study
 from jaxext.runtime.workers import start_workers
 from jaxext.stations.calendar import in_months
 
 LEVELS = (0.8, 0.9, 0.97), (0.7, 0.8, 0.9)
-RUNS = 4
 PAPER = {"nugget": False, "reverse": [], "order": None, "pair_by_pair": False}
 MODELS = {
     "ours": {},
@@ -86,16 +87,11 @@ def predict(
     asked: list[tuple[jx.Event, np.ndarray]],
     dependence: Dependence | None,
 ) -> list[float]:
-    """The chances of some events at the same sites, each on its own dates."""
+    """The model's own chances of some events at the same sites, each on its own dates."""
     questions = [pose(study.observed, event, None, months) for event, _ in asked]
     dependence = dependence or fitted(None, study, months, asked[len(asked) // 2][0])
-    found = []
-    for question, (_, dates) in zip(questions, asked, strict=True):
-        dates = trials.thinned(dates)
-        dated, season = question.on(study.margins, dates), np.zeros(len(dates), int)
-        trial = trials.Trial.of([dependence], dated, dates, season, study.network.stations)
-        found.append(reliability.predict([trial] * RUNS, [0]))
-    return found
+    each = zip(questions, asked, strict=True)
+    return [Forecast.of(question, dates)(dependence, [0])[1] for question, (_, dates) in each]
 
 
 def judge(data: xr.Dataset, kind: str, models: list[str], one_fit: bool) -> pd.DataFrame:
@@ -124,7 +120,8 @@ def judge(data: xr.Dataset, kind: str, models: list[str], one_fit: bool) -> pd.D
         for number, (scope, sites) in enumerate(groups(whole)):
             asked, counts = [], []
             for event in events(whole, tails, months, sites):
-                outcomes = frequency.outcomes(record, pose(whole.observed, event, None, months))
+                series = Series.of_event(pose(whole.observed, event, None, months))
+                outcomes = np.where(series.judged, series.passes, np.nan)
                 if np.nansum(outcomes) >= reliability.ENOUGH * (2 if fold else 1):
                     asked.append((event, record.times[judged & ~np.isnan(outcomes)]))
                     counts.append(np.nansum(outcomes[judged]))

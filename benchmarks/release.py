@@ -23,7 +23,7 @@ import pandas as pd
 
 import jaxext as jx
 from benchmarks import common, numpy_reference
-from jaxext.methods.prepare import prepare
+from jaxext.inference.prepare import prepare
 from jaxext.model.examples import PAPER_STUDY
 from jaxext.model.params import flatten
 from jaxext.readers.arrays import from_arrays

@@ -16,15 +16,17 @@ import xarray as xr
 
 import jaxext as jx
 from benchmarks import common
+from jaxext.answers import reliability
+from jaxext.answers.backtest import Forecast
 from jaxext.dependence.factor import FactorDependence
 from jaxext.dependence.protocol import Dependence
-from jaxext.hazard import frequency, reliability, trials
-from jaxext.hazard.question import pose
+from jaxext.frequency.record import Series
+from jaxext.inference.pairwise import one_season
+from jaxext.inference.pairwise.windows import plan
+from jaxext.inference.posterior import starts
+from jaxext.inference.prepare import prepare
 from jaxext.margins import calibration
-from jaxext.methods.pairwise import one_season
-from jaxext.methods.pairwise.windows import plan
-from jaxext.methods.posterior import starts
-from jaxext.methods.prepare import prepare
+from jaxext.questions.question import pose
 from jaxext.results.study import Study
 from jaxext.runtime.workers import start_workers
 from jaxext.samplers.problem import params_at
@@ -96,24 +98,17 @@ MODELS: dict[str, Callable[[xr.Dataset], Model]] = {
 
 def predict(_: None, model: Model, case: reliability.Case, dates: np.ndarray) -> float:
     study, dependence = model(case)
-    dates = trials.thinned(dates)
-    events = pose(study.observed, case.event, None, case.months).on(study.margins, dates)
-    trial = trials.Trial.of(
-        [dependence], events, dates, np.zeros(len(dates), int), study.network.stations
-    )
-    return reliability.predict([trial] * 8, [0])
+    question = pose(study.observed, case.event, None, case.months)
+    return Forecast.of(question, dates)(dependence, [0])[0]
 
 
 def events(data: xr.Dataset) -> None:
     whole = prepare(data, pairwise=True)
     data, times = whole.data, whole.record.times
-    outcomes = [
-        (
-            case,
-            frequency.outcomes(whole.record, pose(whole.observed, case.event, None, case.months)),
-        )
-        for case in reliability.grid(whole.record, whole.fields, levels=[(0.9, 0.95, 0.98)] * 2)
-    ]
+    cases = list(reliability.grid(whole.record, whole.fields, levels=[(0.9, 0.95, 0.98)] * 2))
+    series = [Series.of_event(pose(whole.observed, x.event, None, x.months)) for x in cases]
+    each = zip(cases, series, strict=True)
+    outcomes = [(case, np.where(x.judged, x.passes, np.nan)) for case, x in each]
     outcomes = [(case, x) for case, x in outcomes if np.nansum(x) >= reliability.ENOUGH]
     every, rows = np.ones(len(times), bool), []
     for fold, (fitted, judged) in enumerate([(every, every), *((x, ~x) for x in halves(data))]):

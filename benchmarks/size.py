@@ -15,8 +15,8 @@ import numpy as np
 
 import jaxext as jx
 from benchmarks import common
-from jaxext.methods import memory_needs
-from jaxext.results.summary import summarise
+from jaxext.inference import memory_needs
+from jaxext.pages.summary import summarise
 from jaxext.runtime.cores import num_cores
 
 

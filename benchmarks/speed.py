@@ -20,7 +20,7 @@ import psutil
 
 import jaxext as jx
 from benchmarks import common, numpy_reference
-from jaxext.methods.prepare import prepare
+from jaxext.inference.prepare import prepare
 from jaxext.model.examples import PAPER_STUDY
 from jaxext.results.study import Study
 from jaxext.runtime.cores import SINGLE_THREADED_BLAS, num_cores

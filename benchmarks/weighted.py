@@ -13,7 +13,7 @@ import pandas as pd
 
 import jaxext as jx
 from benchmarks import common
-from jaxext.hazard.derived import means_of
+from jaxext.questions.derived import means_of
 
 LEAST_DAYS = 20
 # Each question is at the level that the record passes on about this many days.

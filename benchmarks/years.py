@@ -16,8 +16,8 @@ from scipy.special import ndtr, ndtri
 
 import jaxext as jx
 from benchmarks import common
-from jaxext.hazard import year_checks
-from jaxext.hazard.year_checks import RECORDS, Checks, median, on_calendar
+from jaxext.diagnostics import year_checks
+from jaxext.diagnostics.year_checks import RECORDS, YearStatistics, median, on_calendar
 from jaxext.runtime.workers import start_workers
 from jaxext.stations.calendar import SEASONS, in_months, month_of, year_of
 from jaxext.stations.dataset import cube
@@ -106,7 +106,7 @@ def compare(record: np.ndarray, records: np.ndarray, dates: np.ndarray) -> pd.Da
         series = median(record[..., i])
         years = np.isfinite(series).sum() / len(dates)
         for season, months in SEASONS.items():
-            checks = Checks.of(series, month_of(dates), in_months(dates, months))
+            checks = YearStatistics.of(series, month_of(dates), in_months(dates, months))
             table = year_checks.beside(checks(series), [checks(x) for x in records[:, i]])
             judged = [
                 steps in JUDGED.get(check, ())

@@ -7,26 +7,26 @@ from jaxext.errors import ConvergenceWarning, DataWarning, InputError, MisfitWar
 
 if TYPE_CHECKING:
     from jaxext import marginal, mcmc, model, plot
-    from jaxext.analysis.prediction import summarise_draws
-    from jaxext.hazard.events import Event
-    from jaxext.methods.adjust import adjust
-    from jaxext.methods.attribute import attribute
-    from jaxext.methods.chi import chi
-    from jaxext.methods.compare import compare
-    from jaxext.methods.example import example
-    from jaxext.methods.extend import extend
-    from jaxext.methods.fit import fit
-    from jaxext.methods.fit_margins import fit_margins
-    from jaxext.methods.gradient_check import check_gradients
-    from jaxext.methods.loss import loss
-    from jaxext.methods.mode import find_mode
-    from jaxext.methods.report import report
-    from jaxext.methods.return_levels import return_levels
-    from jaxext.methods.risk import risk
-    from jaxext.methods.select.ranking import select
-    from jaxext.methods.simulate import simulate
-    from jaxext.methods.validate import validate
+    from jaxext.answers.attribution import attribute
+    from jaxext.answers.backtest import validate
+    from jaxext.answers.losses.loss import loss
+    from jaxext.answers.return_levels import return_levels
+    from jaxext.answers.risk import risk
+    from jaxext.diagnostics.chi import chi
+    from jaxext.fitted.example import example
+    from jaxext.fitted.from_params import simulate
+    from jaxext.fitted.prediction import summarise_draws
+    from jaxext.inference.adjust import adjust
+    from jaxext.inference.compare import compare
+    from jaxext.inference.extend import extend
+    from jaxext.inference.fit import fit
+    from jaxext.inference.fit_margins import fit_margins
+    from jaxext.inference.gradient_check import check_gradients
+    from jaxext.inference.mode import find_mode
+    from jaxext.inference.select.ranking import select
     from jaxext.model.params import Params
+    from jaxext.pages.report import report
+    from jaxext.questions.events import Event
     from jaxext.readers.read import read
     from jaxext.results.fit import Fit
     from jaxext.results.loading import load
@@ -68,29 +68,29 @@ __all__ = [
 # Names load on first use, so that `jaxext --help` does not wait for JAX.
 _SUBMODULES = ("marginal", "mcmc", "model", "plot")
 _HOMES = {
-    "analysis.prediction": ("summarise_draws",),
-    "hazard.events": ("Event",),
-    "methods.fit_margins": ("fit_margins",),
-    "methods.adjust": ("adjust",),
-    "methods.attribute": ("attribute",),
-    "methods.chi": ("chi",),
-    "methods.compare": ("compare",),
-    "methods.example": ("example",),
-    "methods.extend": ("extend",),
-    "methods.fit": ("fit",),
-    "methods.gradient_check": ("check_gradients",),
-    "methods.loss": ("loss",),
-    "methods.mode": ("find_mode",),
-    "methods.return_levels": ("return_levels",),
-    "methods.risk": ("risk",),
-    "methods.select.ranking": ("select",),
-    "methods.simulate": ("simulate",),
+    "fitted.prediction": ("summarise_draws",),
+    "questions.events": ("Event",),
+    "inference.fit_margins": ("fit_margins",),
+    "inference.adjust": ("adjust",),
+    "answers.attribution": ("attribute",),
+    "diagnostics.chi": ("chi",),
+    "inference.compare": ("compare",),
+    "fitted.example": ("example",),
+    "inference.extend": ("extend",),
+    "inference.fit": ("fit",),
+    "inference.gradient_check": ("check_gradients",),
+    "answers.losses.loss": ("loss",),
+    "inference.mode": ("find_mode",),
+    "answers.return_levels": ("return_levels",),
+    "answers.risk": ("risk",),
+    "inference.select.ranking": ("select",),
+    "fitted.from_params": ("simulate",),
     "model.params": ("Params",),
     "readers.read": ("read",),
     "results.fit": ("Fit",),
     "results.loading": ("load",),
-    "methods.report": ("report",),
-    "methods.validate": ("validate",),
+    "pages.report": ("report",),
+    "answers.backtest": ("validate",),
 }
 
 

@@ -5,8 +5,8 @@ import matplotlib
 import pytest
 
 import jaxext as jx
-from jaxext.methods.posterior import starts
-from jaxext.methods.prepare import prepare
+from jaxext.inference.posterior import starts
+from jaxext.inference.prepare import prepare
 from jaxext.runtime.workers import start_workers
 from jaxext.samplers.collapsed import kernel
 from tests.helpers import GRID, SHORT, TINY, select_data, small_data

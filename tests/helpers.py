@@ -14,7 +14,7 @@ from numpyro.diagnostics import effective_sample_size
 from scipy import signal
 
 import jaxext as jx
-from jaxext.methods.prepare import prepare
+from jaxext.inference.prepare import prepare
 from jaxext.model.examples import PAPER_STUDY
 from jaxext.model.params import flatten
 from jaxext.results.fit import Fit
@@ -195,3 +195,9 @@ def count_calls(monkeypatch, module, name):
     calls, function = [], getattr(module, name)
     monkeypatch.setattr(module, name, lambda *arguments: calls.append(1) or function(*arguments))
     return calls
+
+
+def count_spells(happened, duration):
+    """The runs of at least a duration."""
+    edges = np.flatnonzero(np.diff(np.ravel(happened), prepend=False, append=False))
+    return int((edges[1::2] - edges[::2] >= duration).sum())

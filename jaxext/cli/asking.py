@@ -51,7 +51,7 @@ def source(
     resamples: int | None,
 ) -> Iterator[dict[str, Any]]:
     """The arguments ``data`` and ``months``, those of the run, and for station data those of the model."""
-    from jaxext.methods.one_step import fields_to_fit, with_fields
+    from jaxext.answers.fitting import fields_to_fit, with_fields
 
     months, reading = parsing.split(reading.months, "--months", int), replace(reading, months=None)
     if is_saved(data):

@@ -22,7 +22,7 @@ def load(path: Path) -> "jx.Fit":
 
 def show_summary(fit: "jx.Fit", json: bool, truth: Any = None, **more: object) -> None:
     """Print a fit's summary, with true values if they are known, and ``more`` in the JSON."""
-    from jaxext.results.summary import summarise
+    from jaxext.pages.summary import summarise
 
     found = summarise(fit, truth)
     if json:

@@ -97,7 +97,12 @@ def _next_round(
 
 
 def _survival(
-    generator: Generator, statistic: Statistic, key: Array, goals: Array, least: Array
+    generator: Generator,
+    statistic: Statistic,
+    key: Array,
+    goals: Array,
+    least: Array,
+    through: Array,
 ) -> Array:
     # With a step of 1 and no level, the first round's days are independent.
     blank = jnp.zeros((_CHAINS, generator.dimension), jnp.float32)
@@ -109,14 +114,15 @@ def _survival(
         reached=jnp.float64(1),
         chances=jnp.zeros(len(goals)),
     )
+    floors = jnp.where(goals <= through, SMALLEST, least)
     last = jax.lax.while_loop(
-        lambda now: (now.level < goals[-1]) & (now.reached > least),
+        lambda now: ((now.level < goals) & (now.reached > floors)).any(),
         lambda now: _next_round(generator, statistic, key, goals, now),
         first,
     )
-    return jnp.where(last.chances > least, last.chances, 0)
+    return jnp.where(last.chances > floors, last.chances, 0)
 
 
-# (generator, statistic, key, goals, least): one estimate of the chance of a statistic above each of
-# some ascending goals, and 0 for those that are rarer than ``least``.
+# (generator, statistic, key, goals, least, through): one estimate of the chance of a statistic above each
+# of some ascending goals. Beyond the goal ``through``, it is 0 for those that are rarer than ``least``.
 survival = Program(_survival)

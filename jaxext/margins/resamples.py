@@ -62,12 +62,6 @@ class Resamples:
     def __getitem__(self, number: int) -> Resample:
         return Resample(self.record, self.seed, number, self.kept.get(number))
 
-    def keep(self, ends: Sequence[Coefficients]) -> np.ndarray:
-        """Take in the ends of a job for each resample in turn, and return what they ``found``.
-
-        Their other arrays are what ``Resample.fit`` gave, so no later question fits those again.
-        """
-        for number, end in enumerate(ends):
-            if coefficients := {name: x for name, x in end.items() if name != "found"}:
-                self.kept[number] = coefficients
-        return np.array([end["found"] for end in ends])
+    def keep(self, fitted: Sequence[Coefficients]) -> None:
+        """Take in what ``Resample.fit`` gave for each resample in turn, so that none is fitted again."""
+        self.kept.update({number: x for number, x in enumerate(fitted) if x})

@@ -7,13 +7,13 @@ needs is folded away at the foot.
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
-from jaxext.hazard import events
-from jaxext.hazard.answer import Risk
-from jaxext.hazard.attribution import Attribution
-from jaxext.hazard.losses.answer import Loss
-from jaxext.hazard.question import Question
+from jaxext.answers.attribution import Attribution
+from jaxext.answers.losses.loss import Loss
+from jaxext.answers.risk import Risk
 from jaxext.pages import html
 from jaxext.plot.maps import at_places
+from jaxext.questions import events
+from jaxext.questions.question import Question
 from jaxext.results import verdict
 from jaxext.results.fit import Fit
 

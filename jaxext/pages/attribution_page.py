@@ -7,7 +7,7 @@ from functools import partial
 import pandas as pd
 
 from jaxext import plot
-from jaxext.hazard.attribution import Attribution
+from jaxext.answers.attribution import Attribution
 from jaxext.pages import answer_page, event_words, html
 from jaxext.pages.wording import change_in_odds, how_often_with_range, roughly
 from jaxext.plot.climates import yearly_extremes
@@ -72,8 +72,6 @@ def page(found: Attribution) -> str:
         title=f"How the climate has changed the risk of {event_words.describe(found.question)}",
         answer=_answer(found),
         sections=_sections(found),
-        checks=["Milder events come about as often in the model as in the record."]
-        if agrees
-        else [],
+        checks=["The answer is tied to how often the record has milder events."] if agrees else [],
         limits=[],
     )

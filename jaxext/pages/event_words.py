@@ -5,11 +5,11 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from jaxext.hazard import events
-from jaxext.hazard.conditions import Condition
-from jaxext.hazard.events import Event, Resolved
-from jaxext.hazard.question import Question
 from jaxext.messages import show_time, some
+from jaxext.questions import events
+from jaxext.questions.conditions import Condition
+from jaxext.questions.events import Event, Resolved
+from jaxext.questions.question import Question
 from jaxext.stations import plain_words
 from jaxext.stations.calendar import show_months
 

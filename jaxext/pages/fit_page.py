@@ -7,15 +7,15 @@ from functools import partial
 import pandas as pd
 
 from jaxext import plot
-from jaxext.analysis import tail_dependence
-from jaxext.hazard import reliability, year_checks
+from jaxext.answers import reliability
+from jaxext.diagnostics import tail_dependence, year_checks
 from jaxext.margins import calibration
 from jaxext.model.tails import TAILS
 from jaxext.pages import html
+from jaxext.pages.summary import summarise
 from jaxext.plot.checks import margin_shares
 from jaxext.plot.persistence import CHECKS, year_panels
 from jaxext.results.fit import Fit
-from jaxext.results.summary import summarise
 from jaxext.runtime.workers import Workers
 from jaxext.stations.sites import distance_unit
 
@@ -85,7 +85,7 @@ def _years(fit: Fit, workers: Workers) -> Iterator[str]:
         return
     checks = year_checks.table(fit.fitted, record.values, record.times, 0, workers)
     yield html.text("h2", "Simulated years beside the record")
-    yield html.text("p", " ".join([year_checks.verdict(checks), *fit.fitted.climate.remarks()]))
+    yield html.text("p", " ".join([year_checks.verdict(checks), *fit.fitted.temporal.remarks()]))
     yield html.figure(
         year_panels(checks),
         "Dots are the record, and shading is the 95% range of simulated records with the same dates and "

@@ -7,7 +7,7 @@ from functools import partial
 import pandas as pd
 
 from jaxext import plot
-from jaxext.hazard.losses.answer import Loss
+from jaxext.answers.losses.loss import Loss
 from jaxext.messages import amount
 from jaxext.pages import answer_page, event_words, html
 from jaxext.pages.wording import counted, how_often, period
@@ -100,7 +100,7 @@ def _where(loss: Loss) -> Iterator[str]:
 def _evidence(loss: Loss) -> Iterator[str]:
     if len(loss.checks):
         columns = {
-            "events with": loss.checks["event"],
+            f"{loss.portfolio.step.plural} with": loss.checks["event"],
             "in the model": loss.checks["model"].map(how_often),
             "in the record": [how_often(x) if x else "never" for x in loss.checks["observed"]],
         }
@@ -109,13 +109,13 @@ def _evidence(loss: Loss) -> Iterator[str]:
 
 def page(loss: Loss) -> str:
     """The whole page."""
-    agrees = len(loss.checks) and not loss.warnings
+    agrees = len(loss.checks) and not loss.portfolio.locations.is_new.any()
     return answer_page.page(
         loss,
         title=_title(loss),
         answer=_answer(loss),
         sections=[*_bad_years(loss), *_past(loss), *_where(loss)],
-        checks=["Large events come about as often in the model as in the record."]
+        checks=["The losses are tied to the record, as far as it can judge them."]
         if agrees
         else [],
         evidence=_evidence(loss),

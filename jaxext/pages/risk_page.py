@@ -1,6 +1,5 @@
 """The HTML page of a risk, for a reader who is no statistician."""
 
-import dataclasses
 import math
 from collections.abc import Iterator
 from functools import partial
@@ -9,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from jaxext import plot
-from jaxext.hazard import levels, reliability
-from jaxext.hazard.answer import Risk
+from jaxext.answers import reliability, return_levels
+from jaxext.answers.risk import Risk
 from jaxext.messages import amount, show_time
 from jaxext.pages import answer_page, event_words, html
 from jaxext.pages.wording import (
@@ -94,8 +93,7 @@ def _returns(risk: Risk, seed: int, workers: Workers) -> Iterator[str]:
     question, fit = risk.question, risk.fit
     if not question.has_spells:
         return
-    found = levels.find(fit.fitted, question, levels.PERIODS, seed, workers)
-    found = dataclasses.replace(found, fit=fit)
+    found = return_levels.of_event(fit, question, return_levels.PERIODS, seed, workers)
     mark = [c.value for c in question.events[0].conditions[:2]]
     yield html.text("h2", "Milder and harsher events")
     if len(mark) == 1:
@@ -149,7 +147,7 @@ def _checks(risk: Risk, backtest: pd.DataFrame | str, workers: Workers) -> Itera
         yield f"The record's spells came {how_often(risk.observed_spells_per_year)}."
     own = reliability.on_own_record(risk.fit.fitted, workers, risk.question.months)
     if len(own):
-        yield f"Other events were tried on the same record. {reliability.verdict(own)}"
+        yield f"The model alone was tried on other events in the same record. {reliability.verdict(own)}"
     if isinstance(backtest, str):
         yield backtest
     else:
@@ -165,7 +163,8 @@ def _evidence(risk: Risk, backtest: pd.DataFrame | str) -> Iterator[str]:
         yield html.small_figure(
             partial(milder_versions, risk.checks.assign(event=labels), risk.question.step.plural),
             "Milder versions of the event, which the record can judge. Dots are the record, with the "
-            "range of its noise, and the line is the model. The event itself is at the foot.",
+            "range of its noise, and the line is the model before it is tied to them. "
+            "The event itself is at the foot.",
         )
     if not isinstance(backtest, str):
         yield html.small_figure(

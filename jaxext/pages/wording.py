@@ -5,7 +5,7 @@ Both ends of a range are on one scale, so that they can be compared at a glance.
 
 import math
 
-from jaxext.hazard.attribution import Attribution
+from jaxext.answers.attribution import Attribution
 from jaxext.messages import amount
 
 # Rates a year and chances below these are beyond telling.

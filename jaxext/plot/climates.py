@@ -2,8 +2,8 @@
 
 from matplotlib.axes import Axes
 
-from jaxext.hazard.attribution import Attribution
-from jaxext.hazard.levels import unit_of
+from jaxext.answers.attribution import Attribution
+from jaxext.answers.return_levels import unit_of
 from jaxext.plot import style
 from jaxext.stations import plain_words
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from jaxext.analysis.tail_dependence import one_chi
+from jaxext.diagnostics.tail_dependence import one_chi
 from jaxext.errors import InputError
 from jaxext.model.params import Params
 from jaxext.plot import style

@@ -3,7 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxext.hazard.losses.answer import KINDS, Loss
+from jaxext.answers.losses.loss import Loss
+from jaxext.answers.losses.tables import KINDS
 from jaxext.messages import amount
 from jaxext.plot import style
 

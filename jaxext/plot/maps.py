@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.lines import Line2D
 
+from jaxext.answers.return_levels import ReturnLevels
 from jaxext.errors import InputError
-from jaxext.hazard.levels import ReturnLevels
 from jaxext.plot import outlines, style
 from jaxext.plot.site_names import SiteNames
 from jaxext.stations import plain_words

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxext.hazard.levels import ReturnLevels
+from jaxext.answers.return_levels import ReturnLevels
 from jaxext.plot import style
 from jaxext.plot.maps import level_map
 from jaxext.stations import plain_words

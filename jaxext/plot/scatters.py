@@ -5,7 +5,7 @@ from typing import Any, Literal
 import xarray as xr
 from matplotlib.axes import Axes
 
-from jaxext.analysis.paper_cases import sample
+from jaxext.fitted.paper_cases import sample
 from jaxext.model.examples import CASES
 from jaxext.plot import style
 

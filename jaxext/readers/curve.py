@@ -19,7 +19,7 @@ _WHOLE = dict.fromkeys(("", "1", "01", "share", "fraction", "ratio"), 1)
 _WHOLE |= dict.fromkeys(("percent", "pct"), 100)
 
 
-class Curve(NamedTuple):
+class DamageCurve(NamedTuple):
     """Ascending intensities, the ``damage`` at each as a share, and their ``source``."""
 
     intensity: Column
@@ -63,7 +63,7 @@ def _shares(table: Table, name: str) -> np.ndarray:
     return damage / whole
 
 
-def read_curve(source: Any, field: str) -> Curve:
+def read_curve(source: Any, field: str) -> DamageCurve:
     """That of a field, from a file or DataFrame, a Series or mapping, or a list of pairs."""
     what = f"The curve of {field}"
     table, named = small_tables.open_table(_as_frame(source, what), [*_COLUMNS, field], what)
@@ -86,4 +86,4 @@ def read_curve(source: Any, field: str) -> Curve:
         )
     if len(damage) < 2 or not damage.any():
         raise InputError(f"{table.name} needs two rows or more, and some damage above 0.")
-    return Curve(intensity, damage, table.name)
+    return DamageCurve(intensity, damage, table.name)

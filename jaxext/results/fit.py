@@ -4,42 +4,36 @@ import dataclasses
 import functools
 import warnings
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxext.analysis import (
-    estimators,
-    misfit,
-    prediction,
-    simulation,
-    synthetic_years,
-    tail_dependence,
-)
-from jaxext.analysis.draws import Draws
-from jaxext.analysis.fitted import FittedModel
-from jaxext.analysis.log_likelihood import at_estimate, for_arviz, pointwise
+from jaxext.diagnostics import misfit, tail_dependence
+from jaxext.diagnostics.log_likelihood import at_estimate, for_arviz, pointwise
 from jaxext.errors import ConvergenceWarning, InputError, MisfitWarning, check_seed
 from jaxext.files import PathLike, write_netcdf
-from jaxext.hazard.answer import Risk, assess
-from jaxext.hazard.events import Event
-from jaxext.hazard.question import Question, When
+from jaxext.fitted import estimators, prediction, simulation, synthetic_years
+from jaxext.fitted.draws import Draws
+from jaxext.fitted.model import FittedModel
 from jaxext.margins.fitted import Margins
 from jaxext.margins.recipe import Coefficients
 from jaxext.margins.resamples import Resamples
 from jaxext.messages import warn
 from jaxext.model.params import Params
+from jaxext.questions.events import Event
 from jaxext.readers.points import read_points
 from jaxext.results import fit_file, scalars, verdict
 from jaxext.results.settings import Settings
 from jaxext.results.study import Study
-from jaxext.runtime.workers import Workers, start_workers
 from jaxext.samplers import diagnostics
 from jaxext.samplers.run import Run
 from jaxext.stations import sites
 from jaxext.stations.calendar import show_months
+
+if TYPE_CHECKING:
+    from jaxext.answers.risk import Risk
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -267,15 +261,17 @@ class Fit:
         duration: int = 1,
         seed: int = 0,
         device: Any = None,
-    ) -> Risk:
+    ) -> "Risk":
         """The probability and return period of an event, or its probability given another.
 
         Takes its arguments as ``risk`` does. The months default to those that the fit is for.
         """
-        when = When(year, warming, baseline)
-        question = self.study.ask(event, given, self.fitted.asked_months(months), when, duration)
-        with start_workers(device=device, host_bound=True) as workers:
-            return answer(self, question, check_seed(seed), workers)
+        # Questions are built on fits, so this one import points up the layout.
+        from jaxext.answers.risk import risk
+
+        climate = {"year": year, "warming": warming, "baseline": baseline}
+        asked: dict[str, Any] = {"given": given, "months": months, "duration": duration, **climate}
+        return risk(self, event, **asked, seed=seed, device=device, progress_bar=False)
 
     def log_likelihood(self, data: xr.Dataset | None = None) -> xr.DataArray:
         """The integrated log copula density of each day at the estimate, for new data if given."""
@@ -339,14 +335,6 @@ def misfits(fit: Fit) -> list[str]:
 def contents(fit: Fit) -> fit_file.Contents:
     """What a fit's file holds."""
     return fit_file.Contents._make(getattr(fit, name) for name in fit_file.Contents._fields)
-
-
-def answer(fit: Fit, question: Question, seed: int, workers: Workers) -> Risk:
-    """The risk that a fit gives, with a warning where the record disagrees."""
-    found = assess(fit.fitted, question, seed, workers)
-    for sentence in found.warnings:
-        warnings.warn(sentence, MisfitWarning, stacklevel=3)
-    return dataclasses.replace(found, fit=fit)
 
 
 def announce(fit: Fit) -> Fit:

@@ -13,10 +13,10 @@ import numpy as np
 import numpyro.distributions as dist
 import xarray as xr
 
-from jaxext.analysis import estimators
-from jaxext.analysis.log_likelihood import filled
+from jaxext.diagnostics.log_likelihood import filled
 from jaxext.errors import InputError
 from jaxext.files import PathLike
+from jaxext.fitted import estimators
 from jaxext.margins.fitted import Margins
 from jaxext.margins.recipe import Coefficients
 from jaxext.model.covariance import Correlation

@@ -8,15 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from jaxext.analysis.locations import Locations, Network
 from jaxext.dependence.departure import Departure
 from jaxext.dependence.factor import FactorDependence
 from jaxext.dependence.gaussian import ONLY_STATIONS, GaussianDependence
 from jaxext.dependence.protocol import Dependence
 from jaxext.errors import InputError
-from jaxext.hazard import inside_atoms
-from jaxext.hazard.events import Event
-from jaxext.hazard.question import Observed, Question, When, lasting
+from jaxext.fitted.locations import Locations, Network
 from jaxext.margins.fitted import Margins
 from jaxext.margins.record import Record
 from jaxext.model import observe
@@ -25,7 +22,9 @@ from jaxext.model.covariance import Correlation
 from jaxext.model.params import Params, oriented, unchecked
 from jaxext.model.prior_choice import make_prior
 from jaxext.model.priors import Prior
-from jaxext.results import posing
+from jaxext.questions import inside_atoms, posing
+from jaxext.questions.events import Event
+from jaxext.questions.question import Observed, Question, When, lasting
 from jaxext.samplers.problem import Problem, params_at
 from jaxext.stations import sites
 from jaxext.stations.dataset import field_names

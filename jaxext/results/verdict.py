@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from jaxext.analysis import estimators
-from jaxext.analysis.estimators import Estimator
+from jaxext.fitted import estimators
+from jaxext.fitted.estimators import Estimator
 from jaxext.messages import amount
 from jaxext.results.settings import Settings
 from jaxext.results.study import Study

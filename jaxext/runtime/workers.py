@@ -63,6 +63,10 @@ class Workers(NamedTuple):
         """An accelerator runs all chains as one batch. A CPU gives each its own core."""
         return find_devices(self.device)[0].platform != "cpu"
 
+    def within(self, name: str) -> "Workers":
+        """The same workers, with a part of the checkpoint for some work that repeats a stage."""
+        return self._replace(checkpoint=self.checkpoint.within(name))
+
     @contextlib.contextmanager
     def _submitting(
         self, function: Callable[..., Any], shared: Any

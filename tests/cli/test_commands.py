@@ -9,7 +9,7 @@ import xarray as xr
 
 import jaxext as jx
 from jaxext.cli import main
-from jaxext.methods.select.ranking import Selection
+from jaxext.inference.select.ranking import Selection
 from jaxext.model.examples import PAPER_STUDY
 from tests.helpers import known_fit, shared, slow, small_data, small_shape, temperatures
 
@@ -87,7 +87,7 @@ def test_a_fit_whose_folder_has_gone_is_kept_elsewhere(run, tmp_path, monkeypatc
     (tmp_path / "out").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     monkeypatch.setattr(
-        "jaxext.methods.fit.fit", lambda *_, **__: (tmp_path / "out").rmdir() or fit
+        "jaxext.inference.fit.fit", lambda *_, **__: (tmp_path / "out").rmdir() or fit
     )
     status, _, err = run("fit data.csv --out out/fit.nc")
     (spare,) = tmp_path.glob("jaxext-*/fit.nc")
@@ -103,7 +103,8 @@ def test_select_keeps_the_one_file_when_the_other_fails(gone, run, tmp_path, mon
         (tmp_path / folder).mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     monkeypatch.setattr(
-        "jaxext.methods.select.ranking.select", lambda *_, **__: (tmp_path / gone).rmdir() or found
+        "jaxext.inference.select.ranking.select",
+        lambda *_, **__: (tmp_path / gone).rmdir() or found,
     )
     status, out, err = run("select data.csv --out out/fit.nc --table table/ranks.csv --json")
     assert status == 2 and "Cannot write" in err

@@ -1,9 +1,7 @@
 import numpy as np
-import pytest
 
 import jaxext as jx
 from jaxext.cli import main
-from jaxext.hazard.losses import answer
 from jaxext.readers.by_site import read_by_site
 from jaxext.readers.curve import read_curve
 
@@ -27,20 +25,3 @@ def test_the_example_is_labelled_reads_cleanly_and_overwrites_nothing(tmp_path, 
     (folder / "stations.csv").write_text("mine")
     assert main(["example", "--out", str(folder)]) == 2
     assert (folder / "stations.csv").read_text() == "mine"
-
-
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::jaxext.MisfitWarning")
-def test_places_that_share_a_station_raise_no_false_alarm(monkeypatch):
-    example = jx.example()
-    data = jx.read(example["stations"], ["prcp"])
-    fit = jx.fit(data, method="pairwise", num_samples=6, progress_bar=False)
-
-    def disagrees():
-        curves = {"prcp": example["curve"]}
-        found = jx.loss(fit, exposure=example["exposure"], damage=curves, years=1000)
-        return found.checks["disagrees"].any()
-
-    assert not disagrees()
-    monkeypatch.setattr(answer, "_SHARING_ERROR", 0.0)
-    assert disagrees()

@@ -12,8 +12,8 @@ from jaxext.dependence.gaussian import GaussianDependence
 from jaxext.dependence.protocol import Places
 from jaxext.generator import days, noise, splitting
 from jaxext.generator.days import Calendar, Generator, Units
-from jaxext.hazard.statistics import AllOf, HighestPassed, SiteShare
 from jaxext.model.examples import PAPER_STUDY
+from jaxext.questions.statistics import AllOf, HighestPassed, SiteShare
 from tests.helpers import correlated, days_of, known_fit, record, summer, temperatures
 
 TIMES = days_of(2000, 6).astype("M8[s]")
@@ -79,7 +79,7 @@ def test_splitting_finds_the_chance_of_a_gaussian_orthant_in_the_likelier_of_two
     generator = Generator(copula, Calendar.of(np.arange(2), np.zeros(2), 2))
     event = share_of_sites(np.array([[[40] * 3, [1] * 3]]), 3)
     runs = np.array(
-        [splitting.survival(generator, event, noise.key(i), goals, 1e-12) for i in range(80)]
+        [splitting.survival(generator, event, noise.key(i), goals, 1e-12, 0.0) for i in range(80)]
     )
     common = np.linspace(-9, 9, 2001)[:, None]
     each = stats.norm.sf((1 + goals - rho**0.5 * common) / (1 - rho) ** 0.5)
@@ -100,8 +100,8 @@ def test_the_generator_and_splitting_lower_for_cuda_with_no_host_callback(x64, d
     for program, arguments in [
         (days.on_calendar, (in_units, key, np.arange(8))),
         (days.on_any_dates, (plain, event, key, np.arange(8))),
-        (splitting.survival, (plain, event, key, goals, 1e-12)),
-        (splitting.survival, (plain, ladder, key, goals, 1e-12)),
+        (splitting.survival, (plain, event, key, goals, 1e-12, 0.0)),
+        (splitting.survival, (plain, ladder, key, goals, 1e-12, 0.0)),
     ]:
         lowered = jax.jit(program.function).trace(*arguments).lower(lowering_platforms=("cuda",))
         assert not re.search("callback|lapack|infeed|outfeed", text := lowered.as_text())

@@ -12,9 +12,9 @@ import jaxext as jx
 from jaxext.cli import main
 from jaxext.dependence.persistence import means, patterns
 from jaxext.dependence.protocol import Places
+from jaxext.diagnostics import year_checks
 from jaxext.generator import order, years
 from jaxext.generator.days import NormalScores
-from jaxext.hazard import year_checks
 from jaxext.model.examples import PAPER_STUDY
 from jaxext.runtime.workers import start_workers
 from jaxext.stations.time_step import calendar_year
@@ -205,9 +205,11 @@ def test_new_places_persist_too(two):
 def test_years_lower_for_cuda(two, x64):
     model, sites = two.fitted, np.arange(4)
     dates = calendar_year(model.record.times, None)
-    layout = model.climate.layout(dates, model.season_of(dates), Places(model.positions, sites))
+    layout = model.temporal.layout(dates, model.season_of(dates), Places(model.positions, sites))
     made = years.Years.of(
-        layout.generator(model.estimates, NormalScores()), layout.weights, model.climate.persistence
+        layout.generator(model.estimates, NormalScores()),
+        layout.weights,
+        model.temporal.persistence,
     )
     keys, sums = np.zeros(2, np.uint64), np.zeros(made.blends.shape[1:], np.float32)
     arguments = made.generator, made.mean, made.blends, keys, 0, np.zeros((2, 365), int), sums

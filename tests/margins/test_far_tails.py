@@ -6,9 +6,9 @@ import pytest
 from scipy import optimize, stats
 
 import jaxext as jx
+from jaxext.inference.prepare import prepare
 from jaxext.margins import site_levels
 from jaxext.margins.resamples import Resamples
-from jaxext.methods.prepare import prepare
 from jaxext.stations.calendar import in_months
 from tests.helpers import correlated, days_of, record, summer
 

@@ -4,8 +4,8 @@ import xarray as xr
 from scipy import stats
 
 import jaxext as jx
+from jaxext.inference.prepare import prepare
 from jaxext.margins import pareto
-from jaxext.methods.prepare import prepare
 from tests.helpers import small_data, temperatures
 
 

@@ -4,8 +4,8 @@ import xarray as xr
 from scipy import stats
 
 import jaxext as jx
+from jaxext.inference.prepare import prepare
 from jaxext.margins import calibration
-from jaxext.methods.prepare import prepare
 from jaxext.stations.calendar import in_months
 from jaxext.stations.dataset import cube
 from tests.helpers import correlated, days_of, record, shared, summer

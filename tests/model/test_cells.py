@@ -2,7 +2,7 @@ import jax
 import numpy as np
 
 import jaxext as jx
-from jaxext.methods.pairwise import censoring, counts
+from jaxext.inference.pairwise import censoring, counts
 from jaxext.model import cells
 from jaxext.model.examples import PAPER_STUDY
 from jaxext.stations.dataset import cube

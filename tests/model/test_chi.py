@@ -4,7 +4,7 @@ import pytest
 from scipy import special, stats
 
 import jaxext as jx
-from jaxext.analysis.tail_dependence import model_chi
+from jaxext.diagnostics.tail_dependence import model_chi
 from jaxext.model import chi
 from jaxext.model.examples import CASES, PAPER_STUDY
 from tests.helpers import slow

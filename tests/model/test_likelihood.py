@@ -6,7 +6,7 @@ from scipy.special import logsumexp
 
 import jaxext as jx
 from benchmarks import numpy_reference
-from jaxext.methods.prepare import prepare
+from jaxext.inference.prepare import prepare
 from jaxext.model import gaussian
 from jaxext.model.examples import PAPER_STUDY
 from tests.helpers import REFERENCE, reference, shared, slow

@@ -37,7 +37,7 @@ def test_a_fit_gives_its_summary_its_risk_and_days_in_units(name):
     fit, stored = jx.load(FIRST / f"{name}.nc"), RELEASE.expected(name)
     np.testing.assert_allclose(fit.summary()["mean"], stored["means"], rtol=1e-12)
     risk, (probability, error) = fit.risk(cases.EVENT, months=cases.MONTHS), stored["risk"]
-    assert abs(risk.probability - probability) < 4.5 * np.hypot(error, risk.monte_carlo_error)
+    assert abs(risk.model_probability - probability) < 4.5 * np.hypot(error, risk.monte_carlo_error)
     dates = cases.probes(fit)["time"].to_numpy()[[4] * 200]
     below = fit.simulate(dates=dates, scale="data")["a"][:, 0] < stored["values.a"][4, 0]
     assert abs(below.mean() - 0.5) < 4.5 * 0.5 / 200**0.5, "the stored median"

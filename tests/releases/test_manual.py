@@ -12,10 +12,10 @@ import pytest
 import xarray as xr
 
 import jaxext as jx
+from jaxext.answers.losses import years as simulation
 from jaxext.cli import app, main
-from jaxext.hazard.losses import simulation
+from jaxext.inference.select import ranking
 from jaxext.margins import resamples
-from jaxext.methods.select import ranking
 from jaxext.samplers import schedule
 from tests.helpers import THIRD, quiet, slow
 

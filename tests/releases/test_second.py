@@ -16,7 +16,7 @@ FITS = [pytest.param("pairwise", marks=pairwise_shape), pytest.param("shaped", m
 
 def assert_same_risk(risk, name):
     probability, error = RELEASE.expected(name)["risk"]
-    assert abs(risk.probability - probability) < 4.5 * np.hypot(error, risk.monte_carlo_error)
+    assert abs(risk.model_probability - probability) < 4.5 * np.hypot(error, risk.monte_carlo_error)
 
 
 @pytest.mark.parametrize("name", FITS)

@@ -27,7 +27,7 @@ def test_a_fit_gives_its_summary_and_its_risk():
     fit, stored = jx.load(THIRD / "forced.nc"), RELEASE.expected("forced")
     np.testing.assert_allclose(fit.summary()["mean"], stored["means"], rtol=1e-12)
     risk, (probability, error) = fit.risk(cases.STORM), stored["risk"]
-    assert abs(risk.probability - probability) < 4.5 * np.hypot(error, risk.monte_carlo_error)
+    assert abs(risk.model_probability - probability) < 4.5 * np.hypot(error, risk.monte_carlo_error)
     assert sum("Fitting again from the data would mend" in x for x in risk.notes) == 1
 
 

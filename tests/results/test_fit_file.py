@@ -8,7 +8,8 @@ import pytest
 import jaxext as jx
 from jaxext.imports import arviz
 from jaxext.model.examples import PAPER_STUDY
-from jaxext.results import fit_file, summary
+from jaxext.pages import summary
+from jaxext.results import fit_file
 from jaxext.results.fit import contents
 from jaxext.results.fit_file import to_tree
 from tests.helpers import (

@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 
 import jaxext as jx
-from jaxext.methods import lbfgs
-from jaxext.methods.identity import identity, with_warmup
-from jaxext.methods.prepare import prepare
+from jaxext.inference import lbfgs
+from jaxext.inference.identity import identity, with_warmup
+from jaxext.inference.prepare import prepare
 from jaxext.runtime import checkpoint, jobs, migrations, records
 from jaxext.runtime.checkpoint import Checkpoint
 from jaxext.samplers.collapsed import climb, window

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jaxext as jx
-from jaxext.methods.prepare import prepare
+from jaxext.inference.prepare import prepare
 from jaxext.model.inversion import invert
 from jaxext.runtime import compilation, traces
 from jaxext.runtime.seeds import generator

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import jaxext as jx
-from jaxext.methods import memory_needs
+from jaxext.inference import memory_needs
 from jaxext.runtime import memory
 from jaxext.runtime.workers import start_workers
 from tests.helpers import FIRST, small_data

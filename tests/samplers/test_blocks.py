@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxext as jx
-from jaxext.methods.prepare import prepare
+from jaxext.inference.prepare import prepare
 from jaxext.model.blocks import thinned
 from jaxext.model.examples import PAPER_STUDY
 from jaxext.samplers import batches

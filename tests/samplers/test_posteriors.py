@@ -8,8 +8,8 @@ import numpyro.infer
 import pytest
 
 import jaxext as jx
-from jaxext.methods.prepare import prepare
-from jaxext.methods.simulate import paper_study
+from jaxext.fitted.from_params import paper_study
+from jaxext.inference.prepare import prepare
 from jaxext.model.params import flatten
 from jaxext.samplers import batches
 from jaxext.samplers.collapsed import kernel, reflections

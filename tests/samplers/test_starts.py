@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxext.methods.prepare import prepare
+from jaxext.inference.prepare import prepare
 from jaxext.model.examples import PAPER_STUDY
 from jaxext.samplers.collapsed import modes, plans, tuning
 from jaxext.samplers.collapsed.state import Plan

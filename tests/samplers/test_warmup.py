@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from jaxext.methods.prepare import prepare
+from jaxext.inference.prepare import prepare
 from jaxext.model.examples import PAPER_STUDY
 from jaxext.samplers.collapsed import factor_tuning, modes, plans, tuning, warmup, window
 from jaxext.samplers.collapsed.state import LONG_TRAJECTORY, SHORT_TRAJECTORY, Plan

@@ -1,7 +1,7 @@
 import pytest
 
 import jaxext as jx
-from jaxext.methods.prepare import prepare
+from jaxext.inference.prepare import prepare
 from jaxext.stations import checks, ties
 from tests.helpers import temperatures
 

@@ -24,7 +24,7 @@ def demo(
     out
         A folder for the simulated data and the fit.
     """
-    from jaxext.methods.simulate import paper_study
+    from jaxext.fitted.from_params import paper_study
     from jaxext.model.examples import PAPER_STUDY
 
     use_compilation_cache()

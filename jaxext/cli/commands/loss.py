@@ -61,13 +61,13 @@ def _show(found: Any, warnings: list[str], json: bool) -> None:
 
 
 def _table_files() -> list[str]:
-    from jaxext.results import open_results
+    from jaxext.answers.losses import open_results
 
     return [f"{name}.csv" for name in open_results.NAMES]
 
 
 def _tables(found: Any, folder: Path | None) -> list[tuple[Path, Callable[[Path], None]]]:
-    from jaxext.results import open_results
+    from jaxext.answers.losses import open_results
 
     if folder is None:
         return []

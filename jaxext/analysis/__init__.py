@@ -1,1 +1,0 @@
-"""What a fit says: tail dependence, model comparison, prediction and risk."""

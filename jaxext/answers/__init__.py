@@ -1,0 +1,1 @@
+"""The questions that users ask of a record, each with its function and its result."""

@@ -1,0 +1,1 @@
+"""A model beside its data: tail dependence, misfit, likelihoods and checks of simulated years."""

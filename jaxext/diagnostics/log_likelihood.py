@@ -1,0 +1,83 @@
+"""Per-day integrated log-likelihoods, in the form that ArviZ takes for LOO."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jaxext.errors import whole
+from jaxext.fitted.draws import Draws
+from jaxext.fitted.model import FittedModel
+from jaxext.fitted.prediction import check_uncensored, scores_of
+from jaxext.imports import arviz
+from jaxext.limits import MOST
+from jaxext.model import integrated_log_likelihood, observe
+from jaxext.runtime.cores import threads
+
+_NO_DENSITY = "The copula has no density for"
+
+
+def at_estimate(model: FittedModel, data: xr.Dataset | None) -> xr.DataArray:
+    """The log copula density of each day, fitted or new, at the point estimate."""
+    draws = model.seasons[0]
+    scores = draws.scores if data is None else scores_of(draws, data)
+    check_uncensored(draws, draws.data if data is None else data, _NO_DENSITY)
+    times = draws.times if data is None else data["time"].to_numpy()
+    observed = observe(scores, draws.positions, exact=False)
+    each = [
+        np.asarray(integrated_log_likelihood(x.estimate.params, observed)) for x in model.seasons
+    ]
+    days = np.choose(model.season_of(times), each)
+    return xr.DataArray(days, {"time": times}, name="log_likelihood")
+
+
+def filled(draws: xr.Dataset) -> xr.Dataset:
+    """Without the empty rho of a single field, which ArviZ cannot plot."""
+    return draws.drop_dims([axis for axis, size in draws.sizes.items() if not size])
+
+
+def with_log_likelihood(posterior: xr.Dataset, days: np.ndarray, times: np.ndarray) -> xr.DataTree:
+    """Draws, and the log-likelihood (chains x draws, n) at each."""
+    values = days.reshape(posterior.sizes["chain"], posterior.sizes["draw"], -1)
+    coords = {axis: posterior[axis].to_numpy() for axis in ("chain", "draw")} | {"time": times}
+    log_likelihood = xr.Dataset({"scores": (("chain", "draw", "time"), values)}, coords)
+    return xr.DataTree.from_dict({"posterior": filled(posterior), "log_likelihood": log_likelihood})
+
+
+def pointwise(
+    draws: Draws,
+    posterior: xr.Dataset,
+    count: int,
+    report: Callable[[float, int], None] = lambda *_: None,
+) -> xr.DataTree:
+    """About ``count`` evenly spaced draws, with each day's log-likelihood.
+
+    ``report`` is told how many are done, and out of how many.
+    """
+    check_uncensored(draws, draws.data, _NO_DENSITY)
+    chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
+    each = min(-(-whole("The number of draws", count, 1, MOST["draws"]) // chains), length)
+    kept = np.arange(each) * length // each
+    data = observe(draws.scores, draws.positions, exact=False)
+    index = (length * np.arange(chains)[:, None] + kept).ravel()
+
+    def at(i: int) -> np.ndarray:
+        return np.asarray(integrated_log_likelihood(draws.batch(i).params, data))
+
+    found = [at(index[0])]  # alone, so that it compiles once
+    with threads() as pool:
+        for days in pool.map(at, index[1:]):
+            found.append(days)
+            report(len(found), len(index))
+    times = draws.data["time"].to_numpy()
+    return with_log_likelihood(posterior.isel(draw=kept), np.array(found), times)
+
+
+def for_arviz(tree: xr.DataTree) -> Any:
+    """The container that the installed ArviZ uses."""
+    az = arviz()
+    if az.__version__.startswith("0."):
+        groups = {name: node.to_dataset() for name, node in tree.children.items()}
+        return az.InferenceData(attrs=tree.attrs, **groups)
+    return tree

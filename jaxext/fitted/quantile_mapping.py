@@ -1,0 +1,136 @@
+"""A record carried to other places, or to another climate, by quantile mapping.
+
+A place with no station takes the ranks of the nearest one that reported. Its values then have its own
+margin, which an average of several stations would be too smooth for. Places that share a station move as one.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import scipy
+import xarray as xr
+
+from jaxext.errors import InputError
+from jaxext.fitted.locations import Locations
+from jaxext.margins import censored
+from jaxext.margins.censored import CensoredField
+from jaxext.margins.fitted import Margins
+from jaxext.margins.protocol import Margin
+from jaxext.margins.rounding import Lattice
+from jaxext.runtime import memory
+from jaxext.stations import atoms
+
+# For an event, a place has a gap where none of this many stations around it reported.
+_NEAREST = 3
+# Values are made in blocks of about this many.
+_BLOCK_CELLS = 2**19
+# A question holds about this many copies of its record.
+_COPIES = 8
+# A value beyond a fitted endpoint is moved as if it had this chance.
+_LEAST_SCORE = 1e-12
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class QuantileMapping:
+    """Makes the record of some ``locations``."""
+
+    locations: Locations
+
+    @functools.cached_property
+    def margins(self) -> list[Margin]:
+        return self.locations.margins()
+
+    @functools.cached_property
+    def lattices(self) -> list[Lattice]:
+        own = self.locations.network.margins
+        return [own.rounding(field) for field in own.bounds]
+
+    @functools.cached_property
+    def donors(self) -> list[np.ndarray]:
+        """For each field, the stations (rank, places) that hold it, from each place's nearest on."""
+        network, own = self.locations.network, self.locations.station
+        apart = scipy.spatial.distance.cdist(network.stations.positions, self.locations.positions)
+        apart[own[own >= 0], own >= 0] = -1
+        return [np.flatnonzero(held)[np.argsort(apart[held], axis=0)] for held in network.held.T]
+
+    def _field(self, i: int, steps: slice, fill_gaps: bool) -> tuple[np.ndarray, np.ndarray]:
+        network, donors, is_moved = (
+            self.locations.network,
+            self.donors[i],
+            self.locations.epoch is not None,
+        )
+        record, is_own = network.record, donors[0] == self.locations.station
+        known, seen = record.scores[steps, :, i], record.values[steps, :, i]
+        if is_moved:
+            # Ranks would make the record fit its margins exactly, and leave nothing to check.
+            own = record.margins[i].to_scores(np.nan_to_num(seen), record.times[steps])
+            known = np.where(np.isnan(seen), np.nan, own.clip(_LEAST_SCORE, 1 - _LEAST_SCORE))
+        scores = known[:, donors[0]]
+        for stations in donors[1 : None if fill_gaps else _NEAREST]:
+            step, place = np.nonzero(np.isnan(scores) & (fill_gaps | ~is_own))
+            if not len(step):
+                break
+            scores[step, place] = known[step, stations[place]]
+        values = self.margins[i].to_values(np.nan_to_num(scores, nan=0.5), record.times[steps])
+        margin, lattice = self.margins[i], self.lattices[i]
+        at_atom = (
+            atoms.side(values, margin.atom) != 0 if isinstance(margin, CensoredField) else False
+        )
+        values = np.where(at_atom, values, lattice.rounded(values)).clip(*record.bounds[i][:2])
+        if not is_moved:
+            values = np.where(is_own & ~np.isnan(seen[:, donors[0]]), seen[:, donors[0]], values)
+        return values if fill_gaps else np.where(np.isnan(scores), np.nan, values), scores
+
+    def blocks(self, fill_gaps: bool) -> Iterator[np.ndarray]:
+        """The values and the scores (2, time, places, fields), in blocks of time.
+
+        With ``fill_gaps``, a station's own gaps are filled in the same way, and no value is missing.
+        """
+        count = len(self.locations.network.record.times)
+        size = max(_BLOCK_CELLS // len(self.locations), 1)
+        for start in range(0, count, size):
+            steps = slice(start, start + size)
+            yield np.stack([self._field(i, steps, fill_gaps) for i in range(len(self.margins))], -1)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Given(Margins):
+    """Margins that are given. Their dataset has all but the coefficients."""
+
+    given: Sequence[Margin]
+
+    @functools.cached_property
+    def by_field(self) -> list[Margin]:
+        return list(self.given)
+
+
+def record_at(locations: Locations) -> tuple[xr.Dataset, Margins]:
+    """The data and the margins of some places, as if stations had stood there in their climate."""
+    own, margins, mapping = (
+        locations.network.data,
+        locations.network.margins,
+        QuantileMapping(locations),
+    )
+    size = _COPIES * 8 * own.sizes["time"] * len(locations) * len(margins.bounds)
+    if size > (free := memory.available()):
+        raise InputError(
+            f"The record at {len(locations):,} places needs about {size / 1e9:.1f} GB, and "
+            f"{free / 1e9:.1f} GB is free. Ask for fewer places."
+        )
+    values, scores = np.concatenate(list(mapping.blocks(fill_gaps=False)), axis=1)
+    variables = {
+        field: (("time", "site"), values[..., i], own[field].attrs)
+        for i, field in enumerate(margins.bounds)
+    }
+    ends = np.full((2, 2, *scores.shape[1:]), np.nan)
+    for i, field in censored.among(mapping.margins).items():
+        ends[..., i] = field.atom, field.edge
+    dataset = margins.dataset.drop_dims("site").assign_coords(site=locations.names)
+    dataset["score"] = ("time", "site", "field"), scores
+    dataset["atom"], dataset["atom_edge"] = ((("tail", "site", "field"), x) for x in ends)
+    if locations.epoch is not None:
+        dataset = dataset.drop_dims("forcing_year", errors="ignore").assign_attrs(trend=0)
+    data = xr.Dataset(variables, {"time": own["time"], **locations.coords})
+    return data, _Given(dataset, mapping.margins)

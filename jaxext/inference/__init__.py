@@ -1,0 +1,1 @@
+"""From a study to a fit: the posterior, the pairwise and tails methods, and choosing between models."""

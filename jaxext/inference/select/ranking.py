@@ -1,0 +1,120 @@
+"""``select``: choose a model from the paper's grid of fixed values."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxext.diagnostics import tail_dependence
+from jaxext.errors import InputError
+from jaxext.files import PathLike
+from jaxext.inference import memory_needs
+from jaxext.inference.identity import resumed_margins, with_warmup
+from jaxext.inference.placement import Placement
+from jaxext.inference.posterior.sample import sample_posterior
+from jaxext.inference.prepare import prepare
+from jaxext.inference.select.candidates import Candidates
+from jaxext.messages import warn
+from jaxext.model.params import labels
+from jaxext.results.fit import Fit, announce
+from jaxext.results.study import Study
+from jaxext.samplers.conditioning import ILL_CONDITIONED
+from jaxext.samplers.schedule import make_schedule
+
+PAPER_GRID = {
+    "alpha": (0.5, 2.0, 5.0),
+    "delta_upper": (0.3, 0.6, 0.9),
+    "delta_lower": (0.3, 0.6, 0.9),
+}
+_MAX_CANDIDATES = 10_000
+
+
+class Selection(NamedTuple):
+    """The candidates, best first, and the posterior of the best."""
+
+    table: pd.DataFrame
+    best: Fit
+
+
+def _candidates(study: Study, grid: Mapping[str, Sequence[float]] | None) -> list[dict[str, float]]:
+    axes = {}
+    for key, values in (PAPER_GRID if grid is None else grid).items():
+        for label in labels(key, study.fields) if key in study.prior.names else [key]:
+            if label in study.prior.labels(study.fields):
+                axes[label] = np.atleast_1d(values).tolist()
+            elif grid is not None:
+                raise InputError(
+                    f"The grid names {label}, which is not a free parameter of this model."
+                )
+    count = np.prod([len(values) for values in axes.values()], dtype=float)
+    if not axes or not 0 < count <= _MAX_CANDIDATES:
+        raise InputError(
+            f"The grid must give between 1 and {_MAX_CANDIDATES:,} candidates. Set --grid."
+        )
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def _ranked(table: pd.DataFrame) -> pd.DataFrame:
+    failed = table["log_likelihood"].isna()
+    if failed.all():
+        raise InputError(ILL_CONDITIONED)
+    if failed.any():
+        warn(
+            f"{failed.sum()} of {len(table)} candidates could not be fitted, and come last. {ILL_CONDITIONED}"
+        )
+    return table.sort_values("chi_error", kind="stable")
+
+
+def select(
+    data: Any,
+    coords: Any = None,
+    *,
+    grid: Mapping[str, Sequence[float]] | None = None,
+    threshold: float = 0.9,
+    num_chains: int = 4,
+    num_warmup: int | None = None,
+    num_samples: int | None = None,
+    seed: int = 0,
+    progress_bar: bool = True,
+    device: Any = None,
+    checkpoint: PathLike | None = None,
+    executor: Executor | None = None,
+    **model: Any,
+) -> Selection:
+    """The paper's two steps: fix some parameters on a grid, estimate the rest, and choose by chi.
+
+    Every candidate is screened by optimisation, and the best is sampled. Takes the data, model and
+    sampler arguments of ``fit``.
+
+    Args:
+        grid: the values to try, by name or label; each field of a name varies on its own. By default
+            the paper's: alpha in (0.5, 2, 5) and each delta in (0.3, 0.6, 0.9).
+        threshold: the level at which chi is compared.
+    """
+    schedule = make_schedule("collapsed", num_chains, num_warmup, num_samples, 1, seed)
+    tail_dependence.check_thresholds(threshold)
+    model["margins"] = resumed_margins(model.get("margins"), checkpoint)
+    study = prepare(data, coords, **model)
+    schedule = with_warmup(schedule, num_warmup, study, checkpoint)
+    candidates = _candidates(study, grid)
+    priors = [
+        jax.device_get(study.with_fixed(fix).sampler_prior("collapsed")) for fix in candidates
+    ]
+    settings = {"grid": candidates, "threshold": threshold, **schedule._asdict()}
+    need = memory_needs.sampling(study.record.scores, schedule.num_chains)
+    need = need._replace(tasks=max(need.tasks, len(candidates)))
+    where = Placement(progress_bar, device, checkpoint, executor)
+    with where.workers(study, settings, need) as workers:
+        observations = study.with_fixed(candidates[0]).problem("collapsed").data
+        rows = Candidates(study, priors, threshold, schedule.seed).rows(observations, workers)
+        table = _ranked(pd.DataFrame(fix | row for fix, row in zip(candidates, rows, strict=True)))
+        best = sample_posterior(
+            study.with_fixed(candidates[table.index[0]]),
+            schedule,
+            workers.within("best"),
+        )
+    return Selection(table.set_axis(pd.RangeIndex(1, len(table) + 1, name="rank")), announce(best))
