@@ -1,4 +1,4 @@
-"""The wait for an answer, against the second release: `python -m benchmarks.answer_speed FILE ...`.
+"""The wait for an answer, against the third release: `python -m benchmarks.answer_speed FILE ...`.
 
 Each FILE holds tmax and tmin. The two releases take turns, and each command is a process of its own.
 The first has an empty cache. The questions to its saved fit are timed once their code is cached.
@@ -73,7 +73,7 @@ def main() -> None:
     arguments = parser.parse_args()
     common.begin()
     with tempfile.TemporaryDirectory() as folder:
-        places = list(release.install(Path(folder), "second").items())
+        places = list(release.install(Path(folder), "third").items())
         for data in arguments.files:
             rows = []
             for turn in range(arguments.repeats):
@@ -84,7 +84,7 @@ def main() -> None:
             table = pd.DataFrame(rows, columns=["release", data.name, "time", "GB"])
             groups = table.groupby([data.name, "release"], sort=False)
             means, errors = groups.mean().unstack(), groups["time"].sem().unstack()
-            ratio = means["time", "second"] / means["time", "now"]
+            ratio = means["time", "third"] / means["time", "now"]
             error = ratio * ((errors / means["time"]) ** 2).sum(axis=1, skipna=False) ** 0.5
             means["ratio", ""], means["se", ""] = ratio, error
             common.show(means, 2)

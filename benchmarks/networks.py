@@ -5,8 +5,9 @@ network, three regions from west to east, and four pairs of sites from near to f
 the sites' 80%, 90% and 97% points, or 70%, 80% and 90% for two fields, in units and as quantiles.
 Each is fitted as `risk` would fit it: on the whole record, and on each half with the other held out.
 
-Figures are factors between the model alone and the record: typical (the geometric mean), and worst. The last column is
-the first model's typical factor over each other one's, with a standard error between groups of sites.
+Figures are factors between the model alone and the record: typical (the geometric mean), and worst. The
+last column is the first model's typical factor over each other one's, with a standard error between groups
+of sites.
 """
 
 import argparse

@@ -29,7 +29,7 @@ from jaxext.model.params import flatten
 from jaxext.readers.arrays import from_arrays
 from jaxext.runtime.cores import SINGLE_THREADED_BLAS
 
-RELEASES = {"first": "bf135e5", "second": "b49841e"}
+RELEASES = {"first": "bf135e5", "second": "b49841e", "third": "ef18191"}
 ROOT = Path(__file__).parents[1]
 WORK = {
     "study": "the paper's study, with an empty cache and again with a full one",
