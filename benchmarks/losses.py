@@ -17,6 +17,8 @@ import jaxext as jx
 from benchmarks import common, known_years
 
 PERIOD = 100
+# A period beyond the years of any one resample.
+FAR = 1000
 PLACES = 1000
 YEARS = 10_000
 
@@ -27,9 +29,9 @@ def curve_for(values: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame({"intensity": start + 4 / 3 * (end - start) * steps, "damage": steps**2})
 
 
-def level(losses: np.ndarray) -> float:
-    """The aggregate loss of the period, from losses (years, days, sites)."""
-    return float(np.quantile(losses.sum(axis=(1, 2)), 1 - 1 / PERIOD))
+def level(losses: np.ndarray, period: int = PERIOD) -> float:
+    """The aggregate loss of a period, from losses (years, days, sites)."""
+    return float(np.quantile(losses.sum(axis=(1, 2)), 1 - 1 / period))
 
 
 def answers(process: str, num_records: int) -> Iterator[dict]:
@@ -38,7 +40,7 @@ def answers(process: str, num_records: int) -> Iterator[dict]:
     starts = (np.arange(count) * 365.2425).astype(int)
     curve = curve_for(long[: 1000 * 365])
     losses = np.interp(long[starts[:, None] + np.arange(365)], *curve.to_numpy().T)
-    truth, mean = level(losses), losses.sum() / count
+    truth, far_truth, mean = level(losses), level(losses, FAR), losses.sum() / count
     days = level(rng.permuted(losses.sum(axis=2, keepdims=True), axis=0))
     sites = level(rng.permuted(losses.sum(axis=1, keepdims=True), axis=0))
     for seed in range(num_records):
@@ -46,13 +48,16 @@ def answers(process: str, num_records: int) -> Iterator[dict]:
             data := known_years.record(process, 100 + seed),
             exposure=dict.fromkeys(data["site"].to_numpy(), 1),
             damage={"v": curve},
-            periods=[PERIOD],
+            periods=[PERIOD, FAR],
             years=2000,
             num_resamples=20,
             seed=seed,
             progress_bar=False,
         )
-        (estimate,), ((low, high),) = found.table["aggregate"], found.table["aggregate_interval"]
+        estimate, ((low, high), far) = (
+            found.table["aggregate"][0],
+            found.table["aggregate_interval"],
+        )
         yield {
             "process": process,
             "ours": np.log(estimate / truth),
@@ -60,6 +65,7 @@ def answers(process: str, num_records: int) -> Iterator[dict]:
             "independent sites": np.log(sites / truth),
             "upper over lower end": np.log(high / low),
             "holds": low <= truth <= high,
+            f"holds at {FAR} years": far[0] <= far_truth <= far[1],
             "holds the mean": found.annual_mean_interval[0]
             <= mean
             <= found.annual_mean_interval[1],

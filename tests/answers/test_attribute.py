@@ -30,8 +30,8 @@ def warmed():
 
 
 @functools.cache
-def fit():
-    return jx.fit(warmed(), covariate=WARMING, num_samples=10, **QUICK)
+def fit(resamples=10):
+    return jx.fit(warmed(), covariate=WARMING, num_samples=resamples, **QUICK)
 
 
 @functools.cache
@@ -82,7 +82,7 @@ def test_what_the_baseline_rules_out_gets_a_bound_and_so_does_the_reverse(tmp_pa
 
 @slow
 def test_quantiles_and_return_levels_belong_to_a_baseline():
-    found = fit().risk(jx.Event(above={"a": "q0.95"}, sites=["A"]), year=2040, baseline=1990)
+    found = fit(40).risk(jx.Event(above={"a": "q0.95"}, sites=["A"]), year=2040, baseline=1990)
     truth = stats.norm.sf(stats.norm.ppf(0.95) - SLOPE / 1.5)
     assert 0.1 < found.interval[0] < truth < found.interval[1] and not found.warnings
     assert (
@@ -99,7 +99,7 @@ def test_quantiles_and_return_levels_belong_to_a_baseline():
 
 @slow
 def test_years_days_levels_and_losses_move_with_the_climate(tmp_path):
-    fit().save(tmp_path / "fit.nc")
+    fit(40).save(tmp_path / "fit.nc")
     saved = jx.load(tmp_path / "fit.nc")
     early, late = (
         saved.simulate(years=20, estimate_only=True, **x)

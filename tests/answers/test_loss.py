@@ -151,8 +151,8 @@ def test_it_resumes_and_knows_one_function_from_another(tmp_path, monkeypatch):
         return lambda days: days["a"].max("site").clip(3, most) - 3
 
     with pytest.raises(Crash):
-        ask(capped(99), executor=Failing(1))
-    resumed = ask(capped(99), executor=Failing(11))  # the other member, and the ten resamples
+        ask(capped(99), executor=Failing(2))
+    resumed = ask(capped(99), executor=Failing(10))  # the resamples, and neither member
     pd.testing.assert_frame_equal(resumed.table, ask(capped(99), checkpoint=None).table)
     ask(capped(float(persistent_fit().data["a"].max())))
     assert len(list(tmp_path.glob("answer-*"))) == 2

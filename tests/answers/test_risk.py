@@ -57,11 +57,16 @@ def test_a_risk_in_degrees_is_near_the_truth_and_says_what_it_chose(hot, data):
     assert hot.notes[1] == "The answer is for the average climate of 2001 to 2012."
 
 
+def same(*figures):
+    """Sums run in another order over arrays that were read from a file."""
+    return pytest.approx(figures, rel=1e-12)
+
+
 def test_the_fit_is_saved_and_asked_again(hot, tmp_path):
     hot.fit.save(tmp_path / "fit.nc")
     fit = jx.load(tmp_path / "fit.nc")
     again = jx.risk(tmp_path / "fit.nc", HOT)
-    assert (again.probability, again.interval) == (hot.probability, hot.interval)
+    assert (again.probability, *again.interval) == same(hot.probability, *hot.interval)
     assert fit.summary()["2.5%"].isna().all() and "pairwise fit for Jul-Aug" in repr(fit)
     assert set(month_of(fit.simulate(100, scale="data")["time"].to_numpy())) == {7, 8}
     winter = fit.risk(jx.Event(below={"tmin": "q0.1"}, sites="s0"), months=[1])
@@ -76,9 +81,9 @@ def test_the_fit_is_saved_and_asked_again(hot, tmp_path):
 def test_resampled_margins_are_fitted_once_and_kept_in_the_file(hot, tmp_path, monkeypatch):
     hot.fit.save(tmp_path / "fit.nc")
     refits = count_calls(monkeypatch, Recipe, "fit")
-    assert jx.risk(tmp_path / "fit.nc", HOT).interval == hot.interval and not refits
+    assert jx.risk(tmp_path / "fit.nc", HOT).interval == same(*hot.interval) and not refits
     older = dataclasses.replace(hot.fit, resampled_margins={})
-    assert older.risk(HOT).interval == older.risk(HOT).interval == hot.interval
+    assert older.risk(HOT).interval == older.risk(HOT).interval == same(*hot.interval)
     assert len(refits) == 16
 
 

@@ -55,9 +55,8 @@ def test_means_come_from_the_years_of_a_daily_fit(fit):
     assert total.spells_per_year == pytest.approx(risk.spells_per_year, rel=0.01)
     harsher = jx.Event(above={"a:mean5": 3.5}, share=0.5)
     given = fit.risk(harsher, given=jx.Event(above={"a:mean5": 3.0}, share=0.5))
-    assert given.probability * risk.probability == pytest.approx(
-        fit.risk(harsher).probability, rel=0.01
-    )
+    alone = fit.risk(harsher)
+    assert abs(given.probability * risk.probability - alone.probability) < alone.monte_carlo_error
 
 
 @pytest.mark.parametrize("field", ["a", "a:mean3"])
