@@ -81,7 +81,13 @@ def answers(process: str, num_records: int) -> Iterator[dict]:
         true_level(reached(long, length, duration), period) for length, duration, period in EVENTS
     ]
     for seed in range(num_records):
-        fit = jx.fit(record(process, seed), method="pairwise", num_samples=20, progress_bar=False)
+        fit = jx.fit(
+            record(process, seed),
+            method="pairwise",
+            trend=False,
+            num_samples=20,
+            progress_bar=False,
+        )
         for (length, duration, _), (level, rate) in zip(EVENTS, truths, strict=True):
             field = f"v:mean{length}" if length > 1 else "v"
             risk = fit.risk(jx.Event(above={field: level}, share=0.5), duration=duration, seed=seed)

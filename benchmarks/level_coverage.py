@@ -28,7 +28,7 @@ def answers(process: str, num_records: int) -> Iterator[pd.DataFrame]:
         asked[name] = {"above": field}
     for seed in range(num_records):
         data = known_years.record(process, 200 + seed)
-        fit = jx.fit(data, method="pairwise", num_samples=20, progress_bar=False)
+        fit = jx.fit(data, method="pairwise", trend=False, num_samples=20, progress_bar=False)
         for name, options in asked.items():
             table = jx.return_levels(fit, periods=PERIODS, progress_bar=False, **options).table
             truth = np.resize(truths[name], len(table))

@@ -50,6 +50,7 @@ def answers(process: str, num_records: int) -> Iterator[dict]:
             damage={"v": curve},
             periods=[PERIOD, FAR],
             years=2000,
+            trend=False,
             num_resamples=20,
             seed=seed,
             progress_bar=False,

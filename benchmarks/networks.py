@@ -99,15 +99,15 @@ def judge(data: xr.Dataset, kind: str, models: list[str], one_fit: bool) -> pd.D
     """A row for each event, fold and model."""
     stated, listed = kind.split("@")
     tails, months = {x[:-1]: x[-1] for x in stated.split(",")}, [int(x) for x in listed.split(",")]
-    whole = prepare(data[list(tails)], pairwise=True)
+    whole = prepare(data[list(tails)], trend=False, pairwise=True)
     # Every half needs values at every site.
     odd, seen = whole.record.blocks % 2 == 1, ~np.isnan(whole.record.scores).any(axis=-1)
     usable = np.minimum(seen[odd].mean(axis=0), seen[~odd].mean(axis=0)) > 0.2
-    whole = prepare(whole.data.isel(site=usable), pairwise=True)
+    whole = prepare(whole.data.isel(site=usable), trend=False, pairwise=True)
     record, rows, tasks = whole.record, [], []
     odd, every = record.blocks % 2 == 1, np.ones(len(record.times), bool)
     for fold, (kept, judged) in enumerate([(every, every), (odd, ~odd), (~odd, odd)]):
-        part = prepare(whole.data.isel(time=kept), pairwise=True) if fold else whole
+        part = prepare(whole.data.isel(time=kept), trend=False, pairwise=True) if fold else whole
         studies = {
             name: dataclasses.replace(part, model=part.model._replace(**MODELS[name]))
             for name in models

@@ -31,7 +31,7 @@ def main() -> None:
     arguments = parser.parse_args()
     common.begin()
     data, tables = jx.read(arguments.file, arguments.field), []
-    fit, series = jx.fit(data, method="pairwise"), data[arguments.field].to_pandas()
+    fit, series = jx.fit(data, method="pairwise", trend=False), data[arguments.field].to_pandas()
     for site in series.columns[series.count() > 3652]:
         table = jx.return_levels(fit, above=arguments.field, sites=[site], periods=PERIODS).table
         other = peaks_over_threshold(series[site])

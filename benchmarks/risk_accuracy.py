@@ -51,7 +51,10 @@ def margins(data: xr.Dataset) -> None:
     for kind in ("shaped", "seasonal"):
         tables, ends = [], 0
         for fitted in halves(data):
-            found, rest = jx.fit_margins(data.isel(time=fitted), kind), data.isel(time=~fitted)
+            found, rest = (
+                jx.fit_margins(data.isel(time=fitted), kind, trend=False),
+                data.isel(time=~fitted),
+            )
             tables.append(calibration.table(found, cube(rest), rest["time"].to_numpy(), [0.01]))
             ends += np.isin(cube(found.to_scores(rest)), [0, 1]).sum()
         each = pd.concat(tables)
@@ -68,7 +71,7 @@ def margins(data: xr.Dataset) -> None:
 
 
 def one_step(data: xr.Dataset, dependence: str = "factor") -> Model:
-    whole, found = prepare(data, dependence=dependence, pairwise=True), {}
+    whole, found = prepare(data, dependence=dependence, trend=False, pairwise=True), {}
 
     def model(case: reliability.Case) -> tuple[Study, Dependence]:
         study = whole.of_fields(case.fields)
@@ -103,7 +106,7 @@ def predict(_: None, model: Model, case: reliability.Case, dates: np.ndarray) ->
 
 
 def events(data: xr.Dataset) -> None:
-    whole = prepare(data, pairwise=True)
+    whole = prepare(data, trend=False, pairwise=True)
     data, times = whole.data, whole.record.times
     cases = list(reliability.grid(whole.record, whole.fields, levels=[(0.9, 0.95, 0.98)] * 2))
     series = [Series.of_event(pose(whole.observed, x.event, None, x.months)) for x in cases]

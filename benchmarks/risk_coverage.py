@@ -48,7 +48,7 @@ def trial(
     source, rows = seasonal_records.record(seed, copula, years, weather), []
     for (name, event), (truth, *spells) in zip(EVENTS[weather].items(), true, strict=True):
         asked = {"months": MONTHS[weather], "seed": seed, "progress_bar": False}
-        risk = jx.risk(source, event, **asked)
+        risk = jx.risk(source, event, **asked, **({} if rows else {"trend": False}))
         source, (low, high) = risk.fit, risk.interval
         row = {
             "event": name,

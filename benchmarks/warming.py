@@ -47,7 +47,10 @@ def on_record(file: str, field: str, covariate: str) -> None:
     data = jx.read(file, fields=[field])
     years = data["time"].dt.year
     early = data.sel(time=years <= years.max() - FORECAST).dropna("site", thresh=LEAST_VALUES)
-    data, ways = data.sel(site=early["site"]), {"no trend": {}, "trend": {"trend": True}}
+    data, ways = (
+        data.sel(site=early["site"]),
+        {"no trend": {"trend": False}, "trend": {"trend": True}},
+    )
     ways["covariate"] = {"covariate": covariate}
     for name, fitted in (("the whole record", data), ("the earlier years", early)):
         print(f"Fitted on {name}, at {data.sizes['site']} sites")

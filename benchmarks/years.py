@@ -157,7 +157,13 @@ def main() -> None:
         splits = [(year_of(times) % 4 == i, year_of(times) % 4 != i) for i in range(4)]
     tables = []
     for fitted, judged in splits:
-        fit = jx.fit(data.isel(time=fitted), method="pairwise", num_samples=5, progress_bar=False)
+        fit = jx.fit(
+            data.isel(time=fitted),
+            method="pairwise",
+            trend=False,
+            num_samples=5,
+            progress_bar=False,
+        )
         record = on_calendar(cube(data)[judged], times[judged])
         for name, generator in generators.items():
             tables.append(

@@ -11,7 +11,7 @@ _ALIKE = (
     "margins method min-coverage missing months nugget only-sites out pick sampler scale share sheet "
     "sites start tail-share thin time-zone trend year yearly years estimate-only reverse pair-by-pair "
     "subset-factors weights on each-site exposure damage window hazard periods leave-out "
-    "covariate smoothing warming baseline leave-out-year historic"
+    "covariate smoothing warming baseline leave-out-year historic changes projection during"
 )
 _ROLES = "site time lon lat x y hour variable value"
 _ARGUMENTS = {
@@ -20,6 +20,7 @@ _ARGUMENTS = {
     "missing-code": "missing_codes",
     "resamples": "num_resamples",
     "scheduler": "executor",
+    "no-trend": "trend=False",
 }
 # The words that may follow a flag as its value.
 _CHOICES = (

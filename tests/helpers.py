@@ -106,9 +106,14 @@ def persistent(seed, n, d=3, decay=0.7):
 
 @functools.cache
 def persistent_fit():
-    """The Gaussian copula of 30 years of that."""
+    """The Gaussian copula of 30 years of that, in their average climate."""
     times = days_of(1990, 30)
-    return jx.fit(record(times, a=persistent(0, len(times))), dependence="gaussian", num_samples=10)
+    return jx.fit(
+        record(times, a=persistent(0, len(times))),
+        dependence="gaussian",
+        trend=False,
+        num_samples=10,
+    )
 
 
 def known_fit(data, params, spread=0.0, **model):

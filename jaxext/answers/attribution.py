@@ -18,6 +18,7 @@ from jaxext.answers import checks, climates, compared_years, remarks
 from jaxext.answers.fitting import answering, fields_to_fit, fit_for, opened, study_for, warn_of
 from jaxext.errors import DataWarning, InputError, check_seed
 from jaxext.files import PathLike
+from jaxext.fitted.when import When
 from jaxext.frequency import each_site, estimate, interval, ladder, levels, peaks
 from jaxext.frequency.curve import between
 from jaxext.frequency.estimate import Curves
@@ -26,12 +27,13 @@ from jaxext.frequency.record import Series
 from jaxext.inference.placement import Placement
 from jaxext.messages import show_time
 from jaxext.questions.events import Event
-from jaxext.questions.question import Question, When
+from jaxext.questions.question import Question
 from jaxext.results.fit import Fit
 from jaxext.results.study import Study
 from jaxext.runtime.workers import Workers
 from jaxext.spelling import spelled
 from jaxext.stations.calendar import year_of
+from jaxext.stations.jumps import are_amounts
 
 # Beyond this ratio, one climate all but rules the event out, and the interval is open on that side.
 _RULED_OUT = 1e4
@@ -56,6 +58,7 @@ class Attribution:
         step_ratio: the same for the chance of one time step.
         intensity_change: how far the first field's threshold moves, in its ``units``, for an event
             that is as rare. A quantile, or a level for each site, counts by its mean.
+        intensity_percent: the same in percent of the baseline's, for amounts such as rain; else NaN.
         spell_return_period_years: the mean number of years between spells, with a
             ``return_period_interval``; and so for the baseline.
         thresholds: as for a ``Risk``.
@@ -73,6 +76,8 @@ class Attribution:
     step_ratio: float
     intensity_change: float
     intensity_interval: tuple[float, float]
+    intensity_percent: float
+    intensity_percent_interval: tuple[float, float]
     units: str
     spell_return_period_years: float
     return_period_interval: tuple[float, float]
@@ -123,17 +128,29 @@ def _typical(question: Question, values: np.ndarray) -> np.ndarray:
     return np.ma.masked_invalid(levels).mean(axis=(1, 2)).filled(np.nan)
 
 
-def _intensity(
-    now: Curves, then: Curves, question: Question, position: float
-) -> tuple[float, tuple[float, float]]:
-    """The change in the level that comes as often as the event does now, or as it did if it cannot now."""
+def _intensity(now: Curves, then: Curves, question: Question, position: float) -> np.ndarray:
+    """The change in the level that comes as often as the event does now, or as it did if it cannot now.
+
+    The rows are in units and in percent, each with the ends of its interval.
+    """
+    changes = np.full((2, 3), np.nan)
     rate = np.array(now.spells.at(position)[0] or then.spells.at(position)[0])
     if rate >= min(now.spells.rates[0].max(), then.spells.rates[0].max()):
-        return math.nan, (math.nan, math.nan)
+        return changes
     typical = _typical(question, now.ladder.edges[0][0])
     first, second = (between(x.spells.positions(rate), typical) for x in (now, then))
-    low, high = interval.ends(first - second, now.spells.blocks)
-    return float(first[0] - second[0]), (float(low), float(high))
+    changes[0] = first[0] - second[0], *interval.ends(first - second, now.spells.blocks)
+    values = question.locations.network.record.values[..., _fitted_field(question)]
+    if are_amounts(values) and min(first.min(), second.min()) > 0:
+        log_ratio = np.log(first / second)
+        changes[1] = 100 * np.expm1([log_ratio[0], *interval.ends(log_ratio, now.spells.blocks)])
+    return changes
+
+
+def _fitted_field(question: Question) -> int:
+    """The fit's field behind the first threshold."""
+    field, derivation = question.events[0].conditions[0].field, question.observed.derivation
+    return derivation.fields[field].field if derivation else field
 
 
 def _series(question: Question, by_month: np.ndarray) -> pd.DataFrame:
@@ -153,8 +170,8 @@ def _series(question: Question, by_month: np.ndarray) -> pd.DataFrame:
 def _notes(now: Curves, then: Curves, question: Question, position: float) -> Iterator[str]:
     margins = question.locations.network.margins
     for curves, which in ((now, "answer is for"), (then, "baseline is")):
-        if epoch := curves.question.locations.epoch:
-            yield f"The {which} {climates.explained(margins, epoch)}."
+        if climate := curves.question.locations.climate:
+            yield f"The {which} {climates.explained(margins, climate)}."
     yield LIMITS
     yield from checks.tied(now.spells, position, "the event")
     if max(x.steps.at(position)[0] for x in (now, then)) > _COMMON and now.simulated:
@@ -188,13 +205,15 @@ def _assess(
     else:
         low, high = _ratio(then, now, position)
         ends = 1 / high, _over(1, low)
-    names = [climates.name(model.margins, x.locations.epoch) for x in (question, earlier)]
+    names = [climates.name(model.margins, x.locations.climate) for x in (question, earlier)]
     by_period = [
         levels.band(x, _PERIODS).dropna().assign(climate=name)
         for x, name in zip((now, then), names, strict=True)
     ]
     observed, first = question.observed, question.events[0].conditions[0]
-    change, change_ends = _intensity(now, then, question, position)
+    (change, *change_ends), (percent, *percent_ends) = _intensity(
+        now, then, question, position
+    ).tolist()
     (period, period_ends), (early, early_ends) = (_period(x, position) for x in (now, then))
     return Attribution(
         description=question.description,
@@ -204,7 +223,9 @@ def _assess(
         ratio_interval=ends,
         step_ratio=_over(*(float(x.steps.at(position)[0]) for x in (now, then))),
         intensity_change=change,
-        intensity_interval=change_ends,
+        intensity_interval=tuple(change_ends),
+        intensity_percent=percent,
+        intensity_percent_interval=tuple(percent_ends),
         units=str(observed.data[observed.fields[first.field]].attrs.get("units", "")),
         spell_return_period_years=period,
         return_period_interval=period_ends,
@@ -217,6 +238,7 @@ def _assess(
         model=remarks.chosen(model),
         notes=[
             *_notes(now, then, question, position),
+            *climates.of_jumps(question.locations),
             *climates.of_covariate(model.margins),
             *climates.of_thresholds(question),
             *question.notes,
@@ -265,7 +287,7 @@ def attribute(
     data, when, whole = opened(data), When(year, warming, baseline), None
     seed, where = check_seed(seed), Placement(progress_bar, device, checkpoint, executor)
     choices = fields_to_fit(event, None, model)
-    if not isinstance(data, Fit):
+    if not isinstance(data, Fit) and model.get("trend") is None:
         model["trend"] = True
     if leave_out_year:
         if isinstance(data, Fit):

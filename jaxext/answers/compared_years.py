@@ -1,14 +1,15 @@
 """The years of an attribution: the two whose climates are compared, and the event's own."""
 
+import dataclasses
 import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 from jaxext.errors import DataWarning, InputError
+from jaxext.fitted.when import When
 from jaxext.questions import on_date
 from jaxext.questions.events import Event, fields_of
-from jaxext.questions.question import When
 from jaxext.results.study import Study
 from jaxext.stations import windows
 from jaxext.stations.calendar import DAY, YEAR, dated, in_months, year_of
@@ -29,15 +30,15 @@ def with_defaults(study: Study, event: Event, when: When) -> When:
         )
     if when.year is None and when.warming is None:
         step = -1 if event.on is None else on_date.step_of(event.on, times)
-        when = when._replace(year=int(year_of(times)[step]))
+        when = dataclasses.replace(when, year=int(year_of(times)[step]))
     if when.baseline is None:
         reaches = forcing is not None and forcing.covariate is not None and _EARLY in forcing.years
-        when = when._replace(baseline=_EARLY if reaches else int(years[0]))
+        when = dataclasses.replace(when, baseline=_EARLY if reaches else int(years[0]))
     if when.baseline == when.year:
         raise InputError(
             f"Both climates are that of {when.year}. Give another --baseline or --year."
         )
-    return when._replace(compared=True)
+    return dataclasses.replace(when, compared=True)
 
 
 def around_event(

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from jaxext.errors import InputError, MisfitWarning
+from jaxext.fitted.when import When
 from jaxext.inference import memory_needs
 from jaxext.inference.pairwise.bootstrap import fit_seasons, refit_count
 from jaxext.inference.pairwise.windows import Asked, plan
@@ -15,7 +16,6 @@ from jaxext.inference.placement import Placement
 from jaxext.inference.prepare import prepare
 from jaxext.questions.conditions import is_quantile
 from jaxext.questions.events import Event, fields_of
-from jaxext.questions.question import When
 from jaxext.results.fit import Fit, announce
 from jaxext.results.fit_file import is_fit
 from jaxext.results.loading import load
@@ -95,8 +95,10 @@ def fit_for(
                 f"A fit has its model already, so {unused} cannot be set. Give the data."
             )
         return data, ask(data.study, data.fitted.asked_months(months))
-    count, trend = refit_count(num_resamples), model.get("trend") or when.needs_trend
-    study = study_for(data, choices, {**model, "trend": trend})
+    count, trend = refit_count(num_resamples), model.get("trend")
+    study = study_for(
+        data, choices, {**model, "trend": True if trend is None and when.needs_trend else trend}
+    )
     question = ask(study, months)
     return announce(fit_seasons(study, plan(study, question), count, seed, where)), question
 

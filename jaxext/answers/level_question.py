@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxext.errors import InputError
+from jaxext.fitted.when import When
 from jaxext.frequency import ladder
 from jaxext.questions import inside_atoms
 from jaxext.questions.events import Event
-from jaxext.questions.question import Question, When, check_seasons, lasting
+from jaxext.questions.question import Question, check_seasons, lasting
 from jaxext.results.study import Study
 
 # Any threshold that every kind of margins takes, until the margins give a better one.

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxext.answers import checks, climates, level_question, remarks
+from jaxext.answers import checks, climates, design_life, level_question, remarks
 from jaxext.answers.fitting import answering, fields_to_fit, fit_for, warn_of
 from jaxext.answers.level_question import STAND_IN
 from jaxext.errors import InputError, check_seed, listed
 from jaxext.files import PathLike
+from jaxext.fitted.when import When
 from jaxext.frequency import each_site, estimate, ladder, levels, peaks
 from jaxext.frequency.curve import between
 from jaxext.frequency.estimate import Curves
@@ -23,7 +24,7 @@ from jaxext.messages import some
 from jaxext.questions import inside_atoms
 from jaxext.questions.conditions import Condition
 from jaxext.questions.events import LONGEST_PERIOD, Event
-from jaxext.questions.question import Question, When
+from jaxext.questions.question import Question
 from jaxext.results.fit import Fit
 from jaxext.runtime.workers import Workers
 from jaxext.stations import resampling
@@ -33,6 +34,8 @@ PERIODS = (2.0, 10.0, 50.0, 100.0)
 _HALF = 0.5
 # The periods at which one field's plot is drawn.
 _PLOTTED = 30
+# The period up to which the climates of a design life are followed.
+_RAREST = 1e5
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -44,6 +47,7 @@ class ReturnLevels:
         table: for one field, ``years``, ``level`` and its 95% interval from ``low`` to ``high``. For
             two, ``years``, ``level_1`` and ``level_2``, at points along each joint curve. For
             each site by itself, a row for each ``site`` and period, with the site's coordinates.
+            With a design life, each level's ``chance_during`` it runs from ``chance_low`` to ``chance_high``.
         curve: the same at more periods, for one field's plot.
         record: for one field, the record's peaks: ``time``, ``level`` and ``years``. For two, each
             ``time`` with a ``level_1`` and a ``level_2`` that it reached together at enough sites.
@@ -135,13 +139,13 @@ def _in_words(fit: Fit, question: Question, notes: list[str]) -> ReturnLevels:
             *notes,
             *question.notes,
             *inside_atoms.whole_months(record, fields, question),
-            *climates.notes(question.locations),
+            *climates.notes(question.locations, question.months),
             *remarks.of_fit(model, question.months, question.locations, question.lasts),
         ],
         fit=fit,
         duration=question.duration,
         yearly=question.yearly,
-        climate=climates.name(model.margins, question.locations.epoch),
+        climate=climates.name(model.margins, question.locations.climate),
     )
 
 
@@ -177,10 +181,7 @@ def of_event(
         table=curve[curve["years"].isin(asked)].reset_index(drop=True),
         curve=curve.reset_index(drop=True),
         record=points,
-        warnings=[
-            *checks.doubts(middle.spells, position),
-            *climates.for_a_level(question, longest[0], asked[-1]),
-        ],
+        warnings=list(checks.doubts(middle.spells, position)),
         checks=checks.table(middle, at_longest, position),
     )
 
@@ -220,6 +221,35 @@ def at_each_site(
     return dataclasses.replace(result, table=table, warnings=warnings, checks=checked)
 
 
+def _with_design_life(
+    result: ReturnLevels, event: Event, asked: Question, when: When, seed: int, workers: Workers
+) -> ReturnLevels:
+    fit, table, sign = result.fit, result.table, asked.events[0].conditions[0].sign
+    if table.empty:
+        return result
+
+    def rates_in(climate: When, workers: Workers) -> np.ndarray:
+        question = level_question.pose(
+            fit.study, event, asked.months, climate, asked.duration
+        )._replace(yearly=True)
+        if "site" in table:
+            each = each_site.curves(fit.fitted, question, seed, workers, resample=True)
+        else:
+            depth = estimate.depth_for(question, float(question.rate_of(np.array(_RAREST))))
+            each = [estimate.curves(fit.fitted, Ladder.even(question), depth, seed, workers)]
+        rates = []
+        for curves, own in zip(each, table["level"].to_numpy().reshape(len(each), -1), strict=True):
+            rungs = sign * curves.ladder.edges[0][0]
+            positions = np.interp(sign * np.nan_to_num(own), rungs, range(len(rungs)))
+            rates += [design_life.yearly_rates(curves, x) for x in positions]
+        return np.array(rates)
+
+    chances = design_life.chance(when, fit.margins, rates_in, workers)
+    columns = pd.DataFrame(chances, columns=["chance_during", "chance_low", "chance_high"])
+    result.notes.extend(design_life.notes(when, fit.margins))
+    return dataclasses.replace(result, table=table.join(columns[table["level"].notna()]))
+
+
 def _names(given: str | Sequence[str]) -> list[str]:
     return [given] if isinstance(given, str) else [str(x) for x in given]
 
@@ -238,6 +268,9 @@ def return_levels(
     months: Sequence[int] | None = None,
     year: int | None = None,
     warming: float | None = None,
+    changes: Any = None,
+    projection: Any = None,
+    during: tuple[int, int] | None = None,
     duration: int = 1,
     yearly: bool = False,
     num_resamples: int | None = None,
@@ -288,7 +321,11 @@ def return_levels(
         weights=weights,
         grid=grid,
     )
-    when = When(year, warming)
+    when = When.of(year, warming, changes, projection, during)
+    if during and len(high + low) > 1:
+        raise InputError(
+            "--during goes with the levels of one field. For two, ask `jaxext risk` at a point."
+        )
     fit, question = fit_for(
         data,
         lambda study, chosen: level_question.pose(study, event, chosen, when, duration)._replace(
@@ -307,9 +344,18 @@ def return_levels(
         question = question._replace(description=where_asked.replace("at all of", "at each of"))
     # The thresholds stand in for any, and are computed, so they are no part of what is asked.
     blank = ladder.with_thresholds(question.events[0], [0, 0])
-    asked = "levels", question._replace(events=[blank]).fingerprint, each_site, years.tolist(), seed
+    asked = (
+        "levels",
+        question._replace(events=[blank]).fingerprint,
+        each_site,
+        years.tolist(),
+        when.during,
+        seed,
+    )
     with answering(fit, where, *asked) as workers:
         find = at_each_site if each_site else of_event
         result = find(fit, question, years.tolist(), seed, workers)
+        if when.during:
+            result = _with_design_life(result, event, question, when, seed, workers)
     warn_of(result.warnings)
     return result

@@ -9,19 +9,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxext.answers import checks, climates, remarks
+from jaxext.answers import checks, climates, design_life, remarks
 from jaxext.answers.fitting import answering, fields_to_fit, fit_for, warn_of
 from jaxext.errors import InputError, check_seed
 from jaxext.files import PathLike
-from jaxext.frequency import each_site, interval, joint
+from jaxext.fitted.when import When
+from jaxext.frequency import each_site, estimate, interval, joint
 from jaxext.frequency.curve import between
 from jaxext.frequency.estimate import Curves
+from jaxext.frequency.ladder import Ladder
 from jaxext.frequency.record import Series
 from jaxext.generator.splitting import SMALLEST
 from jaxext.inference.placement import Placement
 from jaxext.questions import inside_atoms
 from jaxext.questions.events import Event
-from jaxext.questions.question import Question, When, check_seasons
+from jaxext.questions.question import Question, check_seasons
 from jaxext.results.fit import Fit
 from jaxext.runtime.workers import Workers
 
@@ -38,12 +40,15 @@ class Risk:
         independent: the probability, were the fields independent of each other.
         observed_days: the steps of the event in the record, out of ``record_days`` that could be judged.
         observed_interval: 95%, for their ratio, allowing for serial dependence.
+        observed_in_climate: that ratio once the record is moved to the answer's climate, with its own
+            interval; and so is ``observed_spells_in_climate``, for spells a year.
+        chance_during: that of at least one spell ``during`` a design life, with its interval.
         days_per_year: in the chosen months; NaN for a conditional probability or without dates.
         shares: the distribution of the share of the event's sites that pass its thresholds.
         time_step: "daily", "weekly", "monthly", "yearly" or "undated"; it lasts ``step_days``.
         model: the margins and the dependence behind the answer, in a line.
         climate: the one that the answer is for, in words.
-        warnings: where the model is far off at the record's end, or ignores a clear trend.
+        warnings: where the model is far off at the record's end.
         fit: the ``Fit`` that gave the answer, to save or to ask again.
         spells_per_year: the expected number of runs of at least ``duration`` steps, with
             ``spells_interval``; NaN for a conditional probability or without dates.
@@ -86,6 +91,12 @@ class Risk:
     thresholds: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict, repr=False)
     climate: str = ""
     model_probability: float = math.nan
+    observed_in_climate: float = math.nan
+    observed_in_climate_interval: tuple[float, float] = (math.nan, math.nan)
+    observed_spells_in_climate: float = math.nan
+    during: tuple[int, int] | None = None
+    chance_during: float = math.nan
+    chance_during_interval: tuple[float, float] = (math.nan, math.nan)
 
     @property
     def observed(self) -> float:
@@ -152,7 +163,9 @@ def _spell_length(curves: Curves, position: float) -> tuple[float, tuple[float, 
     return before + float(steps[0]), (float(low), float(high))
 
 
-def _with_spells(result: Risk, curves: Curves, position: float, recorded: Series) -> Risk:
+def _with_spells(
+    result: Risk, curves: Curves, position: float, recorded: Series, moved: Series
+) -> Risk:
     steps, (low, high) = curves.question.steps_per_year, curves.spells.interval(position)
     length, length_interval = _spell_length(curves, position)
     simulated = curves.simulated if curves.in_years else None
@@ -165,6 +178,7 @@ def _with_spells(result: Risk, curves: Curves, position: float, recorded: Series
         spell_length_interval=length_interval,
         spell_basis=f"{simulated.tallies[0].spells.years:,} simulated years" if simulated else "",
         observed_spells_per_year=observed * steps,
+        observed_spells_in_climate=moved.spells.frequency().rate * steps,
         episodes=recorded.episodes(),
     )
 
@@ -200,6 +214,8 @@ def assess(fit: Fit, question: Question, seed: int, workers: Workers) -> Risk:
     untied = float(joint.conditional(*(x.model_at(position) for x in steps)))
     noise = math.hypot(*(between(position, x.noise) for x in steps))
     recorded = Series.of_event(question.as_recorded, curves.series.timeline)
+    moved = recorded if question.actual is None else Series.of_event(question, recorded.timeline)
+    comparable = moved.steps.frequency()
     seen, actual = recorded.steps.frequency(), recorded.question.observed.record
     step_days = 1.0 if math.isnan(question.step.days) else question.step.days
     doubts = [x for curve in (curves.spells, curves.steps) for x in checks.doubts(curve, position)]
@@ -213,6 +229,8 @@ def assess(fit: Fit, question: Question, seed: int, workers: Workers) -> Risk:
         observed_days=seen.hits,
         record_days=seen.steps,
         observed_interval=seen.interval,
+        observed_in_climate=comparable.rate,
+        observed_in_climate_interval=comparable.interval,
         days_per_year=math.nan if given else question.steps_per_year * step_days,
         shares=table_of_shares(sites, question.events[0].needed, None if given else chance),
         notes=[
@@ -225,7 +243,7 @@ def assess(fit: Fit, question: Question, seed: int, workers: Workers) -> Risk:
             *inside_atoms.notes(record, fields, question),
             *inside_atoms.whole_months(record, fields, question),
             *remarks.extrapolation(actual, fields, question, chance, recorded.judged),
-            *climates.notes(question.locations),
+            *climates.notes(question.locations, question.months),
             *_of_tie(curves, position, chance, untied),
             *climates.of_thresholds(question),
             *remarks.of_fit(model, question.months, question.locations, question.lasts),
@@ -233,15 +251,35 @@ def assess(fit: Fit, question: Question, seed: int, workers: Workers) -> Risk:
         time_step=question.step.name,
         step_days=step_days,
         model=remarks.chosen(model),
-        warnings=[*doubts[: bool(chance)], *climates.for_a_risk(question, chance)],
+        warnings=doubts[: bool(chance)],
         fit=fit,
         duration=question.duration,
         question=question,
         checks=checks.table(curves, question, position, *steps[1:]),
         thresholds=question.thresholds,
-        climate=climates.name(model.margins, question.locations.epoch),
+        climate=climates.name(model.margins, question.locations.climate),
     )
-    return _with_spells(result, curves, position, recorded) if question.has_spells else result
+    return (
+        _with_spells(result, curves, position, recorded, moved) if question.has_spells else result
+    )
+
+
+def _with_design_life(result: Risk, event: Event, when: When, seed: int, workers: Workers) -> Risk:
+    fit, asked = result.fit, result.question
+
+    def rates_in(climate: When, workers: Workers) -> np.ndarray:
+        question = fit.study.ask(event, None, asked.months, climate, asked.duration)
+        ladder, position = Ladder.through(question._replace(events=asked.events, yearly=True))
+        depth = estimate.depth_for(question, position=position)
+        return design_life.yearly_rates(
+            estimate.curves(fit.fitted, ladder, depth, seed, workers), position
+        )
+
+    chance, low, high = design_life.chance(when, fit.margins, rates_in, workers).tolist()
+    result.notes.extend(design_life.notes(when, fit.margins))
+    return dataclasses.replace(
+        result, during=when.during, chance_during=chance, chance_during_interval=(low, high)
+    )
 
 
 def risk(
@@ -252,6 +290,9 @@ def risk(
     months: Sequence[int] | None = None,
     year: int | None = None,
     warming: float | None = None,
+    changes: Any = None,
+    projection: Any = None,
+    during: tuple[int, int] | None = None,
     baseline: int | None = None,
     duration: int = 1,
     num_resamples: int | None = None,
@@ -272,8 +313,13 @@ def risk(
         data: station data as for ``fit``, or a ``Fit`` or its file.
         given: an event to condition on.
         months: from 1 to 12. By default, those of the record.
-        year: the year whose climate is meant. Without a ``covariate``, it gives the margins a trend.
+        year: the year whose climate is meant. By default the record's last, or with ``trend=False``
+            its average.
         warming: in its place, a rise of the covariate above its mean of 1850 to 1900.
+        changes: in its place, a table with a ``month`` column, and for each field a shift in its units or a
+            change in a column such as "prcp (%)". They apply to the record's average.
+        projection: a climate model's run, whose change up to the ``year`` is taken; or a list of them.
+        during: the first and the last year of a design life, for the chance of a spell in it.
         baseline: the year whose climate quantiles and return levels belong to, where the margins
             change. By default, the record's average.
         duration: the least number of time steps in a row that count as a spell.
@@ -282,10 +328,12 @@ def risk(
     Warns:
         MisfitWarning: if the answer lies beyond the record, and the model is far off where that ends.
     """
-    when = When(year, warming, baseline)
+    when = When.of(year, warming, changes, projection, during, baseline)
     fit, question = fit_for(
         data,
-        lambda study, chosen: study.ask(event, given, chosen, when, duration),
+        lambda study, chosen: design_life.check(
+            when, study.ask(event, given, chosen, when, duration)
+        ),
         fields_to_fit(event, given, model),
         months,
         when,
@@ -294,7 +342,9 @@ def risk(
         where := Placement(progress_bar, device, checkpoint, executor),
         model,
     )
-    with answering(fit, where, question.fingerprint, seed) as workers:
+    with answering(fit, where, question.fingerprint, when.during, seed) as workers:
         result = assess(fit, question, seed, workers)
+        if when.during:
+            result = _with_design_life(result, event, when, seed, workers)
     warn_of(result.warnings)
     return result

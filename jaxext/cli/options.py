@@ -149,12 +149,13 @@ class Model:
     margins
         Default: shaped where dates span most of a year, else ranks.
     trend
-        Let the margins change with time, along a line that may bend in a long record.
+        Let the margins follow the climate, as far as the record bears out. That is the default from five
+        years on, and --no-trend gives the record's average.
     covariate
         A file with a value for each year, such as global temperature, for the margins to follow instead.
         FILE:COLUMN names its column.
     smoothing
-        The years in the window that smooths the covariate, or 1 for none. Default: 15.
+        The years in the window that smooths the covariate, or 1 for none. Default: 15, or 1 if it swings.
     bounds
         FIELD=LOW,HIGH, such as rh=0,100 or flow=0,inf; or FIELD=none. Repeatable. Default: from the
         field's units, name or values.
@@ -187,7 +188,7 @@ class Model:
     """
 
     margins: Literal["shaped", "seasonal", "ranks", "pooled", "uniform"] | None = None
-    trend: bool = False
+    trend: Annotated[bool | None, Parameter(negative="--no-trend")] = None
     covariate: Path | None = None
     smoothing: int | None = None
     bounds: list[str] | None = None
@@ -214,6 +215,36 @@ class Model:
             "cuts": split(self.cuts, "--cuts", float),
             "reverse": split(self.reverse, "--reverse", str),
         }
+
+
+@Parameter(name="*", group=Group("Climate", sort_key=0))
+@dataclasses.dataclass(frozen=True)
+class Outlook:
+    """The climate that is meant.
+
+    Parameters
+    ----------
+    year
+        The year whose climate is meant, by --projection, --covariate or a trend. Default: the record's last.
+    warming
+        In place of --year, a rise of the covariate above its mean of 1850 to 1900, such as 2.
+    changes
+        A table with a month column, and for each field a shift in its units, or a column such as prcp (%).
+        They apply to the record's average.
+    projection
+        A climate model's file or folder, whose change up to --year is taken. Repeat it for an ensemble.
+    during
+        FIRST-LAST, such as 2031-2060: a design life, for the chance of at least one spell in it.
+    """
+
+    year: int | None = None
+    warming: float | None = None
+    changes: Path | None = None
+    projection: list[Path] | None = None
+    during: str | None = None
+
+    def arguments(self) -> dict[str, Any]:
+        return dataclasses.asdict(self) | {"during": span(self.during, "--during")}
 
 
 @Parameter(name="*", group=Group("Sampling", sort_key=3))

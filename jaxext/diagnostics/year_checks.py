@@ -155,8 +155,8 @@ def simulated(
     model: FittedModel, dates: np.ndarray, gaps: np.ndarray, seed: int, workers: Workers
 ) -> np.ndarray:
     """The medians (records, fields, years, steps) of records with some gaps (years, steps, sites, fields)."""
-    epoch = model.margins.epoch(int(year_of(dates)[0])) if model.margins.trend else None
-    stations, scale = model.network.stations.held(epoch), model.in_units(rounded=True)
+    climate = model.margins.climate(int(year_of(dates)[0])) if model.margins.trend else None
+    stations, scale = model.network.stations.held(climate), model.in_units(rounded=True)
     ensemble = Ensemble(model, model.temporal, stations, dates, scale, seed)
     members, reducer = ensemble.members(RECORDS * len(gaps)), partial(_medians, gaps)
     ends = ensemble.reduce("simulated records", reducer, members, workers, ensemble.at_estimate)

@@ -11,8 +11,9 @@ import xarray as xr
 
 from jaxext.dependence.protocol import Places
 from jaxext.errors import InputError
+from jaxext.margins import delta
 from jaxext.margins.fitted import Margins
-from jaxext.margins.forcing import Epoch
+from jaxext.margins.forcing import Climate
 from jaxext.margins.interpolation import LEAST_STATIONS, Interpolation, Interpolator
 from jaxext.margins.protocol import Margin
 from jaxext.margins.record import Record
@@ -122,7 +123,7 @@ class Locations:
     Attributes:
         station: the number of the station at each, or -1.
         complete: whether a station that lacks a field gets an interpolated margin for it.
-        epoch: the climate that their margins are held in. With None, those follow the date.
+        climate: the climate that their margins are held in. With None, those follow the date.
     """
 
     network: Network
@@ -130,7 +131,7 @@ class Locations:
     positions: np.ndarray
     station: np.ndarray
     complete: bool
-    epoch: Epoch | None = None
+    climate: Climate | None = None
 
     def __len__(self) -> int:
         return len(self.station)
@@ -151,11 +152,11 @@ class Locations:
             return self
         frame = self.frame.iloc[chosen].reset_index(drop=True)
         parts = frame, self.positions[chosen], self.station[chosen]
-        return Locations(self.network, *parts, self.complete, self.epoch)
+        return Locations(self.network, *parts, self.complete, self.climate)
 
-    def held(self, epoch: Epoch | None) -> "Locations":
+    def held(self, climate: Climate | None) -> "Locations":
         """The same places in one climate."""
-        return self if epoch is self.epoch else dataclasses.replace(self, epoch=epoch)
+        return self if climate is self.climate else dataclasses.replace(self, climate=climate)
 
     @property
     def places(self) -> Places:
@@ -182,11 +183,15 @@ class Locations:
         return [x.at(*where) for x in self.network.interpolators]
 
     def margins(
-        self, own: Sequence[Margin] | None = None, rng: np.random.Generator | None = None
+        self,
+        own: Sequence[Margin] | None = None,
+        rng: np.random.Generator | None = None,
+        resample: int | None = None,
     ) -> list[Margin]:
         """Each field's margins here, given the stations' ``own``, which by default are the record's.
 
-        With ``rng``, those that are interpolated have a draw of their error.
+        With ``rng``, those that are interpolated have a draw of their error. A scenario's change is its
+        estimate, unless the number of a ``resample`` is given.
         """
         if self.is_new.any():
             found = [
@@ -194,7 +199,15 @@ class Locations:
             ]
         else:
             found = [x.at(self.station) for x in own or self.network.record.margins]
-        return found if self.epoch is None else [x.held(self.epoch) for x in found]
+        if self.climate is None:
+            return found
+        held = [x.held(self.climate) for x in found]
+        scenario = self.climate.scenario
+        return (
+            list(map(delta.changed, held, scenario.deltas(self.positions, resample)))
+            if scenario
+            else held
+        )
 
     def _named(self, chosen: np.ndarray) -> str:
         return some(self.frame["site"][chosen].tolist(), 3)

@@ -18,7 +18,7 @@ from jaxext.margins import censored
 from jaxext.margins.censored import CensoredField
 from jaxext.margins.fitted import Margins
 from jaxext.margins.protocol import Margin
-from jaxext.margins.rounding import Lattice
+from jaxext.margins.rounding import Lattice, spread_evenly
 from jaxext.runtime import memory
 from jaxext.stations import atoms
 
@@ -55,18 +55,36 @@ class QuantileMapping:
         apart[own[own >= 0], own >= 0] = -1
         return [np.flatnonzero(held)[np.argsort(apart[held], axis=0)] for held in network.held.T]
 
+    def _own_scores(self, i: int, steps: slice) -> np.ndarray:
+        """The stations' scores by their margins, since ranks would leave nothing to check.
+
+        They are spread over each step of the rounding, and over each atom. Otherwise a small change of
+        climate would move no value at all.
+        """
+        record = self.locations.network.record
+        seen, sides, times = (
+            record.values[steps, :, i],
+            record.sides[steps, :, i],
+            record.times[steps],
+        )
+        shares, margin = spread_evenly(len(times), 2**0.5), record.margins[i]
+        values = self.lattices[i].unrounded(np.where(sides, np.nan, seen), shares)
+        scores = margin.to_scores(np.nan_to_num(values).clip(*record.bounds[i][:2]), times)
+        if isinstance(margin, CensoredField):
+            low, high = margin.masses(times) * shares
+            scores = np.select([sides < 0, sides > 0], [low, 1 - high], scores)
+        return np.where(np.isnan(seen), np.nan, scores.clip(_LEAST_SCORE, 1 - _LEAST_SCORE))
+
     def _field(self, i: int, steps: slice, fill_gaps: bool) -> tuple[np.ndarray, np.ndarray]:
         network, donors, is_moved = (
             self.locations.network,
             self.donors[i],
-            self.locations.epoch is not None,
+            self.locations.climate is not None,
         )
         record, is_own = network.record, donors[0] == self.locations.station
         known, seen = record.scores[steps, :, i], record.values[steps, :, i]
         if is_moved:
-            # Ranks would make the record fit its margins exactly, and leave nothing to check.
-            own = record.margins[i].to_scores(np.nan_to_num(seen), record.times[steps])
-            known = np.where(np.isnan(seen), np.nan, own.clip(_LEAST_SCORE, 1 - _LEAST_SCORE))
+            known = self._own_scores(i, steps)
         scores = known[:, donors[0]]
         for stations in donors[1 : None if fill_gaps else _NEAREST]:
             step, place = np.nonzero(np.isnan(scores) & (fill_gaps | ~is_own))
@@ -130,7 +148,7 @@ def record_at(locations: Locations) -> tuple[xr.Dataset, Margins]:
     dataset = margins.dataset.drop_dims("site").assign_coords(site=locations.names)
     dataset["score"] = ("time", "site", "field"), scores
     dataset["atom"], dataset["atom_edge"] = ((("tail", "site", "field"), x) for x in ends)
-    if locations.epoch is not None:
+    if locations.climate is not None:
         dataset = dataset.drop_dims("forcing_year", errors="ignore").assign_attrs(trend=0)
     data = xr.Dataset(variables, {"time": own["time"], **locations.coords})
     return data, _Given(dataset, mapping.margins)

@@ -1,5 +1,6 @@
 """Work in each of a fit's resamples, with the margins that the resample has at some places."""
 
+import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from jaxext.runtime.workers import Workers
 
 # A change of climate is measured at these two quantiles, on so many dates.
 _QUANTILES = np.array([0.03, 0.97])[:, None, None]
-_DATES = 6
+_DATES = 12
 _PREFIX = "result."
 
 # The work in one resample, given each field's margins in it; or None, if they were not refitted.
@@ -46,15 +47,25 @@ class Resampled(NamedTuple):
         return change[:, :, list(fields)].mean(axis=1).reshape(len(change), -1)
 
 
-def _change(margins: Sequence[Margin], locations: Locations, dates: np.ndarray) -> Arrays:
-    average = locations.network.margins.baseline(None)
-    if locations.epoch is None or average is None:
+def _change(
+    margins: Sequence[Margin], locations: Locations, dates: np.ndarray, resample: int
+) -> Arrays:
+    if locations.climate is None:
         return {}
     dates = dates[:: 1 + len(dates) // _DATES]
+    stations = dataclasses.replace(locations, station=locations.station.clip(0), complete=False)
+    average = stations.held(locations.network.margins.average())
     quantiles, scores = _QUANTILES * np.ones((len(dates), len(locations))), []
-    for margin in (x.at(locations.station.clip(0)) for x in margins):
-        values = margin.held(locations.epoch).to_values(quantiles, dates)
-        scores.append(margin.held(average).to_normal(values, dates).clip(-8, 8).mean(axis=1))
+    each = (
+        stations.margins(margins, resample=resample),
+        average.margins(margins),
+        stations.margins(),
+    )
+    for changed, usual, estimate in zip(*each, strict=True):
+        z = usual.to_normal(changed.to_values(quantiles, dates), dates).clip(-8, 8)
+        # Extremes come on the dates on which that quantile lies furthest out.
+        order = np.argsort(np.sign(0.5 - _QUANTILES) * estimate.to_values(quantiles, dates), axis=1)
+        scores.append(np.take_along_axis(z, order[:, : 1 + len(dates) // 4], 1).mean(axis=1))
     return {"change": np.nan_to_num(scores).transpose(2, 0, 1)}
 
 
@@ -69,8 +80,8 @@ def _job(
     margins, arrays = None, {}
     if resample is not None:
         at_stations, coefficients = resample.fit()
-        margins = locations.margins(at_stations, resample.errors)
-        arrays = coefficients | _change(at_stations, locations, dates)
+        margins = locations.margins(at_stations, resample.errors, resample.number)
+        arrays = coefficients | _change(at_stations, locations, dates, resample.number)
     yield Progress(arrays | {_PREFIX + name: x for name, x in task(margins).items()}, 1)
 
 

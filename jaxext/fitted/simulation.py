@@ -90,10 +90,10 @@ def _climates(
     if model.margins.forcing is None:
         return [(locations, np.arange(count))]
     if dates is None:
-        return [(locations.held(model.margins.epoch()), np.arange(count))]
+        return [(locations.held(model.margins.climate()), np.arange(count))]
     years = year_of(dates)
     return [
-        (locations.held(model.margins.epoch(int(x))), np.flatnonzero(years == x))
+        (locations.held(model.margins.climate(int(x))), np.flatnonzero(years == x))
         for x in np.unique(years)
     ]
 
@@ -173,6 +173,6 @@ def simulate(
     result = chosen.dataset(values, model.fields, "time", dates)
     for field in model.fields if in_units else ():
         result[field].attrs = dict(model.data[field].attrs)
-    if len(climates) == 1 and (epoch := climates[0][0].epoch):
-        result.attrs["climate"] = epoch.name
+    if len(climates) == 1 and (climate := climates[0][0].climate):
+        result.attrs["climate"] = climate.name
     return result.assign_attrs(parameter_draws=len(draws), scale=str(scale))

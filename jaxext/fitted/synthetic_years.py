@@ -1,5 +1,6 @@
 """Synthetic years from a fit, as a labelled Dataset or as a file."""
 
+import dataclasses
 import itertools
 import shutil
 import threading
@@ -14,14 +15,14 @@ import xarray as xr
 
 from jaxext.errors import InputError, whole
 from jaxext.files import PathLike, ShieldedFile, replacing
-from jaxext.fitted import simulation
+from jaxext.fitted import local_change, simulation
 from jaxext.fitted.ensemble import Ensemble, Member
 from jaxext.fitted.model import FittedModel, InUnits
 from jaxext.fitted.points import Points
+from jaxext.fitted.when import When
 from jaxext.generator.days import UniformScores
 from jaxext.generator.years import Years
 from jaxext.limits import MOST
-from jaxext.margins.forcing import Epoch
 from jaxext.messages import warn
 from jaxext.runtime import memory
 from jaxext.runtime.progress import progress
@@ -47,6 +48,7 @@ class Request(NamedTuple):
         kept: which of a year's steps are.
         draw: the number of each year's draw.
         length: the years in a run.
+        climate_year: that of each year's climate, if they run through a period.
     """
 
     ensemble: Ensemble
@@ -55,6 +57,8 @@ class Request(NamedTuple):
     kept: np.ndarray
     draw: np.ndarray
     length: int
+    when: When
+    climate_year: np.ndarray | None
 
     @property
     def model(self) -> FittedModel:
@@ -82,7 +86,7 @@ class Request(NamedTuple):
 def _request(
     model: FittedModel,
     num_years: int,
-    epoch: Epoch | None,
+    when: When,
     at: pd.DataFrame | None,
     grid: Any,
     scale: str,
@@ -100,7 +104,14 @@ def _request(
     dates = calendar_year(times, None)
     points, locations = simulation.choose_points(model, at, grid, scale, 1)
     on_scale = model.in_units(rounded=True) if scale == "data" else UniformScores()
-    ensemble = Ensemble(model, model.temporal, locations.held(epoch), dates, on_scale, seed)
+    ensemble = Ensemble(
+        model,
+        model.temporal,
+        locations.held(when.climate(locations, model.fields)),
+        dates,
+        on_scale,
+        seed,
+    )
     kept = ensemble.counted(model.months)
     if scale == "data":
         simulation.check_months(model, dates[kept])
@@ -113,8 +124,14 @@ def _request(
     if uncertainty and len(locations) <= simulation.FEW_POINTS:
         draws = generator(seed, 9).permutation(model.num_resamples)
     length = int(np.clip(-(-count // len(draws)), _SHORTEST_RUN, longest))
+    climate_year = None
+    if when.during and when.follows_years(model.margins):
+        first, span = when.during[0], when.during[1] - when.during[0] + 1
+        length = min(length, max(count // span, 1))
+        middles = np.arange(count) // length * length + (length - 1) / 2 + 0.5
+        climate_year = first + np.minimum(middles * span // count, span - 1).astype(int)
     draw = draws[np.arange(count) // length % len(draws)]
-    return Request(ensemble, points, scale == "data", kept, draw, length)
+    return Request(ensemble, points, scale == "data", kept, draw, length, when, climate_year)
 
 
 def _years_of(ensemble: Ensemble, draw: int) -> Years:
@@ -122,7 +139,7 @@ def _years_of(ensemble: Ensemble, draw: int) -> Years:
         return ensemble.at_estimate
     resample, margins = ensemble.model.resamples[draw], None
     if isinstance(ensemble.scale, InUnits):
-        margins = ensemble.locations.margins(resample.fit()[0], resample.errors)
+        margins = ensemble.locations.margins(resample.fit()[0], resample.errors, draw)
     return ensemble.in_resample(draw, margins)
 
 
@@ -138,7 +155,13 @@ def _fill(
     days = slice(None) if wanted.kept.all() else wanted.kept
 
     def make(_: None, member: Member) -> None:
-        first, years = member.first, _years_of(ensemble, int(wanted.draw[member.first]))
+        first, own = member.first, ensemble
+        if wanted.climate_year is not None:
+            climate = wanted.when.in_year(int(wanted.climate_year[first])).climate(
+                ensemble.locations, ()
+            )
+            own = dataclasses.replace(ensemble, locations=ensemble.locations.held(climate))
+        years = _years_of(own, int(wanted.draw[first]))
         for steps in ensemble.blocks(member, years):
             block = steps.reshape(-1, len(ensemble.dates), *steps.shape[1:])
             if stopped.is_set():
@@ -175,10 +198,14 @@ def _labels(wanted: Request) -> xr.Dataset:
         "time_step": step.name,
         "parameter_draws": len(np.unique(wanted.draw)),
     }
-    if epoch := wanted.ensemble.locations.epoch:
-        attrs["climate"] = epoch.name
-        if not epoch.is_stated:
-            attrs["climate_year"] = int(epoch.year)
+    if wanted.climate_year is not None:
+        coords["climate_year"] = "year", wanted.climate_year
+        attrs["climate"] = f"the climates of {wanted.climate_year[0]} to {wanted.climate_year[-1]}"
+    elif climate := wanted.ensemble.locations.climate:
+        attrs["climate"] = climate.name
+        attrs["climate_change"] = local_change.in_words(wanted.ensemble.locations, model.months)
+        if not climate.is_stated:
+            attrs["climate_year"] = int(climate.year)
     return xr.Dataset(coords=coords | wanted.points.labels, attrs=attrs)
 
 
@@ -229,13 +256,13 @@ def simulate(
     seed: int,
     device: Any,
     num_years: int,
-    epoch: Epoch | None,
+    when: When,
     estimate_only: bool,
     out: PathLike | None,
     progress_bar: bool,
 ) -> xr.Dataset:
     """See ``Fit.simulate``."""
-    wanted = _request(model, num_years, epoch, at, grid, scale, not estimate_only, seed)
+    wanted = _request(model, num_years, when, at, grid, scale, not estimate_only, seed)
     with (
         progress(progress_bar) as report,
         start_workers(None, device, report, host_bound=True) as workers,

@@ -34,7 +34,8 @@ def ends(values: np.ndarray, blocks: float, noise: np.ndarray | float = 0.0) -> 
     errors, blocks = values[1:] - values[0], max(blocks, 2.0)
     count = np.maximum(np.isfinite(errors).sum(axis=0), 1)
     sides = np.nan_to_num([-errors, errors]).clip(min=0)
-    variance = 2 * (sides**2).sum(axis=1) / count
+    # Random weights give a mean (B - 1) / (B + 1) of its variance.
+    variance = 2 * (sides**2).sum(axis=1) / count * (blocks + 1) / (blocks - 1)
     low, high = stdtrit(1 / (1 / (blocks - 1) + 1 / count), 0.975) * np.sqrt(variance + noise**2)
     return np.array([values[0] - low, values[0] + high])
 

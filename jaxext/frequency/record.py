@@ -11,6 +11,7 @@ from jaxext.frequency.counts import Counts
 from jaxext.frequency.ladder import Ladder
 from jaxext.frequency.spells import UNKNOWN, Timeline
 from jaxext.margins.record import Record
+from jaxext.margins.rounding import spread_evenly
 from jaxext.questions import events
 from jaxext.questions.conditions import Condition
 from jaxext.questions.events import Resolved
@@ -172,28 +173,17 @@ class Series:
         return table[table["length"] >= self.question.duration].reset_index(drop=True)
 
 
-def _unrounded(values: np.ndarray, step: float) -> np.ndarray:
-    """Rounded values (n, sites), each moved to some place within its step, since a rung may lie anywhere.
-
-    They crowd towards the commoner of the neighbouring steps. All sites move alike, so a count between two
-    steps lies between theirs.
-    """
-    cell = np.nan_to_num((values - np.nanmin(values)) / step).round().clip(0, 1e6).astype(int)
-    log_counts = np.log(np.bincount(cell[~np.isnan(values)] + 1, minlength=cell.max() + 3) + 0.5)
-    slope = (log_counts[cell + 2] - log_counts[cell]) / 2 + 1e-9
-    share = np.arange(len(values))[:, None] * 0.618034 % 1
-    return values + 0.998 * step * (np.log1p(share * np.expm1(slope)) / slope - 0.5)
-
-
 def site_passes(
     question: Question, c: Condition, sites: np.ndarray, edges: np.ndarray
 ) -> np.ndarray:
     """(n, sites): how many of a condition's ``edges`` (rungs, sites) each value passes."""
     (_, margins, record, *_), fields = question.observed, question.observed.fields
     values = c.series(record, sites)
-    if not c.is_quantile and (step := margins.rounding(fields[c.field]).step):
+    if not c.is_quantile and (lattice := margins.rounding(fields[c.field])).step:
         recorded, at_atom = record.values[:, sites, c.field], record.sides[:, sites, c.field] != 0
-        values = c.relative(np.where(at_atom, recorded, _unrounded(recorded, step)))
+        values = c.relative(
+            np.where(at_atom, recorded, lattice.unrounded(recorded, spread_evenly(len(recorded))))
+        )
     each = zip(np.broadcast_to(edges, (len(edges), len(sites))).T, values.T, strict=True)
     passes = np.transpose([np.searchsorted(c.sign * rungs, c.sign * x) for rungs, x in each])
     return np.where(np.isnan(values), UNKNOWN, passes)

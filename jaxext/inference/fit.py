@@ -25,7 +25,7 @@ def fit(
     *,
     fields: Sequence[str] | None = None,
     margins: str | None = None,
-    trend: bool = False,
+    trend: bool | None = None,
     covariate: Any = None,
     smoothing: int | None = None,
     bounds: Stated | None = None,
@@ -62,7 +62,7 @@ def fit(
         coords: for an array, planar coordinates (sites, 2), or a mapping with "lon" and "lat".
         fields: the variables to fit. Their order matters to a posterior, whose mixing is triangular.
         margins: "shaped", "seasonal", "ranks", "pooled" or "uniform"; see ``fit_margins``.
-        trend, covariate, smoothing: let the margins follow a changing climate; see ``fit_margins``.
+        trend, covariate, smoothing: how the margins follow a changing climate; see ``fit_margins``.
         bounds: the range of some fields, such as ``{"rh": (0, 100), "flow": (0, None)}``.
         missing: "integrate" uses every observed cell; "drop" keeps complete days only.
         fix: values by name or label, such as ``{"alpha": [2, 2], "gamma[tmax]": 0.4}``.
@@ -109,8 +109,7 @@ def fit(
         data,
         coords,
         fields=fields,
-        margins=resumed_margins(margins, checkpoint),
-        trend=trend,
+        **resumed_margins(margins, trend, checkpoint),
         covariate=covariate,
         smoothing=smoothing,
         bounds=bounds,

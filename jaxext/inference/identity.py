@@ -50,9 +50,12 @@ def identity(study: Study) -> dict[str, Any]:
     }
 
 
-def resumed_margins(margins: str | None, checkpoint: PathLike | None) -> str | None:
-    """The kind of margins to fit. If the user names none, a run goes on with the kind that it has."""
-    return margins or owner(checkpoint).get("margins", [None])[0]
+def resumed_margins(
+    margins: str | None, trend: bool | None, checkpoint: PathLike | None
+) -> dict[str, Any]:
+    """The arguments ``margins`` and ``trend``. Unless the user says, a run goes on with those it has."""
+    kind, has_trend = owner(checkpoint).get("margins", [None, None])
+    return {"margins": margins or kind, "trend": has_trend if trend is None else trend}
 
 
 def with_warmup(

@@ -13,7 +13,6 @@ from jaxext.inference.fit_margins import stated_trend
 from jaxext.inference.pairwise.arrangement import mixing_order
 from jaxext.margins.bounds import Stated
 from jaxext.margins.estimate import estimate
-from jaxext.margins.trend import ignored
 from jaxext.messages import some, warn
 from jaxext.model.covariance import Correlation
 from jaxext.readers import arrays
@@ -99,7 +98,7 @@ def prepare(
     *,
     fields: Sequence[str] | None = None,
     margins: str | None = None,
-    trend: bool = False,
+    trend: bool | None = None,
     covariate: Any = None,
     smoothing: int | None = None,
     bounds: Stated | None = None,
@@ -186,8 +185,6 @@ def prepare(
     model.prior(names, sites.positions(data))
     numbers = {key: np.asarray(value, float).tolist() for key, value in model.fix.items()}
     study = Study(data, fitted, model._replace(fix=numbers), pairwise=censor)
-    for sentence in ignored(study.record, names):
-        warn(sentence)
     if reverse is None and not arranges and dependence == "factor":
         for sentence in opposite_tails.advice(study.record, names):
             warn(sentence)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit, ndtr, ndtri
 
 from jaxext.margins import rounding, seasons
-from jaxext.margins.forcing import Epoch, Forcing
+from jaxext.margins.forcing import Climate, Forcing
 from jaxext.margins.protocol import Atoms, Margin, QuantileTable
 from jaxext.stations import atoms
 from jaxext.stations.calendar import month_of
@@ -53,9 +53,9 @@ class CensoredField(NamedTuple):
     def forcing(self) -> Forcing | None:
         return self.inner.forcing
 
-    def held(self, epoch: Epoch) -> "CensoredField":
-        logit = np.array([seasons.held(x, epoch) for x in self.logit])
-        return self._replace(inner=self.inner.held(epoch), logit=logit)
+    def held(self, climate: Climate) -> "CensoredField":
+        logit = np.array([seasons.held(x, climate) for x in self.logit])
+        return self._replace(inner=self.inner.held(climate), logit=logit)
 
     def masses(self, times: np.ndarray) -> np.ndarray:
         """(2, n, sites)."""

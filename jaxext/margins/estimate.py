@@ -18,8 +18,9 @@ from jaxext.margins.recipe import Coefficients, Recipe
 from jaxext.margins.record import normal_scores
 from jaxext.margins.scores import rank
 from jaxext.margins.shaped import field as shaped
+from jaxext.margins.shaped import jumps
 from jaxext.messages import show_time, some, warn
-from jaxext.stations import atoms
+from jaxext.stations import atoms, resampling
 from jaxext.stations.calendar import dated
 from jaxext.stations.checks import MIN_VALUES
 from jaxext.stations.dataset import cube
@@ -68,11 +69,12 @@ def _long_enough(data: xr.Dataset, values: np.ndarray, atom: np.ndarray) -> np.n
 def _shaped(recipe: Recipe, fitted: Coefficients) -> dict[str, Any]:
     """The variables of shaped margins, with the record's own residuals and scores."""
     values, times = recipe.continuous, recipe.times
-    arrays = fitted | {"level": recipe.levels.every}
+    arrays = fitted | recipe.jumps | {"level": recipe.levels.every}
     fields = [shaped.ShapedField.select(arrays, i, recipe.forcing) for i in range(values.shape[-1])]
     residuals = [field.residuals(values[..., i], times) for i, field in enumerate(fields)]
     return {
         **{name: ((*axes, *_SERIES), fitted[name]) for name, axes in shaped.AXES.items()},
+        **{name: (("jump", *_SERIES), x) for name, x in recipe.jumps.items()},
         "xi": (("tail", *_SERIES), fitted["xi"]),
         "residual": (("time", *_SERIES), np.stack(residuals, axis=-1)),
         "score": (("time", *_SERIES), rank(normal_scores(fields, values, times), recipe.kind)),
@@ -141,15 +143,23 @@ class Trend(NamedTuple):
     """How margins should change from year to year.
 
     Attributes:
+        in_time: whether they follow a trend. With None, shaped margins of several years do.
         covariate: its value by year, with the years that it is smoothed over; or a forcing made of it.
     """
 
-    in_time: bool = False
+    in_time: bool | None = False
     covariate: tuple[pd.Series, int | None] | Forcing | None = None
 
     @property
     def is_wanted(self) -> bool:
         return bool(self.in_time or self.covariate)
+
+    def settled(self, times: np.ndarray, kind: Kind) -> "Trend":
+        """The same, with the default taken for a record of these times."""
+        if self.in_time is not None:
+            return self
+        is_long = kind.shaped and resampling.count_years(times) >= resampling.LEAST_YEARS
+        return self._replace(in_time=bool(is_long))
 
     def forcing(self, times: np.ndarray, kind: Kind) -> Forcing | None:
         """That of a record with these times."""
@@ -191,9 +201,11 @@ def estimate(
     if kind.shaped and (empty := np.isnan(values).all(axis=(0, 1))).any():
         field = list(data.data_vars)[empty.argmax()]
         raise InputError(f"No site has enough values of {field}. Leave it out of --fields.")
+    trend = trend.settled(times, kind)
     forcing = trend.forcing(times, kind)
+    stepped = jumps.fitted(data, inner, ends, edge) if forcing else {}
     historic = historic and _checked_historic(historic, data, kind, ends)
-    more = tail_share, forcing, historic
+    more = tail_share, forcing, historic, stepped
     recipe = Recipe(values, times, kind, trend.is_wanted, ends, atom, edge, *more)
     fitted = recipe.fit(np.ones(len(times)))
     if kind.shaped:
@@ -224,11 +236,11 @@ def estimate(
     return _with_atoms(found, recipe, fitted["atom_logit"]) if "atom_logit" in fitted else found
 
 
-def refitted(own: Margins, data: xr.Dataset, trend: Trend | None = None) -> Margins:
-    """Margins like some others, for part of their record or with another ``trend``."""
+def refitted(own: Margins, data: xr.Dataset) -> Margins:
+    """Margins like some others, for part of their record."""
     forcing = own.forcing
     covariate = None if forcing is None or forcing.covariate is None else forcing
-    trend = trend or Trend(own.trend, covariate)
+    trend = Trend(own.trend, covariate)
     bounds = {str(x): own.bounds[str(x)][:2] for x in data.data_vars}
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         return estimate(data, own.kind, trend, bounds, own.tail_share, True, own.historic)

@@ -12,12 +12,13 @@ from jaxext.limits import MOST
 from jaxext.margins import censored, kinds, rounding
 from jaxext.margins.bounds import Bounds
 from jaxext.margins.censored import CensoredField
-from jaxext.margins.forcing import Epoch, Forcing
+from jaxext.margins.forcing import FUTURES, Climate, Forcing, check_reach
 from jaxext.margins.protocol import Margin
 from jaxext.margins.recipe import Coefficients, Recipe, assemble
 from jaxext.margins.record import Record
 from jaxext.margins.rounding import Lattice
 from jaxext.margins.scores import rank
+from jaxext.margins.shaped.field import JUMPS
 from jaxext.messages import some, warn
 from jaxext.stations.calendar import dated, month_of, months_held, year_of
 from jaxext.stations.dataset import cube
@@ -40,7 +41,8 @@ class Margins:
             ``threshold``, ``probability`` and ``scale``. Where there is an ``atom``, ``atom_logit``
             has the coefficients of its mass, and ``atom_months`` the months that lie wholly at it.
             The last terms of those coefficients are the slopes on any ``forcing``. ``historic`` has
-            any peaks from before the record.
+            any peaks from before the record. ``jump_time`` and ``jump_size`` have any steps in a site's
+            level, in years since 2000 and on the scale of the mean.
     """
 
     dataset: xr.Dataset
@@ -113,33 +115,38 @@ class Margins:
         """The fields with atoms, by their number."""
         return censored.among(self.by_field)
 
-    def epoch(self, year: int | None = None, warming: float | None = None) -> Epoch | None:
+    def climate(self, year: int | None = None, warming: float | None = None) -> Climate | None:
         """The climate of a year, by default the record's last; or None if these margins have only one."""
         if not self.trend:
             if year is not None or warming is not None:
                 raise InputError(
                     "A year's climate needs margins with a trend, and this fit has none. Fit with "
-                    "--trend or --covariate."
+                    f"--trend or --covariate, or give {FUTURES}."
                 )
             return None
-        last, forcing = int(year_of(self.dataset["time"].to_numpy()).max()), self.forcing
+        years, forcing = year_of(self.dataset["time"].to_numpy()), self.forcing
+        first, last = int(years.min()), int(years.max())
         if warming is not None:
             if year is not None or forcing is None:
                 raise InputError("--warming needs --covariate, and takes the place of --year.")
             return forcing.warmed(warming, last)
         year = last if year is None else whole("The year", year, 1, MOST["year"])
-        index = np.zeros(0) if forcing is None else forcing.at(np.array([year]))[0]
-        return Epoch(year, index, f"the climate of {year}")
+        if forcing is not None:
+            return forcing.of_year(year)
+        check_reach(year, (first, last))
+        return Climate(year, np.zeros(0), f"the climate of {year}", np.zeros(0))
 
-    def baseline(self, year: int | None) -> Epoch | None:
-        """The same, but by default the record's average."""
-        if year is not None or not self.trend:
-            return self.epoch(year)
+    def average(self, among: np.ndarray | None = None) -> Climate:
+        """The record's average climate, or that of those of its years that are ``among`` some."""
         years = year_of(self.dataset["time"].to_numpy())
+        years = years if among is None else years[np.isin(years, among)]
         index = np.zeros(0) if self.forcing is None else self.forcing.at(years).mean(axis=0)
-        return Epoch(
-            float(years.mean()), index, f"the average climate of {years.min()} to {years.max()}"
-        )
+        name = f"the average climate of {years.min()} to {years.max()}"
+        return Climate(float(years.mean()), index, name, index)
+
+    def baseline(self, year: int | None) -> Climate | None:
+        """The climate of a year, but by default the record's average."""
+        return self.climate(year) if year is not None or not self.trend else self.average()
 
     def rounding(self, field: str) -> Lattice:
         """The steps to which a field was rounded."""
@@ -150,12 +157,13 @@ class Margins:
         """The data that these margins were fitted to, ready for resampling."""
         scores = self.dataset["score"].to_numpy()
         values, times = np.where(np.isnan(scores), np.nan, cube(data)), data["time"].to_numpy()
-        names = ("level", "atom", "atom_edge", "atom_months")
+        names = ("level", "atom", "atom_edge", "atom_months", *JUMPS)
         settled = {name: self._arrays[name] for name in names if name in self._arrays}
         none = np.full((2, *scores.shape[1:]), np.nan)
         atom, edge = settled.get("atom", none), settled.get("atom_edge", none)
         bounds = list(self.bounds.values())
-        more = self.tail_share, self.forcing, self.historic
+        jumps = {name: settled[name] for name in JUMPS if name in settled}
+        more = self.tail_share, self.forcing, self.historic, jumps
         recipe = Recipe(values, times, self.traits, self.trend, bounds, atom, edge, *more)
         return Record(recipe, scores, self.by_field, settled)
 

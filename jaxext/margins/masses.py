@@ -20,6 +20,8 @@ _PRIOR = (3.0, 1.0, 0.3)
 _LEAST_SPREAD = 0.1
 # A year. It keeps a short record's slope from mimicking its cycle.
 _SLOPE_PRIOR = 0.1
+# The usual change of the log odds in a decade.
+_USUAL_CHANGE = 0.03
 # Newton's steps in the logistic regression.
 _STEPS = 7
 # A longer step in the log odds may overshoot.
@@ -76,7 +78,12 @@ def _regress(
 
 
 def _following(
-    design: np.ndarray, hit: np.ndarray, weight: np.ndarray, times: np.ndarray, forcing: Forcing
+    design: np.ndarray,
+    hit: np.ndarray,
+    weight: np.ndarray,
+    times: np.ndarray,
+    forcing: Forcing,
+    rng: np.random.Generator | None,
 ) -> np.ndarray:
     """The harmonics, and the slopes that one step of Fisher scoring gives beside them."""
     chance, months = (
@@ -87,7 +94,7 @@ def _following(
     precision, sums = (
         months.totals(ones, weight * x) for x in (chance * (1 - chance), hit - chance)
     )
-    found = slopes.linear(months, weight.max(axis=1), precision, sums)
+    found = slopes.linear(months, weight.max(axis=1), precision, sums, _USUAL_CHANGE, rng)
     offset = seasons.changes(times, forcing) @ found
     return np.vstack([_regress(design, hit, weight, False, offset), found])
 
@@ -99,6 +106,7 @@ def fit(
     kind: Kind,
     trend: bool,
     forcing: Forcing | None,
+    rng: np.random.Generator | None = None,
 ) -> np.ndarray:
     """Coefficients (2, terms, sites): of the low atom, and of the high one among the other values.
 
@@ -117,7 +125,7 @@ def fit(
             if design is None:
                 end[0, has] = logit(_shares(*own, kind.pooled))
             elif forcing is not None:
-                end[:, has] = _following(design, *own, times, forcing)
+                end[:, has] = _following(design, *own, times, forcing, rng)
             else:
                 end[:, has] = _regress(design, *own, trend)
     return found

@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from jaxext.margins.forcing import Epoch, Forcing
+from jaxext.margins.forcing import Climate, Forcing
 
 
 class Atoms(NamedTuple):
@@ -56,8 +56,8 @@ class Margin(Protocol):
     def forcing(self) -> Forcing | None:
         """What it follows from year to year, if anything."""
 
-    def held(self, epoch: Epoch) -> Self:
-        """The margin of a climate that stays as it is in one epoch."""
+    def held(self, climate: Climate) -> Self:
+        """The margin of a climate that stays as it is in one climate."""
 
     def to_scores(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The distribution function."""

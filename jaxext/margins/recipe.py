@@ -36,6 +36,7 @@ class Recipe:
         edge: the same for where the other values begin.
         tail_share: the share of values in each Pareto tail, or None for the kind's own.
         historic: peaks from before the record, for the same sites and fields.
+        jumps: the variables of any jumps, which every resample shares.
     """
 
     values: np.ndarray
@@ -48,6 +49,7 @@ class Recipe:
     tail_share: float | None
     forcing: Forcing | None = None
     historic: Historic | None = None
+    jumps: Coefficients = dataclasses.field(default_factory=dict)
 
     @functools.cached_property
     def sides(self) -> np.ndarray:
@@ -79,7 +81,14 @@ class Recipe:
             values = np.ascontiguousarray(self.continuous[..., i])
             fitters.append(
                 FieldFitter(
-                    values, self.times, bounds, self.forcing, self.levels, edge, self._peaks(i)
+                    values,
+                    self.times,
+                    bounds,
+                    self.forcing,
+                    self.levels,
+                    edge,
+                    self._peaks(i),
+                    shaped.Jumps.select(self.jumps, i),
                 )
             )
         return fitters
@@ -97,7 +106,7 @@ class Recipe:
     def fit(self, weights: np.ndarray, rng: np.random.Generator | None = None) -> Coefficients:
         """The margins' coefficients, had the days these weights.
 
-        A resample also draws the centres of the far tails' priors, by ``rng``.
+        A resample also draws the centres of the priors of the far tails and of the slopes, by ``rng``.
         """
         found = self._shaped(weights, rng) if self.kind.shaped else self._plain(weights)
         if not np.isnan(self.atom).all():
@@ -110,6 +119,7 @@ class Recipe:
                     self.kind,
                     self.trend,
                     self.forcing,
+                    rng,
                 )
                 for i in range(len(self.bounds))
             ]

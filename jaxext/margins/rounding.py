@@ -17,6 +17,11 @@ _COMMON = 0.95
 _NOISE = 1e-6
 
 
+def spread_evenly(count: int, stride: float = (5**0.5 - 1) / 2) -> np.ndarray:
+    """Shares (count, 1) that fill 0 to 1 evenly in any run of them, since the ``stride`` is irrational."""
+    return (np.arange(1, count + 1)[:, None] * stride) % 1
+
+
 class Lattice(NamedTuple):
     """Values lie at ``origin`` plus whole steps. A step of 0 is no rounding.
 
@@ -34,6 +39,23 @@ class Lattice(NamedTuple):
             if step and self.step:
                 values = origin + np.round((values - origin) / step) / (1 / step)
         return values
+
+    def unrounded(self, values: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """Rounded values (n, sites), each at some of the ``shares`` (n, 1) of the way through its step.
+
+        They crowd towards the commoner of the neighbouring steps. All sites move alike, so a count between
+        two steps lies between theirs.
+        """
+        if not self.step or np.isnan(values).all():
+            return values
+        cell = (
+            np.nan_to_num((values - np.nanmin(values)) / self.step).round().clip(0, 1e6).astype(int)
+        )
+        log_counts = np.log(
+            np.bincount(cell[~np.isnan(values)] + 1, minlength=cell.max() + 3) + 0.5
+        )
+        slope = (log_counts[cell + 2] - log_counts[cell]) / 2 + 1e-9
+        return values + 0.998 * self.step * (np.log1p(shares * np.expm1(slope)) / slope - 0.5)
 
     def edge(self, value: float, sign: int) -> float:
         """Where unrounded values begin to be recorded as strictly above (1) or below (-1) a value.

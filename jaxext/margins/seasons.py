@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxext.margins.forcing import Epoch, Forcing
+from jaxext.margins.forcing import Climate, Forcing
 from jaxext.stations.calendar import dated, months_held, year_of, years_since_2000
 
 HARMONICS = 2
@@ -37,13 +37,13 @@ def predictor(
     )
 
 
-def held(coefficients: np.ndarray, epoch: Epoch) -> np.ndarray:
-    """Such coefficients for a climate that stays as it is in one epoch."""
-    steady, slopes = np.split(coefficients, [len(coefficients) - SLOPES * len(epoch.forcing)])
+def held(coefficients: np.ndarray, climate: Climate) -> np.ndarray:
+    """Such coefficients for a climate that stays as it is in one climate."""
+    steady, slopes = np.split(coefficients, [len(coefficients) - SLOPES * len(climate.forcing)])
     found = steady.copy()
-    found[0], found[1] = steady[0] + (epoch.year + 0.5 - 2000) * steady[1], 0
+    found[0], found[1] = steady[0] + (climate.year + 0.5 - 2000) * steady[1], 0
     found[_SLOPE_TERMS] += np.tensordot(
-        epoch.forcing, slopes.reshape(len(epoch.forcing), SLOPES, *slopes.shape[1:]), 1
+        climate.forcing, slopes.reshape(len(climate.forcing), SLOPES, *slopes.shape[1:]), 1
     )
     return found
 
@@ -52,7 +52,8 @@ def location_scale(
     times: np.ndarray, mean: np.ndarray, log_variance: np.ndarray, forcing: Forcing | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The seasonal mean and standard deviation at these times."""
-    return predictor(times, mean, forcing), np.exp(predictor(times, log_variance, forcing) / 2)
+    log_spread = predictor(times, log_variance, forcing and forcing.bounded()) / 2
+    return predictor(times, mean, forcing), np.exp(log_spread)
 
 
 def standardise(

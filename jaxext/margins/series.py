@@ -10,7 +10,7 @@ import scipy
 from scipy.special import ndtr, ndtri
 
 from jaxext.margins import pareto, seasons
-from jaxext.margins.forcing import Epoch
+from jaxext.margins.forcing import Climate
 from jaxext.margins.kinds import Kind
 from jaxext.margins.protocol import QuantileTable
 from jaxext.margins.scores import fit_seasons, rank
@@ -184,9 +184,9 @@ class PlainField(NamedTuple):
     def forcing(self) -> None:
         return None
 
-    def held(self, epoch: Epoch) -> "PlainField":
+    def held(self, climate: Climate) -> "PlainField":
         return PlainField(
-            [dataclasses.replace(x, mean=seasons.held(x.mean, epoch)) for x in self.series]
+            [dataclasses.replace(x, mean=seasons.held(x.mean, climate)) for x in self.series]
         )
 
     def _each(self, method: Any, x: np.ndarray, times: np.ndarray) -> np.ndarray:

@@ -1,8 +1,9 @@
 """How a field follows a forcing at each site, with slopes that follow the season.
 
 The regressions are on monthly sums, within each site and month of the year. Their errors come from the
-spread between years. All but the network's main slope are drawn towards 0 as far as those errors call for,
-and each site's are drawn towards the network's.
+spread between years. The network's slopes are drawn towards 0 by a prior that is a mixture of normals, so
+a steady record stays near its average, a clear change is kept, and nothing jumps in between. Each site's
+slopes are drawn towards the network's.
 """
 
 from typing import NamedTuple
@@ -26,6 +27,19 @@ _OWN = 2.5
 # The median of a chi-squared variable with one degree of freedom.
 _MEDIAN_SQUARE = 0.455
 _SCORING_STEPS = 3
+# The standard deviations in a slope's prior, as multiples of the usual slope, and the chance of each: for a
+# trend, and for a covariate, which is given because it is expected to matter.
+_SCALES = np.array([0, 0.5, 1, 2, 6])
+_CHANCES = np.array([0.7, 0.04, 0.14, 0.1, 0.02])
+_COVARIATE_CHANCES = np.array([0, 0.1, 0.3, 0.4, 0.2])
+# A bend, and a seasonal term, are usually these shares of the main slope.
+_BEND = 0.4
+_SEASONAL = 0.3
+# Years usually differ by as much as so many decades of a trend. That guess counts as two years of data.
+_DECADES_OF_NOISE = 2.5
+_GUESSED_YEARS = 2
+# The correlation of one year's error with the next is taken as at most this.
+_MOST_PERSISTENCE = 0.6
 
 
 class Months(NamedTuple):
@@ -36,6 +50,7 @@ class Months(NamedTuple):
         year: the number of each group's year, and ``month`` that of its month.
         design: (groups, terms), the forcing's columns times the season's.
         free: which of those terms the record can tell.
+        forcing: what the terms follow.
     """
 
     group: np.ndarray
@@ -43,6 +58,7 @@ class Months(NamedTuple):
     month: np.ndarray
     design: np.ndarray
     free: np.ndarray
+    forcing: Forcing
 
     @classmethod
     def of(cls, times: np.ndarray, forcing: Forcing) -> "Months":
@@ -55,7 +71,7 @@ class Months(NamedTuple):
         number = np.arange(terms.shape[1])
         free = (number % seasons.SLOPES == 0) | (len(np.unique(months)) >= _LEAST_MONTHS)
         is_long = years.max() + 1 >= _LEAST_YEARS
-        return cls(group, *np.divmod(keys, 12), design, free if is_long else number == 0)
+        return cls(group, *np.divmod(keys, 12), design, free if is_long else number == 0, forcing)
 
     @property
     def is_long(self) -> bool:
@@ -107,18 +123,29 @@ class _Regression(NamedTuple):
         return self.scores(residuals) / np.sqrt(self.luck)[:, None, None]
 
 
-def _network(fit: _Regression, expected: bool) -> np.ndarray:
-    """The slopes that all the sites share. Unless a change is ``expected``, the main one shrinks too."""
-    gram = fit.grams.sum(axis=0)
-    found = np.linalg.solve(gram, fit.scores(fit.y).sum(axis=(0, 1)))
-    errors = np.linalg.solve(gram, fit.noise(fit.y - fit.x @ found).sum(axis=1).T)
-    covariance = errors @ errors.T * len(fit.luck) / max(len(fit.luck) - 2, 1)
-    # Each term's prior variance is its own square, shared between a cosine and its sine.
+def _network(fit: _Regression, usual: float, rng: np.random.Generator | None) -> np.ndarray:
+    """The slopes that all the sites share. In a resample, they are a draw from their posterior."""
+    gram, years, forcing = fit.grams.sum(axis=0), len(fit.luck), fit.months.forcing
+    slopes = np.linalg.solve(gram, fit.scores(fit.y).sum(axis=(0, 1)))
+    errors = np.linalg.solve(gram, fit.noise(fit.y - fit.x @ slopes).sum(axis=1).T)
+    # Wet and dry years come in runs, which would pass for a trend.
+    lag_one = errors[0, 1:] @ errors[0, :-1] / max(errors[0] @ errors[0], 1e-300)
+    excess = 2 / (1 - np.clip(lag_one, 0, _MOST_PERSISTENCE)) - 2
+    guess = _GUESSED_YEARS * (_DECADES_OF_NOISE * usual / years) ** 2
+    noise = (1 + excess) * (errors**2).sum(axis=1) + guess
     column, wave = np.divmod(np.flatnonzero(fit.months.free), seasons.SLOPES)
-    _, kind, sizes = np.unique(2 * column + (wave > 0), return_inverse=True, return_counts=True)
-    prior = (np.bincount(kind, found**2) / sizes)[kind]
-    prior[0] += 1e6 * covariance[0, 0] * expected
-    return prior * np.linalg.lstsq(np.diag(prior) + covariance, found, rcond=1e-14)[0]
+    sizes = usual * forcing.decades * np.where(column, _BEND, 1) * np.where(wave, _SEASONAL, 1)
+    # One scale serves all the terms, so a record that shows no change has none in any season.
+    priors = (_SCALES[:, None] * sizes) ** 2
+    log_likelihood = -(slopes**2 / (priors + noise) + np.log(priors + noise)).sum(axis=1) / 2
+    chances = _CHANCES if forcing.covariate is None else _COVARIATE_CHANCES
+    posterior = scipy.special.softmax(log_likelihood + np.log(chances + 1e-300))
+    if rng is None:
+        return posterior @ (priors / (priors + noise)) * slopes
+    prior = rng.choice(priors, p=posterior)
+    centre = np.sqrt(prior) * rng.normal(size=len(slopes))
+    slopes = slopes + np.sqrt(excess) * errors @ rng.normal(size=years)
+    return centre + prior / (prior + noise) * (slopes - centre)
 
 
 def _shared_weather(fit: _Regression, residuals: np.ndarray) -> np.ndarray:
@@ -132,13 +159,14 @@ def _shared_weather(fit: _Regression, residuals: np.ndarray) -> np.ndarray:
     return share.clip(0, 1.5) * near
 
 
-def _departures(fit: _Regression, left: np.ndarray) -> np.ndarray:
-    """(sites, terms): how far each site's slopes lie from the network's, which have ``left`` the rest.
+def _departures(fit: _Regression) -> np.ndarray:
+    """(sites, terms): how far each site's slopes lie from those of a typical site.
 
     A site is judged against its neighbours' weather in the same years. Its record counts by the square of
     its share of the years, since a short one mistakes a change of instrument for a trend.
     """
     grams = fit.grams
+    left = fit.y - fit.x @ np.linalg.solve(grams.sum(axis=0), fit.scores(fit.y).sum(axis=(0, 1)))
     own = np.linalg.solve(grams, fit.scores(left).sum(axis=0)[..., None])[..., 0]
     residuals = left - np.vecdot(fit.x, own)
     shared = _shared_weather(fit, residuals)
@@ -161,7 +189,10 @@ def _departures(fit: _Regression, left: np.ndarray) -> np.ndarray:
     centre[0] = np.average(alone[:, 0], weights=1 / (prior + variance)[:, 0])
     pull = dispersion[:, None] / prior
     right = moments + pull * centre
-    return np.linalg.solve(grams + pull[..., None] * np.eye(len(middle)), right[..., None])[..., 0]
+    return (
+        np.linalg.solve(grams + pull[..., None] * np.eye(len(middle)), right[..., None])[..., 0]
+        - centre
+    )
 
 
 def linear(
@@ -169,16 +200,18 @@ def linear(
     weights: np.ndarray,
     precision: np.ndarray,
     sums: np.ndarray,
-    expected: bool = True,
+    usual: float,
+    rng: np.random.Generator | None,
 ) -> np.ndarray:
     """The slopes (terms, sites) of a response, from its ``precision`` and its ``sums`` (groups, sites).
 
     Args:
         weights: those of the steps, which the sums have in them.
-        expected: whether a change is expected. If so, the main slope is not drawn towards 0.
+        usual: the response's usual change in a decade, which sets the prior.
+        rng: a resample's.
     """
     found, held = np.zeros((len(months.free), sums.shape[1])), precision.any(axis=0)
-    if not (expected or months.is_long) or not held.any():
+    if not held.any():
         return found
     precision, sums, design = precision[:, held], sums[:, held], months.design[:, None, months.free]
     total = np.maximum(months.by_month(precision), 1e-300)
@@ -188,23 +221,28 @@ def linear(
     luck = np.maximum(np.bincount(steps, weights) / np.bincount(steps), 1e-9)
     ridge = np.append(1e-9, np.full(x.shape[-1] - 1, _HELD / len(luck)))
     fit = _Regression(months, x, y, precision, luck, ridge)
-    shared = _network(fit, expected)
-    own = _departures(fit, y - x @ shared) if months.is_long and held.sum() > 1 else 0
-    found[months.free] = shared[:, None]
-    found[np.ix_(months.free, held)] += np.transpose(own)
+    own = _departures(fit) if months.is_long and held.sum() > 1 else np.zeros(x.shape[1:])
+    found[months.free] = _network(fit._replace(y=y - np.vecdot(x, own)), usual, rng)[:, None]
+    found[np.ix_(months.free, held)] += own.T
     return found
 
 
 def logarithmic(
-    months: Months, weights: np.ndarray, count: np.ndarray, sums: np.ndarray, expected: bool
+    months: Months,
+    weights: np.ndarray,
+    count: np.ndarray,
+    sums: np.ndarray,
+    usual: float,
+    rng: np.random.Generator | None,
 ) -> np.ndarray:
     """Those of the logarithm of a positive response's mean, by Fisher scoring for a gamma regression."""
     found = np.zeros((len(months.free), sums.shape[1]))
-    for _ in range(_SCORING_STEPS):
+    for step in range(_SCORING_STEPS, 0, -1):
         offset = months.design @ found
         steady = sums * np.exp(-offset)
-        usual = np.maximum(months.by_month(steady), 1e-300) / np.maximum(
+        means = np.maximum(months.by_month(steady), 1e-300) / np.maximum(
             months.by_month(count), 1e-300
         )
-        found = linear(months, weights, count, count * (offset - 1) + steady / usual, expected)
+        working = count * (offset - 1) + steady / means
+        found = linear(months, weights, count, working, usual, rng if step == 1 else None)
     return found

@@ -30,6 +30,9 @@ def _answer(found: Attribution) -> Iterator[str]:
         name = question.observed.fields[question.events[0].conditions[0].field]
         what = plain_words.field(name, question.step.noun)
         yield f"In an equally rare event, the {what} is {size} {side} (range: {low} to {high})."
+        if not math.isnan(found.intensity_percent):
+            low, high = map(roughly, sorted(sign * x for x in found.intensity_percent_interval))
+            yield f"That is {roughly(abs(found.intensity_percent))}% {side} (range: {low}% to {high}%)."
 
 
 def _rates(found: Attribution) -> pd.DataFrame:

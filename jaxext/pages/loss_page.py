@@ -10,7 +10,7 @@ from jaxext import plot
 from jaxext.answers.losses.loss import Loss
 from jaxext.messages import amount
 from jaxext.pages import answer_page, event_words, html
-from jaxext.pages.wording import counted, how_often, period
+from jaxext.pages.wording import chance_with_range, counted, how_often, period
 from jaxext.plot.maps import at_places
 from jaxext.stations import plain_words
 
@@ -45,7 +45,7 @@ def _bad_years(loss: Loss) -> Iterator[str]:
     yield html.small_figure(
         partial(plot.losses, loss),
         "The further right, the rarer. The lines are the model, the shading their range, and the "
-        "dots are the record's own years.",
+        "dots are the record's own years, in the same climate.",
     )
     for kind, name in (("aggregate", "the year's sum"), ("occurrence", "its largest event")):
         columns = {
@@ -54,6 +54,15 @@ def _bad_years(loss: Loss) -> Iterator[str]:
             "range": [" to ".join(map(amount, x)) for x in loss.table[f"{kind}_interval"]],
             "and then averages": loss.table[f"{kind}_mean_beyond"].map(amount),
         }
+        if loss.during:
+            each = zip(
+                loss.table[f"{kind}_chance_during"],
+                loss.table[f"{kind}_chance_during_interval"],
+                strict=True,
+            )
+            columns["chance from {} to {}".format(*loss.during)] = [
+                "{} ({})".format(*chance_with_range(x, *ends)) for x, ends in each
+            ]
         yield html.table(pd.DataFrame(columns))
 
 
@@ -63,6 +72,8 @@ def _past(loss: Loss) -> Iterator[str]:
     yield html.text("h2", "In the record")
     worst = loss.record.nlargest(_SHOWN, "aggregate")
     said = f"The record's weather would have cost {amount(loss.observed_annual_mean)} a year on average."
+    if loss.portfolio.locations.climate:
+        said += f" In {loss.climate}, that would be {amount(loss.observed_annual_mean_in_climate)}."
     yield html.text("p", f"{said} Its worst years were:" if len(worst) else said)
     if len(worst):
         columns = {

@@ -37,6 +37,10 @@ def _answer(risk: Risk, step: Step) -> Iterator[str]:
         yield (
             f"The range is {ends}, in {risk.climate}. A spell of several {step.plural} counts once."
         )
+    if risk.during:
+        chance, ends = chance_with_range(risk.chance_during, *risk.chance_during_interval)
+        first, last = risk.during
+        yield f"The chance that it comes at least once from {first} to {last} is {chance} (range: {ends})."
     if not math.isnan(risk.spell_length):
         low, high = map(roughly, risk.spell_length_interval)
         yield (
@@ -125,26 +129,29 @@ def _returns(risk: Risk, seed: int, workers: Workers) -> Iterator[str]:
 
 def _agreement(risk: Risk) -> str:
     """Whether the answer and the record's own frequency hold each other, unless a warning says more."""
-    (low, high), (least, most) = risk.interval, risk.observed_interval
+    (low, high), (least, most) = risk.interval, risk.observed_in_climate_interval
     if risk.warnings:
         return ""
-    if risk.fit.margins.trend:
-        return "That is for the climate of the record's own years."
-    if least <= risk.probability <= most and (low <= risk.observed <= high or not risk.observed):
+    if least <= risk.probability <= most and (
+        low <= risk.observed_in_climate <= high or not risk.observed_in_climate
+    ):
         return "The model agrees with that."
-    side = "above" if risk.observed > risk.probability else "below"
-    if low <= risk.observed <= high or not risk.observed:
+    side = "above" if risk.observed_in_climate > risk.probability else "below"
+    if low <= risk.observed_in_climate <= high or not risk.observed_in_climate:
         return f"That lies {side} the model's estimate."
     return f"The record's frequency lies {side} the model's range, though it may do so by chance."
 
 
 def _checks(risk: Risk, backtest: pd.DataFrame | str, workers: Workers) -> Iterator[str]:
     if risk.record_days:
-        frequency, suggested = chance_with_range(risk.observed, *risk.observed_interval)
-        seen = f"its frequency was {frequency}" if risk.observed else "it never happened"
-        yield f"In the record {seen} (range: {suggested}). {_agreement(risk)}".strip()
-    if risk.observed_spells_per_year > 0:
-        yield f"The record's spells came {how_often(risk.observed_spells_per_year)}."
+        frequency, suggested = chance_with_range(
+            risk.observed_in_climate, *risk.observed_in_climate_interval
+        )
+        seen = f"its frequency was {frequency}" if risk.observed_in_climate else "it never happened"
+        moved = ", once it is moved to this climate," if risk.question.locations.climate else ""
+        yield f"In the record{moved} {seen} (range: {suggested}). {_agreement(risk)}".strip()
+    if risk.observed_spells_in_climate > 0:
+        yield f"The record's spells came {how_often(risk.observed_spells_in_climate)}."
     own = reliability.on_own_record(risk.fit.fitted, workers, risk.question.months)
     if len(own):
         yield f"The model alone was tried on other events in the same record. {reliability.verdict(own)}"

@@ -21,7 +21,7 @@ def losses(loss: Loss, *, ax: Axes | None = None) -> Axes:
         ax.fill_between(curve["years"], low, high, color=colour, alpha=0.15, lw=0)
         ax.plot(curve["years"], curve[kind], color=colour, label=_NAMES[kind])
         years = (count + 1) / np.arange(count, 0, -1)
-        ax.plot(years, np.sort(loss.record[kind]), "o", color=colour, ms=3)
+        ax.plot(years, np.sort(loss.record[f"{kind}_in_climate"]), "o", color=colour, ms=3)
     style.plain_scale(ax, "x")
     ax.yaxis.set_major_formatter(lambda loss, _: amount(loss))
     ax.grid(color="0.92", lw=0.6)

@@ -11,12 +11,13 @@ import xarray as xr
 from jaxext.errors import InputError
 from jaxext.fitted import quantile_mapping
 from jaxext.fitted.locations import Locations
-from jaxext.margins.forcing import Epoch
+from jaxext.fitted.when import When
+from jaxext.margins.forcing import Climate
 from jaxext.margins.record import Record
 from jaxext.messages import amount, some, warn
 from jaxext.questions import conditions, derived, event_tables, events, on_date, question
 from jaxext.questions.events import Event
-from jaxext.questions.question import Observed, Question, When
+from jaxext.questions.question import Observed, Question
 from jaxext.stations import windows
 from jaxext.stations.calendar import dated, in_months, years_since_2000
 from jaxext.stations.dataset import cube
@@ -185,14 +186,16 @@ def _by_baseline(record: Record, baseline: Observed | None) -> Record:
     )
 
 
-def _epoch(own: Observed, when: When, months: Sequence[int] | None) -> Epoch | None:
+def _climate(
+    own: Observed, locations: Locations, when: When, fields: list[str], months: Sequence[int] | None
+) -> Climate | None:
     """The climate that is asked about. A straight line runs on within a year, so its months matter."""
-    epoch = own.margins.epoch(when.year, when.warming)
-    if epoch is None:
-        return epoch
+    climate = when.climate(locations, fields)
+    if climate is None or climate.scenario:
+        return climate
     dates = one_year(own.record.times, when.year)
     chosen = dates[in_months(dates, months)]
-    return epoch._replace(year=1999.5 + years_since_2000(chosen if len(chosen) else dates).mean())
+    return climate._replace(year=1999.5 + years_since_2000(chosen if len(chosen) else dates).mean())
 
 
 def _described(event: Event, stations: list[str]) -> Event:
@@ -223,26 +226,26 @@ def pose(
         raise InputError(
             "A sum or mean comes from simulated years, so it needs a record with dates."
         )
-    epoch, early = _epoch(own, when, months), own.margins.baseline(when.baseline)
     stated, posed, every, actual, notes = _settled(whole or own, asked, fields)
 
-    def series_in(climate: Epoch | None) -> Observed:
+    def series_in(climate: Climate | None) -> Observed:
         return _series_of(_at(own, every.held(climate)), stated, fields)[0]
 
     if whole is not None:
         is_stations = every is whole.locations and every.names == own.locations.names
         every = own.locations if is_stations else own.locations.network.locate(every.frame)
         actual = series_in(None)
-    observed, baseline = series_in(epoch) if epoch else actual, None
+    climate, early = _climate(own, every, when, fields, months), own.margins.baseline(when.baseline)
+    observed, baseline = series_in(climate) if climate else actual, None
     thresholds = [x for event in posed for _, _, x in events.thresholds_of(event)]
     has_quantiles = any(map(conditions.is_quantile, thresholds))
-    if epoch and (when.compared or has_quantiles or any(map(conditions.period_of, thresholds))):
+    if climate and (when.compared or has_quantiles or any(map(conditions.period_of, thresholds))):
         baseline = series_in(early)
     scoring = baseline if has_quantiles else None
     observed = observed._replace(record=_by_baseline(observed.record, scoring))
     found = question.pose(observed, posed[0], posed[1] if posed[1:] else None, months, baseline)
     description = question.described([_described(x, own.locations.names) for x in stated], months)
-    if epoch and not when.compared and (when.year is not None or when.warming is not None):
-        description += f", in {epoch.name}"
-    recorded = _by_baseline(actual.record, scoring) if epoch else None
+    if climate and not when.compared and not when.is_today:
+        description += f", in {climate.name}"
+    recorded = _by_baseline(actual.record, scoring) if climate else None
     return found._replace(description=description, stated=stated, notes=notes, actual=recorded)

@@ -36,24 +36,6 @@ from jaxext.stations.time_step import (
 )
 
 
-class When(NamedTuple):
-    """The climate that a user asks about: that of a ``year``, or of a ``warming``.
-
-    Attributes:
-        baseline: the year whose climate quantiles and return levels belong to.
-        compared: whether the question is put to that climate too.
-    """
-
-    year: int | None = None
-    warming: float | None = None
-    baseline: int | None = None
-    compared: bool = False
-
-    @property
-    def needs_trend(self) -> bool:
-        return any(x is not None for x in (self.year, self.warming, self.baseline))
-
-
 class Observed(NamedTuple):
     """The record of a question's series, with margins for them.
 
@@ -180,12 +162,12 @@ class Question(NamedTuple):
         ]
         places = self.observed.locations.frame.drop(columns="site").to_numpy(float)
         weights = [] if self.observed.weights is None else [self.observed.weights]
-        epochs = [
-            x.locations.epoch.name
+        climates = [
+            x.locations.climate.fingerprint
             for x in (self.observed, self.baseline)
-            if x and x.locations.epoch
+            if x and x.locations.climate
         ]
-        asked = repr((self.description, epochs, self.months, self.duration, self.yearly))
+        asked = repr((self.description, climates, self.months, self.duration, self.yearly))
         return digest(asked, *stated, *(x.sites for x in self.events), places, *weights)
 
     @property

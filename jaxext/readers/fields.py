@@ -14,13 +14,21 @@ from jaxext.readers.parsed import Labels, Series, Table, Times
 from jaxext.readers.sources import stem
 from jaxext.readers.tables.columns import key
 
-# Other names of the commonest fields, by which a wide table's file is known.
+# Other names of the commonest fields, by which a wide table's file or a climate model's is known.
 _SYNONYMS = (
     ("tmax", "tx", "txk", "tasmax"),
     ("tmin", "tn", "tnk", "tasmin"),
     ("tmean", "tg", "tmk", "tavg", "tas"),
     ("prcp", "rr", "rsk", "pr", "precip", "precipitation", "rain"),
+    ("wind", "sfcwind"),
+    ("rh", "hurs"),
 )
+
+
+def same_field(first: str, second: str) -> bool:
+    """Whether two names are of one field, such as tasmax and "Tmax (degC)"."""
+    names = {key(first), key(second)}
+    return len(names) == 1 or any(names <= set(group) for group in _SYNONYMS)
 
 
 class Element(NamedTuple):

@@ -17,6 +17,7 @@ from jaxext.files import PathLike, write_netcdf
 from jaxext.fitted import estimators, prediction, simulation, synthetic_years
 from jaxext.fitted.draws import Draws
 from jaxext.fitted.model import FittedModel
+from jaxext.fitted.when import When
 from jaxext.margins.fitted import Margins
 from jaxext.margins.recipe import Coefficients
 from jaxext.margins.resamples import Resamples
@@ -199,6 +200,9 @@ class Fit:
         years: int | None = None,
         year: int | None = None,
         warming: float | None = None,
+        changes: Any = None,
+        projection: Any = None,
+        during: tuple[int, int] | None = None,
         estimate_only: bool = False,
         out: PathLike | None = None,
         progress_bar: bool = True,
@@ -213,20 +217,23 @@ class Fit:
                 By default days are uniform, and years are in the data's units.
             device: a JAX device, or a name such as "gpu".
             years: so many years over (year, day, site), in which days persist as the record's do.
-            year, warming: the climate that they have, as for ``risk``, if the margins have a trend.
+            year, warming, changes, projection: the climate that they have, as for ``risk``.
+            during: a first and a last year. The years then run through the climates of that period.
             estimate_only: give all the years the estimate. By default each run of years has a ``draw``
                 of the margins, the dependence and the persistence.
             out: a NetCDF file to write years to as they are made. The result is then read from it.
         """
         scale = scale or ("uniform" if years is None else "data")
         where = self.fitted, self._points(at), grid, scale, check_seed(seed), device
+        when = When.of(year, warming, changes, projection, during)
         if years is not None and num_days == 1 and dates is None:
-            epoch = self.margins.epoch(year, warming)
-            return synthetic_years.simulate(*where, years, epoch, estimate_only, out, progress_bar)
+            return synthetic_years.simulate(*where, years, when, estimate_only, out, progress_bar)
         if years is not None:
             raise InputError("Ask for either --years or a number of days; not both.")
-        if year is not None or warming is not None or out is not None or estimate_only:
-            raise InputError("--year, --estimate-only and --out are for whole years. Give --years.")
+        if not when.is_today or during or out is not None or estimate_only:
+            raise InputError(
+                "Another climate, --estimate-only and --out are for whole years. Give --years."
+            )
         return simulation.simulate(*where, num_days, dates)
 
     def predict(
@@ -257,6 +264,9 @@ class Fit:
         months: Sequence[int] | None = None,
         year: int | None = None,
         warming: float | None = None,
+        changes: Any = None,
+        projection: Any = None,
+        during: tuple[int, int] | None = None,
         baseline: int | None = None,
         duration: int = 1,
         seed: int = 0,
@@ -269,7 +279,14 @@ class Fit:
         # Questions are built on fits, so this one import points up the layout.
         from jaxext.answers.risk import risk
 
-        climate = {"year": year, "warming": warming, "baseline": baseline}
+        climate = {
+            "year": year,
+            "warming": warming,
+            "baseline": baseline,
+            "changes": changes,
+            "projection": projection,
+            "during": during,
+        }
         asked: dict[str, Any] = {"given": given, "months": months, "duration": duration, **climate}
         return risk(self, event, **asked, seed=seed, device=device, progress_bar=False)
 

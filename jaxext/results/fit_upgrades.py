@@ -80,11 +80,14 @@ def _straight_trend(groups: Groups) -> Groups:
 
 
 def _tails_by_season(groups: Groups) -> Groups:
-    """Shaped margins keep their tails, and are marked. Their resamples' shapes move in beside their own."""
+    """Shaped margins keep their tails, and their spread on dates beyond the record, and are marked so.
+
+    Their resamples' shapes move in beside their own.
+    """
     margins, resampled = groups["margins"], groups.get("resampled_margins")
     if margins.attrs["kind"] != "shaped":
         return {}
-    found = {"margins": margins.assign_attrs(tails_by_season=1)}
+    found = {"margins": margins.assign_attrs(tails_by_season=1, free_spread=1)}
     if resampled is not None:
         found["margins"]["resampled_xi"] = ("resample", *margins["xi"].dims), resampled["xi"].data
         found["resampled_margins"] = resampled.drop_vars("xi")

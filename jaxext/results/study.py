@@ -14,6 +14,7 @@ from jaxext.dependence.gaussian import ONLY_STATIONS, GaussianDependence
 from jaxext.dependence.protocol import Dependence
 from jaxext.errors import InputError
 from jaxext.fitted.locations import Locations, Network
+from jaxext.fitted.when import When
 from jaxext.margins.fitted import Margins
 from jaxext.margins.record import Record
 from jaxext.model import observe
@@ -24,7 +25,7 @@ from jaxext.model.prior_choice import make_prior
 from jaxext.model.priors import Prior
 from jaxext.questions import inside_atoms, posing
 from jaxext.questions.events import Event
-from jaxext.questions.question import Observed, Question, When, lasting
+from jaxext.questions.question import Observed, Question, lasting
 from jaxext.samplers.problem import Problem, params_at
 from jaxext.stations import sites
 from jaxext.stations.dataset import field_names

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from jaxext.messages import show_time
-from jaxext.stations import neighbours, outliers, sites, step_changes, stuck, ties
+from jaxext.stations import jumps, neighbours, outliers, sites, step_changes, stuck, ties
 from jaxext.stations.dataset import cube, each_series
 from jaxext.stations.time_step import coverage, selected, time_step
 
@@ -97,6 +97,7 @@ def concerns(data: xr.Dataset) -> Iterator[str]:
         )
     yield from neighbours.far_sites(data)
     yield from neighbours.odd_series(data)
+    yield from jumps.described(data)
     if selected(times):
         plural = time_step(times).plural
         yield (

@@ -81,7 +81,7 @@ def far_sites(data: xr.Dataset) -> Iterator[str]:
             )
 
 
-def _nearest(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def nearest_sites(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distances and the numbers (neighbours, d) of each point's neighbours."""
     distances, others = KDTree(points).query(
         points, range(2, min(_NEIGHBOURS + 1, len(points)) + 1)
@@ -132,7 +132,8 @@ def _other_units(
         )
 
 
-def _correlation(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def correlation(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """That of each two columns with gaps, and the number of values that they share."""
     both = ~np.isnan(a + b)
     (mean_a, sd_a), (mean_b, sd_b), count = _moments(a, both), _moments(b, both), both.sum(axis=0)
     product = np.where(both, (a - mean_a) * (b - mean_b), 0).sum(axis=0)
@@ -154,7 +155,7 @@ def _shifted(
     for others, least in zip(nearest, np.where(far, _LAGGED_FAR, _LAGGED), strict=True):
         near = changes[:, others]
         lags = ((changes, near), (changes[1:], near[:-1]), (changes[:-1], near[1:]))
-        (same, count), *lagged = (_correlation(*pair) for pair in lags)
+        (same, count), *lagged = (correlation(*pair) for pair in lags)
         best = np.maximum(lagged[0][0], lagged[1][0])
         clear = (best > np.maximum(least, 5 / np.sqrt(count + 1))) & (best > same + _GAIN)
         related = (count >= _LEAST_SHARED) & (np.maximum(best, same) > least / 2)
@@ -177,7 +178,7 @@ def odd_series(data: xr.Dataset) -> Iterator[str]:
             continue
         values, names = variable.to_numpy()[:, present], data["site"].to_numpy()[present]
         (distances, nearest), times = (
-            _nearest(sites.positions(data)[present]),
+            nearest_sites(sites.positions(data)[present]),
             data["time"].to_numpy(),
         )
         if not _ANY_SIZE.search(label := f"{field} {variable.attrs.get('units', '')}"):

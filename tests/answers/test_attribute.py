@@ -11,8 +11,8 @@ from scipy import stats
 import jaxext as jx
 from jaxext.answers import compared_years
 from jaxext.cli import main
+from jaxext.fitted.when import When
 from jaxext.inference.prepare import prepare
-from jaxext.questions.question import When
 from jaxext.stations.calendar import year_of
 from tests.helpers import days_of, parse_page, persistent, record, slow
 
@@ -72,11 +72,11 @@ def test_the_ratio_and_the_change_in_intensity_hold_the_truth(weighted):
 
 @slow
 def test_what_the_baseline_rules_out_gets_a_bound_and_so_does_the_reverse(tmp_path):
-    hot = jx.attribute(fit(), jx.Event(above={"a": 11}, share=0.5), warming=6)
+    hot = jx.attribute(fit(), jx.Event(above={"a": 10}, share=0.5), warming=4.5)
     assert hot.ratio_interval[0] > 10 and hot.ratio_interval[1] == np.inf
     jx.report(hot, tmp_path / "page.html")
     assert "this is at least" in parse_page(tmp_path / "page.html")[1]
-    cold = jx.attribute(fit(), jx.Event(below={"a": -4}, share=0.5), warming=6)
+    cold = jx.attribute(fit(), jx.Event(below={"a": -5}, share=0.5), warming=4.5)
     assert cold.ratio_interval[0] == 0 and cold.ratio_interval[1] < 0.1
 
 
@@ -130,23 +130,61 @@ def test_persistence_is_fitted_on_what_remains():
 
 
 @slow
-def test_without_a_trend_the_answer_says_how_far_today_lies():
-    event = jx.Event(above={"a": 5}, share=0.5)
-    with pytest.warns(jx.DataWarning, match="times as often as on average"):
-        plain = jx.fit(warmed(), num_samples=10, **QUICK)
-    with pytest.warns(
-        jx.MisfitWarning, match="In the climate of 2020, the event is roughly"
-    ) as caught:
-        found = plain.risk(event)
-    factor = float(str(caught[-1].message).partition("roughly ")[2].split()[0])
-    assert factor == pytest.approx(fit().risk(event).probability / found.probability, rel=0.3)
-    assert found.climate == "the average climate of 1981 to 2020"
-    with pytest.warns(jx.MisfitWarning, match="the 10-year level is about"):
-        jx.return_levels(plain, above="a", periods=[10])
-    with pytest.warns(jx.MisfitWarning, match="the mean loss is roughly .* times larger"):
-        jx.loss(plain, exposure={"A": 1}, damage={"a": [(3, 0), (6, 1)]}, years=20, periods=[5])
+def test_the_default_is_today_beside_the_record_in_the_same_climate(tmp_path, capsys):
+    event, series = jx.Event(above={"a": 4}, share=0.5), np.median(steady(), axis=1)
+    today, average = (
+        jx.risk(warmed(), event, trend=x, num_resamples=10, **QUICK) for x in (None, False)
+    )
+    assert (today.climate, average.climate) == (
+        "the climate of 2020",
+        "the average climate of 1981 to 2020",
+    )
+    # The truth is 1.9 times the record's average, and the estimate's logarithm has an error of about 0.13.
+    truth = np.mean(series + SLOPE > 4)
+    assert (
+        abs(np.log([today.probability / truth, today.observed_in_climate / truth])).max() < 3 * 0.13
+    )
+    assert today.observed == average.observed == average.observed_in_climate < truth / 1.4
+    today.fit.save(tmp_path / "fit.nc")
+    assert main(["risk", str(tmp_path / "fit.nc"), "--above", "a=4", "--share", "0.5"]) == 0
+    assert f"{today.observed_in_climate:.3g} in this climate" in capsys.readouterr().out
     with pytest.raises(jx.InputError, match="needs margins with a trend"):
-        jx.attribute(plain, event)
+        jx.attribute(average.fit, event)
+
+
+@slow
+def test_a_design_life_has_each_years_own_climate():
+    highest = np.median(steady(), axis=1).reshape(3000, 365).max(axis=1)
+    truth = 1 - np.prod([np.mean(highest + SLOPE * x < 7.3) for x in WARMING.loc[2021:2060]])
+    found = fit(40).risk(jx.Event(above={"a": 7.3}, share=0.5), during=(2021, 2060))
+    low, high = found.chance_during_interval
+    assert (
+        low < truth < high
+        and found.chance_during > 2 * (1 - np.exp(-40 * found.spells_per_year)) - 0.2
+    )
+    levels = jx.return_levels(
+        fit(), above="a", periods=[100], yearly=True, during=(2020, 2020), progress_bar=False
+    )
+    assert levels.table["chance_during"][0] == pytest.approx(0.01, rel=0.1)
+    asked = {"exposure": {"A": 1}, "damage": {"a": [(3, 0), (6, 1)]}, "years": 300, "periods": [10]}
+    same, later = (jx.loss(fit(), **asked, during=x).table for x in ((2020, 2020), (2050, 2050)))
+    assert same["aggregate_chance_during"][0] == pytest.approx(0.1, rel=0.05)
+    assert later["aggregate_chance_during"][0] > 0.3
+    years = fit().simulate(years=40, during=(2021, 2060), estimate_only=True)
+    assert years["climate_year"].to_numpy().tolist() == list(range(2021, 2061))
+    slope = stats.linregress(WARMING.loc[2021:2060], years["a"].mean(["day", "site"]))
+    assert abs(slope.slope - SLOPE) < 4 * np.hypot(slope.stderr, 0.12)
+
+
+@slow
+def test_a_change_of_rain_is_given_in_percent_too():
+    wet = np.maximum(persistent(2, len(TIMES), decay=0.3), 0) ** 1.5
+    data = record(TIMES, prcp=wet * np.exp(0.4 * WARMING[year_of(TIMES)].to_numpy()[:, None]))
+    found = jx.attribute(
+        data, jx.Event(above={"prcp": 12}, sites=["A"]), covariate=WARMING, **QUICK
+    )
+    low, high = found.intensity_percent_interval
+    assert 0 < low < 100 * np.expm1(0.4) < high < 150
 
 
 @pytest.mark.parametrize(

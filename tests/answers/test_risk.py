@@ -49,7 +49,9 @@ def hot(data):
 def test_a_risk_in_degrees_is_near_the_truth_and_says_what_it_chose(hot, data):
     (truth,) = seasonal_records.truth("ours", [HOT], [7, 8], 100_000)
     assert near(hot, truth) and 1.3 < hot.interval[1] / hot.interval[0] < 6
-    assert hot.model == "shaped margins; dependence by a pairwise likelihood, on Jul-Aug"
+    assert (
+        hot.model == "shaped margins with a trend; dependence by a pairwise likelihood, on Jul-Aug"
+    )
     july = data.sel(time=data["time"].dt.month.isin([7, 8]))
     assert hot.observed_days == (((july["tmax"] > 35) & (july["tmin"] > 22)).sum("site") >= 5).sum()
     assert hot.observed_interval[0] < hot.observed < hot.observed_interval[1]
@@ -71,8 +73,8 @@ def test_the_fit_is_saved_and_asked_again(hot, tmp_path):
     assert set(month_of(fit.simulate(100, scale="data")["time"].to_numpy())) == {7, 8}
     winter = fit.risk(jx.Event(below={"tmin": "q0.1"}, sites="s0"), months=[1])
     assert "is for Jul-Aug, not Jan" in winter.notes[-1]
-    with pytest.raises(jx.InputError, match="trend"):
-        fit.risk(HOT, year=2040)
+    with pytest.raises(jx.InputError, match="cannot tell the climate of 2400"):
+        fit.risk(HOT, year=2400)
     with pytest.raises(jx.InputError, match="margins cannot be set"):
         jx.risk(fit, HOT, margins="ranks")
 

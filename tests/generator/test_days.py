@@ -40,7 +40,7 @@ def share_of_sites(thresholds, needed):
 
 @pytest.mark.parametrize("kind", ["shaped", "seasonal", "ranks", "pooled"])
 def test_values_are_the_quantiles_of_every_kind_of_margins(x64, data, kind):
-    margins = jx.fit_margins(data, kind)
+    margins = jx.fit_margins(data, kind, trend=False)
     z = np.random.default_rng(0).standard_normal((len(TIMES), 3, 4), np.float32) * 1.3
     calendar = Calendar.of(TIMES, np.zeros(len(TIMES)), len(TIMES))
     units = Units.of(margins.by_field, list(margins.bounds.values()))
@@ -90,7 +90,7 @@ def test_splitting_finds_the_chance_of_a_gaussian_orthant_in_the_likelier_of_two
 
 
 def test_the_generator_and_splitting_lower_for_cuda_with_no_host_callback(x64, data):
-    margins = jx.fit_margins(data[["pressure", "prcp"]])
+    margins = jx.fit_margins(data[["pressure", "prcp"]], trend=False)
     copula = FactorDependence(PAPER_STUDY).copula(PLACES, [0, 1])
     plain = Generator(copula, Calendar.of(TIMES[:8], np.zeros(8), 8))
     in_units = plain._replace(scale=Units.of(margins.by_field, list(margins.bounds.values())))

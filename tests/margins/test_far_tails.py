@@ -110,7 +110,7 @@ def test_the_tail_moves_with_the_climate():
     for year, shift in ((1980, 0.07), (2019, 5.93)):
         mean = 20 + 8 * summer(YEAR)[:, 0] + shift
         truth = true_levels(lambda x, mean=mean: stats.norm.sf(x, mean, 2))
-        error = rarity_error(margins.by_field[0].held(margins.epoch(year)), 1, truth)
+        error = rarity_error(margins.by_field[0].held(margins.climate(year)), 1, truth)
         assert np.all(abs(error) < 3 * standard_errors())
 
 

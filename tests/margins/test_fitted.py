@@ -63,7 +63,9 @@ def test_margins_remove_mean_variance_and_trend(kind):
     groups += [scores[:900], scores[-900:]]
     assert min(stats.kstest(group, "uniform").pvalue for group in groups) > 1e-3
     assert (
-        stats.kstest(jx.fit_margins(warming, kind).dataset["score"][:900, 0, 0], "uniform").pvalue
+        stats.kstest(
+            jx.fit_margins(warming, kind, trend=False).dataset["score"][:900, 0, 0], "uniform"
+        ).pvalue
         < 1e-6
     )
 

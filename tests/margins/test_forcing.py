@@ -1,5 +1,7 @@
 """Margins that follow a changing climate, where the truth is known."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,8 +9,9 @@ from scipy import stats
 
 import jaxext as jx
 from jaxext.margins.forcing import smoothed
+from jaxext.stations import jumps
 from jaxext.stations.calendar import year_of
-from tests.helpers import correlated, days_of, record, summer
+from tests.helpers import correlated, days_of, persistent, record, summer
 
 TIMES = days_of(1941, 80)
 YEARS = np.arange(1850, 2061)
@@ -73,9 +76,10 @@ def test_rain_scales_and_its_dry_share_moves():
 def test_a_held_margin_is_that_of_its_year_on_any_date():
     data = record(TIMES[:7300], t=correlated(4, 7300, 2) + np.arange(7300)[:, None] / 3000)
     margins, scores = jx.fit_margins(data, trend=True), np.full((365, 2), 0.9)
-    held = margins.by_field[0].held(margins.epoch(2401))
-    expected = margins.by_field[0].to_values(scores, days_of(2401, 1))
-    np.testing.assert_allclose(held.to_values(scores, days_of(2001, 1)), expected, rtol=1e-9)
+    held = margins.by_field[0].held(margins.climate(2041))
+    expected = margins.by_field[0].to_values(scores, days_of(2041, 1))
+    np.testing.assert_allclose(held.to_values(scores, days_of(2041, 1)), expected, rtol=1e-9)
+    np.testing.assert_allclose(held.to_values(scores, days_of(2441, 1)), expected, rtol=1e-9)
 
 
 def test_smoothing_keeps_a_line_to_its_ends_and_leaves_lone_years():
@@ -97,5 +101,70 @@ def test_years_that_a_covariate_lacks_are_errors():
         jx.fit_margins(data, "seasonal", covariate=WARMING)
     margins = jx.fit_margins(data, covariate=WARMING + 5, smoothing=1)
     with pytest.raises(jx.InputError, match=r"no value for 2100\. It runs from 1850 to 2060"):
-        margins.epoch(2100)
-    assert margins.epoch(warming=1.6).forcing == pytest.approx(margins.epoch(2050).forcing)
+        margins.climate(2100)
+    assert margins.climate(warming=1.6).forcing == pytest.approx(margins.climate(2050).forcing)
+
+
+def test_steady_records_stay_nearer_their_average_than_a_free_line_would():
+    times, free, ours = TIMES[-15 * 365 :], [], []
+    for seed in range(6):
+        values = persistent(seed, len(times), decay=0.9)
+        margins = jx.fit_margins(record(times, t=values))
+        ours.append(
+            np.subtract(*(in_year(margins, x, "07-01", [0.5]).mean() for x in (2020, 2006)))
+        )
+        free.append(14 * np.polyfit(range(15), values.reshape(15, -1).mean(axis=1), 1)[0])
+    assert np.linalg.norm(ours) < 0.5 * np.linalg.norm(free)
+
+
+def test_the_spread_stops_at_the_records_end_and_far_climates_are_refused():
+    times, index = TIMES[-7305:], INDEX[-7305:]
+    data = record(times, t=np.exp(index) * correlated(6, len(times), 3))
+    for how in ({}, {"covariate": WARMING}):
+        margins = jx.fit_margins(data, **how)
+        first, last, later = (
+            np.ptp(in_year(margins, x, "07-01", [0.1, 0.9]), axis=0) for x in (2001, 2020, 2060)
+        )
+        assert (last > 1.2 * first).all() and later == pytest.approx(last, rel=1e-3)
+    with pytest.raises(
+        jx.InputError, match=r"cannot tell .* warming of 10 .*changes.* or .*projection"
+    ):
+        margins.climate(warming=10)
+    with pytest.raises(jx.InputError, match="cannot tell the climate of 2200"):
+        jx.fit_margins(data).climate(2200)
+
+
+def test_an_index_that_swings_is_not_smoothed_but_a_noisy_warming_is():
+    noise = pd.Series(np.random.default_rng(0).normal(size=len(YEARS)), YEARS)
+    times = TIMES[-7305:]
+    data = record(
+        times, t=correlated(7, len(times), 3) + 0.5 * noise[year_of(times)].to_numpy()[:, None]
+    )
+    margins = jx.fit_margins(data, covariate=noise)
+    medians = [in_year(margins, year, "07-01", [0.5]).mean() for year in range(2001, 2021)]
+    np.testing.assert_allclose(medians, 0.5 * noise.loc[2001:2020], atol=0.15)
+    assert jx.fit_margins(data, covariate=WARMING + noise / 10).forcing.smoothing == 15
+
+
+@pytest.mark.parametrize("is_rain", [False, True])
+def test_a_station_that_moved_is_taken_as_it_is_now(is_rain):
+    times = TIMES[-30 * 365 :]
+    control = correlated(8, len(times), 4, 0.9)
+    control = np.maximum(control, 0) ** 1.5 if is_rain else control
+    moved, before = control.copy(), year_of(times) < 2010
+    moved[before, 0] = moved[before, 0] / 1.5 if is_rain else moved[before, 0] - 0.7
+    assert not list(jumps.described(record(times, a=control)))
+    (sentence,) = jumps.described(record(times, a=moved))
+    assert re.search(r"at A by \+(0\.[67]\d*|[45]\d%) in (2009-1|2010-0)\d\. ", sentence)
+    found, expected = (jx.fit_margins(record(times, a=x)) for x in (moved, control))
+    for year in (1995, 2020):
+        levels = [
+            x.by_field[0]
+            .held(x.climate(year))
+            .to_values(np.full((365, 4), 0.98), days_of(2001, 1))
+            .mean(axis=0)
+            for x in (found, expected)
+        ]
+        np.testing.assert_allclose(*levels, rtol=0.05)
+    scores = found.to_scores(record(times, a=moved))["a"][:, 0]
+    assert (scores[before] > 0.9).mean() == pytest.approx(0.1, abs=0.015)

@@ -4,7 +4,6 @@ import xarray as xr
 from scipy import stats
 
 import jaxext as jx
-from jaxext.inference.prepare import prepare
 from jaxext.margins import calibration
 from jaxext.stations.calendar import in_months
 from jaxext.stations.dataset import cube
@@ -50,7 +49,7 @@ def test_a_closed_station_shares_the_networks_trend():
     truth = stats.norm.sf((36 - 22 - 8 * summer(last)) / 3).mean()
     assert 0.5 < chance_above(margins, "tmax", 36, last)[0] / truth < 2
     (margin,) = margins.by_field
-    change = margin.held(margins.epoch(2019)).mean[0] - margin.held(margins.epoch(1990)).mean[0]
+    change = margin.held(margins.climate(2019)).mean[0] - margin.held(margins.climate(1990)).mean[0]
     assert change[1:].min() - 0.1 < change[0] < change[1:].max() + 0.1
 
 
@@ -108,16 +107,6 @@ def test_values_stay_within_bounds_whose_source_is_named(name, units, stated, ex
 def test_bounds_that_cannot_hold_are_refused(bounds, cause):
     with pytest.raises(jx.InputError, match=cause):
         jx.fit_margins(record(days_of(2000, 1), a=correlated(0, 366, 3)), bounds=bounds)
-
-
-def test_an_ignored_trend_is_named():
-    times = days_of(1990, 20)
-    steady = 8 * summer(times) + 3 * correlated(5, len(times), 3)
-    data = record(times, a=steady, b=steady[::-1] + np.linspace(0, 2, len(times))[:, None])
-    with pytest.warns(jx.DataWarning, match="b has a clear trend.* rises") as caught:
-        prepare(data)
-    assert len(caught) == 1
-    prepare(data, trend=True)
 
 
 def test_one_year_of_alabama_allows_what_later_years_brought():

@@ -88,7 +88,9 @@ def test_a_series_is_smoothed_once_and_its_last_value_is_told(operation, window,
     (tmp_path / "t.dat").write_text(f"# operation :: {operation}\n" + rows("{} {}".format))
     times = pd.to_datetime(["1880", "1882"]).to_numpy()
     forcing = Forcing.within(
-        Forcing.of_covariate(read_covariate(tmp_path / "t.dat"), None, times).stored()
+        Forcing.of_covariate(read_covariate(tmp_path / "t.dat"), None, times)
+        .stored()
+        .assign_coords(time=times)
     )
     assert forcing.smoothing == window
     assert forcing.described() == "t.dat runs from 1880 to 1882, where it is 1.2."

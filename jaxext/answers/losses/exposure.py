@@ -11,9 +11,10 @@ from jaxext.answers.losses.portfolio import Portfolio
 from jaxext.errors import InputError
 from jaxext.fitted import points
 from jaxext.fitted.locations import Locations, Network
+from jaxext.fitted.when import When
 from jaxext.messages import some, warn
 from jaxext.questions.event_tables import in_record_units, listed_places
-from jaxext.questions.question import When, checked_months
+from jaxext.questions.question import checked_months
 from jaxext.readers.by_site import read_by_site
 from jaxext.readers.curve import DamageCurve
 from jaxext.results.study import Study
@@ -96,16 +97,16 @@ def portfolio_of(
     damage, of_curves = _damage(
         study, given, fields, locations, np.bincount(rows["place"], rows["value"])
     )
-    chosen, epoch = checked_months(study.margins, times, months), study.margins.epoch(*when[:2])
+    chosen, climate = checked_months(study.margins, times, months), when.climate(locations, fields)
     parts = [
         f"from {' and '.join(fields)} at {len(locations):,} {'places' if len(locations) > 1 else 'place'}",
         *([f"in events of {window} {time_step(times).plural}"] if window > 1 else []),
         *([f"in months {some(months, 12)}"] if months else []),
-        *([f"in {epoch.name}"] if epoch else []),
+        *([f"in {climate.name}"] if climate and not when.is_today else []),
     ]
     found = Portfolio(
         ", ".join(parts),
-        locations.held(epoch),
+        locations.held(climate),
         rows,
         damage,
         chosen,

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxext.answers import checks, climates, remarks
+from jaxext.answers import checks, climates, design_life, remarks
 from jaxext.answers.fitting import answering, fields_to_fit, fit_for, warn_of
 from jaxext.answers.losses import annual, footprints, step_curve, tables
 from jaxext.answers.losses.clause import Events
@@ -21,10 +21,10 @@ from jaxext.answers.losses.tables import KINDS
 from jaxext.answers.losses.years import PortfolioYears
 from jaxext.errors import InputError, check_seed, listed, whole
 from jaxext.files import PathLike, check_not_input, check_writable, write_netcdf
+from jaxext.fitted.when import When
 from jaxext.inference.placement import Placement
 from jaxext.limits import MOST
 from jaxext.questions.events import LONGEST_PERIOD, Event
-from jaxext.questions.question import When
 from jaxext.readers.curve import read_curve
 from jaxext.runtime import memory
 from jaxext.runtime.workers import Workers
@@ -46,10 +46,12 @@ class Loss:
 
     Attributes:
         annual_mean: the mean of a year's sum, with a 95% ``annual_mean_interval``.
-        observed_annual_mean: the same from the record.
+        observed_annual_mean: the same from the record. Each such figure has a twin that ends in
+            ``_in_climate``, from the record once it is moved to the answer's climate.
         table: for each period in ``years``, the ``occurrence`` loss of the year's largest event and the
             ``aggregate`` loss of the whole year. Each has an ``_interval``, a ``_mean_beyond`` it, and
-            an ``observed_`` value where the record is long enough.
+            an ``observed_`` value where the record is long enough. With a design life, each has the
+            ``_chance_during`` it of a year beyond that loss, with an ``_interval``.
         curve: the same at more periods.
         places: each row of the exposure, with its ``annual_mean`` and its ``share`` of the whole.
             A user's function gives none.
@@ -70,6 +72,7 @@ class Loss:
     annual_mean: float
     annual_mean_interval: tuple[float, float]
     observed_annual_mean: float
+    observed_annual_mean_in_climate: float
     table: pd.DataFrame
     curve: pd.DataFrame = dataclasses.field(repr=False)
     places: pd.DataFrame = dataclasses.field(repr=False)
@@ -86,6 +89,7 @@ class Loss:
     hazard: Any = dataclasses.field(default=None, repr=False)
     fit: Any = dataclasses.field(default=None, repr=False)
     portfolio: Any = dataclasses.field(default=None, repr=False)
+    during: tuple[int, int] | None = None
 
     @property
     def simulated_years(self) -> int:
@@ -156,16 +160,18 @@ def _assess(
         *_of_curves(portfolio, beyond),
         *portfolio.remarks(),
         *model.temporal.remarks(),
-        *climates.notes(portfolio.locations),
+        *climates.notes(portfolio.locations, portfolio.months),
         *remarks.of_fit(model, portfolio.months, portfolio.locations),
     ]
     means = np.nan_to_num(tied.factor, nan=1) * tied.totals.by_place / num_years
+    dates = simulation.ensemble.dates[simulation.counted]
     result = Loss(
         description=portfolio.description,
-        climate=climates.name(model.margins, portfolio.locations.epoch),
+        climate=climates.name(model.margins, portfolio.locations.climate),
         annual_mean=float(aggregate.mean()),
         annual_mean_interval=(float(low), float(high)),
-        observed_annual_mean=portfolio.observed_mean(simulation.ensemble.dates[simulation.counted]),
+        observed_annual_mean=portfolio.observed_mean(portfolio.recorded, dates),
+        observed_annual_mean_in_climate=portfolio.observed_mean(portfolio.comparable, dates),
         table=by_period[by_period["years"].isin(asked)].reset_index(drop=True),
         curve=by_period,
         places=tables.by_place(portfolio, means),
@@ -180,10 +186,31 @@ def _assess(
         checks=tied.step_curve.checks(per_year),
         model=remarks.chosen(model),
         notes=[spelled(x) for x in notes],
-        warnings=[*checks.doubts(curve, position), *portfolio.ignored_trend()],
+        warnings=list(checks.doubts(curve, position)),
         portfolio=portfolio,
     )
     return result, tied.events._replace(loss=tied.model_loss)
+
+
+def _with_design_life(
+    result: Loss, simulation: PortfolioYears, when: When, workers: Workers
+) -> Loss:
+    portfolio, model, table = simulation.portfolio, simulation.ensemble.model, result.table.copy()
+
+    def rates_in(climate: When, workers: Workers) -> np.ndarray:
+        locations = portfolio.locations.held(climate.climate(portfolio.locations, ()))
+        own = PortfolioYears.of(
+            model, dataclasses.replace(portfolio, locations=locations), simulation.ensemble.seed
+        )
+        tied = step_curve.simulate(own, result.simulated_years, workers)
+        return tables.yearly_rates(tied.by_year, tied.resampled, tied.bootstrap, table)
+
+    chances = design_life.chance(when, model.margins, rates_in, workers).tolist()
+    for kind, (chance, *ends) in zip(KINDS, chances, strict=True):
+        table[f"{kind}_chance_during"] = chance
+        table[f"{kind}_chance_during_interval"] = list(zip(*ends, strict=True))
+    result.notes.extend(design_life.notes(when, model.margins))
+    return dataclasses.replace(result, table=table, during=when.during)
 
 
 def _num_years(simulation: PortfolioYears, years: int | None, longest: float) -> int:
@@ -210,6 +237,9 @@ def loss(
     months: Sequence[int] | None = None,
     year: int | None = None,
     warming: float | None = None,
+    changes: Any = None,
+    projection: Any = None,
+    during: tuple[int, int] | None = None,
     years: int | None = None,
     hazard: PathLike | bool | None = None,
     fields: Sequence[str] | None = None,
@@ -265,7 +295,14 @@ def loss(
         )
     if path := None if isinstance(hazard, bool) else hazard:
         sources = data if isinstance(data, list | tuple) else [data]
-        tables = exposure, at, model.get("covariate"), *dict(damage or {}).values()
+        tables = (
+            exposure,
+            at,
+            changes,
+            *(projection if isinstance(projection, list | tuple) else [projection]),
+            model.get("covariate"),
+            *dict(damage or {}).values(),
+        )
         check_not_input(path, [*sources, *tables], "--hazard")
         check_writable(path)
     given = function or {str(x): read_curve(curve, str(x)) for x, curve in (damage or {}).items()}
@@ -278,7 +315,7 @@ def loss(
         given=given,
         fields=names,
         places=(exposure, [at] if isinstance(at, str) else at, grid),
-        when=(when := When(year, warming)),
+        when=(when := When.of(year, warming, changes, projection, during)),
         window=whole("The window", window, 1, MOST["window"]),
         needs_degrees=bool(hazard),
     )
@@ -290,8 +327,12 @@ def loss(
         _num_years(simulation, years, asked.max()),
         checkpoint and portfolio.fingerprint,
     )
-    with answering(fit, where, "loss", identity, asked.tolist(), count, seed) as workers:
+    with answering(
+        fit, where, "loss", identity, asked.tolist(), when.during, count, seed
+    ) as workers:
         result, events = _assess(simulation, asked, count, workers)
+        if when.during:
+            result = _with_design_life(result, simulation, when, workers)
         weather = footprints.hazard_set(simulation, events, count, workers) if hazard else None
     if weather is not None and (held := weather.attrs["years"]) < count:
         result.notes.append(f"To keep it small, the hazard set has only the first {held:,} years.")

@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from jaxext.answers import climates
 from jaxext.answers.losses import clause, damage
 from jaxext.answers.losses.damage import Damage
-from jaxext.fitted.locations import Locations, Network
+from jaxext.fitted.locations import Locations
 from jaxext.fitted.quantile_mapping import QuantileMapping
 from jaxext.margins.record import Record
 from jaxext.questions.derived import Derivation
@@ -98,10 +97,10 @@ class Portfolio:
         """The same damage on the record, whose gaps are filled from the stations that reported."""
         return self._on_record(self.locations.held(None))
 
-    @property
+    @functools.cached_property
     def comparable(self) -> Recorded:
         """That of the record once it is moved to the portfolio's climate."""
-        return self._on_record(self.locations) if self.locations.epoch else self.recorded
+        return self._on_record(self.locations) if self.locations.climate else self.recorded
 
     def _on_record(self, locations: Locations) -> Recorded:
         times, mapping, longest = (
@@ -128,9 +127,9 @@ class Portfolio:
             found._replace(start=np.searchsorted(line, found.start)),
         )
 
-    def observed_mean(self, dates: np.ndarray) -> float:
+    def observed_mean(self, recorded: Recorded, dates: np.ndarray) -> float:
         """The record's mean loss in a year of some dates, month by month so that gaps favour no season."""
-        steps = pd.Series(self.recorded.steps)
+        steps = pd.Series(recorded.steps)
         if self.step is YEARLY:
             return float(steps.mean())
         months = np.unique(month_of(dates))
@@ -138,32 +137,22 @@ class Portfolio:
         return float(by_month.to_numpy() @ [self.step.per_year([month]) for month in months])
 
     def observed_years(self, steps_a_year: int) -> pd.DataFrame:
-        """The ``occurrence`` and ``aggregate`` loss of each ``year`` that the record holds most of."""
+        """The ``occurrence`` and ``aggregate`` loss of each ``year`` that the record holds most of.
+
+        The columns that end in ``_in_climate`` are of the record once it is moved to the portfolio's.
+        """
         times, (steps, _, found) = self.record.times, self.recorded
         years, which = np.unique(
             year_of(times) - (month_of(times) < self.first_month), return_inverse=True
         )
         occurrence, aggregate = clause.by_year(found, which[found.start], len(years))
         table = pd.DataFrame({"year": years, "occurrence": occurrence, "aggregate": aggregate})
+        moved = self.comparable.events
+        table[["occurrence_in_climate", "aggregate_in_climate"]] = clause.by_year(
+            moved, which[moved.start], len(years)
+        ).T
         is_whole = np.bincount(which, ~np.isnan(steps)) >= _LEAST_STEPS * steps_a_year
         return table[is_whole].reset_index(drop=True)
-
-    def ignored_trend(self) -> Iterator[str]:
-        """About how far today's mean loss lies from that of the record's average climate."""
-        own, fields = self.locations.network, {x.field for x in self.derivation.fields}
-        margins = climates.with_trend(own.margins, own.data, own.record, fields)
-        if (
-            margins is None
-            or (epoch := margins.epoch()) is None
-            or not np.nansum(self.recorded.steps)
-        ):
-            return
-        network = Network(own.data, margins, margins.record(own.data))
-        today = self._on_record(dataclasses.replace(self.locations, network=network, epoch=epoch))
-        factor = float(np.nansum(today.steps) / np.nansum(self.recorded.steps))
-        if not 1 / climates.MATTERS < factor < climates.MATTERS:
-            size = f"{climates.by_factor(factor)} {'larger' if factor > 1 else 'smaller'}"
-            yield climates.ignored(epoch, f"the mean loss is {size}")
 
     def remarks(self) -> Iterator[str]:
         """What the record's own figures rest on."""
@@ -178,7 +167,14 @@ class Portfolio:
     def fingerprint(self) -> str:
         """A short hash of all that its losses depend on, but for the fit."""
         places = self.locations.frame.drop(columns="site").to_numpy(float)
-        asked = repr((self.description, self.months, self.window))
+        asked = repr(
+            (
+                self.description,
+                self.months,
+                self.window,
+                (x := self.locations.climate) and x.fingerprint,
+            )
+        )
         if isinstance(self.damage, damage.CurveDamage):
             return digest(asked, places, self.damage.value, *self.damage.curves)
         rng, times = np.random.default_rng(0), self.record.times[:_PROBES]

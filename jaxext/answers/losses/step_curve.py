@@ -54,7 +54,9 @@ class StepCurve(NamedTuple):
         losses = portfolio.comparable.steps
         passes = np.where(np.isnan(losses), UNKNOWN, np.searchsorted(rungs, losses))
         counts = record.step_counts(portfolio.record, passes, len(rungs))
-        return cls(rungs, Curve.of_steps(model, probit(model.rates[0]), counts, bootstrap))
+        return cls(
+            rungs, Curve.of_steps(model, probit(model.rates[0]), counts, bootstrap, lasting=True)
+        )
 
     def tied(self, losses: np.ndarray, number: int = 0) -> np.ndarray:
         """Some simulated losses after the estimate's tie, or after that of a resample from 1 on."""

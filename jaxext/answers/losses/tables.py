@@ -13,6 +13,8 @@ from jaxext.answers.losses.years import PortfolioYears
 from jaxext.frequency.curve import Bootstrap
 
 KINDS = ("occurrence", "aggregate")
+# The periods at which a curve of losses is turned round.
+_PERIODS = np.geomspace(1.01, 1e6, 200)
 
 
 def by_period(
@@ -39,9 +41,25 @@ def by_period(
         columns[f"{kind}_mean_beyond"] = np.maximum(
             annual.means_beyond(losses, periods), columns[kind]
         )
-        observed = annual.levels(record[kind].to_numpy(), periods) if len(record) else np.nan
-        columns[f"observed_{kind}"] = np.where(periods <= len(record) + 1, observed, np.nan)
+        for name in (kind, f"{kind}_in_climate"):
+            observed = annual.levels(record[name].to_numpy(), periods) if len(record) else np.nan
+            columns[f"observed_{name}"] = np.where(periods <= len(record) + 1, observed, np.nan)
     return pd.DataFrame(columns)
+
+
+def yearly_rates(
+    by_year: np.ndarray, others: np.ndarray, bootstrap: Bootstrap, table: pd.DataFrame
+) -> np.ndarray:
+    """(kinds, 3, rows): the Poisson rate of years beyond each loss of a table, with its interval's ends."""
+    rates = []
+    for k, kind in enumerate(KINDS):
+        ends = annual.of_levels(
+            by_year[k], others[:, k], _PERIODS, bootstrap.blocks, not bootstrap.interpolated
+        )
+        for losses in (annual.levels(by_year[k], _PERIODS), *ends):
+            log_periods = np.interp(table[kind], losses, np.log(_PERIODS), right=np.inf)
+            rates.append(-np.log1p(-np.exp(-log_periods)))
+    return np.reshape(rates, (len(KINDS), 3, -1))
 
 
 def largest_loss(portfolio: Portfolio) -> float:

@@ -42,7 +42,7 @@ class PortfolioYears:
     @classmethod
     def of(cls, model: FittedModel, portfolio: Portfolio, seed: int) -> "PortfolioYears":
         locations, longest = portfolio.locations, portfolio.derivation.longest
-        dates = calendar_year(model.record.times, locations.epoch and int(locations.epoch.year))
+        dates = calendar_year(model.record.times, locations.climate and int(locations.climate.year))
         shift = int((month_of(dates) < portfolio.first_month).sum())
         padding = math.ceil((longest - 1 + portfolio.damage.look_back) / len(dates)) + (shift > 0)
         scale = model.in_units(rounded=True)

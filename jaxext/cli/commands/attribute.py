@@ -36,10 +36,12 @@ def _show(found: Any, warnings: list[str], json: bool) -> None:
         now = found.spell_return_period_years, found.return_period_interval
         then = found.baseline_spell_return_period_years, found.baseline_return_period_interval
         change = found.intensity_change, found.intensity_interval, found.units
+        percent = _with_interval(found.intensity_percent, found.intensity_percent_interval, "%")
+        percent = "" if percent == "unknown" else f", or {percent.replace(' %', '%')}"
         output.say(
             f"Event: {found.description}.\n\n"
             f"Probability ratio:   {_with_interval(ratio, found.ratio_interval)}\n"
-            f"Change in intensity: {_with_interval(*change)}\n"
+            f"Change in intensity: {_with_interval(*change)}{percent}\n"
             f"Return period:       {_with_interval(*now, 'years')} in {found.climate}\n"
             f"                     {_with_interval(*then, 'years')} in {found.baseline}\n\n"
             "The intervals are 95%, and a spell counts once."

@@ -9,7 +9,7 @@ import jaxext as jx
 from jaxext.cli import asking, fit_files, output, parsing
 from jaxext.cli.asking import Source
 from jaxext.cli.guard import FitFile, PageFile, Writes
-from jaxext.cli.options import Json, Model, Reading, Running, Seed
+from jaxext.cli.options import Json, Model, Outlook, Reading, Running, Seed
 
 # The places with the largest shares are printed.
 _SHOWN = 5
@@ -23,8 +23,11 @@ def _levels(table: Any, kind: str) -> Any:
         "loss": table[kind].map(amount),
         "95% interval": [" to ".join(map(amount, ends)) for ends in table[f"{kind}_interval"]],
         "mean beyond": table[f"{kind}_mean_beyond"].map(amount),
-        "record": table[f"observed_{kind}"].map(amount, na_action="ignore"),
+        "record": table[f"observed_{kind}_in_climate"].map(amount, na_action="ignore"),
     }
+    if (name := f"{kind}_chance_during") in table:
+        each = zip(table[name], table[f"{name}_interval"], strict=True)
+        columns["chance during"] = [f"{x:.2g} ({low:.2g} to {high:.2g})" for x, (low, high) in each]
     return table[[]].assign(**columns)
 
 
@@ -38,10 +41,11 @@ def _show(found: Any, warnings: list[str], json: bool) -> None:
         output.as_json(shown | more | {"warnings": warnings})
     else:
         low, high = map(amount, found.annual_mean_interval)
+        moved = ", moved to this climate," if found.portfolio.locations.climate else ""
         output.say(
             f"Losses {found.description}.\n\nMean annual loss: "
-            f"{amount(found.annual_mean)} (95% interval {low} to {high}; in the record "
-            f"{amount(found.observed_annual_mean).replace('nan', 'unknown')})"
+            f"{amount(found.annual_mean)} (95% interval {low} to {high}; in the record{moved} "
+            f"{amount(found.observed_annual_mean_in_climate).replace('nan', 'unknown')})"
         )
         output.table(
             _levels(found.table, "occurrence"), "Occurrence loss: the year's largest event"
@@ -81,8 +85,7 @@ def loss(
     damage: list[str],
     periods: str = "2,10,50,100,200",
     window: int = 1,
-    year: int | None = None,
-    warming: float | None = None,
+    outlook: Outlook = Outlook(),
     years: int | None = None,
     out: Annotated[Path | None, Writes(inside=_table_files)] = None,
     hazard: Annotated[Path | None, Writes((".nc",))] = None,
@@ -111,10 +114,6 @@ def loss(
         In years, separated by commas. Default: 2,10,50,100,200.
     window
         The time steps in an event, as in an hours clause. Default: 1.
-    year
-        The year whose climate is meant, by --covariate or else by a trend.
-    warming
-        In place of --year, a rise of the covariate above its mean of 1850 to 1900, such as 2.
     years
         How many to simulate. Default: 10,000, or down to 1,000 for many places.
     out
@@ -137,8 +136,7 @@ def loss(
             damage=curves,
             periods=parsing.split(periods, "--periods", float) or (),
             window=window,
-            year=year,
-            warming=warming,
+            **outlook.arguments(),
             years=years,
             hazard=hazard is not None,
             seed=seed,

@@ -8,7 +8,7 @@ import jaxext as jx
 from jaxext.cli import asking, fit_files, output, parsing
 from jaxext.cli.asking import Source
 from jaxext.cli.guard import FigureFile, TableFile
-from jaxext.cli.options import Json, Model, Reading, Running, Seed
+from jaxext.cli.options import Json, Model, Outlook, Reading, Running, Seed
 
 _MOST_ROWS = 1000
 
@@ -58,8 +58,7 @@ def return_levels(
     share: float = 0.5,
     weights: str | None = None,
     each_site: bool = False,
-    year: int | None = None,
-    warming: float | None = None,
+    outlook: Outlook = Outlook(),
     duration: int = 1,
     yearly: bool = False,
     out: TableFile = None,
@@ -94,10 +93,6 @@ def return_levels(
         equal, or a table of site and weight. The levels are then those of the weighted mean.
     each_site
         Give one field's levels at each site by itself. --plot then draws maps.
-    year
-        The year whose climate is meant, by --covariate or else by a trend.
-    warming
-        In place of --year, a rise of the covariate above its mean of 1850 to 1900, such as 2.
     duration
         The least number of time steps in a row that count as a spell. Default: 1.
     yearly
@@ -131,8 +126,7 @@ def return_levels(
             weights=weights,
             each_site=each_site,
             grid=parsing.grid(grid),
-            year=year,
-            warming=warming,
+            **outlook.arguments(),
             duration=duration,
             yearly=yearly,
             seed=seed,

@@ -7,7 +7,7 @@ import jaxext as jx
 from jaxext.cli import asking, fit_files, output, parsing
 from jaxext.cli.asking import Source
 from jaxext.cli.guard import FitFile, PageFile
-from jaxext.cli.options import Json, Model, Reading, Running, Seed
+from jaxext.cli.options import Json, Model, Outlook, Reading, Running, Seed
 
 _MOST_ROWS = 60
 # The shares of the sites that get a row, beside one site and the event's own share.
@@ -43,6 +43,22 @@ def _shares(found: Any) -> list[dict[str, Any]]:
     ]
 
 
+def _moved(found: Any) -> str:
+    return " in this climate" if found.question.locations.climate else ""
+
+
+def _observed(found: Any) -> dict[str, str]:
+    """The record in the answer's climate, and then as it was."""
+    step, (low, high) = found.question.step, found.observed_in_climate_interval
+    if not found.record_days:
+        return {"Observed": f"no {step.noun} of the record can be judged"}
+    count = f"{found.observed_days} of {found.record_days} {step.plural}"
+    line = f"{found.observed_in_climate:.3g}{_moved(found)} (95% interval {low:.3g} to {high:.3g}"
+    if not _moved(found):
+        return {"Observed": f"{line}; {count})"}
+    return {"Observed": f"{line})", "As it was recorded": count}
+
+
 def _spells(found: Any, plural: str) -> dict[str, str]:
     from jaxext.messages import amount
 
@@ -52,7 +68,7 @@ def _spells(found: Any, plural: str) -> dict[str, str]:
     period = f"{years} years ({' to '.join(ends)})" if high else "never"
     lines = {
         "Spells a year": f"{rate:.3g}{least} ({low:.3g} to {high:.3g}; observed "
-        f"{found.observed_spells_per_year:.3g})"
+        f"{found.observed_spells_in_climate:.3g}{_moved(found)})"
     }
     if found.duration > 1:
         lines = {"Return period": f"{period}, for spells{least}"} | lines
@@ -71,10 +87,7 @@ def _lines(found: Any, conditional: bool) -> dict[str, str]:
     lines = {
         f"Probability a {step.noun}": f"{found.probability:.3g} (95% interval {low:.3g} to {high:.3g}; "
         f"Monte Carlo error {found.monte_carlo_error:.1g})",
-        "Observed": f"{found.observed:.3g} (95% interval {found.observed_interval[0]:.3g} to "
-        f"{found.observed_interval[1]:.3g}; {found.observed_days} of {found.record_days} {step.plural})"
-        if found.record_days
-        else f"no {step.noun} of the record can be judged",
+        **_observed(found),
     }
     if found.probability and not conditional:
         steps, *ends = (amount(1 / p if p else math.inf) for p in (found.probability, high, low))
@@ -87,6 +100,10 @@ def _lines(found: Any, conditional: bool) -> dict[str, str]:
     if math.isnan(found.spells_per_year):
         return lines
     spells = _spells(found, step.plural)
+    if found.during:
+        between = " to ".join(f"{x:.3g}" for x in found.chance_during_interval)
+        chance = f"{found.chance_during:.3g} for at least one spell (95% interval {between})"
+        return {"During {}-{}".format(*found.during): chance} | spells | lines
     return spells | lines if found.duration > 1 else lines | spells
 
 
@@ -121,8 +138,7 @@ def risk(
     share: float | None = None,
     weights: str | None = None,
     on: str | None = None,
-    year: int | None = None,
-    warming: float | None = None,
+    outlook: Outlook = Outlook(),
     baseline: int | None = None,
     duration: int = 1,
     given_above: list[str] | None = None,
@@ -162,10 +178,6 @@ def risk(
         equal, or a table of site and weight. Each threshold then applies to the weighted mean.
     on
         A date, such as 2019-07-25, whose own levels are the thresholds.
-    year
-        The year whose climate is meant, by --covariate or else by a trend.
-    warming
-        In place of --year, a rise of the covariate above its mean of 1850 to 1900, such as 2.
     baseline
         The year whose climate quantiles and return levels belong to. Default: the record's average.
     duration
@@ -195,8 +207,7 @@ def risk(
         found = jx.risk(
             event=event,
             given=given,
-            year=year,
-            warming=warming,
+            **outlook.arguments(),
             baseline=baseline,
             duration=duration,
             seed=seed,

@@ -6,7 +6,7 @@ from typing import Literal
 import jaxext as jx
 from jaxext.cli import fit_files, output, parsing
 from jaxext.cli.guard import DatasetFile
-from jaxext.cli.options import Seed, keep_to
+from jaxext.cli.options import Outlook, Seed, keep_to
 from jaxext.errors import InputError
 
 
@@ -17,8 +17,7 @@ def simulate(
     out: DatasetFile,
     days: int = 1,
     years: int | None = None,
-    year: int | None = None,
-    warming: float | None = None,
+    outlook: Outlook = Outlook(),
     estimate_only: bool = False,
     at: Path | None = None,
     grid: str | None = None,
@@ -41,10 +40,6 @@ def simulate(
         The number of independent days. Default: 1.
     years
         The number of whole years, in which days persist as the record's do.
-    year
-        The year whose climate they have, if the fit has a trend.
-    warming
-        In place of --year, a rise of the covariate above its mean of 1850 to 1900, such as 2.
     estimate_only
         Give all the years the estimate. By default each run of years has a draw of its own.
     at
@@ -65,8 +60,8 @@ def simulate(
     if fit is not None and (param or fields or covariance != "exponential"):
         raise InputError("Give either a fit, or --param with --covariance and --fields; not both.")
     keep_to(device)
-    if years is None and (year is not None or warming is not None or estimate_only):
-        raise InputError("--year and --estimate-only are for whole years. Give --years.")
+    if years is None and (outlook != Outlook() or estimate_only):
+        raise InputError("Another climate and --estimate-only are for whole years. Give --years.")
     if fit is not None:
         streamed = years is not None and out.suffix.lower() != ".csv"
         drawn = fit_files.load(fit).simulate(
@@ -77,11 +72,14 @@ def simulate(
             seed=seed,
             device=device,
             years=years,
-            year=year,
-            warming=warming,
+            **outlook.arguments(),
             estimate_only=estimate_only,
             out=out if streamed else None,
         )
+        if "climate" in drawn.attrs:
+            change = drawn.attrs.get("climate_change")
+            against = f" Against the record's average, {change}." if change else ""
+            output.say(f"The weather is of {drawn.attrs['climate']}.{against}", error=True)
         if streamed:
             drawn.close()
             output.say(f"Wrote {out}.", error=True)

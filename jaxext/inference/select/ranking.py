@@ -97,7 +97,7 @@ def select(
     """
     schedule = make_schedule("collapsed", num_chains, num_warmup, num_samples, 1, seed)
     tail_dependence.check_thresholds(threshold)
-    model["margins"] = resumed_margins(model.get("margins"), checkpoint)
+    model |= resumed_margins(model.get("margins"), model.get("trend"), checkpoint)
     study = prepare(data, coords, **model)
     schedule = with_warmup(schedule, num_warmup, study, checkpoint)
     candidates = _candidates(study, grid)

@@ -13,6 +13,10 @@ from jaxext.margins.shaped import cycle
 _LARGEST = 36.0
 # The share of an independent value that a day is taken to be worth, before that is known.
 _EFFICIENCY = 0.3
+# The usual change in a decade: of a mean, in standard deviations; of log amounts; and of a log variance.
+_USUAL_SHIFT = 0.1
+_USUAL_GROWTH = 0.015
+_USUAL_WIDENING = 0.012
 
 
 class Change(NamedTuple):
@@ -45,18 +49,25 @@ class ChangeFitter:
         mean, log_variance = (days.design @ x[cycle.TERMS] for x in found)
         return mean[days.part], self.seen * np.exp(-log_variance)[days.part]
 
-    def _mean(self, weights: np.ndarray, location: np.ndarray, precision: np.ndarray) -> np.ndarray:
+    def _mean(
+        self,
+        weights: np.ndarray,
+        location: np.ndarray,
+        precision: np.ndarray,
+        rng: np.random.Generator | None = None,
+    ) -> np.ndarray:
         months, residuals = self.months, self.line - location
         if not self.scales:
             total, sums = (months.totals(weights, x) for x in (precision, precision * residuals))
-            return slopes.linear(months, weights, total, sums)
+            spread = np.sqrt(self.seen.sum() / precision.sum())
+            return slopes.linear(months, weights, total, sums, _USUAL_SHIFT * spread, rng)
         # The mean of the logarithms would follow the drizzle, and how it was measured.
         amounts = self.seen * np.exp(np.minimum(self.seen * residuals, 50))
         usual = amounts.sum(axis=0) / np.maximum(self.seen.sum(axis=0), 1)
         count, totals = (
             months.totals(weights, x) for x in (self.seen, np.minimum(amounts, _LARGEST * usual))
         )
-        return slopes.logarithmic(months, weights, count, totals, expected=True)
+        return slopes.logarithmic(months, weights, count, totals, _USUAL_GROWTH, rng)
 
     @functools.cached_property
     def _average(self) -> tuple[np.ndarray, np.ndarray]:
@@ -64,15 +75,17 @@ class ChangeFitter:
         first = self._mean(np.ones(len(self.line)), *self._cycle(self.line))
         return self._cycle(self.line - self.seen * (self.design @ first))
 
-    def fit(self, weights: np.ndarray) -> Change:
-        """The slopes, had the days these weights."""
+    def fit(self, weights: np.ndarray, rng: np.random.Generator | None) -> Change:
+        """The slopes, had the days these weights. A resample draws from their priors, by ``rng``."""
         location, precision = self._average
-        mean = self._mean(weights, location, precision)
+        mean = self._mean(weights, location, precision, rng)
         if self.scales:
             return Change(mean, np.zeros_like(mean))
         squares = np.minimum(precision * (self.line - location - self.design @ mean) ** 2, _LARGEST)
         count, totals = (self.months.totals(weights, x) for x in (self.seen, squares))
-        return Change(mean, slopes.logarithmic(self.months, weights, count, totals, expected=False))
+        return Change(
+            mean, slopes.logarithmic(self.months, weights, count, totals, _USUAL_WIDENING, rng)
+        )
 
     def removed(self, line: np.ndarray, change: Change) -> np.ndarray:
         """Values like the field's own, moved to the average climate."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from jaxext.margins import seasons
-from jaxext.margins.forcing import Epoch, Forcing
+from jaxext.margins.forcing import Climate, Forcing
 from jaxext.margins.protocol import QuantileTable
 from jaxext.margins.shaped.link import Link
 from jaxext.stations.calendar import years_since_2000
@@ -20,6 +20,28 @@ AXES = {
     "log_variance": ("term",),
     "quantile": ("knot", "level"),
 }
+# The names of the parts of ``Jumps`` there, if a series has any.
+JUMPS = ("jump_time", "jump_size")
+
+
+class Jumps(NamedTuple):
+    """Steps in a field's level, each (jumps, sites): their time in ``years`` since 2000, and their ``size``.
+
+    Sizes are on the scale of the link, and 0 where a site has fewer jumps.
+    """
+
+    years: np.ndarray
+    size: np.ndarray
+
+    @classmethod
+    def select(cls, arrays: Mapping[Any, Any], i: int) -> "Jumps | None":
+        """Those of field i, among the variables of ``Margins.dataset``."""
+        return cls(*(arrays[x][..., i] for x in JUMPS)) if JUMPS[0] in arrays else None
+
+    def offsets(self, times: np.ndarray) -> np.ndarray:
+        """(n, sites): how far the level lay from the present one."""
+        years = years_since_2000(times)[:, None]
+        return -sum(size * (years < when) for when, size in zip(*self, strict=True))  # type: ignore[return-value]
 
 
 class ShapedField(NamedTuple):
@@ -32,20 +54,35 @@ class ShapedField(NamedTuple):
     quantile: np.ndarray  # (knots, levels, sites) of the residuals
     levels: np.ndarray  # as standard normal quantiles, the same for all sites
     forcing: Forcing | None = None
+    jumps: Jumps | None = None
 
     @classmethod
     def select(cls, arrays: Mapping[Any, Any], i: int, forcing: Forcing | None) -> "ShapedField":
         """Field i of the variables of ``Margins.dataset``."""
         return cls._make(
-            [*(arrays[name][..., i].astype(float) for name in AXES), arrays["level"], forcing]
+            [
+                *(arrays[name][..., i].astype(float) for name in AXES),
+                arrays["level"],
+                forcing,
+                Jumps.select(arrays, i),
+            ]
         )
 
     def at(self, sites: np.ndarray) -> "ShapedField":
-        return self._replace(**{name: getattr(self, name)[..., sites] for name in AXES})
+        jumps = self.jumps and Jumps._make(x[:, sites] for x in self.jumps)
+        return self._replace(
+            jumps=jumps, **{name: getattr(self, name)[..., sites] for name in AXES}
+        )
 
-    def held(self, epoch: Epoch) -> "ShapedField":
-        mean, log_variance = (seasons.held(x, epoch) for x in (self.mean, self.log_variance))
-        return self._replace(mean=mean, log_variance=log_variance, forcing=None)
+    def held(self, climate: Climate) -> "ShapedField":
+        mean = seasons.held(self.mean, climate)
+        log_variance = seasons.held(
+            self.log_variance, climate._replace(forcing=climate.spread_forcing)
+        )
+        return self._replace(mean=mean, log_variance=log_variance, forcing=None, jumps=None)
+
+    def _offsets(self, times: np.ndarray) -> np.ndarray | float:
+        return self.jumps.offsets(times) if self.jumps else 0.0
 
     def _between(self, times: np.ndarray) -> "_Between":
         knots = len(self.quantile)
@@ -58,7 +95,7 @@ class ShapedField(NamedTuple):
 
     def residuals(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Values (..., n, sites) on the scale of the link, less their mean and over their spread."""
-        line = Link(self.floor, self.ceiling).forward(values)
+        line = Link(self.floor, self.ceiling).forward(values) - self._offsets(times)
         return seasons.standardise(line, times, self.mean, self.log_variance, self.forcing)
 
     def to_normal(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -84,7 +121,7 @@ class ShapedField(NamedTuple):
         low, high = table.at(level), table.at(level + 1)
         x = low + (z - self.levels[level]) / np.diff(self.levels)[level] * (high - low)
         location, scale = seasons.location_scale(times, self.mean, self.log_variance, self.forcing)
-        return Link(self.floor, self.ceiling).inverse(location + scale * x)
+        return Link(self.floor, self.ceiling).inverse(location + self._offsets(times) + scale * x)
 
     def threshold(self, values: np.ndarray, sign: int, times: np.ndarray) -> np.ndarray:
         return self.to_normal(values, times)

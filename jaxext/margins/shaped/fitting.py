@@ -10,7 +10,7 @@ from jaxext.margins.bounds import Bounds
 from jaxext.margins.forcing import Forcing
 from jaxext.margins.shaped import cycle, quantiles, scarce_amounts
 from jaxext.margins.shaped.change import Change, ChangeFitter
-from jaxext.margins.shaped.field import ShapedField
+from jaxext.margins.shaped.field import Jumps, ShapedField
 from jaxext.margins.shaped.largest import Sample
 from jaxext.margins.shaped.link import Link, make_link
 from jaxext.margins.shaped.quantiles import KNOTS, MEDIAN, TAIL_START, Levels
@@ -22,6 +22,11 @@ from jaxext.stations.time_step import YEARLY, steps_per_year, time_step
 _KNOT_TIMES = np.datetime64("2000-01-01") + (np.arange(KNOTS) * YEAR / KNOTS).astype("m8[D]")
 # Extremes are of one episode within this many steps, or half as many days.
 _APART = 3
+# A site has no slopes if they would make its highest values this many times as spread out. Those are one for
+# each year but at least so many, where that is under one step in so many.
+_BLURRED = 2.5
+_LEAST_EXTREMES = 20
+_STEPS_AN_EXTREME = 10
 
 
 def _correlations(residuals: np.ndarray, seen: np.ndarray) -> tuple[float, float]:
@@ -41,13 +46,6 @@ def _unspoiled(values: np.ndarray, step: float, link: Link) -> np.ndarray:
     np.put_along_axis(within, np.argsort(kept, kind="stable"), golden, 1)
     room = np.minimum(step, 1.998 * np.minimum(kept.T - link.floor, link.ceiling - kept.T))
     return link.forward(kept.T + room * within.T)
-
-
-def _apart(table: np.ndarray) -> np.ndarray:
-    """Quantiles that differ even in single precision, where a tail has all but ended."""
-    gaps = np.maximum(np.diff(table, axis=1), 1e-6 * (1 + np.abs(table[:, 1:])))
-    rises = np.cumsum(np.concatenate([0 * gaps[:, :1], gaps], axis=1), axis=1)
-    return rises + (table - rises)[:, [MEDIAN]]
 
 
 class Peaks(NamedTuple):
@@ -77,6 +75,7 @@ class FieldFitter:
         levels: Levels,
         edge: np.ndarray | None,
         peaks: Peaks | None,
+        jumps: Jumps | None,
     ) -> None:
         """With the ``edge`` (2, sites) of atoms, the values at them are blank."""
         self.levels, self.forcing = levels, forcing
@@ -88,8 +87,9 @@ class FieldFitter:
             # The date on which a year's value fell is no season.
             self.design[:, 2:], self.knot[:] = 0, 0
         self.days, self.ones = cycle.Days.of(self.design), 1.0 * self.seen
-        self.line = np.where(self.seen, self.link.forward(values), 0.0)
-        extremes = _unspoiled(values, self.step, self.link)
+        offsets = jumps.offsets(times) if jumps else 0.0
+        self.line = np.where(self.seen, self.link.forward(values) - offsets, 0.0)
+        extremes = _unspoiled(values, self.step, self.link) - offsets
         self.sound, self.peaks = ~np.isnan(extremes), peaks
         self.extremes = np.where(self.sound, extremes, 0.0)
         self.apart = max(_APART, round(_APART / 2 / time_step(times).days))
@@ -104,10 +104,26 @@ class FieldFitter:
             self.line, self.ones, self.days, times, forcing, scales
         )
 
-    def _steady(self, weights: np.ndarray) -> _Steady:
+    @functools.cached_property
+    def _following(self) -> np.ndarray:
+        """(sites,): 1, or down to 0 where extremes stop at a limit that a change would move, as at a dam."""
+        assert self.change is not None
+        steady = self.change.removed(self.extremes, self.change.fit(np.ones(len(self.seen)), None))
+        count, share = max(round(self.years.max()), _LEAST_EXTREMES), np.ones(self.seen.shape[1])
+        for sign, has_pole in zip((-1, 1), self.link.ends, strict=True):
+            if not has_pole and len(steady) > count * _STEPS_AN_EXTREME:
+                tops = (
+                    np.sort(np.where(self.sound, sign * x, np.nan), axis=0)
+                    for x in (-self.extremes, -steady)
+                )
+                own, moved = (x[count] - x[:count].mean(axis=0) for x in tops)
+                share = np.fmin(share, (_BLURRED - moved / np.maximum(own, 1e-300)).clip(0))
+        return share
+
+    def _steady(self, weights: np.ndarray, rng: np.random.Generator | None = None) -> _Steady:
         if self.change is None:
             return _Steady(self.line, self.extremes, Change(*np.zeros((2, 0, self.line.shape[1]))))
-        found = self.change.fit(weights)
+        found = Change._make(x * self._following for x in self.change.fit(weights, rng))
         line, extremes = (self.change.removed(x, found) for x in (self.line, self.extremes))
         return _Steady(line, extremes, found)
 
@@ -193,14 +209,14 @@ class FieldFitter:
         for tail in self._tails:
             own, shape = tail.apply(own, self._sample(tail.side, steady, weights, rng), rng)
             shapes.append(shape)
-        return _apart((own.quantile - location) / scale), np.array(shapes)
+        return quantiles.untied((own.quantile - location) / scale), np.array(shapes)
 
     def fit(
         self, weights: np.ndarray, rng: np.random.Generator | None
     ) -> tuple[ShapedField, np.ndarray]:
         """The margins, and the far tails' shapes (lower and upper, sites)."""
         efficiency, known, widening = self._known
-        steady, weight = self._steady(weights), weights[:, None] * self.ones
+        steady, weight = self._steady(weights, rng), weights[:, None] * self.ones
         found, residuals = self._residuals(steady.line, weights, efficiency)
         quantile = quantiles.fit(
             residuals, weight, self.knot, known, any(self.link.ends), self.levels

@@ -187,3 +187,10 @@ def fit(
     excess = np.exp(found[..., -2:, None]) * unit_excesses[:, None]
     parts = middle[..., :1] - excess[:, :, 0, ::-1], middle, middle[..., -1:] + excess[:, :, 1]
     return np.concatenate(parts, axis=-1).transpose(0, 2, 1)
+
+
+def untied(table: np.ndarray) -> np.ndarray:
+    """Quantiles that differ even in single precision, where a tail has all but ended."""
+    gaps = np.maximum(np.diff(table, axis=1), 1e-6 * (1 + np.abs(table[:, 1:])))
+    rises = np.cumsum(np.concatenate([0 * gaps[:, :1], gaps], axis=1), axis=1)
+    return rises + (table - rises)[:, [table.shape[1] // 2]]
