@@ -150,13 +150,17 @@ class FieldChange(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Projected:
-    """The scenario of some runs: the ``positions`` of each one's cells, and its change in each field."""
+    """The scenario of some runs: the ``positions`` of each one's cells, and its change in each field.
+
+    Attributes:
+        known: the changes at the cells, by run and resample, once they have been worked out.
+    """
 
     positions: Sequence[np.ndarray]
     runs: Sequence[Sequence[FieldChange | None]]
     source: str
     fingerprint: str
-    _known: dict[tuple[int, int | None], list[Delta | None]] = dataclasses.field(
+    known: dict[tuple[int, int | None], list[Delta | None]] = dataclasses.field(
         default_factory=dict
     )
 
@@ -165,16 +169,16 @@ class Projected:
         return [x is not None for x in self.runs[0]]
 
     def _of_run(self, run: int, positions: np.ndarray, resample: int | None) -> list[Delta | None]:
-        if (run, resample) not in self._known:
+        if (run, resample) not in self.known:
             # Every field has the same years.
-            self._known[run, resample] = [
+            self.known[run, resample] = [
                 x and x.delta(None if resample is None else np.random.default_rng([18, resample]))
                 for x in self.runs[run]
             ]
         cells = KDTree(self.positions[run]).query(positions)[1]
         return [
             x and x._replace(change=x.change[..., cells], dry=x.dry[:, cells])
-            for x in self._known[run, resample]
+            for x in self.known[run, resample]
         ]
 
     def deltas(self, positions: np.ndarray, resample: int | None) -> Sequence[Delta | None]:

@@ -138,11 +138,15 @@ class Ladder(NamedTuple):
 
     @classmethod
     def even(cls, question: Question, milder: Sequence[float] = (0.0,)) -> "Ladder":
-        """At the usual probits, whatever the question's thresholds. Each may be ``milder`` by so much."""
+        """At the usual probits, whatever the question's thresholds. Each may be ``milder`` by so much.
+
+        Any further thresholds stay as they are.
+        """
         (_, margins, record, *_), (event,) = question.observed, question.events
         wanted = np.maximum(PROBITS - np.array(milder)[:, None], PROBITS[0])
-        each = zip(event.conditions, wanted, strict=True)
+        each = zip(event.conditions[: len(milder)], wanted, strict=True)
         edges = [thresholds(margins.by_field, record, event, c, question.dates, x) for c, x in each]
+        edges += [np.full(len(PROBITS), c.edge) for c in event.conditions[len(milder) :]]
         return cls.of(question, [np.array(edges)])
 
     @classmethod

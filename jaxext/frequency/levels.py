@@ -70,10 +70,10 @@ def joint_curve(each: Sequence[Curves], years: float) -> np.ndarray:
     question = each[0].question
     wanted, signs = (
         question.rate_of(np.array(years)),
-        np.array([c.sign for c in question.events[0].conditions]),
+        np.array([c.sign for c in question.events[0].conditions[:2]]),
     )
     on = [
-        signs * x.ladder.levels(x.spells.positions(wanted))[:, 0]
+        signs * x.ladder.levels(x.spells.positions(wanted))[:2, 0]
         for x in each
         if x.spells.rates[0, -1] < wanted < x.spells.rates.max()
     ]

@@ -30,14 +30,18 @@ _DATES = 48
 
 
 def step_counts(
-    record: Record, passes: np.ndarray, num_rungs: int, exposure: np.ndarray | None = None
+    blocks: np.ndarray,
+    lag_one: float,
+    passes: np.ndarray,
+    num_rungs: int,
+    exposure: np.ndarray | None = None,
 ) -> Counts:
     """The steps that pass each rung. Unless the blocks show more, they cluster as ordinary steps do."""
-    judged, size = passes != UNKNOWN, record.blocks.max() + 1
-    trials, rho = np.bincount(record.blocks, judged), np.clip(record.lag_one, 0, 0.95) ** 2
+    judged, size = passes != UNKNOWN, blocks.max() + 1
+    trials, rho = np.bincount(blocks, judged), np.clip(lag_one, 0, 0.95) ** 2
     return Counts(
-        spells.at_least(passes[judged], num_rungs, record.blocks[judged], size),
-        trials if exposure is None else np.bincount(record.blocks, exposure),
+        spells.at_least(passes[judged], num_rungs, blocks[judged], size),
+        trials if exposure is None else np.bincount(blocks, exposure),
         trials,
         float((1 + rho) / (1 - rho)),
     )
@@ -81,7 +85,8 @@ class Series:
 
     @property
     def _record(self) -> Record:
-        return self.question.observed.record
+        """The fit's own, which has the same times, and the blocks that its resamples put weights on."""
+        return self.question.observed.locations.network.record
 
     @functools.cached_property
     def _in_season(self) -> np.ndarray:
@@ -119,7 +124,8 @@ class Series:
     @functools.cached_property
     def steps(self) -> Counts:
         passes = np.where(self.judged, self.passes, UNKNOWN)
-        return step_counts(self._record, passes, self.num_rungs, self._exposure)
+        lag_one = self.question.observed.record.lag_one
+        return step_counts(self._record.blocks, lag_one, passes, self.num_rungs, self._exposure)
 
     @functools.cached_property
     def spells(self) -> Counts:
@@ -158,7 +164,7 @@ class Series:
         """The first rung's spells of the question's duration, with the largest share of sites in each."""
         line, timeline = self._line, self.timeline
         first, after = np.flatnonzero(np.diff(line > 0, prepend=False)).reshape(-1, 2).T
-        passed, reported = events.passing(self.question.events[0], self._record)
+        passed, reported = events.passing(self.question.events[0], self.question.observed.record)
         share = timeline.spread(passed.sum(axis=1) / np.maximum(reported.sum(axis=1), 1))
         times = timeline.spread(self._record.times)
         table = pd.DataFrame(

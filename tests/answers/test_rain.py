@@ -38,7 +38,7 @@ def data():
 
 @pytest.fixture(scope="module")
 def storm(data):
-    return jx.risk(data, EVENTS[0], months=WINTER, num_resamples=12)
+    return jx.risk(data, EVENTS[0], months=WINTER, trend=False, num_resamples=12)
 
 
 def test_joint_risks_are_recovered_from_censored_rain(storm, data):

@@ -55,8 +55,8 @@ def test_a_risk_in_degrees_is_near_the_truth_and_says_what_it_chose(hot, data):
     july = data.sel(time=data["time"].dt.month.isin([7, 8]))
     assert hot.observed_days == (((july["tmax"] > 35) & (july["tmin"] > 22)).sum("site") >= 5).sum()
     assert hot.observed_interval[0] < hot.observed < hot.observed_interval[1]
-    assert hot.fit.converged and not hot.warnings and len(hot.notes) == 3
-    assert hot.notes[1] == "The answer is for the average climate of 2001 to 2012."
+    assert hot.fit.converged and not hot.warnings and len(hot.notes) == 4
+    assert hot.notes[1].startswith("The answer is for the climate of 2012, by a linear trend.")
 
 
 def same(*figures):
@@ -157,7 +157,7 @@ def test_a_year_moves_the_risk_along_the_trend():
     times = days_of(1990, 30)
     years = np.arange(len(times))[:, None] / 365.2425
     data = record(times, t=8 * summer(times) + 0.05 * years + 2 * correlated(2, len(times), 4))
-    risk = jx.risk(data, jx.Event(above={"t": 13}, sites="A"), months=[7], year=2050, **FEW)
+    risk = jx.risk(data, jx.Event(above={"t": 13}, sites="A"), months=[7], year=2050)
     july = summer(times[in_months(times, [7])])
     # The trend is carried 5.3 standard deviations of the years, and is fitted to 12 times July's days.
     assert near(risk, stats.norm.sf((13 - 8 * july - 0.05 * 60.5) / 2).mean(), 1 + 5.3**2 / 12)

@@ -61,7 +61,7 @@ def drawn(two):
     [({"t": 12}, {}, [7]), ({"t": 3, "prcp": 4}, {}, [3, 4]), ({}, {"t": -10, "prcp": 0.1}, [12])],
 )
 @slow
-def test_frequencies_in_the_years_are_the_probabilities_of_risk(
+def test_frequencies_in_the_years_are_the_models_probabilities(
     two, drawn, above, below, months, recwarn
 ):
     risk = two.risk(jx.Event(above=above, below=below, share=0.5), months=months)
@@ -69,7 +69,7 @@ def test_frequencies_in_the_years_are_the_probabilities_of_risk(
     each = [own[k] > x for k, x in above.items()] + [own[k] < x for k, x in below.items()]
     by_year = (np.all(each, axis=0).sum(axis=-1) >= 2).mean(axis=1)
     error = np.hypot(by_year.std() / len(by_year) ** 0.5, risk.monte_carlo_error)
-    assert abs(by_year.mean() - risk.probability) < 4.5 * error < 0.35 * risk.probability
+    assert abs(by_year.mean() - risk.model_probability) < 4.5 * error < 0.35 * risk.probability
 
 
 def test_years_have_the_records_form_and_run_on_into_each_other(two, drawn):

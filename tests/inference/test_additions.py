@@ -84,7 +84,9 @@ def test_the_order_of_the_fields_changes_nothing_but_the_noise(opposed):
 
 
 @pairwise_shape
-def test_without_the_reversal_the_checks_warn_and_the_page_draws_them(opposed, tmp_path, capsys):
+def test_without_the_reversal_the_checks_disagree_and_the_tie_moves_the_answer(
+    opposed, tmp_path, capsys
+):
     dry_heat().to_netcdf(tmp_path / "data.nc", engine="h5netcdf")
     line = f"risk {tmp_path}/data.nc --above heat=q0.999 --below damp=q0.001 --share 0.6 --json"
     line += (
@@ -93,8 +95,10 @@ def test_without_the_reversal_the_checks_warn_and_the_page_draws_them(opposed, t
     assert main(line.split()) == 0
     found = json.loads(capsys.readouterr().out)
     far = opposed.fit.risk(jx.Event(above={"heat": "q0.999"}, below={"damp": "q0.001"}, share=0.6))
-    assert found["probability"] < far.interval[0] and far.probability < found["interval"][1]
-    assert "understates this risk" in found["warnings"][0] and "reversed" not in found["model"]
+    assert found["model_probability"] < far.interval[0] and far.probability < found["interval"][1]
+    assert (
+        found["probability"] > 2 * found["model_probability"] and "reversed" not in found["model"]
+    )
     assert any(row["disagrees"] for row in found["checks"]) and not far.checks["disagrees"].any()
     assert list(far.checks["count"]) == sorted(far.checks["count"]) and len(far.checks) > 3
     assert jx.load(tmp_path / "fit.nc").departures is None
@@ -173,9 +177,9 @@ def test_local_noise_is_allowed_for_unless_that_is_turned_off_and_then_the_check
     truth = np.trapezoid(every * stats.norm.pdf(common), common)
     risk = jx.risk(data, event, **FEW)
     assert risk.interval[0] < truth < risk.interval[1] < 30 * risk.interval[0] and not risk.warnings
-    with pytest.warns(jx.MisfitWarning, match="overstates"):
-        without = jx.risk(data, event, nugget=False, pair_by_pair=False, **FEW)
-    assert without.probability > 5 * truth > 5 * without.interval[0]
+    without = jx.risk(data, event, nugget=False, pair_by_pair=False, **FEW)
+    assert without.model_probability > 5 * truth > 5 * without.interval[0]
+    assert without.checks["disagrees"].any()
     assert without.fit.params.nugget is None
 
 
@@ -200,10 +204,9 @@ def test_two_of_three_fields_are_extreme_without_the_third_in_any_order(tmp_path
     np.testing.assert_allclose(theirs, weights.sel(subset="a:c"), rtol=0.01)
     years = risk.fit.simulate(years=300, scale="uniform", estimate_only=True).isel(site=0)
     hits = int(((years["a"] > 0.995) & (years["b"] > 0.995) & (years["c"] < 0.6)).sum())
-    assert abs(hits - 300 * 365 * risk.probability) < 4.5 * np.hypot(hits**0.5, 0.04 * hits)
-    with pytest.warns(jx.MisfitWarning, match="understates"):
-        without = jx.risk(data, event, subset_factors=False, **FEW)
-    assert without.probability < truth / 5 < without.interval[1] / 5
+    assert abs(hits - 300 * 365 * risk.model_probability) < 4.5 * np.hypot(hits**0.5, 0.04 * hits)
+    without = jx.risk(data, event, subset_factors=False, margins="ranks")
+    assert without.model_probability < truth / 5 < without.interval[1] / 5
     jx.report(without, tmp_path / "risk.html", backtest=False)
     words = parse_page(tmp_path / "risk.html")[1]
-    assert "Milder versions of the event" in words and "model agrees" not in words
+    assert "Milder versions of the event" in words

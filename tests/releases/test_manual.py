@@ -15,7 +15,7 @@ import jaxext as jx
 from jaxext.answers.losses import years as simulation
 from jaxext.cli import app, main
 from jaxext.inference.select import ranking
-from jaxext.margins import resamples
+from jaxext.margins import forcing, resamples
 from jaxext.samplers import schedule
 from tests.helpers import THIRD, quiet, slow
 
@@ -120,13 +120,15 @@ POSTERIORS = (*WITH_FIT, "dependence", "model")
 @pytest.mark.xdist_group("manual")
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto")
 @pytest.mark.parametrize("page", PAGES)
-def test_every_example_still_runs(page, folder):
+def test_every_example_still_runs(page, folder, monkeypatch):
     if page in POSTERIORS:
         pd.read_csv("stations.csv").query("'2019' <= date < '2021'").to_csv(
             "stations.csv", index=False
         )
         folder["data"] = jx.read("stations.csv", ["tmax", "tmin"])
     if page in WITH_FIT:
+        # These two years stand for a record that is long enough to tell 2050.
+        monkeypatch.setattr(forcing, "_REACH", 50)
         folder["fit"] = jx.fit(folder["data"], trend=page != "tails")
         folder["fit"].save("fit.nc")
     for language, block in PAGES[page]:

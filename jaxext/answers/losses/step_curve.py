@@ -53,7 +53,9 @@ class StepCurve(NamedTuple):
         """From the model's rates on the rungs, and the portfolio's record."""
         losses = portfolio.comparable.steps
         passes = np.where(np.isnan(losses), UNKNOWN, np.searchsorted(rungs, losses))
-        counts = record.step_counts(portfolio.record, passes, len(rungs))
+        counts = record.step_counts(
+            portfolio.record.blocks, portfolio.record.lag_one, passes, len(rungs)
+        )
         return cls(
             rungs, Curve.of_steps(model, probit(model.rates[0]), counts, bootstrap, lasting=True)
         )
