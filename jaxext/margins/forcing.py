@@ -26,7 +26,7 @@ _SLOW = 0.5
 # A swing of one standard deviation is expected to do as much as so many decades of a trend.
 _DECADES_A_SWING = 2.0
 # A climate may lie this many times the record's range beyond it, and by a trend no more than so many years.
-_REACH = 5
+_REACH = 8
 _MOST_YEARS_BEYOND = 100
 FUTURES = "--changes or --projection"
 

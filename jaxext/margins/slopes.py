@@ -31,7 +31,7 @@ _SCORING_STEPS = 3
 # trend, and for a covariate, which is given because it is expected to matter.
 _SCALES = np.array([0, 0.5, 1, 2, 6])
 _CHANCES = np.array([0.7, 0.04, 0.14, 0.1, 0.02])
-_COVARIATE_CHANCES = np.array([0, 0.1, 0.3, 0.4, 0.2])
+_COVARIATE_CHANCES = np.array([0, 0.15, 0.5, 0.33, 0.02])
 # A bend, and a seasonal term, are usually these shares of the main slope.
 _BEND = 0.4
 _SEASONAL = 0.3
