@@ -24,6 +24,18 @@ def is_saved(data: Sequence[Path]) -> bool:
     return any(map(fit_file.is_fit, data))
 
 
+def saved_fit(
+    data: Sequence[Path], reading: Reading, model: Model, resamples: int | None
+) -> "jx.Fit":
+    """The one fit file that was given."""
+    if len(data) > 1 or (reading, model, resamples) != (Reading(), Model(), None):
+        raise InputError(
+            "A fit file holds its data and its model, so it goes with no other file, and with no "
+            "option for reading or modelling. To change those, give the station data."
+        )
+    return fit_files.load(data[0])
+
+
 def event(
     above: list[str] | None,
     below: list[str] | None,
@@ -55,13 +67,8 @@ def source(
 
     months, reading = parsing.split(reading.months, "--months", int), replace(reading, months=None)
     if is_saved(data):
-        if len(data) > 1 or (reading, model, resamples) != (Reading(), Model(), None):
-            raise InputError(
-                "A fit file holds its data and its model, so it goes with no other file, and with no "
-                "option for reading or modelling. To change those, give the station data."
-            )
         with running.arguments() as where:
-            yield {"data": fit_files.load(data[0]), "months": months, **where}
+            yield {"data": saved_fit(data, reading, model, resamples), "months": months, **where}
         return
     dataset = with_fields(partial(reading.read, data), fields_to_fit(*events, model.arguments()))
     chosen = {"fields": list(dataset.data_vars), "num_resamples": resamples} | model.arguments()

@@ -57,7 +57,10 @@ def choose(stations: pd.DataFrame, at: pd.DataFrame | None, grid: Any) -> Points
         if sites.axes_of(frame) != axes:
             raise InputError(f"The points must have {' and '.join(axes)}, as the stations do.")
         check_count(len(frame))
-        labels = {"site": frame["site"].tolist()} | {a: ("site", frame[a].to_numpy()) for a in axes}
+        known = [*axes, *(["elevation"] if "elevation" in frame.dropna(axis=1, how="all") else [])]
+        labels = {"site": frame["site"].tolist()} | {
+            x: ("site", frame[x].to_numpy(float)) for x in known
+        }
         return Points(frame, {"site": len(frame)}, labels)
     size = np.asarray(grid)
     if size.shape not in ((), (1,), (2,)) or size.dtype.kind != "i" or size.min() < 2:

@@ -1,10 +1,11 @@
 """Synthetic years from a fit, as a labelled Dataset or as a file."""
 
+import contextlib
 import dataclasses
 import itertools
 import shutil
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ import xarray as xr
 
 from jaxext.errors import InputError, whole
 from jaxext.files import PathLike, ShieldedFile, replacing
-from jaxext.fitted import local_change, simulation
+from jaxext.fitted import cf_labels, local_change, simulation
 from jaxext.fitted.ensemble import Ensemble, Member
 from jaxext.fitted.model import FittedModel, InUnits
 from jaxext.fitted.points import Points
@@ -83,7 +84,7 @@ class Request(NamedTuple):
         )
 
 
-def _request(
+def request(
     model: FittedModel,
     num_years: int,
     when: When,
@@ -149,8 +150,8 @@ def _fill(
     workers: Workers,
     check: Callable[[], None] = lambda: None,
 ) -> None:
-    """Write each run's years into the variables, block by block, with a ``check`` after each."""
-    ensemble, count, shape = wanted.ensemble, len(wanted.draw), list(wanted.sizes.values())[1:]
+    """Write each run's years into variables over (time, ...), block by block, with a ``check`` after each."""
+    ensemble, count, shape = wanted.ensemble, len(wanted.draw), list(wanted.points.sizes.values())
     done, lock, stopped = itertools.count(1), threading.Lock(), threading.Event()
     days = slice(None) if wanted.kept.all() else wanted.kept
 
@@ -168,7 +169,8 @@ def _fill(
                 return
             for i, variable in enumerate(variables.values()):
                 values = block[..., i][:, days].reshape(-1, *shape)
-                variable[first : first + len(block)] = values.astype(variable.dtype)
+                start = first * wanted.sizes["day"]
+                variable[start : start + len(values)] = values.astype(variable.dtype)
             check()
             first += len(block)
             with lock:
@@ -209,65 +211,73 @@ def _labels(wanted: Request) -> xr.Dataset:
     return xr.Dataset(coords=coords | wanted.points.labels, attrs=attrs)
 
 
-def _attributes(wanted: Request, field: str) -> dict[str, Any]:
-    return dict(wanted.model.data[field].attrs) if wanted.in_units else {}
+def _cf_labels(wanted: Request) -> tuple[xr.Dataset, dict[str, dict[str, Any]]]:
+    """The Dataset over a time axis without its fields, and the attributes of each field."""
+    model = wanted.model
+    labels = cf_labels.on_time_axis(_labels(wanted), wanted.ensemble.dates[wanted.kept])
+    if unfit := [name for name in model.fields if "/" in name or name in labels.coords]:
+        raise InputError(f"This file cannot hold a field named {unfit[0]}. Rename it in the data.")
+    step = model.temporal.step
+    return labels, {
+        x: cf_labels.of_field(model.data[x], step) if wanted.in_units else {"units": "1"}
+        for x in model.fields
+    }
 
 
-def _in_memory(wanted: Request, workers: Workers) -> xr.Dataset:
-    """The years, if the memory can hold them."""
+@contextlib.contextmanager
+def _workers(device: Any, progress_bar: bool) -> Iterator[Workers]:
+    with (
+        progress(progress_bar) as report,
+        start_workers(None, device, report, host_bound=True) as workers,
+    ):
+        yield workers
+
+
+def in_memory(wanted: Request, time_axis: bool, device: Any, progress_bar: bool) -> xr.Dataset:
+    """The years over (year, day, ...) or over a ``time_axis``, if the memory can hold them."""
     if wanted.num_bytes > (free := memory.available() / 2):
         raise InputError(
             f"Those years need {wanted.num_bytes / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB can "
             "be spared. Write them to a .nc file with --out, or ask for fewer."
         )
-    sizes, dtype = wanted.sizes, wanted.dtype
-    variables = {field: np.empty(tuple(sizes.values()), dtype) for field in wanted.model.fields}
-    _fill(wanted, variables, workers)
-    labelled = {k: (tuple(sizes), x, _attributes(wanted, k)) for k, x in variables.items()}
-    return _labels(wanted).assign(labelled)
+    sizes, places, data = wanted.sizes, wanted.points.sizes, wanted.model.data
+    shape, dtype = (sizes["year"] * sizes["day"], *places.values()), wanted.dtype
+    variables = {field: np.empty(shape, dtype) for field in wanted.model.fields}
+    with _workers(device, progress_bar) as workers:
+        _fill(wanted, variables, workers)
+    if time_axis:
+        labels, attrs = _cf_labels(wanted)
+        fields = {k: (("time", *places), x, attrs[k]) for k, x in variables.items()}
+        return xr.decode_cf(labels.assign(fields), decode_timedelta=False)
+    return _labels(wanted).assign(
+        {
+            k: (tuple(sizes), x.reshape(*sizes.values()), data[k].attrs if wanted.in_units else {})
+            for k, x in variables.items()
+        }
+    )
 
 
-def _write(wanted: Request, path: PathLike, workers: Workers) -> None:
-    """Write the years to a NetCDF file as they are made, if the disk can hold them."""
-    labels, fields = _labels(wanted), wanted.model.fields
-    if unfit := [name for name in fields if "/" in name or name in labels.coords]:
-        raise InputError(f"This file cannot hold a field named {unfit[0]}. Rename it in the data.")
-    with replacing(path) as partial:
+def write(wanted: Request, path: PathLike, device: Any, progress_bar: bool) -> dict[Hashable, Any]:
+    """Write the years to a CF file as they are made, if the disk can hold them. Returns its attributes."""
+    with replacing(path) as partial, _workers(device, progress_bar) as workers:
         if wanted.num_bytes > (free := shutil.disk_usage(Path(partial).parent).free):
             raise InputError(
                 f"Those years need {wanted.num_bytes / 1e9:,.1f} GB, and the disk of {path} has "
                 f"{free / 1e9:,.1f} GB free. Ask for fewer, or write them elsewhere."
             )
-        partial.write_bytes(bytes(labels.to_netcdf(engine="h5netcdf")))
+        labels, attrs = _cf_labels(wanted)
+        encoding = {
+            name: {"_FillValue": None} for name, x in labels.coords.items() if x.notnull().all()
+        }
+        partial.write_bytes(bytes(labels.to_netcdf(engine="h5netcdf", encoding=encoding)))
+        placed = " ".join(
+            str(name) for name, x in labels.coords.items() if x.dims == ("site",) != (name,)
+        )
         with ShieldedFile(partial, "r+") as stream, h5netcdf.File(stream, "r+") as file:
-            dimensions, dtype = tuple(wanted.sizes), wanted.dtype
-            variables = {name: file.create_variable(name, dimensions, dtype) for name in fields}
+            dimensions, dtype = ("time", *wanted.points.sizes), wanted.dtype
+            variables = {name: file.create_variable(name, dimensions, dtype) for name in attrs}
             for name, variable in variables.items():
-                variable.attrs.update(_attributes(wanted, name))
+                variable.attrs.update(attrs[name] | ({"coordinates": placed} if placed else {}))
             _fill(wanted, variables, workers, stream.check)
         stream.check()
-
-
-def simulate(
-    model: FittedModel,
-    at: pd.DataFrame | None,
-    grid: Any,
-    scale: str,
-    seed: int,
-    device: Any,
-    num_years: int,
-    when: When,
-    estimate_only: bool,
-    out: PathLike | None,
-    progress_bar: bool,
-) -> xr.Dataset:
-    """See ``Fit.simulate``."""
-    wanted = _request(model, num_years, when, at, grid, scale, not estimate_only, seed)
-    with (
-        progress(progress_bar) as report,
-        start_workers(None, device, report, host_bound=True) as workers,
-    ):
-        if out is None:
-            return _in_memory(wanted, workers)
-        _write(wanted, out, workers)
-    return xr.open_dataset(out, engine="h5netcdf", decode_timedelta=False)
+    return dict(labels.attrs)

@@ -29,7 +29,7 @@ _KNOWN = {
     "mm|mm(/d|/day|d-1|day-1)|kgm-2": Unit("mm"),
     "kgm-2s-1|kg/m2/s|mm/s|mms-1": Unit("mm", 86400),
     "cm": Unit("mm", 10),
-    "in|inch|inches": Unit("mm", 25.4),
+    "in|inch|inches|ind-1": Unit("mm", 25.4),
     "m/s|ms-1": Unit("m s-1"),
     "km/h|kmh-1": Unit("m s-1", 1 / 3.6),
     "kn|kts?|knots?": Unit("m s-1", 1852 / 3600),

@@ -204,6 +204,7 @@ class Fit:
         projection: Any = None,
         during: tuple[int, int] | None = None,
         estimate_only: bool = False,
+        time_axis: bool = False,
         out: PathLike | None = None,
         progress_bar: bool = True,
     ) -> xr.Dataset:
@@ -221,20 +222,27 @@ class Fit:
             during: a first and a last year. The years then run through the climates of that period.
             estimate_only: give all the years the estimate. By default each run of years has a ``draw``
                 of the margins, the dependence and the persistence.
-            out: a NetCDF file to write years to as they are made. The result is then read from it.
+            time_axis: give the years over (time, site) on a noleap calendar, labelled by the CF conventions.
+            out: a NetCDF file to write years to in that layout, as they are made. The result is read from it.
         """
         scale = scale or ("uniform" if years is None else "data")
-        where = self.fitted, self._points(at), grid, scale, check_seed(seed), device
+        places, seed = (self._points(at), grid, scale), check_seed(seed)
         when = When.of(year, warming, changes, projection, during)
         if years is not None and num_days == 1 and dates is None:
-            return synthetic_years.simulate(*where, years, when, estimate_only, out, progress_bar)
+            wanted = synthetic_years.request(
+                self.fitted, years, when, *places, not estimate_only, seed
+            )
+            if out is None:
+                return synthetic_years.in_memory(wanted, time_axis, device, progress_bar)
+            synthetic_years.write(wanted, out, device, progress_bar)
+            return xr.open_dataset(out, engine="h5netcdf", decode_timedelta=False)
         if years is not None:
             raise InputError("Ask for either --years or a number of days; not both.")
-        if not when.is_today or during or out is not None or estimate_only:
+        if not when.is_today or during or out is not None or estimate_only or time_axis:
             raise InputError(
                 "Another climate, --estimate-only and --out are for whole years. Give --years."
             )
-        return simulation.simulate(*where, num_days, dates)
+        return simulation.simulate(self.fitted, *places, seed, device, num_days, dates)
 
     def predict(
         self,

@@ -169,21 +169,7 @@ def test_the_commands_take_futures_and_an_ensembles_spread_enters_the_interval(
     pd.DataFrame({"season": ["DJF", "MAM", "JJA", "SON"], "tmax": [1, 2, 4, 1]}).to_csv(
         "c.csv", index=False
     )
-    assert (
-        main(
-            [
-                "simulate",
-                "fit.nc",
-                "--years",
-                "50",
-                "--changes",
-                "c.csv",
-                "--estimate-only",
-                "--out",
-                "years.nc",
-            ]
-        )
-        == 0
-    )
+    line = "simulate fit.nc --years 50 --changes c.csv --estimate-only --out years.nc"
+    assert main(line.split()) == 0
     with xr.open_dataset("years.nc") as years:
         assert float(years["tmax"].mean() - stations()["tmax"].mean()) == pytest.approx(2, abs=0.12)

@@ -13,11 +13,12 @@ from jaxext.cli import main
 from jaxext.dependence.persistence import means, patterns
 from jaxext.dependence.protocol import Places
 from jaxext.diagnostics import year_checks
+from jaxext.fitted import cf_labels
 from jaxext.generator import order, years
 from jaxext.generator.days import NormalScores
 from jaxext.model.examples import PAPER_STUDY
 from jaxext.runtime.workers import start_workers
-from jaxext.stations.time_step import calendar_year
+from jaxext.stations.time_step import DAILY, calendar_year
 from tests.helpers import (
     FIRST,
     SECOND,
@@ -182,7 +183,7 @@ def test_the_command_writes_what_python_returns_and_refuses_what_cannot_be(
     persistent_fit().save("fit.nc")
     assert main(["simulate", "fit.nc", "--years", "25", "--out", "years.nc"]) == 0
     with xr.open_dataset("years.nc") as written:
-        xr.testing.assert_identical(written, persistent_fit().simulate(years=25))
+        xr.testing.assert_identical(written, persistent_fit().simulate(years=25, time_axis=True))
     usage = shutil.disk_usage(".")._replace(free=10**6)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
     for more, cause in [
@@ -215,3 +216,36 @@ def test_years_lower_for_cuda(two, x64):
     arguments = made.generator, made.mean, made.blends, keys, 0, np.zeros((2, 365), int), sums
     text = jax.jit(years._block).trace(*arguments).lower(lowering_platforms=("cuda",)).as_text()
     assert "while" in text and "callback" not in text
+
+
+@slow
+def test_station_data_give_a_cf_file_that_is_read_again(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    heat, rain = (persistent(seed, len(TIMES), 3) for seed in (0, 1))
+    data = record(TIMES, tmax=np.round(60 + 9 * heat), prcp=np.round(4 * rain, 1).clip(0))
+    data["tmax"].attrs["units"], data["prcp"].attrs["units"] = "°F", "mm"
+    data.assign_coords(elevation=("site", [10.0, 20, 30])).to_netcdf("data.nc", engine="h5netcdf")
+    line = "simulate data.nc --dependence gaussian --resamples 5 --years 12 --out years.nc"
+    assert main(line.split()) == 0
+    with xr.open_dataset("years.nc") as years:
+        assert years["tmax"].dims == ("time", "site") and years["time"].dt.calendar == "noleap"
+        assert years["time"].dt.dayofyear.to_numpy().tolist() == [*range(1, 366)] * 12
+        assert years["site"].attrs["cf_role"] == "timeseries_id"
+        assert years["elevation"].to_numpy().tolist() == [10, 20, 30]
+        assert (years["tmax"].attrs["units"], years["prcp"].attrs["units"]) == ("degF", "mm d-1")
+        assert years["tmax"].attrs["standard_name"] == "air_temperature"
+        again = jx.read("years.nc")
+        assert list(again.data_vars) == ["tmax", "prcp"]
+        np.testing.assert_allclose(again["tmax"], years["tmax"])
+    assert main(["inspect", "years.nc"]) == 0
+
+
+@pytest.mark.parametrize(("usual", "unit"), [(20, "degC"), (70, "degF"), (290, "K")])
+def test_a_temperature_with_no_unit_is_labelled_by_its_size(usual, unit):
+    with pytest.warns(jx.DataWarning, match=f"no unit, so its years are labelled {unit}"):
+        attrs = cf_labels.of_field(xr.DataArray(usual + np.arange(9.0), name="TX"), DAILY)
+    assert attrs == {
+        "units": unit,
+        "standard_name": "air_temperature",
+        "cell_methods": "time: maximum",
+    }

@@ -1,19 +1,63 @@
 """``jaxext simulate``."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import jaxext as jx
-from jaxext.cli import fit_files, output, parsing
+from jaxext.cli import asking, fit_files, output, parsing
+from jaxext.cli.asking import Source
 from jaxext.cli.guard import DatasetFile
-from jaxext.cli.options import Outlook, Seed, keep_to
-from jaxext.errors import InputError
+from jaxext.cli.options import Model, Outlook, Reading, Running, Seed
+from jaxext.errors import InputError, check_seed
+
+
+def _fit(
+    data: Sequence[Path],
+    reading: Reading,
+    model: Model,
+    resamples: int | None,
+    where: Mapping[str, Any],
+) -> "jx.Fit":
+    """A saved fit, or a pairwise one of station data."""
+    if asking.is_saved(data):
+        return asking.saved_fit(data, reading, model, resamples)
+    return jx.fit(
+        reading.read(data), method="pairwise", num_samples=resamples, **model.arguments(), **where
+    )
+
+
+def _say_climate(attrs: Mapping[Any, Any]) -> None:
+    if "climate" in attrs:
+        change = attrs.get("climate_change")
+        against = f" Against the record's average, {change}." if change else ""
+        output.say(f"The weather is of {attrs['climate']}.{against}", error=True)
+
+
+def _write_years(fit: "jx.Fit", asked: Mapping[str, Any], outlook: Outlook, out: Path) -> None:
+    """As ``Fit.simulate`` does, which would go on to decode every date of the file."""
+    from jaxext.fitted import synthetic_years
+    from jaxext.fitted.when import When
+    from jaxext.readers.points import read_points
+    from jaxext.stations.sites import axes_of
+
+    at = asked["at"] and read_points(asked["at"], axes_of(fit.data))
+    places, when = (at, asked["grid"], asked["scale"] or "data"), When.of(**outlook.arguments())
+    wanted = synthetic_years.request(
+        fit.fitted,
+        asked["years"],
+        when,
+        *places,
+        not asked["estimate_only"],
+        check_seed(asked["seed"]),
+    )
+    _say_climate(synthetic_years.write(wanted, out, asked["device"], progress_bar=True))
+    output.say(f"Wrote {out}.", error=True)
 
 
 def simulate(
-    fit: Path | None = None,
-    /,
-    *,
+    *data: Source,
     out: DatasetFile,
     days: int = 1,
     years: int | None = None,
@@ -23,17 +67,18 @@ def simulate(
     grid: str | None = None,
     scale: Literal["uniform", "data"] | None = None,
     param: list[str] | None = None,
-    covariance: str = "exponential",
-    fields: str | None = None,
-    device: str | None = None,
+    resamples: int | None = None,
+    reading: Reading = Reading(),
+    model: Model = Model(),
+    running: Running = Running(),
     seed: Seed = 0,
-) -> None:
-    """Draw whole years or independent days from a fit, or days from given parameters.
+) -> int:
+    """Draw whole years or independent days like a record's, or days from given parameters.
+
+    Station data are fitted first, as for `risk`.
 
     Parameters
     ----------
-    fit
-        A file written by `jaxext fit`.
     out
         A .nc or .csv file.
     days
@@ -43,55 +88,52 @@ def simulate(
     estimate_only
         Give all the years the estimate. By default each run of years has a draw of its own.
     at
-        A file of places, with any elevations. Default: the fit's stations.
+        A file of places, with any elevations. Default: the stations.
     grid
         A regular grid over the stations, such as 100 or 80x120.
     scale
         Uniform scores, or the data's units. Default: uniform for days, data for years.
     param
-        NAME=VALUE[,VALUE], in place of a fit. Repeatable.
-    covariance
-        The family, with --param. Default: exponential.
-    fields
-        Names for the fields, with --param.
-    device
-        cpu, gpu or gpu:1. Default: a GPU, if there is one.
+        NAME=VALUE[,VALUE], in place of data. Repeatable. --fields and --covariance go with it.
+    resamples
+        The refits that the draws come from. Default: 40.
     """
-    if fit is not None and (param or fields or covariance != "exponential"):
-        raise InputError("Give either a fit, or --param with --covariance and --fields; not both.")
-    keep_to(device)
     if years is None and (outlook != Outlook() or estimate_only):
         raise InputError("Another climate and --estimate-only are for whole years. Give --years.")
-    if fit is not None:
-        streamed = years is not None and out.suffix.lower() != ".csv"
-        drawn = fit_files.load(fit).simulate(
-            days,
-            at=at,
-            grid=parsing.grid(grid),
-            scale=scale,
-            seed=seed,
-            device=device,
-            years=years,
-            **outlook.arguments(),
-            estimate_only=estimate_only,
-            out=out if streamed else None,
-        )
-        if "climate" in drawn.attrs:
-            change = drawn.attrs.get("climate_change")
-            against = f" Against the record's average, {change}." if change else ""
-            output.say(f"The weather is of {drawn.attrs['climate']}.{against}", error=True)
-        if streamed:
-            drawn.close()
-            output.say(f"Wrote {out}.", error=True)
-            return
-    elif years is not None:
-        raise InputError("Only a fit knows how days persist, so --years needs a fit file.")
-    elif scale == "data":
-        raise InputError("Only a fit has margins, so given parameters need --scale uniform.")
-    else:
-        from jaxext.model.params import from_lists
+    if years is not None and days != 1:
+        raise InputError("Ask for either --years or a number of days; not both.")
+    if data and param:
+        raise InputError("Give either station data or a fit, or --param; not both.")
+    places: dict[str, Any] = {"at": at, "grid": parsing.grid(grid), "seed": seed}
+    with running.arguments() as where:
+        if not data:
+            others = (
+                replace(reading, fields=None),
+                replace(model, covariance=Model.covariance),
+                resamples,
+            )
+            if years is not None or scale == "data" or others != (Reading(), Model(), None):
+                raise InputError(
+                    "Given parameters have no margins and no persistence, so --years, --scale data and "
+                    "the options for reading and modelling need station data or a fit file."
+                )
+            from jaxext.model.params import from_lists
 
-        params = from_lists(parsing.numbers_by_name(param or (), "--param"), covariance)
-        names = parsing.split(fields, "--fields", str)
-        drawn = jx.simulate(params, days, at=at, grid=parsing.grid(grid), fields=names, seed=seed)
-    output.write_dataset(drawn, out)
+            params = from_lists(parsing.numbers_by_name(param or (), "--param"), model.covariance)
+            names = parsing.split(reading.fields, "--fields", str)
+            output.write_dataset(jx.simulate(params, days, fields=names, **places), out)
+            return 0
+        fit = _fit(data, reading, model, resamples, {**where, "seed": seed})
+        asked: dict[str, Any] = places | {
+            "scale": scale,
+            "years": years,
+            "estimate_only": estimate_only,
+            "device": running.device,
+        }
+        if years is not None and out.suffix.lower() != ".csv":
+            _write_years(fit, asked, outlook, out)
+        else:
+            drawn = fit.simulate(days, **asked, **outlook.arguments())
+            _say_climate(drawn.attrs)
+            output.write_dataset(drawn, out)
+    return 0 if asking.is_saved(data) else fit_files.status(fit)
