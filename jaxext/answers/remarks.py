@@ -157,7 +157,10 @@ def precision(probability: float, error: float) -> Iterator[str]:
 
 
 def bounds(margins: Margins, question: Question) -> Iterator[str]:
-    """Thresholds that a field's bounds settle."""
+    """Thresholds that a field's bounds settle, or the order of two series."""
+    if question.breaks_order:
+        yield "This needs one series above another that it stays below in the record, so it cannot happen."
+        return
     for c in question.events[0].conditions:
         if np.isinf(c.edge):
             field, ends = list(margins.bounds.items())[c.field]

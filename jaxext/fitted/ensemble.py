@@ -105,7 +105,7 @@ class Ensemble:
         independent: bool = False,
     ) -> Generator:
         if isinstance(self.scale, InUnits):
-            units = self.scale.by(margins or self.locations.margins())
+            units = self.scale.by(margins or self.locations.margins(), self.locations)
             return self.layout.generator(dependences, units, independent)
         return self.layout.generator(dependences, self.scale, independent)
 

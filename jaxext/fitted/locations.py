@@ -18,7 +18,7 @@ from jaxext.margins.interpolation import LEAST_STATIONS, Interpolation, Interpol
 from jaxext.margins.protocol import Margin
 from jaxext.margins.record import Record
 from jaxext.messages import amount, some
-from jaxext.stations import names, sites
+from jaxext.stations import names, orders, sites
 from jaxext.stations.dataset import field_names
 
 # A place is a station if it lies within this share of the network's width of it, or with the station's
@@ -60,6 +60,11 @@ class Network:
     def held(self) -> np.ndarray:
         """(d, p): which series have a margin."""
         return ~np.isnan(self.record.scores).all(axis=0)
+
+    @functools.cached_property
+    def orders(self) -> list[orders.Order]:
+        """The series that stay below others. Scores have no such order."""
+        return orders.find(self.data) if self.record.kind.in_units else []
 
     @functools.cached_property
     def width(self) -> float:

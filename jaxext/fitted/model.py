@@ -12,8 +12,9 @@ from jaxext.dependence.protocol import Dependence
 from jaxext.errors import InputError
 from jaxext.fitted.draws import Draws
 from jaxext.fitted.estimators import Estimator
-from jaxext.fitted.locations import Network
+from jaxext.fitted.locations import Locations, Network
 from jaxext.fitted.temporal import TemporalModel
+from jaxext.generator import gaps
 from jaxext.generator.days import Rounded, Units
 from jaxext.margins.bounds import Bounds
 from jaxext.margins.fitted import Margins
@@ -29,9 +30,10 @@ class InUnits(NamedTuple):
     bounds: Sequence[Bounds]
     lattices: np.ndarray | None
 
-    def by(self, margins: Sequence[Margin]) -> Units | Rounded:
-        """The generator's scale, for each field's margins."""
-        units = Units.of(margins, self.bounds)
+    def by(self, margins: Sequence[Margin], locations: Locations) -> Units | Rounded:
+        """The generator's scale, for each field's margins at some places."""
+        orders = gaps.stages(locations.network.orders, locations.station, len(margins))
+        units = Units.of(margins, self.bounds)._replace(orders=orders)
         return units if self.lattices is None else Rounded(units, self.lattices)
 
 

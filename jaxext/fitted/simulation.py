@@ -116,7 +116,7 @@ def _generate(
     def scale_of(draw: int, where: Locations) -> Scale:
         if units is None:
             return UniformScores()
-        return jax.device_put(units.by(margins_at(where, seed, draw)))
+        return jax.device_put(units.by(margins_at(where, seed, draw), where))
 
     def make(
         _: None, draw: int, dependence: Dependence, where: Locations, numbers: np.ndarray

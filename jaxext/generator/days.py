@@ -8,8 +8,8 @@ import numpy as np
 from jax import Array
 
 from jaxext.dependence.protocol import Copula
+from jaxext.generator import gaps, values
 from jaxext.generator import noise as streams
-from jaxext.generator import values
 from jaxext.margins import seasons
 from jaxext.margins.bounds import Bounds
 from jaxext.margins.protocol import Margin, QuantileTable
@@ -54,10 +54,11 @@ def fill(array: np.ndarray, size: int, axis: int = 0) -> np.ndarray:
 
 
 class Units(NamedTuple):
-    """The data's units: each field's margin, and its ``bounds`` (fields, low and high)."""
+    """The data's units: each field's margin, its ``bounds`` (fields, low and high), and any ``orders``."""
 
     tables: tuple[QuantileTable, ...]
     bounds: np.ndarray
+    orders: tuple[gaps.Pairs, ...] = ()
 
     @classmethod
     def of(cls, margins: Sequence[Margin], bounds: Sequence[Bounds]) -> "Units":
@@ -69,7 +70,9 @@ class Units(NamedTuple):
             jnp.clip(values.values(table, z[..., i], design, month), *self.bounds[i])
             for i, table in enumerate(self.tables)
         ]
-        return jnp.stack(each, axis=-1)
+        if not self.orders:
+            return jnp.stack(each, axis=-1)
+        return jnp.clip(gaps.widened(keep(jnp.stack(each, axis=-1)), self.orders), *self.bounds.T)
 
 
 class Rounded(NamedTuple):
@@ -90,7 +93,7 @@ class Rounded(NamedTuple):
             if table.atoms is not None:
                 found = jnp.where((own == table.atoms.value[:, None]).any(axis=0), own, found)
             each.append(jnp.clip(found, *self.units.bounds[i]))
-        return jnp.stack(each, axis=-1)
+        return gaps.closed(jnp.stack(each, axis=-1), self.units.orders)
 
 
 class NormalScores(NamedTuple):

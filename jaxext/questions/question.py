@@ -70,6 +70,7 @@ class Question(NamedTuple):
         baseline: the same series in the baseline's climate, if the question needs them.
         notes: what came up in posing it.
         yearly: whether a year counts once, however many spells it has.
+        breaks_order: whether it needs a series above one that it stays below.
     """
 
     description: str
@@ -86,6 +87,7 @@ class Question(NamedTuple):
     notes: Sequence[str] = ()
     duration: int = 1
     yearly: bool = False
+    breaks_order: bool = False
 
     @property
     def as_recorded(self) -> "Question":

@@ -23,7 +23,7 @@ from jaxext.model.covariance import Correlation
 from jaxext.model.params import Params, oriented, unchecked
 from jaxext.model.prior_choice import make_prior
 from jaxext.model.priors import Prior
-from jaxext.questions import inside_atoms, posing
+from jaxext.questions import inside_atoms, out_of_order, posing
 from jaxext.questions.events import Event
 from jaxext.questions.question import Observed, Question, lasting
 from jaxext.samplers.problem import Problem, params_at
@@ -167,7 +167,7 @@ class Study:
         """A user's question, checked against the margins and the record."""
         question = lasting(self.pose(event, given, months, when, whole), duration)
         inside_atoms.check(question.observed.record, question.observed.fields, question)
-        return question
+        return out_of_order.marked(question)
 
     def with_fixed(self, fix: Mapping[str, Any]) -> "Study":
         """The same study with more parameters fixed."""

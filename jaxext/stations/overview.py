@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from jaxext.messages import show_time
-from jaxext.stations import checks, historic, sites, ties
+from jaxext.stations import checks, historic, orders, sites, ties
 from jaxext.stations.dataset import cube
 from jaxext.stations.time_step import time_step
 
@@ -27,6 +27,7 @@ class Overview(NamedTuple):
     cannot_fit: list[str]
     warnings: list[str]
     ties: list[str]
+    orders: list[str]
 
 
 def _fields(data: xr.Dataset) -> pd.DataFrame:
@@ -62,4 +63,5 @@ def describe(data: xr.Dataset) -> Overview:
         cannot_fit=list(checks.obstacles(data)),
         warnings=[*historic.concerns(data), *checks.concerns(data)],
         ties=list(ties.found(data)),
+        orders=orders.described(data),
     )

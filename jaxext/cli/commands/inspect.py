@@ -43,4 +43,6 @@ def inspect(*data: Data, reading: Reading = Reading(), json: Json = False) -> No
     output.table(found.fields, "Fields (ties: the chance that two values at a site are equal)")
     for sentence in found.ties:
         output.say(f"{sentence}. `risk` and `fit --method pairwise` take that as censoring.")
+    for sentence in found.orders:
+        output.say(f"{sentence}. Simulated days keep that order.")
     output.table(found.sites, "Sites")
