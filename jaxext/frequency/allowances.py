@@ -49,6 +49,6 @@ def short_record(record: Record, count: int) -> np.ndarray:
 def far_losses(periods: np.ndarray, shown: np.ndarray) -> np.ndarray:
     """How a resample's error grows beyond the periods that its years have ``shown``: as a random walk.
 
-    In `benchmarks.losses`, that takes the coverage of the 1,000-year loss from 72% to 77%.
+    In `benchmarks.losses`, that adds 5 points to the coverage of the 1,000-year loss.
     """
     return np.sqrt(np.log(periods) / np.log(shown))
