@@ -47,7 +47,7 @@ def spells(series, level):
 @pytest.mark.parametrize("weighted", [False, pytest.param(True, marks=slow)])
 def test_the_ratio_and_the_change_in_intensity_hold_the_truth(weighted):
     event = jx.Event(above={"a": 5}, **{"weights": "equal"} if weighted else {"share": 0.5})
-    found = jx.attribute(fit(), event)
+    found = jx.attribute(fit(40), event)
     series = steady().mean(axis=1) if weighted else np.median(steady(), axis=1)
     now, then = spells(series, 5 - SLOPE), spells(series, 5)
     low, high = found.ratio_interval

@@ -128,7 +128,11 @@ def test_the_records_interval_allows_for_spells():
         own = jx.fit_margins(data := record(times, z=stats.norm.cdf(z[..., 0])), "uniform").record(
             data
         )
-        low, high = step_counts(own, 1 * (z.ravel() > stats.norm.isf(0.02)), 1).frequency().interval
+        low, high = (
+            step_counts(own.blocks, own.lag_one, 1 * (z.ravel() > stats.norm.isf(0.02)), 1)
+            .frequency()
+            .interval
+        )
         held.append(low < 0.02 < high)
     assert stats.binom.ppf(0.001, 200, 0.95) <= sum(held) < 200
 
