@@ -47,9 +47,9 @@ def of_covariate(margins: Margins) -> list[str]:
 
 def of_jumps(locations: Locations) -> Iterator[str]:
     """The stations whose level has jumped, among those behind some places."""
-    dataset = locations.network.margins.dataset.isel(site=locations.stations_behind)
-    if "jump_size" not in dataset:
+    if "jump_size" not in (dataset := locations.network.margins.dataset):
         return
+    dataset = dataset[["jump_time", "jump_size"]].isel(site=locations.stations_behind)
     sites, fields, years = (dataset[x].to_numpy() for x in ("site", "field", "jump_time"))
     jumps = np.argwhere(dataset["jump_size"].to_numpy())
     if words := [

@@ -115,12 +115,10 @@ class When:
         along = forcing.at(years)[:, 0] if forcing and is_covariate else years
         count = min(math.ceil((len(years) - 1) / _APART) + 1, _MOST_CLIMATES)
         wanted = np.linspace(along.min(), along.max(), count)
-        nodes, first = np.unique(
-            along[abs(along - wanted[:, None]).argmin(axis=1)], return_index=True
-        )
-        chosen = years[abs(along - wanted[first, None]).argmin(axis=1)]
+        nearest = abs(along - wanted[:, None]).argmin(axis=1)
+        nodes, first = np.unique(along[nearest], return_index=True)
         weights = np.transpose([np.interp(along, nodes, x) for x in np.eye(len(nodes))])
-        return [self.in_year(int(x)) for x in chosen], weights
+        return [self.in_year(int(x)) for x in years[nearest[first]]], weights
 
     def _climate(self, locations: Locations) -> Climate | None:
         network, margins = locations.network, locations.network.margins

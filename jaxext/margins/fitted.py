@@ -12,7 +12,7 @@ from jaxext.limits import MOST
 from jaxext.margins import censored, kinds, rounding
 from jaxext.margins.bounds import Bounds
 from jaxext.margins.censored import CensoredField
-from jaxext.margins.forcing import FUTURES, Climate, Forcing, check_reach
+from jaxext.margins.forcing import FUTURES, Climate, Forcing, check_reach, span_of
 from jaxext.margins.protocol import Margin
 from jaxext.margins.recipe import Coefficients, Recipe, assemble
 from jaxext.margins.record import Record
@@ -124,8 +124,7 @@ class Margins:
                     f"--trend or --covariate, or give {FUTURES}."
                 )
             return None
-        years, forcing = year_of(self.dataset["time"].to_numpy()), self.forcing
-        first, last = int(years.min()), int(years.max())
+        (first, last), forcing = span_of(self.dataset["time"].to_numpy()), self.forcing
         if warming is not None:
             if year is not None or forcing is None:
                 raise InputError("--warming needs --covariate, and takes the place of --year.")

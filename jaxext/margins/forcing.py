@@ -103,7 +103,8 @@ def smoothed(series: pd.Series, window: int) -> pd.Series:
     return pd.Series(weights @ values - slope * centre, series.index, name=series.name)
 
 
-def _span(times: np.ndarray) -> tuple[int, int]:
+def span_of(times: np.ndarray) -> tuple[int, int]:
+    """The first and the last year of some times."""
     years = year_of(times)
     return int(years.min()), int(years.max())
 
@@ -141,7 +142,9 @@ class Forcing(NamedTuple):
         bends = scipy.interpolate.CubicSpline(knots, np.eye(len(knots)), bc_type="natural")(years)
         basis = np.column_stack([np.ones(len(years)), years - years.mean(), bends[:, 1:-1]])
         q, r = np.linalg.qr(basis)
-        return cls(years, (q * np.sign(np.diagonal(r)))[:, 1:] * np.sqrt(len(years)), _span(times))
+        return cls(
+            years, (q * np.sign(np.diagonal(r)))[:, 1:] * np.sqrt(len(years)), span_of(times)
+        )
 
     @classmethod
     def of_covariate(cls, series: pd.Series, smoothing: int | None, times: np.ndarray) -> "Forcing":
@@ -158,7 +161,7 @@ class Forcing(NamedTuple):
         )
         values = smoothed(series, window).to_numpy()
         years, last = series.index.to_numpy(int), float(series.iloc[-1])
-        found = cls(years, values[:, None], _span(times), values, str(series.name), window, last)
+        found = cls(years, values[:, None], span_of(times), values, str(series.name), window, last)
         own = found.at(np.unique(year_of(times)), "the record")
         if np.ptp(own) <= 1e-9 * abs(own).max():
             raise InputError(
@@ -296,7 +299,7 @@ class Forcing(NamedTuple):
             return None
         years, columns, times = (dataset[x].to_numpy() for x in ("forcing_year", "forcing", "time"))
         found = cls(
-            years, columns, _span(times), bounds_spread=not dataset.attrs.get("free_spread")
+            years, columns, span_of(times), bounds_spread=not dataset.attrs.get("free_spread")
         )
         if (own := dataset.get("covariate")) is None:
             return found

@@ -293,13 +293,14 @@ def loss(
             int(np.ceil(asked.max())),
             MOST["years"],
         )
+    when = When.of(year, warming, changes, projection, during)
     if path := None if isinstance(hazard, bool) else hazard:
         sources = data if isinstance(data, list | tuple) else [data]
         tables = (
             exposure,
             at,
             changes,
-            *(projection if isinstance(projection, list | tuple) else [projection]),
+            *when.projections,
             model.get("covariate"),
             *dict(damage or {}).values(),
         )
@@ -315,7 +316,7 @@ def loss(
         given=given,
         fields=names,
         places=(exposure, [at] if isinstance(at, str) else at, grid),
-        when=(when := When.of(year, warming, changes, projection, during)),
+        when=when,
         window=whole("The window", window, 1, MOST["window"]),
         needs_degrees=bool(hazard),
     )

@@ -105,10 +105,16 @@ class FieldFitter:
         )
 
     @functools.cached_property
+    def _slopes(self) -> Change:
+        """Those of the whole record, before any limit is allowed for."""
+        assert self.change is not None
+        return self.change.fit(np.ones(len(self.seen)), None)
+
+    @functools.cached_property
     def _following(self) -> np.ndarray:
         """(sites,): 1, or down to 0 where extremes stop at a limit that a change would move, as at a dam."""
         assert self.change is not None
-        steady = self.change.removed(self.extremes, self.change.fit(np.ones(len(self.seen)), None))
+        steady = self.change.removed(self.extremes, self._slopes)
         count, share = max(round(self.years.max()), _LEAST_EXTREMES), np.ones(self.seen.shape[1])
         for sign, has_pole in zip((-1, 1), self.link.ends, strict=True):
             if not has_pole and len(steady) > count * _STEPS_AN_EXTREME:
@@ -123,7 +129,9 @@ class FieldFitter:
     def _steady(self, weights: np.ndarray, rng: np.random.Generator | None = None) -> _Steady:
         if self.change is None:
             return _Steady(self.line, self.extremes, Change(*np.zeros((2, 0, self.line.shape[1]))))
-        found = Change._make(x * self._following for x in self.change.fit(weights, rng))
+        is_whole = rng is None and (weights == 1).all()
+        slopes = self._slopes if is_whole else self.change.fit(weights, rng)
+        found = Change._make(x * self._following for x in slopes)
         line, extremes = (self.change.removed(x, found) for x in (self.line, self.extremes))
         return _Steady(line, extremes, found)
 
