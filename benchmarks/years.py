@@ -32,7 +32,7 @@ Generator = Callable[[jx.Fit, np.ndarray, np.ndarray], np.ndarray]
 
 def ours(fit: jx.Fit, dates: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     with start_workers() as workers:
-        return year_checks.simulated(fit.fitted, dates, gaps, 0, workers)
+        return year_checks.simulated(fit.fitted, dates, gaps, np.zeros(0, int), 0, workers)[:, :, 0]
 
 
 def medians(values: np.ndarray, gaps: np.ndarray) -> np.ndarray:

@@ -33,6 +33,7 @@ from jaxext.margins.resamples import Resamples
 from jaxext.messages import some, warn
 from jaxext.questions.question import Question, pose
 from jaxext.results.study import Study
+from jaxext.runtime import records
 from jaxext.runtime.jobs import Arrays, Progress
 from jaxext.runtime.workers import start_workers
 from jaxext.stations import resampling
@@ -151,7 +152,13 @@ def _year_checks(
     with start_workers(allowed=lambda _: 1) as workers:
         table = year_checks.table(model, values, times, seed, workers)
     table["unsettled"] = any(map(lbfgs.reason, statuses))
-    yield Progress({name: np.array(column.tolist()) for name, column in table.items()}, 1)
+    parts = {"checks": table, "episodes": pd.DataFrame(table.attrs["episodes"])}
+    columns = {f"{part}.{k}": x for part, frame in parts.items() for k, x in frame.items()}
+    yield Progress({name: np.array(x.tolist()) for name, x in columns.items()}, 1)
+
+
+def _joined(ends: Sequence[Arrays], part: str) -> pd.DataFrame:
+    return pd.concat(pd.DataFrame(records.from_arrays({}, x, f"{part}.")) for x in ends)
 
 
 def backtest(
@@ -199,7 +206,7 @@ def backtest(
         arguments = [
             (part.of_fields([x]), values[..., [i]], times, seed) for i, x in enumerate(fields)
         ]
-        checks = [pd.DataFrame(x) for x in workers.complete("years", _year_checks, None, arguments)]
+        checks = workers.complete("checks of years", _year_checks, None, arguments)
     rows = {
         i: reliability.row(cases[i], float(predicted), counted[i][0])
         | {
@@ -213,12 +220,13 @@ def backtest(
     table = pd.DataFrame([rows[i] for i in sorted(rows)])
     table.attrs = {"held_out": described, "verdict": reliability.verdict(table)}
     if checks:
-        every = pd.concat(checks)[year_checks.COLUMNS]
+        every = _joined(checks, "checks")
         table.attrs |= {
-            "years": every.to_dict("records"),
+            "years": every[year_checks.COLUMNS].to_dict("records"),
+            "episodes": _joined(checks, "episodes").to_dict("records"),
             "years_verdict": year_checks.verdict(every),
         }
-        if any(x["unsettled"].any() for x in checks):
+        if every["unsettled"].any():
             table.attrs["years_verdict"] += " The optimiser did not settle for some of those years."
     return table
 

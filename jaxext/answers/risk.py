@@ -194,7 +194,7 @@ def _of_periods(question: Question, curves: Curves, position: float) -> Iterator
 
 def _of_tie(curves: Curves, position: float, chance: float, untied: float) -> Iterator[str]:
     if curves.steps.is_tied and untied:
-        said = checks.moved(chance / untied, f"a {curves.question.step.noun} of this event")
+        said = checks.moved(chance / untied, f"{curves.question.step.one} of this event")
         if curves.in_years and (spells := curves.spells.model_at(position)):
             said += f" A spell is {checks.as_frequent(curves.spells.at(position)[0] / spells)}."
         yield said

@@ -22,19 +22,15 @@ def load(path: Path) -> "jx.Fit":
 
 def show_summary(fit: "jx.Fit", json: bool, truth: Any = None, **more: object) -> None:
     """Print a fit's summary, with true values if they are known, and ``more`` in the JSON."""
-    from jaxext.pages.summary import summarise
+    from jaxext.pages.summary import summarise, tables
 
     found = summarise(fit, truth)
     if json:
         output.as_json(found._asdict() | more)
     else:
         output.say(found.headline)
-        output.table(found.parameters, f"Estimates (lengthscales in {found.distance_unit})")
-        output.table(
-            found.tail_classes,
-            f"Probability of asymptotic dependence; at the estimate, {found.tail_label}",
-        )
-        output.table(found.misfit, "Mean chi over pairs of sites")
+        for title, table in tables(found):
+            output.table(table, title)
         output.say("\n".join(["", found.convergence, *found.notes]))
     for sentence in [*found.warnings, *[found.convergence] * (not fit.converged)]:
         output.warn(sentence)

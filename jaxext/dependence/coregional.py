@@ -9,7 +9,7 @@ import scipy.linalg
 from jax import Array
 
 from jaxext.dependence.gaussian import GaussianMean
-from jaxext.dependence.protocol import multiply_by_season, one_season, orthonormal
+from jaxext.dependence.protocol import multiply_by_season, one_season
 from jaxext.errors import InputError
 from jaxext.model.correlation import latent_between, mixing
 from jaxext.model.params import Params
@@ -85,8 +85,9 @@ class Coregional(NamedTuple):
         return jnp.stack(mixed, axis=-1)
 
     def network_mean(self, weights: np.ndarray) -> GaussianMean:
-        each = [(x @ weights) * self.mixing[:, None, k] for k, x in enumerate(self.roots)]
-        return GaussianMean._make(orthonormal(np.concatenate(each, axis=1)))
+        each = np.array([(x @ weights.astype(np.float32)).mT @ x for x in self.roots])
+        covariance = np.einsum("ksim,ski,skj->simj", each, self.mixing, self.mixing)
+        return GaussianMean.of(covariance, weights)
 
     def noise_by_field(self) -> tuple[np.ndarray, np.ndarray]:
         field = np.repeat(np.arange(len(self.roots)), self.roots[0].shape[-1])

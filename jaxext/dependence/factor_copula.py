@@ -94,7 +94,7 @@ class Factors(NamedTuple):
 class FactorMean(NamedTuple):
     """Means that are set by the Gaussian fields' means, with ``slopes`` (seasons, f, f), and the factors."""
 
-    directions: Array
+    covariance: Array
     slopes: Array
     factors: Factors
 
@@ -102,10 +102,13 @@ class FactorMean(NamedTuple):
     def size(self) -> int:
         return self.slopes.shape[-1] + self.factors.size
 
-    def __call__(self, numbers: Array, season: Array) -> Array:
+    def parts(self, numbers: Array, season: Array) -> Array:
         count = self.slopes.shape[-1]
         gaussian = multiply_by_season(numbers[:, :count], self.slopes, season)
-        sums = self.factors.sums(numbers[:, count:], season)
+        return jnp.stack([gaussian, self.factors.sums(numbers[:, count:], season)], axis=1)
+
+    def __call__(self, parts: Array, season: Array) -> Array:
+        gaussian, sums, count = parts[:, 0], parts[:, 1], self.slopes.shape[-1]
         # The pattern has the rest of the variance. Gauss and Hermite's three points average over it.
         spread = jnp.sqrt(3 * jnp.maximum(1 - (self.slopes**2).sum(axis=1), 0))[season]
         x = sums + flatly(_laplace, jnp.stack([gaussian - spread, gaussian, gaussian + spread]))
@@ -126,7 +129,16 @@ class FactorCopula(NamedTuple):
 
     def normal_scores(self, noise: Array, season: Array) -> Array:
         spatial, common = jnp.split(noise, [self.gaussian.dimension], axis=1)
-        z, sums = self.gaussian.normal_scores(spatial, season), self.factors.sums(common, season)
+        z = self.gaussian_scores(spatial, season)
+        return self._scores(z, self.factors.sums(common, season), season)
+
+    def gaussian_scores(self, spatial: Array, season: Array) -> Array:
+        return self.gaussian.normal_scores(spatial, season)
+
+    def with_factors(self, z: Array, parts: Array, season: Array) -> Array:
+        return self._scores(z, parts[:, 1], season)
+
+    def _scores(self, z: Array, sums: Array, season: Array) -> Array:
         scores = [
             self.factors.score(sums[:, field, None] + _laplace(z[..., field]), season, field)
             for field in range(sums.shape[1])

@@ -8,12 +8,14 @@ import numpy as np
 from jax import Array
 from scipy.special import ndtri, owens_t
 
-from jaxext.dependence.protocol import Places, multiply_by_season, one_season, orthonormal
+from jaxext.dependence.protocol import Places, multiply_by_season, one_season
 from jaxext.errors import InputError
 from jaxext.model.params import Params
 
 # Correlations from different days need not fit together. Eigenvalues are raised to this, so that they do.
 _LEAST_EIGENVALUE = 1e-3
+# More than the rounding of a covariance in single precision.
+_JITTER = 1e-5
 ONLY_STATIONS = (
     "A Gaussian copula has correlations only between its stations, so it says nothing of other places. "
     "Fit it again without --dependence."
@@ -28,17 +30,26 @@ def made_valid(rho: np.ndarray) -> np.ndarray:
 
 
 class GaussianMean(NamedTuple):
-    """Means that are linear in the noise, with ``slopes`` (seasons, f, f) along their directions."""
+    """Means that are linear in their numbers, with ``slopes`` (seasons, f, f)."""
 
-    directions: Array
+    covariance: Array
     slopes: Array
+
+    @classmethod
+    def of(cls, covariance: np.ndarray, weights: np.ndarray) -> "GaussianMean":
+        among = np.einsum("simj,mj->sij", covariance, weights)
+        root = np.linalg.cholesky(among + _JITTER * np.eye(weights.shape[1]))
+        return cls._make(np.ascontiguousarray(x, np.float32) for x in (covariance, root.mT))
 
     @property
     def size(self) -> int:
         return self.slopes.shape[-1]
 
-    def __call__(self, numbers: Array, season: Array) -> Array:
-        return multiply_by_season(numbers, self.slopes, season)
+    def parts(self, numbers: Array, season: Array) -> Array:
+        return multiply_by_season(numbers, self.slopes, season)[:, None]
+
+    def __call__(self, parts: Array, season: Array) -> Array:
+        return parts[:, 0]
 
 
 class GaussianCopula(NamedTuple):
@@ -64,8 +75,16 @@ class GaussianCopula(NamedTuple):
         matrices = self.root.reshape(*self.root.shape[:2], -1)
         return multiply_by_season(noise, matrices, season).reshape(-1, *self.root.shape[2:])
 
+    def gaussian_scores(self, spatial: Array, season: Array) -> Array:
+        return self.normal_scores(spatial, season)
+
+    def with_factors(self, z: Array, parts: Array, season: Array) -> Array:
+        return z
+
     def network_mean(self, weights: np.ndarray) -> GaussianMean:
-        return GaussianMean._make(orthonormal(np.einsum("sdmf,mf->sdf", self.root, weights)))
+        slopes = np.einsum("sdmf,mf->sfd", self.root, weights).astype(np.float32)
+        covariance = slopes @ self.root.reshape(*self.root.shape[:2], -1)
+        return GaussianMean.of(covariance.reshape(*slopes.shape[:2], *weights.shape), weights)
 
     def noise_by_field(self) -> tuple[np.ndarray, np.ndarray]:
         count = self.root.shape[-1]

@@ -27,18 +27,21 @@ class Places(NamedTuple):
 
 
 class NetworkMean(Protocol):
-    """The few numbers in a day's noise that set each field's mean over the network. A JAX pytree."""
+    """The few standard normal numbers that set each field's mean over the network. A JAX pytree."""
 
     @property
-    def directions(self) -> Array:
-        """(seasons, f, spatial noise), orthonormal. The first f numbers are the noise along these."""
+    def covariance(self) -> Array:
+        """(seasons, f, places, f): of each field's Gaussian mean with the Gaussian scores."""
 
     @property
     def size(self) -> int:
-        """How many numbers there are. The others are the noise that follows the spatial part."""
+        """How many numbers there are: one for each field, and those of any factors."""
 
-    def __call__(self, numbers: Array, season: Array) -> Array:
-        """The mean normal scores (days, fields) that numbers (days, size) lead one to expect."""
+    def parts(self, numbers: Array, season: Array) -> Array:
+        """(days, parts, fields), from numbers (days, size): the Gaussian mean, then any sum of factors."""
+
+    def __call__(self, parts: Array, season: Array) -> Array:
+        """The mean normal scores (days, fields) that such parts lead one to expect."""
 
 
 class Copula(Protocol):
@@ -50,6 +53,12 @@ class Copula(Protocol):
 
     def normal_scores(self, noise: Array, season: Array) -> Array:
         """Standard normal scores (days, places, fields), from noise (days, dimension). Pure JAX."""
+
+    def gaussian_scores(self, spatial: Array, season: Array) -> Array:
+        """Those of the Gaussian field alone, from the spatial part of the noise."""
+
+    def with_factors(self, z: Array, parts: Array, season: Array) -> Array:
+        """Normal scores, from the Gaussian field's and the factors among a network mean's ``parts``."""
 
     def network_mean(self, weights: np.ndarray) -> NetworkMean:
         """The means under weights (places, fields) that add up to 1."""
@@ -96,14 +105,6 @@ class Dependence(Protocol):
 
     def tail_classes(self) -> np.ndarray:
         """Booleans (..., 2 tails, p, p): which fields are asymptotically dependent."""
-
-
-def orthonormal(slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Linear means (seasons, dimension, f) as directions (seasons, f, dimension), and slopes along those."""
-    q, r = np.linalg.qr(slopes.astype(float))
-    # The signs are fixed, so that nearly equal copulas make nearly equal days of one noise.
-    signs = np.where(np.diagonal(r, axis1=1, axis2=2) < 0, -1, 1)[..., None]
-    return np.ascontiguousarray(signs * q.mT, np.float32), (signs * r).astype(np.float32)
 
 
 def one_season(array: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Checks of simulated years against a record: spells, autocorrelation, long means, and how years differ.
 
-Each check is of the median over the sites that report. It is made on the record, and in the same way on
-simulated records of the same dates, with the same gaps.
+These are of the median over the sites that report, and ``site_checks`` are of a few single sites. Each is
+made on the record, and in the same way on simulated records of the same dates, with the same gaps.
 """
 
 import itertools
@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxext.diagnostics.site_checks import SiteStatistics
 from jaxext.fitted.ensemble import Ensemble, Member
 from jaxext.fitted.model import FittedModel
 from jaxext.runtime.jobs import Arrays
@@ -19,7 +20,7 @@ from jaxext.runtime.workers import Workers
 from jaxext.stations.calendar import DAY, dated, in_months, in_year, month_of, year_of
 from jaxext.stations.time_step import YEARLY, calendar_year, selected, time_step
 
-COLUMNS = ["check", "field", "tail", "steps", "observed", "simulated", "low", "high"]
+COLUMNS = ["check", "field", "tail", "steps", "site", "observed", "simulated", "low", "high"]
 # The range of this many simulated records holds the real one 19 times in 20.
 RECORDS = 39
 # A spell is a run beyond its month's 90% or 10% point.
@@ -33,6 +34,12 @@ _WINDOWS = (3, 10, 30)
 _COUNTED = (1, 3)
 # A year has a count if it has this share of the steps that the fullest one has.
 _LEAST_JUDGED = 0.7
+# So many sites are checked by themselves.
+_SITES = 6
+# The largest episodes of so many simulated records are kept, for so many steps on each side of the peak.
+_EPISODES = 5
+_AROUND = 20
+_IN_WORDS = {"sites": "single sites' spells", "lagged": "lags between sites"}
 _TAILS = {"upper": 1, "lower": -1}
 
 
@@ -141,27 +148,52 @@ def on_calendar(values: np.ndarray, times: np.ndarray) -> np.ndarray:
     return found
 
 
-def _medians(gaps: np.ndarray, member: Member, blocks: Iterator[np.ndarray]) -> Arrays:
-    """The ``medians`` (steps, fields) of a member's years, which have the record's gaps in turn."""
-    gaps, first, medians = gaps.reshape(-1, *gaps.shape[2:]), member.first * gaps.shape[1], []
+def _series(values: np.ndarray, sites: np.ndarray) -> np.ndarray:
+    """From values (..., sites, fields), their median and those of some sites (..., fields, 1 + sites)."""
+    return np.concatenate([median(values.mT)[..., None], values[..., sites, :].mT], axis=-1)
+
+
+def _kept(
+    gaps: np.ndarray, sites: np.ndarray, member: Member, blocks: Iterator[np.ndarray]
+) -> Arrays:
+    """The ``series`` of a member's years, which have the record's gaps in turn."""
+    gaps, first, series = gaps.reshape(-1, *gaps.shape[2:]), member.first * gaps.shape[1], []
     for block in blocks:
         missing = gaps.take(first + np.arange(len(block)), axis=0, mode="wrap")
-        medians.append(median(np.where(missing, np.nan, block).mT))
+        series.append(_series(np.where(missing, np.nan, block), sites))
         first += len(block)
-    return {"medians": np.concatenate(medians)}
+    return {"series": np.concatenate(series)}
 
 
 def simulated(
-    model: FittedModel, dates: np.ndarray, gaps: np.ndarray, seed: int, workers: Workers
+    model: FittedModel,
+    dates: np.ndarray,
+    gaps: np.ndarray,
+    sites: np.ndarray,
+    seed: int,
+    workers: Workers,
 ) -> np.ndarray:
-    """The medians (records, fields, years, steps) of records with some gaps (years, steps, sites, fields)."""
+    """(records, fields, 1 + sites, years, steps): the median and some sites, in records with some gaps.
+
+    Args:
+        gaps: (years, steps, all sites, fields).
+    """
     climate = model.margins.climate(int(year_of(dates)[0])) if model.margins.trend else None
     stations, scale = model.network.stations.held(climate), model.in_units(rounded=True)
     ensemble = Ensemble(model, model.temporal, stations, dates, scale, seed)
-    members, reducer = ensemble.members(RECORDS * len(gaps)), partial(_medians, gaps)
-    ends = ensemble.reduce("simulated records", reducer, members, workers, ensemble.at_estimate)
-    medians = np.concatenate([end["medians"] for end in ends])
-    return np.moveaxis(medians.reshape(RECORDS, *gaps.shape[:2], -1), -1, 1)
+    members, reducer = ensemble.members(RECORDS * len(gaps)), partial(_kept, gaps, sites)
+    ends = ensemble.reduce("records to check", reducer, members, workers, ensemble.at_estimate)
+    series = np.concatenate([end.pop("series") for end in ends])
+    return series.reshape(RECORDS, *gaps.shape[:2], *series.shape[1:]).transpose(0, 3, 4, 1, 2)
+
+
+def _episodes(field: str, medians: Sequence[np.ndarray]) -> Iterator[dict[str, Any]]:
+    """The steps around the peak of the record, which comes first, and of each simulated one."""
+    for number, series in enumerate(medians):
+        line = np.pad(series.ravel(), _AROUND, constant_values=np.nan)
+        peak = np.nan_to_num(line, nan=-np.inf).argmax()
+        for step in range(-_AROUND, _AROUND + 1):
+            yield {"field": field, "record": number, "step": step, "value": line[peak + step]}
 
 
 def can_be_made(times: np.ndarray) -> bool:
@@ -172,7 +204,10 @@ def can_be_made(times: np.ndarray) -> bool:
 def table(
     model: FittedModel, values: np.ndarray, times: np.ndarray, seed: int, workers: Workers
 ) -> pd.DataFrame:
-    """The checks of a model's years against a record (n, sites, fields), which it need not be fitted to."""
+    """The checks of a model's years against a record (n, sites, fields), which it need not be fitted to.
+
+    Its ``attrs["episodes"]`` has the largest episode of the record, numbered 0, and of a few simulated ones.
+    """
     dates = calendar_year(times, year := int(np.median(year_of(times))))
     if model.margins.trend:
         # Simulated years all have one climate, so the record is moved to it.
@@ -183,12 +218,29 @@ def table(
         ]
         values = np.where(np.isnan(values), np.nan, np.stack(moved, axis=-1))
     record = on_calendar(values, times)
-    records, found = simulated(model, dates, np.isnan(record), seed, workers), []
-    for i, field in enumerate(model.fields):
-        series = median(record[..., i])
-        checks = YearStatistics.of(series, month_of(dates), in_months(dates, model.months))
-        found.append(beside(checks(series), [checks(x) for x in records[:, i]]).assign(field=field))
-    return pd.concat(found, ignore_index=True)[COLUMNS]
+    counts = np.isfinite(values).sum(axis=(0, 2))
+    full = np.flatnonzero(counts >= counts.max() / 2)
+    sites = np.unique(full[np.linspace(0, len(full) - 1, _SITES).astype(int)])
+    names = [model.network.stations.names[j] for j in sites]
+    records = simulated(model, dates, np.isnan(record), sites, seed, workers)
+    steps, found = (month_of(dates), in_months(dates, model.months)), []
+    episodes: list[dict[str, Any]] = []
+    observed = _series(record, sites).transpose(2, 3, 0, 1)
+    for field, own, others in zip(model.fields, observed, records.swapaxes(0, 1), strict=True):
+        of_median, of_sites = (
+            YearStatistics.of(own[0], *steps),
+            SiteStatistics.of(own[1:], names, *steps),
+        )
+        whole = beside(of_median(own[0]), [of_median(x[0]) for x in others]).assign(site="")
+        single = beside(of_sites(own[1:]), [of_sites(x[1:]) for x in others])
+        # A tail that lies at an atom has no spells.
+        found.append(
+            pd.concat([whole, single[single["high"] != single["low"]]]).assign(field=field)
+        )
+        episodes += _episodes(field, [own[0], *others[:_EPISODES, 0]])
+    checks = pd.concat(found, ignore_index=True)[COLUMNS]
+    checks.attrs["episodes"] = episodes
+    return checks
 
 
 def verdict(checks: pd.DataFrame) -> str:
@@ -201,4 +253,4 @@ def verdict(checks: pd.DataFrame) -> str:
     if len(outside) <= len(checks) / 10:
         return gist
     field, check = outside.groupby(["field", "check"]).size().idxmax()
-    return f"{gist} It lies outside most often in the {check} of {field}."
+    return f"{gist} It lies outside most often in the {_IN_WORDS.get(check, check)} of {field}."

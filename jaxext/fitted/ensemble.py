@@ -68,8 +68,7 @@ class Ensemble:
 
     @functools.cached_property
     def layout(self) -> Layout:
-        seasons = self.model.season_of(self.dates)
-        return self.temporal.layout(self.dates, seasons, self.locations.places)
+        return self.temporal.layout(self.dates, self.locations.places)
 
     @property
     def cells_a_year(self) -> int:
@@ -110,10 +109,8 @@ class Ensemble:
         return self.layout.generator(dependences, self.scale, independent)
 
     def _years(self, days: Generator, resample: int | None = None) -> Years:
-        persistence = self.temporal.persistence
-        if resample is not None:
-            persistence = self.temporal.resampled(self.model.resamples[resample].weights)
-        return Years.of(days, self.layout.weights, persistence)
+        weights = None if resample is None else self.model.resamples[resample].weights
+        return self.temporal.years(days, self.layout, weights)
 
     @functools.cached_property
     def at_estimate(self) -> Years:
@@ -136,9 +133,8 @@ class Ensemble:
 
     def blocks(self, member: Member, years: Years) -> Iterator[np.ndarray]:
         """A member's values (time, place, field), in blocks of whole years."""
-        count, where = member.length + self.padding, (self.seed, member.number, member.first)
-        taken = years.ordered(*where, max(count, member.pool))[:count]
-        return (x.reshape(-1, *x.shape[2:]) for x in years.blocks(*where, taken))
+        count = member.length + self.padding
+        return years.blocks(self.seed, member.number, member.first, count, member.pool)
 
     def prepare(self) -> None:
         """Fit the persistence, and compile the code for these years."""

@@ -51,10 +51,16 @@ class FittedModel:
         """The record's persistence at the sites that the fit was made for, or if they show none, at all."""
         steps, every = np.arange(len(self.record.times)), np.arange(len(self.positions))
         if self.focus:
-            own = TemporalModel(self.record, self.positions, np.array(self.focus), steps)
+            own = self.temporal_at(np.array(self.focus), steps)
             if own.fitter.shows_persistence:
                 return own
-        return TemporalModel(self.record, self.positions, every, steps)
+        return self.temporal_at(every, steps)
+
+    def temporal_at(self, focus: np.ndarray, steps: np.ndarray) -> TemporalModel:
+        """The persistence that some sites show, at some of the record's steps."""
+        return TemporalModel(
+            self.record, self.positions, focus, steps, self.estimates, self.season_of
+        )
 
     @property
     def estimates(self) -> list[Dependence]:

@@ -2,22 +2,29 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy.special import ndtri
 
 from jaxext.dependence.persistence.fitting import LEAST_PAIRS, Persistence, PersistenceFitter
 from jaxext.dependence.protocol import Dependence, Places, join_seasons
-from jaxext.generator.days import Calendar, Generator, Scale
+from jaxext.generator.calibration import Recalibration, calibrated
+from jaxext.generator.days import Calendar, Generator, NormalScores, Scale
+from jaxext.generator.routing import Routing
+from jaxext.generator.years import Years
 from jaxext.margins.record import Record
 from jaxext.stations import resampling
 from jaxext.stations.calendar import dated
-from jaxext.stations.time_step import DAILY, Step, time_step
+from jaxext.stations.time_step import DAILY, Step, calendar_year, time_step
 
-# A pool of days fills the space of more fields than this too thinly to follow the guide closely.
-_MOST_FIELDS = 3
+# Stores are calibrated on so many values, within these numbers of steps. A resample gets the least.
+_CALIBRATION_CELLS = 6_000_000
+_CALIBRATION_STEPS = (7_300, 182_500)
+# Their noise is the same whatever the user's seed.
+_CALIBRATION_SEED = 2**40
 
 
 class Layout(NamedTuple):
@@ -54,12 +61,15 @@ class TemporalModel:
     Attributes:
         focus: the sites whose mean the guide follows.
         steps: the places in the record of the time steps that they report at.
+        dependences: the estimate of each season, of which ``season_of`` finds each date's.
     """
 
     record: Record
     positions: np.ndarray
     focus: np.ndarray
     steps: np.ndarray
+    dependences: Sequence[Dependence]
+    season_of: Callable[[np.ndarray], np.ndarray]
 
     @property
     def times(self) -> np.ndarray:
@@ -88,13 +98,62 @@ class TemporalModel:
         """That of the record itself."""
         return self.fitter.fit(np.ones(len(self.steps)))
 
-    def resampled(self, weights: np.ndarray) -> Persistence:
-        """That of a resample. It keeps the record's shocks, so that it shares its noise with the others."""
-        found = self.fitter.fit(weights[self.steps])
-        return found._replace(guide=found.guide._replace(shocks=self.persistence.guide.shocks))
+    @functools.cached_property
+    def _at_stations(self) -> tuple[Generator, np.ndarray]:
+        """The generator of normal scores at all the stations, and the weights of its means."""
+        every = Places(self.positions, np.arange(len(self.positions)))
+        layout = self.layout(calendar_year(self.times, None), every)
+        return layout.generator(self.dependences, NormalScores()), layout.weights
 
-    def layout(self, dates: np.ndarray, season: np.ndarray, wanted: Places) -> Layout:
-        """For a year's dates, their seasons, and some stations or new places."""
+    def _inflows(self, persistence: Persistence, steps: int) -> dict[int, list[np.ndarray]]:
+        """For each field of stores, equal blocks of the copula's scores, at the sites that have their own."""
+        generator, weights = self._at_stations
+        years = Years.of(generator, weights, persistence)
+        count = max(steps // len(generator.calendar.month), 3)
+        count += -count % years.block_years
+        z = np.concatenate(list(years.blocks(_CALIBRATION_SEED, 0, 0, count, count)))
+        return {
+            i: np.split(z[:, sites, i], count // years.block_years)
+            for i, sites in self.fitter.store_sites.items()
+        }
+
+    @functools.cached_property
+    def _routings(self) -> dict[int, Routing]:
+        steps = int(np.clip(_CALIBRATION_CELLS // self._followed.size, *_CALIBRATION_STEPS))
+        stores, design = self.persistence.stores, np.asarray(self._at_stations[0].calendar.design)
+        inflows = self._inflows(self.persistence, steps)
+        return {i: calibrated(stores[i], x, design) for i, x in inflows.items()}
+
+    @functools.cached_property
+    def _recalibrations(self) -> dict[int, Recalibration]:
+        design = np.asarray(self._at_stations[0].calendar.design)
+        inflows = self._inflows(self.persistence, _CALIBRATION_STEPS[0])
+        return {i: Recalibration(self._routings[i], x, design) for i, x in inflows.items()}
+
+    def years(self, days: Generator, layout: Layout, weights: np.ndarray | None = None) -> Years:
+        """The years of a layout's days, with the record's persistence or that of a resample's ``weights``."""
+        persistence = self.persistence
+        if weights is not None:
+            persistence = self.fitter.fit(weights[self.steps], like=persistence)
+        years = Years.of(days, layout.weights, persistence)
+        if not persistence.stores:
+            return years
+        routings, wanted = dict(self._routings), layout.places.positions[layout.wanted]
+        if weights is not None:
+            for i, x in self._inflows(persistence, _CALIBRATION_STEPS[0]).items():
+                routings[i] = self._recalibrations[i](persistence.stores[i], x)
+        # A place with no store of its own takes the nearest one.
+        for i, sites in self.fitter.store_sites.items():
+            nearest = scipy.spatial.KDTree(self.positions[sites]).query(wanted)[1]
+            if layout.places.stations is not None:
+                station = layout.places.stations[layout.wanted]
+                nearest = np.where(np.isin(station, sites), sites.searchsorted(station), nearest)
+            routings[i] = routings[i].at(nearest)
+        return years._replace(routings=routings)
+
+    def layout(self, dates: np.ndarray, wanted: Places) -> Layout:
+        """For a year's dates, and some stations or new places."""
+        season = self.season_of(dates)
         followed = np.flatnonzero(self._followed.any(axis=1))
         weights = self._followed / self._followed.sum(axis=0)
         if wanted.stations is not None:
@@ -119,9 +178,4 @@ class TemporalModel:
             yield (
                 "A record this short shows little of slow persistence, so long spells and the spread "
                 "between simulated years may be understated."
-            )
-        if self.record.scores.shape[-1] > _MOST_FIELDS:
-            yield (
-                f"With more than {_MOST_FIELDS} fields, simulated {plural} persist less than the "
-                "record's, so long spells are understated. Fit only the fields that you need."
             )

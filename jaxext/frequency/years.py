@@ -9,7 +9,6 @@ import numpy as np
 
 from jaxext.fitted.ensemble import Ensemble, Member
 from jaxext.fitted.model import FittedModel
-from jaxext.fitted.temporal import TemporalModel
 from jaxext.frequency import spells
 from jaxext.frequency.extrapolation import Tally
 from jaxext.frequency.ladder import PROBITS, Ladder
@@ -167,8 +166,7 @@ class QuestionYears:
         """The years are normal scores, unless the question is of sums or means, or ``in_units``."""
         locations, temporal, dates = question.locations, model.temporal, question.dates
         if len(question.steps) < len(temporal.steps):
-            focus = locations.stations_behind
-            temporal = TemporalModel(model.record, model.positions, focus, question.steps)
+            temporal = model.temporal_at(locations.stations_behind, question.steps)
         # A list of floods is simulated on the dates that floods come on.
         if not dated(dates) or question.follows_on:
             dates = calendar_year(

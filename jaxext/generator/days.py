@@ -13,7 +13,6 @@ from jaxext.generator import noise as streams
 from jaxext.margins import seasons
 from jaxext.margins.bounds import Bounds
 from jaxext.margins.protocol import Margin, QuantileTable
-from jaxext.margins.shaped.cycle import NUM_TERMS
 from jaxext.model.fusion import keep
 from jaxext.runtime.compilation import Program
 from jaxext.stations.calendar import dated, month_of
@@ -44,7 +43,11 @@ class Calendar(NamedTuple):
     def of(cls, times: np.ndarray, season: np.ndarray, size: int) -> "Calendar":
         """The calendar of some times, filled up to a ``size`` that others share."""
         month = month_of(times) if dated(times) else np.ones(len(times))
-        arrays = season.astype(np.int32), seasons.design(times, NUM_TERMS), month.astype(np.int32)
+        arrays = (
+            season.astype(np.int32),
+            seasons.design(times, seasons.ALL_TERMS),
+            month.astype(np.int32),
+        )
         return cls._make([np.int32(len(times)), *(fill(x, size) for x in arrays)])
 
 
@@ -128,7 +131,10 @@ class Generator(NamedTuple):
 
     def days(self, noise: Array, date: Array) -> Array:
         """Values (days, sites, fields), from the copula's noise and the number of each day's date."""
-        z = self.copula.normal_scores(noise, self.calendar.season[date])
+        return self.scaled(self.copula.normal_scores(noise, self.calendar.season[date]), date)
+
+    def scaled(self, z: Array, date: Array) -> Array:
+        """Values at the wanted places, from the copula's normal scores."""
         z = z if self.wanted is None else keep(z)[:, self.wanted]
         return self.scale(keep(z), self.calendar.design[date], self.calendar.month[date])
 

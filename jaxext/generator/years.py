@@ -2,10 +2,11 @@
 
 A day's noise has two parts. A few numbers set its network means, and come from a pool in the guide's
 order. The rest makes the pattern about those means, and goes through a filter that lets it last. Both
-are standard normal on every day, so each day is exactly one of the copula's.
+are standard normal on every day, so each day is one of the copula's. A field of stores, such as rivers, is
+then routed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import jax
@@ -15,11 +16,11 @@ from jax import Array
 
 from jaxext.dependence.persistence import patterns
 from jaxext.dependence.persistence.fitting import Persistence
-from jaxext.dependence.persistence.guide import Guide
-from jaxext.dependence.protocol import NetworkMean, multiply_by_season
+from jaxext.dependence.protocol import NetworkMean
 from jaxext.generator import noise as streams
-from jaxext.generator import order
-from jaxext.generator.days import Generator
+from jaxext.generator import order, routing
+from jaxext.generator.days import Generator, NormalScores
+from jaxext.generator.routing import Routing, State
 from jaxext.model.fusion import keep
 from jaxext.runtime.compilation import Program
 
@@ -28,30 +29,38 @@ _BLOCK_DAYS = 1500
 _BLOCK_CELLS = 2**17
 # The filter starts this many steps early, after which its variance is short by under 2e-5.
 _BURN_IN = 365
+# A blend of the means with less than this share of their variance is rounding.
+_LEAST_VARIANCE = 1e-4
 
 
 def _block(
     generator: Generator,
-    mean: NetworkMean,
+    weights: Array,
+    response: Array,
+    gain: Array | None,
     blends: Array,
-    keys: Array,
+    key: Array,
     first: Array,
-    taken: Array,
+    parts: Array,
     sums: Array,
 ) -> tuple[Array, Array]:
     """The filter's sums after a block of years, and its values (days, sites, fields).
 
     Args:
+        weights: (places, fields), of the network means.
+        response: (seasons, fields, places * fields), the regression of the Gaussian scores on their means.
+        gain: as in ``Persistence``, if there are stores.
         blends: (12, decays, numbers), the filter's weights.
         first: the number of the block's first day.
-        taken: (years, steps), the pool's day for each date.
+        parts: (years, steps, parts, fields), of each date's network means.
     """
-    date = jnp.tile(jnp.arange(taken.shape[1]), len(taken))
+    date = jnp.tile(jnp.arange(parts.shape[1]), len(parts))
+    parts = parts.reshape(-1, *parts.shape[2:])
     season, month = generator.calendar.season[date], generator.calendar.month[date]
     decays, scales = (
         jnp.asarray(x[:, None], jnp.float32) for x in (patterns.DECAYS, patterns.SCALES)
     )
-    white = streams.normal(streams.branch(keys[0], first + jnp.arange(len(date))), sums.shape[1])
+    white = streams.normal(streams.branch(key, first + jnp.arange(len(date))), sums.shape[1])
 
     def step(sums: Array, fresh: Array) -> tuple[Array, Array]:
         sums = decays * sums + scales * fresh
@@ -59,28 +68,39 @@ def _block(
 
     sums, each = jax.lax.scan(step, sums, white)
     lasting = keep(sum(blends[month - 1, k] * each[:, k] for k in range(len(sums))))
-    leading = streams.normal(streams.branch(keys[1], taken.ravel()), mean.size)
-    count = mean.directions.shape[1]
-    change = leading[:, :count] - multiply_by_season(lasting, mean.directions.mT, season)
-    spatial = lasting + sum(change[:, i, None] * mean.directions[season, i] for i in range(count))
-    return sums, generator.days(keep(jnp.hstack([spatial, leading[:, count:]])), date)
+    z = keep(generator.copula.gaussian_scores(lasting, season))
+    change = parts[:, 0] - (z * weights).sum(axis=1)
+    moved = sum(x[:, None] * response[season, i] for i, x in enumerate(keep(change).T))
+    z = keep(z + jnp.reshape(moved, z.shape))
+    z = generator.copula.with_factors(z, parts, season)
+    if gain is not None:
+        z = z + (gain - 1) * (keep(z) * weights).sum(axis=1, keepdims=True)
+    return sums, generator.scaled(z, date)
+
+
+def _in_units(generator: Generator, z: Array) -> Array:
+    return generator.scaled(z, jnp.arange(len(z)) % len(generator.calendar.month))
 
 
 _next_block = Program(_block)
+_scaled = Program(_in_units)
 
 
 class Years(NamedTuple):
     """Makes whole years. The generator's calendar holds the steps of one year.
 
     Attributes:
-        mean: the network means that the guide follows.
+        mean: the network means that the guide follows, which have some ``weights``.
         blends: (12, decays, numbers), the filter of each number in a day's spatial noise.
+        routings: those of the fields of stores, by their number. With None for one, it stays an inflow.
     """
 
     generator: Generator
+    weights: np.ndarray
     mean: NetworkMean
-    guide: Guide
+    persistence: Persistence
     blends: np.ndarray
+    routings: Mapping[int, Routing | None]
 
     @classmethod
     def of(cls, generator: Generator, weights: np.ndarray, persistence: Persistence) -> "Years":
@@ -91,7 +111,8 @@ class Years(NamedTuple):
         wanted = np.linalg.pinv(shares, rcond=0.02) @ persistence.autocorrelation
         blends = patterns.blends(wanted.clip(-1, 1))[:, field].mT
         blends = np.ascontiguousarray(blends, np.float32)
-        return cls(generator, copula.network_mean(weights), persistence.guide, blends)
+        unrouted = dict.fromkeys(persistence.stores)
+        return cls(generator, weights, copula.network_mean(weights), persistence, blends, unrouted)
 
     @property
     def block_years(self) -> int:
@@ -99,32 +120,77 @@ class Years(NamedTuple):
         days = min(_BLOCK_DAYS, _BLOCK_CELLS // self.blends.shape[-1])
         return max(days // len(self.generator.calendar.month), 1)
 
-    def ordered(self, seed: int, run: int, first: int, count: int) -> np.ndarray:
-        """The pool's day for each date (count, steps), in a run of years from the ``first`` on.
+    def _response(self) -> np.ndarray:
+        """Fields that take different days follow their own means alone, since others' may not suit them."""
+        covariance = np.asarray(self.mean.covariance, float)
+        seasons, count = covariance.shape[:2]
+        joined = np.zeros((count, count))
+        for fields in order.together(count, self.routings):
+            joined[np.ix_(fields, fields)] = 1
+        covariance = covariance * joined[:, None]
+        inverse = np.linalg.pinv(
+            np.einsum("simj,mj->sij", covariance, self.weights), _LEAST_VARIANCE
+        )
+        return (inverse @ covariance.reshape(seasons, count, -1)).astype(np.float32)
 
-        A run shows nothing rarer than its length, so make it long, and use as much of it as is wanted.
-        """
+    def _ordered(self, seed: int, run: int, first: int, count: int) -> np.ndarray:
+        """The parts (count, steps, parts, fields) of the network means, from the ``first`` year on."""
         calendar = self.generator.calendar
         months, season = np.asarray(calendar.month) - 1, np.asarray(calendar.season)
-        guide = order.guided(self.guide, months, streams.key(seed, 10), first, count)
-        means = order.pool(self.mean, season, streams.key(seed, 11, run), count)
-        return order.match(guide, means, months)
+        guide = order.guided(self.persistence.guide, months, streams.key(seed, 10), first, count)
+        days = order.pool(self.mean, season, streams.key(seed, 11, run), count)
+        taken = order.match(guide, days[:, :, 0], months, self.routings)
+        parts = days.reshape(-1, *days.shape[2:])[:, 1:]
+        each = [parts[taken[..., i].T, :, i] for i in range(taken.shape[-1])]
+        return np.stack(each, axis=-1)
 
-    def blocks(self, seed: int, run: int, first: int, taken: np.ndarray) -> Iterator[np.ndarray]:
-        """Values (years, steps, sites, fields), for the ``taken`` days of a run from its year ``first``.
-
-        The noise of a year depends on its number alone, so stretches that are made apart join up.
-        """
-        count, steps = taken.shape
-        size, dimension = self.block_years, self.blends.shape[-1]
-        early = -(-_BURN_IN // steps)
-        keys = np.array([streams.key(seed, 12), streams.key(seed, 11, run)])
+    def _routed(self, blocks: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+        """Blocks of normal scores at the wanted places, through any stores and onto the scale."""
+        routings = {i: x for i, x in self.routings.items() if x}
+        states = {i: State.at_start(x.stores) for i, x in routings.items()}
         with jax.enable_x64(True):
-            arguments = jax.device_put((self.generator, self.mean, self.blends, keys))
-        sums = np.zeros((len(patterns.DECAYS), dimension), np.float32)
-        for start in range(-early, count, size):
-            years = start + np.arange(size)
-            day = np.int64((first + start) * steps)
-            sums, values = _next_block(*arguments, day, taken[years.clip(0, count - 1)], sums)
-            if start + size > 0:
-                yield values.reshape(size, steps, *values.shape[1:])[max(-start, 0) : count - start]
+            generator, routings = jax.device_put((self.generator._replace(wanted=None), routings))
+        for z in map(np.array, blocks):
+            for i, own in routings.items():
+                states[i], outflow = routing.log_outflow(own, states[i], z[..., i])
+                z[..., i] = routing.scores(own, outflow, generator.calendar.design)
+            yield z if isinstance(generator.scale, NormalScores) else _scaled(generator, z)
+
+    def _made(
+        self, generator: Generator, seed: int, first: int, parts: np.ndarray
+    ) -> Iterator[np.ndarray]:
+        """Blocks (time, sites, fields) of one size, for years with some parts from the ``first`` on."""
+        (count, steps), size = parts.shape[:2], self.block_years
+        gain = self.persistence.gain if self.routings else None
+        steering = self.weights.astype(np.float32), self._response(), gain
+        with jax.enable_x64(True):
+            arguments = jax.device_put((generator, *steering, self.blends, streams.key(seed, 12)))
+        sums = np.zeros(self.blends.shape[1:], np.float32)
+        for start in range(0, count, size):
+            own = parts[np.minimum(start + np.arange(size), count - 1)]
+            sums, values = _next_block(*arguments, np.int64((first + start) * steps), own, sums)
+            yield values
+
+    def blocks(
+        self, seed: int, run: int, first: int, count: int, pool: int
+    ) -> Iterator[np.ndarray]:
+        """Values (time, sites, fields) in blocks of whole years, for ``count`` from the ``first`` on.
+
+        They get their order among a ``pool`` of years, and show nothing rarer than its length. The noise of a
+        year depends on its number alone, so stretches that are made apart join up.
+        """
+        steps = len(self.generator.calendar.month)
+        early = -(-_BURN_IN // steps)
+        # Stores fill in the years before. A pattern forgets the means of those.
+        filling = early if self.routings else 0
+        parts = self._ordered(seed, run, first - filling, max(count + filling, pool))
+        parts = parts[np.arange(filling - early, filling + count).clip(0)]
+        if self.routings:
+            unscaled = self.generator._replace(scale=NormalScores())
+            made = self._routed(self._made(unscaled, seed, first - early, parts))
+        else:
+            made = self._made(self.generator, seed, first - early, parts)
+        for number, values in enumerate(made):
+            start = number * len(values) - early * steps
+            if start + len(values) > 0:
+                yield values[max(-start, 0) : count * steps - start]

@@ -28,9 +28,8 @@ def _changed_field(field: ShapedField, delta: Delta) -> ShapedField:
     before, share = np.divmod(np.arange(_KNOTS) * len(field.quantile) / _KNOTS, 1)
     low, high = (field.quantile.take(before.astype(int) + k, axis=0, mode="wrap") for k in (0, 1))
     residuals, link = low + share[:, None, None] * (high - low), Link(field.floor, field.ceiling)
-    location, scale = (
-        x[:, None] for x in seasons.location_scale(_DATES, field.mean, field.log_variance)
-    )
+    yearly = field.mean[: seasons.YEARLY_TERMS], field.log_variance[: seasons.YEARLY_TERMS]
+    location, scale = (x[:, None] for x in seasons.location_scale(_DATES, *yearly))
     values = link.inverse(location + scale * residuals)
     between = [np.interp(field.levels, delta.probits, x) for x in np.eye(len(delta.probits))]
     change = np.transpose(between) @ _at_knots(delta.change)
@@ -48,9 +47,9 @@ def changed(margin: Margin, delta: Delta | None) -> Margin:
     if delta is None:
         return margin
     if isinstance(margin, CensoredField):
-        design, logit = seasons.design(_DATES, margin.logit.shape[1]), margin.logit.copy()
+        design, logit = seasons.design(_DATES, seasons.YEARLY_TERMS), margin.logit.copy()
         design[:, 1] = 0
-        logit[0] += np.linalg.lstsq(design, _at_knots(delta.dry))[0]
+        logit[0, : seasons.YEARLY_TERMS] += np.linalg.lstsq(design, _at_knots(delta.dry))[0]
         return margin._replace(inner=changed(margin.inner, delta), logit=logit)
     assert isinstance(margin, ShapedField)
     return _changed_field(margin, delta)

@@ -25,6 +25,7 @@ from jaxext.stations.calendar import dated
 from jaxext.stations.checks import MIN_VALUES
 from jaxext.stations.dataset import cube
 from jaxext.stations.historic import Historic
+from jaxext.stations.time_step import time_step
 
 _MOST_OF_A_YEAR = np.timedelta64(270, "D")
 _SERIES = ("site", "field")
@@ -205,7 +206,7 @@ def estimate(
     forcing = trend.forcing(times, kind)
     stepped = jumps.fitted(data, inner, ends, edge) if forcing else {}
     historic = historic and _checked_historic(historic, data, kind, ends)
-    more = tail_share, forcing, historic, stepped
+    more = tail_share, forcing, historic, stepped, kind.shaped and time_step(times).days < 1
     recipe = Recipe(values, times, kind, trend.is_wanted, ends, atom, edge, *more)
     fitted = recipe.fit(np.ones(len(times)))
     if kind.shaped:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from jaxext.errors import InputError, whole
 from jaxext.limits import MOST
-from jaxext.margins import censored, kinds, rounding
+from jaxext.margins import censored, kinds, rounding, seasons
 from jaxext.margins.bounds import Bounds
 from jaxext.margins.censored import CensoredField
 from jaxext.margins.forcing import FUTURES, Climate, Forcing, check_reach, span_of
@@ -162,7 +162,9 @@ class Margins:
         atom, edge = settled.get("atom", none), settled.get("atom_edge", none)
         bounds = list(self.bounds.values())
         jumps = {name: settled[name] for name in JUMPS if name in settled}
-        more = self.tail_share, self.forcing, self.historic, jumps
+        slopes = seasons.SLOPES * self.forcing.columns.shape[1] if self.forcing else 0
+        daily_cycle = self.dataset.sizes.get("term", 0) - slopes == seasons.ALL_TERMS
+        more = self.tail_share, self.forcing, self.historic, jumps, daily_cycle
         recipe = Recipe(values, times, self.traits, self.trend, bounds, atom, edge, *more)
         return Record(recipe, scores, self.by_field, settled)
 

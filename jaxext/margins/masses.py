@@ -10,6 +10,7 @@ from scipy.special import expit, logit
 from jaxext.margins import seasons, slopes
 from jaxext.margins.forcing import Forcing
 from jaxext.margins.kinds import Kind
+from jaxext.margins.seasons import YEARLY_TERMS
 from jaxext.margins.shaped import cycle
 from jaxext.stations.calendar import month_of, year_of
 from jaxext.stations.time_step import YEARLY, time_step
@@ -52,11 +53,11 @@ def _regress(
     trend: bool,
     offset: np.ndarray | float = 0.0,
 ) -> np.ndarray:
-    x, middle = design[:, cycle.TERMS], design[:, 1].mean()
+    x, middle = cycle.steady(design.T).T, design[:, 1].mean()
     elapsed, efficiency = design[:, 1:2] - middle, _efficiency(hit, weight > 0)
     found, slope = np.zeros((x.shape[1], hit.shape[1])), 0.0
     found[0] = logit(_shares(hit, weight, False))
-    precision, centre = cycle.prior_precision(_PRIOR, efficiency), np.zeros((len(found), 1))
+    precision, centre = cycle.prior_precision(_PRIOR, efficiency, x), np.zeros((len(found), 1))
     for pooling in (False, True):
         for _ in range(_STEPS):
             chance = expit(x @ found + (slope * elapsed + offset))
@@ -106,6 +107,7 @@ def fit(
     kind: Kind,
     trend: bool,
     forcing: Forcing | None,
+    num_terms: int,
     rng: np.random.Generator | None = None,
 ) -> np.ndarray:
     """Coefficients (2, terms, sites): of the low atom, and of the high one among the other values.
@@ -113,11 +115,12 @@ def fit(
     Args:
         sides: (n, sites), as ``atoms.side`` gives them.
         weight: (n, sites), and 0 where a value is missing.
+        num_terms: those of ``seasons.design``.
     """
-    terms = cycle.NUM_TERMS + (0 if forcing is None else seasons.SLOPES * forcing.columns.shape[1])
+    terms = num_terms + (0 if forcing is None else seasons.SLOPES * forcing.columns.shape[1])
     found, design = np.zeros((2, terms, sides.shape[1])), None
     if kind.seasonal:
-        design = seasons.design(times, cycle.NUM_TERMS)
+        design = seasons.design(times, num_terms)
         design[:, 2:] *= time_step(times) is not YEARLY
     for end, hit, among in zip(found, (sides < 0, sides > 0), (True, sides >= 0), strict=True):
         if (has := hit.any(axis=0)).any():
@@ -139,9 +142,9 @@ def whole_months(
     A logistic curve never reaches 1, so it would leave such a month a trickle of risk.
     """
     found = np.zeros((2, 12, sides.shape[1]), bool)
-    if not coefficients[:, 2 : cycle.NUM_TERMS].any():
+    if not coefficients[:, 2:YEARLY_TERMS].any():
         return found
-    leaving = expit(-seasons.design(times, cycle.NUM_TERMS) @ coefficients[:, : cycle.NUM_TERMS])
+    leaving = expit(-seasons.design(times, YEARLY_TERMS) @ coefficients[:, :YEARLY_TERMS])
     months, years = month_of(times), year_of(times)
     for end, sign in enumerate((-1, 1)):
         left, usual = seen & (sides != sign), leaving[end].mean(axis=0)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxext.margins import censored, masses, series
+from jaxext.margins import censored, masses, seasons, series
 from jaxext.margins.bounds import Bounds
 from jaxext.margins.censored import CensoredField
 from jaxext.margins.forcing import Forcing
@@ -37,6 +37,7 @@ class Recipe:
         tail_share: the share of values in each Pareto tail, or None for the kind's own.
         historic: peaks from before the record, for the same sites and fields.
         jumps: the variables of any jumps, which every resample shares.
+        daily_cycle: whether shaped margins follow the time of day.
     """
 
     values: np.ndarray
@@ -50,6 +51,11 @@ class Recipe:
     forcing: Forcing | None = None
     historic: Historic | None = None
     jumps: Coefficients = dataclasses.field(default_factory=dict)
+    daily_cycle: bool = False
+
+    @property
+    def _num_terms(self) -> int:
+        return seasons.ALL_TERMS if self.daily_cycle else seasons.YEARLY_TERMS
 
     @functools.cached_property
     def sides(self) -> np.ndarray:
@@ -89,6 +95,7 @@ class Recipe:
                     edge,
                     self._peaks(i),
                     shaped.Jumps.select(self.jumps, i),
+                    self._num_terms,
                 )
             )
         return fitters
@@ -119,6 +126,7 @@ class Recipe:
                     self.kind,
                     self.trend,
                     self.forcing,
+                    self._num_terms,
                     rng,
                 )
                 for i in range(len(self.bounds))

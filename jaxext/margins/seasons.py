@@ -1,21 +1,29 @@
-"""A series' seasonal mean and variance: harmonics of the year, and how they change with the climate."""
+"""A series' seasonal mean and variance: harmonics of the year and of the day, and their trends."""
 
 import numpy as np
 
 from jaxext.margins.forcing import Climate, Forcing
-from jaxext.stations.calendar import dated, months_held, year_of, years_since_2000
+from jaxext.stations.calendar import dated, months_held, time_of_day, year_of, years_since_2000
 
 HARMONICS = 2
 NUM_TERMS = 2 + 2 * HARMONICS
+# Shaped margins have a third harmonic of the year. Those of hours then have three of the day, each of which
+# follows two of the year.
+YEARLY_TERMS = NUM_TERMS + 2
+ALL_TERMS = YEARLY_TERMS + 30
 # Each column of a forcing has a slope for the whole year, and one for the first cosine and sine.
 SLOPES = 3
 _SLOPE_TERMS = [0, 2, 3]
 
 
 def design(times: np.ndarray, num_terms: int = NUM_TERMS) -> np.ndarray:
-    """(n, terms): a constant, years since 2000, then a cosine and a sine per harmonic."""
-    years = years_since_2000(times)
-    waves = [f(2 * np.pi * k * years) for k in range(1, num_terms // 2) for f in (np.cos, np.sin)]
+    """(n, terms): a constant, years since 2000, a cosine and a sine per harmonic, then any of the day."""
+    years, harmonics = years_since_2000(times), range(1, min(num_terms, YEARLY_TERMS) // 2)
+    waves = [f(2 * np.pi * k * years) for k in harmonics for f in (np.cos, np.sin)]
+    if num_terms > YEARLY_TERMS:
+        hour = 2 * np.pi * time_of_day(times)
+        daily = [f(k * hour) for k in (1, 2, 3) for f in (np.cos, np.sin)]
+        waves += [x * season for x in daily for season in (1, *waves[:4])]
     return np.column_stack([np.ones_like(years), years, *(x * dated(times) for x in waves)])
 
 

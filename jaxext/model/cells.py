@@ -99,7 +99,7 @@ def probabilities(
     first, second = np.triu_indices(params.num_fields)
     pairs = np.column_stack([first, second])
     z, below, weight, widening, _ = at_points(params, subsets, pairs, cuts, blur, count)
-    series = plackett.series(z[:, 0, :, None, None], z[:, 1, None, :, None], weight)
+    series = plackett.series(z[:, 0, :, None], z[:, 1, None], weight)
     series = series.at[..., 0].add((below[:, 0] * weight) @ below[:, 1].mT)
     weakening = (widening[first] * widening[second])[:, None]
     basis = plackett.basis(cross_correlation(params, offsets)[first, second] / weakening)

@@ -13,6 +13,8 @@ import scipy
 from jax import Array
 from numpy.polynomial import chebyshev
 
+from jaxext.model.fusion import keep
+
 _NODES = chebyshev.chebpts1(16)
 # From the integrand at the nodes to the series of its integral from 0, times d(angle) / 2 pi.
 INTEGRATE = chebyshev.chebint(np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))) / 4
@@ -33,8 +35,13 @@ def integrand(a: Array, b: Array) -> Array:
 
 
 def series(a: Array, b: Array, weight: Array) -> Array:
-    """Coefficients (..., terms) of the orthant's excess over independence, averaged over the points."""
-    return integrand(a, b) @ weight @ INTEGRATE.T
+    """Coefficients (..., terms) of the orthant's excess over independence, for limits (..., points).
+
+    It is the :func:`integrand` node by node, whose gradient is three times quicker than for all at once.
+    """
+    product, squares = keep((a * b, (a**2 + b**2) / 2))
+    each = [jnp.exp((product * s - squares) * (1 / (1 - s**2))) @ weight for s in _SINE[:, 0]]
+    return jnp.stack(each, axis=-1) @ INTEGRATE.T
 
 
 def basis(correlation: Array) -> Array:

@@ -14,7 +14,7 @@ from jaxext.model.tails import TAILS
 from jaxext.pages import html
 from jaxext.pages.summary import summarise
 from jaxext.plot.checks import margin_shares
-from jaxext.plot.persistence import CHECKS, year_panels
+from jaxext.plot.persistence import COLUMNS, year_panels
 from jaxext.results.fit import Fit
 from jaxext.runtime.workers import Workers
 from jaxext.stations.sites import distance_unit
@@ -87,10 +87,10 @@ def _years(fit: Fit, workers: Workers) -> Iterator[str]:
     yield html.text("h2", "Simulated years beside the record")
     yield html.text("p", " ".join([year_checks.verdict(checks), *fit.fitted.temporal.remarks()]))
     yield html.figure(
-        year_panels(checks),
+        year_panels(checks, checks.attrs["episodes"]),
         "Dots are the record, and shading is the 95% range of simulated records with the same dates and "
-        "gaps. All are of the median over the stations. A spell is a run beyond its month's 10% point.",
-        len(CHECKS),
+        "gaps. Those that name no site are of the network. A spell is a run beyond its month's 10% point.",
+        COLUMNS,
     )
 
 

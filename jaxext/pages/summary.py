@@ -1,5 +1,6 @@
 """A fit in tables and plain words, for the terminal, for scripts and for the report."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,9 @@ from jaxext.results.fit import Fit, estimates, misfits
 from jaxext.results.settings import Settings
 from jaxext.stations import sites
 from jaxext.stations.time_step import time_step
+
+# A printed table with more rows than this is shortened.
+_MOST_ROWS = 60
 
 
 class Summary(NamedTuple):
@@ -85,3 +89,28 @@ def summarise(fit: Fit, truth: Params | None = None) -> Summary:
         misfit_by_distance=fit.misfit("distance"),
         misfit_by_sites=fit.misfit("sites"),
     )
+
+
+def _by_season(table: pd.DataFrame, rows: list[str], values: str) -> pd.DataFrame:
+    if "season" not in table:
+        return table
+    return table.pivot_table(values, rows, "season", sort=False).reset_index()
+
+
+def tables(found: Summary) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The tables to print, with their titles. Long ones are shortened, and their titles say how."""
+    title, table = f"Estimates (lengthscales in {found.distance_unit})", found.parameters
+    if len(table) > _MOST_ROWS and "estimate" in table:
+        table = table[~table["parameter"].str.startswith("subset_")]
+        title, table = f"{title}; --json has more", _by_season(table, ["parameter"], "estimate")
+    yield title, table
+    title, table = "Probability of asymptotic dependence", found.tail_classes
+    if len(table) > _MOST_ROWS:
+        yield title, _by_season(table, ["tail", "field_1", "field_2"], "probability_ad")
+    else:
+        yield f"{title}; at the estimate, {found.tail_label}", table
+    title, table = "Mean chi over pairs of sites", found.misfit
+    if len(table) <= _MOST_ROWS:
+        yield title, table
+    elif table["misfit"].any():
+        yield f"{title}, where it misfits; --json has all {len(table)} rows", table[table["misfit"]]

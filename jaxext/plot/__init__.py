@@ -5,7 +5,7 @@ from jaxext.plot.climates import attribution
 from jaxext.plot.dependence import chi_by_distance, chi_by_threshold
 from jaxext.plot.loss_curves import losses
 from jaxext.plot.maps import field_map, level_map, stations
-from jaxext.plot.persistence import years
+from jaxext.plot.persistence import episodes, years
 from jaxext.plot.returns import return_levels
 from jaxext.plot.scatters import paper_cases, scatter
 from jaxext.plot.traces import trace
@@ -14,6 +14,7 @@ __all__ = [
     "attribution",
     "chi_by_distance",
     "chi_by_threshold",
+    "episodes",
     "field_map",
     "level_map",
     "losses",

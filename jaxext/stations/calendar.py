@@ -45,6 +45,11 @@ def years_since_2000(times: np.ndarray) -> np.ndarray:
     return (times - _EPOCH) / DAY / YEAR if dated(times) else np.zeros(len(times))
 
 
+def time_of_day(times: np.ndarray) -> np.ndarray:
+    """The share of its day that has passed at each time. Replicate numbers are all at 0."""
+    return (times - times.astype("M8[D]")) / DAY if dated(times) else np.zeros(len(times))
+
+
 def in_months(times: np.ndarray, months: Sequence[int] | None) -> np.ndarray:
     """Which times fall in the months; with None, all."""
     return np.ones(len(times), bool) if months is None else np.isin(month_of(times), months)

@@ -86,8 +86,8 @@ def concerns(data: xr.Dataset) -> Iterator[str]:
     times = data["time"].to_numpy()
     if (step := time_step(times)).days < 1:
         yield (
-            f"The data are {step.name}, so a probability is for one {step.noun}, and the daily cycle "
-            "stays in the margins. For days, give --daily mean, max, min or sum."
+            f"The data are {step.name}, so a probability is for one {step.noun}. "
+            "For days, give --daily mean, max, min or sum."
         )
     yield from step_changes.found(data)
     if sites.look_like_degrees(data):

@@ -1,5 +1,6 @@
 """How far apart a record's times are meant to be, whatever its gaps."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -30,6 +31,10 @@ class Step(NamedTuple):
     @property
     def plural(self) -> str:
         return f"{self.noun}s"
+
+    @property
+    def one(self) -> str:
+        return f"{'an' if self.noun == 'hour' else 'a'} {self.noun}"
 
     def per_year(self, months: Sequence[int]) -> float:
         """The steps a year that fall in some months."""
@@ -148,20 +153,26 @@ def steps_per_year(times: np.ndarray, months: Sequence[int]) -> float:
 def one_year(times: np.ndarray, year: int | None) -> np.ndarray:
     """A year of times like the record's: in ``year``, or up to the record's end."""
     step = time_step(times)
-    step = DAILY if step.days < 1 else step
     if selected(times):
         some = times[:: 1 + len(times) // 400]
         return in_year(some, year_of(times[-1:])[0] if year is None else year)
     coming = step.following(times[-1], 1 + round(YEAR / step.days))[1:]
+    if step.days < 1:
+        # A few steps of each day will do, if they come round to every time of day.
+        daily = round(1 / step.days)
+        stride = next(k for k in range(max(daily // 3, 1), 0, -1) if math.gcd(k, daily) == 1)
+        coming = coming[: 365 * daily : stride]
     return in_year(coming, year_of(coming) - 1 if year is None else year)
 
 
 def calendar_year(times: np.ndarray, year: int | None) -> np.ndarray:
     """The steps of a simulated year, from 1 January of ``year`` or of the record's last, with no leap day."""
     step, chosen = time_step(times), year_of(times[-1:])[0] if year is None else year
-    # Monthly and yearly values keep the record's usual date, which their margins were fitted at.
+    # Other steps than days keep the record's usual date or clock time, which their margins were fitted at.
     start = np.datetime64("2001-01-01", "s")
-    if step is MONTHLY:
+    if step.days < 1:
+        start += (times[-1] - start).astype("m8[s]") % np.timedelta64(round(86400 * step.days), "s")
+    elif step is MONTHLY:
         start += np.median(times - times.astype("M8[M]")).astype("m8[s]")
     elif step is YEARLY:
         start = np.sort(in_year(times, 2001))[len(times) // 2].astype("M8[s]")

@@ -18,7 +18,7 @@ from jaxext.generator import order, years
 from jaxext.generator.days import NormalScores
 from jaxext.model.examples import PAPER_STUDY
 from jaxext.runtime.workers import start_workers
-from jaxext.stations.time_step import DAILY, calendar_year
+from jaxext.stations.time_step import DAILY, calendar_year, one_year
 from tests.helpers import (
     FIRST,
     SECOND,
@@ -110,14 +110,41 @@ def test_the_checks_pass_a_sound_model_and_fail_another_record():
 @pytest.mark.parametrize("p", [1, 2, 6])
 def test_matching_permutes_days_within_their_month_and_follows_the_guide(p):
     rng, months = np.random.default_rng(0), np.repeat([0, 1], 30)
-    guide, pool = rng.normal(size=(2, 60, 1000, p))
-    taken = order.match(guide, pool, months)
-    assert np.array_equal(np.sort(taken.ravel()), np.arange(60_000))
-    assert np.all(months[taken % 60] == months)
-    matched = pool[taken % 60, taken // 60]
-    # So many days in p dimensions lie about this far apart.
-    apart = 4 * 30_000 ** (-1 / (p + 1))
-    assert np.all((matched - guide.transpose(1, 0, 2)).std(axis=(0, 1)) < apart)
+    guide, pool = rng.normal(size=(2, 60, 1000, p)) @ np.triu(0.5 + np.eye(p) / 2)
+    taken = order.match(guide, pool, months).reshape(-1, p)
+    assert (np.arange(60_000) == np.sort(taken, axis=0).T).all()
+    assert (months[taken.T // 1000] == months.repeat(1000)).all()
+    matched = np.take_along_axis(pool.reshape(-1, p), taken, 0)
+    # So many days in one dimension, or in two, lie about this far apart.
+    apart = 4 * 30_000 ** (-1 / (min(p, 2) + 1))
+    assert np.all((matched - guide.reshape(-1, p)).std(axis=0) < apart * matched.std(axis=0))
+
+
+@slow
+def test_five_fields_keep_their_persistence_their_margins_and_their_correlation():
+    each = [persistent(seed, len(TIMES), 2, 0.8) for seed in range(6)]
+    data = record(TIMES, **{name: x + each[5] for name, x in zip("abcde", each, strict=False)})
+    fit = jx.fit(data, dependence="gaussian", num_samples=5, trend=False)
+    drawn = fit.simulate(years=200, estimate_only=True, scale="uniform").to_dataarray()
+    z, own = stats.norm.ppf(drawn).reshape(5, -1, 2), stats.norm.ppf(fit.study.record.scores)
+    error = 4.5 / (len(z[0]) * (1 - 0.8**2) / (1 + 0.8**2)) ** 0.5
+    np.testing.assert_allclose(z.std(axis=1), 1, atol=error)
+    np.testing.assert_allclose(np.corrcoef(z[..., 0]), np.corrcoef(own[:, 0].T), atol=0.03 + error)
+    np.testing.assert_allclose([lag_one(x) for x in z], [lag_one(x.T) for x in own.T], atol=0.03)
+
+
+@pytest.mark.filterwarnings("ignore::jaxext.DataWarning")
+def test_hours_have_their_daily_cycle_and_risks_average_over_it():
+    times = np.arange("2000-01-01T01", "2004", 3, dtype="M8[h]")
+    cycle = 3 * np.cos(2 * np.pi * np.arange(8) / 8 + 2)
+    heat = persistent(0, len(times), 1) + np.resize(cycle, len(times))[:, None]
+    fit = jx.fit(record(times, a=heat), dependence="gaussian", num_samples=5)
+    drawn = fit.simulate(years=20, estimate_only=True)["a"].to_numpy().reshape(-1, 8)
+    np.testing.assert_allclose(drawn.mean(axis=0), cycle, atol=4.5 * heat.std() / 1461**0.5)
+    dates = one_year(fit.study.record.times, None)
+    assert np.ptp(np.unique(dates.astype("M8[h]").astype(int) % 24, return_counts=True)[1]) <= 1
+    scores = fit.study.record.scores.reshape(-1, 8)
+    np.testing.assert_allclose((scores > 0.9).mean(axis=0), 0.1, atol=4.5 * 0.3 / 1461**0.5)
 
 
 def test_a_blend_has_variance_one_and_the_wanted_autocorrelation():
@@ -206,14 +233,15 @@ def test_new_places_persist_too(two):
 def test_years_lower_for_cuda(two, x64):
     model, sites = two.fitted, np.arange(4)
     dates = calendar_year(model.record.times, None)
-    layout = model.temporal.layout(dates, model.season_of(dates), Places(model.positions, sites))
+    layout = model.temporal.layout(dates, Places(model.positions, sites))
     made = years.Years.of(
         layout.generator(model.estimates, NormalScores()),
         layout.weights,
         model.temporal.persistence,
     )
-    keys, sums = np.zeros(2, np.uint64), np.zeros(made.blends.shape[1:], np.float32)
-    arguments = made.generator, made.mean, made.blends, keys, 0, np.zeros((2, 365), int), sums
+    parts, sums = np.zeros((2, 365, 2, 2), np.float32), np.zeros(made.blends.shape[1:], np.float32)
+    steering = made.weights, made._response(), None
+    arguments = made.generator, *steering, made.blends, np.uint64(0), 0, parts, sums
     text = jax.jit(years._block).trace(*arguments).lower(lowering_platforms=("cuda",)).as_text()
     assert "while" in text and "callback" not in text
 

@@ -85,7 +85,7 @@ def _lines(found: Any, conditional: bool) -> dict[str, str]:
 
     step, (low, high) = found.question.step, found.interval
     lines = {
-        f"Probability a {step.noun}": f"{found.probability:.3g} (95% interval {low:.3g} to {high:.3g}; "
+        f"Probability {step.one}": f"{found.probability:.3g} (95% interval {low:.3g} to {high:.3g}; "
         f"Monte Carlo error {found.monte_carlo_error:.1g})",
         **_observed(found),
     }
@@ -119,7 +119,7 @@ def _show(found: Any, warnings: list[str], json: bool, conditional: bool) -> Non
         for name, text in _lines(found, conditional).items():
             output.say(f"{name + ':':<20} {text}")
         if len(found.shares) > 2 and not conditional:
-            title = f"The chance a {found.question.step.noun} that so many sites pass at once"
+            title = f"The chance {found.question.step.one} that so many sites pass at once"
             output.table(_shares(found), title)
         if levels := _levels(found):
             more = f", for the first {_MOST_ROWS} sites" if len(levels) > _MOST_ROWS else ""

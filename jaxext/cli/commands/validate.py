@@ -11,12 +11,10 @@ from jaxext.cli.options import Data, Json, Model, Reading, Running, Seed
 
 
 def _draw(table: Any, path: Path) -> None:
-    from jaxext.plot.persistence import year_panels
+    from jaxext.plot.persistence import COLUMNS, year_panels
 
-    checks = table.attrs.get("years", [])
-    output.write_figure(
-        [*year_panels(checks), partial(jx.plot.reliability, table)], path, columns=4
-    )
+    panels = year_panels(table.attrs.get("years", []), table.attrs.get("episodes", []))
+    output.write_figure([*panels, partial(jx.plot.reliability, table)], path, COLUMNS)
 
 
 def _show_stations(table: Any, json: bool) -> None:

@@ -23,7 +23,7 @@ from jaxext.results.fit import Fit
 from jaxext.results.fit_file import Season
 from jaxext.results.settings import Settings
 from jaxext.results.study import Study
-from jaxext.runtime.jobs import Arrays, Progress
+from jaxext.runtime.jobs import Arrays, Progress, in_steps
 from jaxext.runtime.workers import Workers
 from jaxext.stations.calendar import dated, show_months
 from jaxext.stations.time_step import time_step
@@ -66,9 +66,9 @@ def _stacked(each: Sequence[Arrays]) -> Arrays:
 
 
 def _estimate(
-    _: None, __: Arrays, fitter: SeasonFitter, target: Target, seed: int
+    _: None, state: Arrays, fitter: SeasonFitter, target: Target, seed: int
 ) -> Iterator[Progress]:
-    yield Progress(fitter.estimate(target, seed), 1)
+    return in_steps(fitter.stages(target, seed), Arrays(), state)
 
 
 def _refit(

@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxext.inference import lbfgs
+from jaxext.inference.pairwise import partials
 from jaxext.inference.pairwise.censoring import runs_of_cells
 from jaxext.model import cells, sharing, triples
 from jaxext.model.priors import Prior
@@ -18,8 +19,10 @@ from jaxext.samplers.whitening import inverse_root
 # All pairs together count as this many independent ones. That leaves the prior to decide only what
 # the cells say nothing about.
 _PAIRS = 10.0
-# The likelihood may have several modes, so the search starts from this many places.
-_STARTS = 3
+# The likelihood may have several modes, so the search starts from this many places. Only the best of them
+# gets more than so many evaluations.
+STARTS = 3
+_FIRST_EVALUATIONS = 120
 # A search has settled at this slope of the log-likelihood, or failed after this many evaluations.
 _TOLERANCE = 0.1
 _EVALUATIONS = 300
@@ -62,14 +65,25 @@ class Optimum(NamedTuple):
 
 
 def _minimise(
-    prior: Prior, target: Target, start: Array, root: Array, evaluations: int
-) -> tuple[lbfgs.Search, Array]:
-    """Minimise the negative log-posterior over the steps in theta = start + root @ step."""
+    prior: Prior,
+    target: Target,
+    own: np.ndarray | None,
+    start: Array,
+    root: Array,
+    evaluations: int,
+) -> tuple[Optimum, Array]:
+    """Minimise the negative log-posterior over the points start + root @ step, whose ``own`` are partial.
+
+    Returns the end, and the gradient there.
+    """
     offsets, cuts, blur = map(jnp.asarray, (target.offsets, target.cuts, target.blur))
     runs = runs_of_cells(cuts.shape[1])
 
+    def theta_at(step: Array) -> Array:
+        return partials.to_theta(start + root @ step, own, prior.num_fields)
+
     def loss(step: Array) -> Array:
-        theta, logs = jnp.split(start + root @ step, [prior.size])
+        theta, logs = jnp.split(theta_at(step), [prior.size])
         params = prior.constrain(theta)
         subsets = None if target.triples is None else jnp.exp(logs).reshape(2, -1)
         chance = cells.probabilities(params, offsets, cuts, blur, subsets=subsets)
@@ -84,49 +98,61 @@ def _minimise(
         )
         return -target.days * by_step - log_prior
 
-    return lbfgs.minimise(loss, jnp.zeros_like(start), _TOLERANCE, evaluations)
+    end, status = lbfgs.minimise(loss, jnp.zeros_like(start), _TOLERANCE, evaluations)
+    return Optimum._make([theta_at(end.point), end.value, status]), end.gradient
 
 
-_search = Program(_minimise, brief=True)
+_BRIEF, _LONG = Program(_minimise, brief=True), Program(_minimise)
+
+
+def _program(prior: Prior) -> Program:
+    """With many fields the search is long enough to repay a full compilation."""
+    return _LONG if prior.num_fields > 3 else _BRIEF
+
+
+def _point(prior: Prior, theta: np.ndarray) -> np.ndarray:
+    return partials.from_theta(theta, partials.entries(prior), prior.num_fields)
+
+
+def _search(
+    prior: Prior, target: Target, point: np.ndarray, root: np.ndarray, evaluations: int
+) -> tuple[Optimum, np.ndarray]:
+    return _program(prior)(prior, target, partials.entries(prior), point, root, evaluations)
 
 
 def prepare(prior: Prior, target: Target) -> None:
     """Compile the search for targets like this one."""
     size = prior.size + target.num_weights
-    _search.compiled(prior, target, np.zeros(size), np.eye(size), 1)
-
-
-def _once(prior: Prior, target: Target, start: np.ndarray, root: np.ndarray) -> Optimum:
-    end, status = _search(prior, target, start, root, _EVALUATIONS)
-    return Optimum(start + root @ end.point, end.value, status)
-
-
-def _settled(prior: Prior, target: Target, end: Optimum) -> Optimum:
-    """A search that stalled goes on, in coordinates that suit the curvature where it stands."""
-    for _ in range(_RETRIES):
-        if lbfgs.reason(end.status) and np.isfinite(end.loss):
-            end = _once(prior, target, end.theta, whitening(prior, target, end.theta))
-    return end
+    _program(prior).compiled(
+        prior, target, partials.entries(prior), np.zeros(size), np.eye(size), 1
+    )
 
 
 def maximise(prior: Prior, target: Target, start: np.ndarray, root: np.ndarray) -> Optimum:
-    """Search from ``start``, in the coordinates that ``root`` maps to theta."""
-    return _settled(prior, target, _once(prior, target, start, root))
+    """Search from ``start``, in the coordinates of a :func:`whitening`.
+
+    A search that stalls goes on, in coordinates that suit the curvature where it stands.
+    """
+    end = _search(prior, target, _point(prior, start), root, _EVALUATIONS)[0]
+    for _ in range(_RETRIES):
+        if lbfgs.reason(end.status) and np.isfinite(end.loss):
+            root = whitening(prior, target, end.theta)
+            end = _search(prior, target, _point(prior, end.theta), root, _EVALUATIONS)[0]
+    return end
 
 
-def best(prior: Prior, target: Target, seed: int) -> Optimum:
-    """The best of searches from scattered starts."""
-    starts = scatter(prior, generator(seed, 0), _STARTS)
-    starts = np.hstack([starts, np.full((_STARTS, target.num_weights), _SUBSET_MEAN)])
-    ends = [_once(prior, target, start, np.eye(len(start))) for start in starts]
-    return _settled(prior, target, min(ends, key=lambda end: float(end.loss)))
+def first_look(prior: Prior, target: Target, seed: int, number: int) -> Optimum:
+    """A short search from one of the scattered starts."""
+    start = scatter(prior, generator(seed, 0), STARTS)[number]
+    point = _point(prior, np.append(start, np.full(target.num_weights, _SUBSET_MEAN)))
+    return _search(prior, target, point, np.eye(len(point)), _FIRST_EVALUATIONS)[0]
 
 
 def whitening(prior: Prior, target: Target, theta: np.ndarray) -> np.ndarray:
     """Coordinates in which searches near theta need few steps."""
-    axes = np.eye(len(theta))
+    axes, point = np.eye(len(theta)), _point(prior, theta)
     ahead, behind = (
-        np.array([_search(prior, target, theta + h * axis, axes, 1)[0].gradient for axis in axes])
+        np.array([_search(prior, target, point + h * axis, axes, 1)[1] for axis in axes])
         for h in (_STEP, -_STEP)
     )
     curvature = np.where(np.isfinite(ahead) & np.isfinite(behind), ahead - behind, 0) / (2 * _STEP)

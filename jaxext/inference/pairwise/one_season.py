@@ -14,6 +14,7 @@ from jaxext.inference.pairwise.season import SeasonFitter
 from jaxext.inference.pairwise.targets import CellTargets
 from jaxext.inference.pairwise.windows import Plan
 from jaxext.results.study import Study
+from jaxext.runtime.jobs import Arrays
 
 # What is left to do, on any worker. It gives the dependence, and the ``lbfgs.Status`` of its search.
 Fitting = Callable[[], tuple[Dependence, int]]
@@ -22,7 +23,9 @@ Fitting = Callable[[], tuple[Dependence, int]]
 def _search(
     study: Study, fitter: SeasonFitter, target: Target, seed: int
 ) -> tuple[Dependence, int]:
-    end = fitter.estimate(target, seed, refitted=False)
+    end: Arrays = {}
+    for stage in fitter.stages(target, seed, refitted=False):
+        end = stage(end)
     return study.dependence(fitter.values(end)), int(end["status"])
 
 

@@ -1,12 +1,15 @@
 """One season's factor copula: from its counts to its parameters, in the record and in resamples."""
 
 import dataclasses
+from collections.abc import Callable
+from functools import partial
 
 import jax
 import numpy as np
 
 from jaxext.dependence.factor import FactorDependence
 from jaxext.diagnostics.opposite_tails import Concordance
+from jaxext.inference import lbfgs
 from jaxext.inference.pairwise import counts, likelihood
 from jaxext.inference.pairwise.arrangement import Arrangement
 from jaxext.inference.pairwise.departures import Departures
@@ -86,14 +89,32 @@ class SeasonFitter:
         found = self.departures.fit(self._dependence(values), target.blur, kept, weights)
         return {"patterns": found.patterns, "sizes": found.sizes}
 
-    def estimate(self, target: Target, seed: int, refitted: bool = True) -> Arrays:
-        """The end of the best search, with what refits start from if it is to be ``refitted``."""
+    def stages(
+        self, target: Target, seed: int, refitted: bool = True
+    ) -> list[Callable[[Arrays], Arrays]]:
+        """The way to the estimate, from no arrays to the end of the best search.
+
+        That has what refits start from, if it is to be ``refitted``.
+        """
+        arranged = self._arranged(target, self.arrangement, np.ones(self.steps.sum()))
+
+        def look(number: int, best: Arrays) -> Arrays:
+            end = likelihood.first_look(self.prior, arranged, seed, number)
+            return best if best and best["loss"] <= end.loss else end._asdict()
+
+        def settle(best: Arrays) -> Arrays:
+            if not refitted and not lbfgs.reason(best["status"]):
+                return best
+            root = likelihood.whitening(self.prior, arranged, best["theta"])
+            end = likelihood.maximise(self.prior, arranged, best["theta"], root)
+            return end._asdict() | {"root": root}
+
+        looks = [partial(look, number) for number in range(likelihood.STARTS)]
+        return [*looks, settle, partial(self._with_departures, target, seed)]
+
+    def _with_departures(self, target: Target, seed: int, best: Arrays) -> Arrays:
         weights = np.ones(self.steps.sum())
-        arranged = self._arranged(target, self.arrangement, weights)
-        best = likelihood.best(self.prior, arranged, seed)
-        end, values = best._asdict(), self._values(best.theta, self.arrangement)
-        if refitted:
-            end["root"] = likelihood.whitening(self.prior, arranged, best.theta)
+        end, values = dict(best), self._values(best["theta"], self.arrangement)
         if self.departures is not None:
             end["kept"] = self.departures.shrinkage(self._dependence(values), target.blur, seed)
             end |= self._departure(values, target, end["kept"], weights)

@@ -46,7 +46,7 @@ class ChangeFitter:
         """The seasonal mean of each cell, and its precision."""
         days = self.days
         found = cycle.fit(days, line, self.seen, np.ones(len(line)), _EFFICIENCY)
-        mean, log_variance = (days.design @ x[cycle.TERMS] for x in found)
+        mean, log_variance = (days.design @ cycle.steady(x) for x in found)
         return mean[days.part], self.seen * np.exp(-log_variance)[days.part]
 
     def _mean(

@@ -1,4 +1,4 @@
-"""The yearly cycle of one field's mean and variance at all sites.
+"""The yearly cycle of one field's mean and variance at all sites, and any daily one.
 
 Each site's harmonics are drawn towards the network's, and those towards 0, by normal priors. So a
 long record has its own cycle, and a station with one summer borrows the rest of the year.
@@ -9,18 +9,27 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from jaxext.margins.seasons import YEARLY_TERMS
+
 # Prior standard deviations of each harmonic: of the mean, in residual standard deviations, and of
 # the log variance.
 _MEAN_PRIOR = (3.0, 1.0, 0.3)
 _VARIANCE_PRIOR = (0.5, 0.25, 0.1)
-NUM_TERMS = 2 + 2 * len(_MEAN_PRIOR)
-TERMS = [0, *range(2, NUM_TERMS)]  # all terms but the trend
+# Those of the day's harmonics are the same, and so many times them for their change with the season.
+_DAILY_PRIOR = (1.0, 0.5, 0.5, 0.25, 0.25)
 # One absurd value must not shape the whole year, so no square counts for more than this many variances.
 _LARGEST_SQUARE = 36.0
 # The variance is found in this many steps, and the squares are capped anew before every second one.
 _SCORING_STEPS = 6
 # The regressions work on sums over this many parts of the year, which is far quicker than on each day.
 _PARTS = 366
+# With a daily cycle, each of fewer parts is divided by the time of day.
+_PARTS_OF_HOURS = 73
+
+
+def steady(terms: np.ndarray) -> np.ndarray:
+    """All of some rows (terms, ...) but that of the trend."""
+    return np.delete(terms, 1, axis=0)
 
 
 class Cycle(NamedTuple):
@@ -45,10 +54,14 @@ class Days(NamedTuple):
     def of(cls, design: np.ndarray) -> "Days":
         """From the rows of ``seasons.design``."""
         years = design[:, 1]
-        _, part, sizes = np.unique(
-            np.floor(years % 1 * _PARTS), return_inverse=True, return_counts=True
-        )
-        sums = np.array([np.bincount(part, column) for column in design.T[TERMS]])
+        group = np.floor(years % 1 * _PARTS)
+        if design.shape[1] > YEARLY_TERMS:
+            hour = np.round(
+                np.arctan2(*design.T[[YEARLY_TERMS + len(_DAILY_PRIOR), YEARLY_TERMS]]) * 24 / np.pi
+            )
+            group = hour * _PARTS_OF_HOURS + np.floor(years % 1 * _PARTS_OF_HOURS)
+        _, part, sizes = np.unique(group, return_inverse=True, return_counts=True)
+        sums = np.array([np.bincount(part, column) for column in steady(design.T)])
         return cls(part, (sums / sizes).T)
 
     def totals(self, weights: np.ndarray) -> scipy.sparse.csc_array:
@@ -57,14 +70,16 @@ class Days(NamedTuple):
 
     def standardise(self, values: np.ndarray, found: Cycle) -> np.ndarray:
         """The residuals of values (n, sites)."""
-        residuals = values - (self.design @ found.mean[TERMS])[self.part]
-        residuals *= np.exp(-self.design @ found.log_variance[TERMS] / 2)[self.part]
+        residuals = values - (self.design @ steady(found.mean))[self.part]
+        residuals *= np.exp(-self.design @ steady(found.log_variance) / 2)[self.part]
         return residuals
 
 
-def prior_precision(prior: tuple[float, ...], efficiency: float) -> np.ndarray:
-    """In days of the record. The constant is all but free."""
-    return np.concatenate([[1e-9], np.repeat(prior, 2) ** -2.0 / efficiency])
+def prior_precision(prior: tuple[float, ...], efficiency: float, x: np.ndarray) -> np.ndarray:
+    """For the columns of x, in days of the record. The constant is all but free."""
+    yearly = np.repeat(prior, 2)
+    every = np.append(yearly, np.outer(yearly, _DAILY_PRIOR))[: x.shape[1] - 1]
+    return np.append(1e-9, every**-2.0 / efficiency)
 
 
 def grams(x: np.ndarray, weight: np.ndarray) -> np.ndarray:
@@ -93,8 +108,8 @@ def _log_variance(
         count: (groups, sites), the weight of the values that were seen.
     """
     x, totals = days.design, days.totals(weights)
-    gram, precision = grams(x, count), 2 * prior_precision(_VARIANCE_PRIOR, efficiency)
-    found, centre = np.zeros((len(TERMS), count.shape[1])), np.zeros((len(TERMS), 1))
+    gram, precision = grams(x, count), 2 * prior_precision(_VARIANCE_PRIOR, efficiency, x)
+    found, centre = np.zeros((x.shape[1], count.shape[1])), np.zeros((x.shape[1], 1))
     for number in range(_SCORING_STEPS):
         variance = np.exp(x @ found)
         if number % 2 == 0:
@@ -124,7 +139,7 @@ def fit(
     x, totals = days.design, days.totals(weights)
     count, sums = totals @ seen, totals @ values
     total = np.maximum(count.sum(axis=0), 1e-300)
-    gram, precision = grams(x, count), prior_precision(_MEAN_PRIOR, efficiency)
+    gram, precision = grams(x, count), prior_precision(_MEAN_PRIOR, efficiency, x)
     level = sums.sum(axis=0) / total
     moments = x.T @ (sums - level * count)
 
@@ -181,8 +196,10 @@ def extend(
         )
         return np.insert(first - second, 1, 0.0, axis=0)
 
-    mean = anomaly(means, prior_precision(_MEAN_PRIOR, efficiency))
-    log_variance = anomaly(squares / usual - ones, 2 * prior_precision(_VARIANCE_PRIOR, efficiency))
+    mean = anomaly(means, prior_precision(_MEAN_PRIOR, efficiency, x))
+    log_variance = anomaly(
+        squares / usual - ones, 2 * prior_precision(_VARIANCE_PRIOR, efficiency, x)
+    )
     return Cycle(
         found.mean - slope * np.exp(found.log_variance[0] / 2) * mean,
         found.log_variance - explained * np.clip(log_variance, -1, 1),

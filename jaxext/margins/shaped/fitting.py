@@ -8,6 +8,7 @@ import numpy as np
 from jaxext.margins import rounding, seasons
 from jaxext.margins.bounds import Bounds
 from jaxext.margins.forcing import Forcing
+from jaxext.margins.seasons import YEARLY_TERMS
 from jaxext.margins.shaped import cycle, quantiles, scarce_amounts
 from jaxext.margins.shaped.change import Change, ChangeFitter
 from jaxext.margins.shaped.field import Jumps, ShapedField
@@ -20,6 +21,9 @@ from jaxext.stations.calendar import YEAR, months_held
 from jaxext.stations.time_step import YEARLY, steps_per_year, time_step
 
 _KNOT_TIMES = np.datetime64("2000-01-01") + (np.arange(KNOTS) * YEAR / KNOTS).astype("m8[D]")
+# The far tails are of the mixture of so many times of day.
+_MOST_HOURS = 8
+_MIDNIGHT = np.zeros(1, "m8[s]")
 # Extremes are of one episode within this many steps, or half as many days.
 _APART = 3
 # A site has no slopes if they would make its highest values this many times as spread out. Those are one for
@@ -46,6 +50,13 @@ def _unspoiled(values: np.ndarray, step: float, link: Link) -> np.ndarray:
     np.put_along_axis(within, np.argsort(kept, kind="stable"), golden, 1)
     room = np.minimum(step, 1.998 * np.minimum(kept.T - link.floor, link.ceiling - kept.T))
     return link.forward(kept.T + room * within.T)
+
+
+def _at_knots(found: cycle.Cycle) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the spread (knots, sites), without any daily cycle."""
+    return seasons.location_scale(
+        _KNOT_TIMES, found.mean[:YEARLY_TERMS], found.log_variance[:YEARLY_TERMS]
+    )
 
 
 class Peaks(NamedTuple):
@@ -76,12 +87,15 @@ class FieldFitter:
         edge: np.ndarray | None,
         peaks: Peaks | None,
         jumps: Jumps | None,
+        num_terms: int,
     ) -> None:
         """With the ``edge`` (2, sites) of atoms, the values at them are blank."""
         self.levels, self.forcing = levels, forcing
         self.step, self.censored = rounding.lattice(values).step, edge is not None
         self.link = make_link(values, bounds, self.step, edge)
-        self.seen, self.design = ~np.isnan(values), seasons.design(times, cycle.NUM_TERMS)
+        self.seen, self.design = ~np.isnan(values), seasons.design(times, num_terms)
+        hours = np.unique(times - times.astype("M8[D]")) if num_terms > YEARLY_TERMS else _MIDNIGHT
+        self.hours = hours[:: 1 + (len(hours) - 1) // _MOST_HOURS]
         self.knot = np.round(self.design[:, 1] * KNOTS).astype(int) % KNOTS
         if time_step(times) is YEARLY:
             # The date on which a year's value fell is no season.
@@ -171,7 +185,7 @@ class FieldFitter:
 
     def _unrounded(self, table: np.ndarray, found: cycle.Cycle) -> np.ndarray:
         """Sheppard's correction: rounding adds step^2 / 12 to the variance on each side of the median."""
-        location, scale = seasons.location_scale(_KNOT_TIMES, *found)
+        location, scale = _at_knots(found)
         median, ends = table[:, [MEDIAN]], table[:, [MEDIAN - TAIL_START, MEDIAN + TAIL_START]]
         steps = self._steps(location[:, None] + scale[:, None] * ends)
         spread = scale[:, None] * np.abs(ends - median) / self.levels.middle[-1]
@@ -180,7 +194,7 @@ class FieldFitter:
 
     def _held_over(self, table: np.ndarray, found: cycle.Cycle) -> np.ndarray:
         """The table, with the amounts of a site's scarce season taken from where there are some."""
-        location, scale = (x[:, None] for x in seasons.location_scale(_KNOT_TIMES, *found))
+        location, scale = (x[:, None] for x in _at_knots(found))
         count = np.array([self.seen[self.knot == k].sum(axis=0) for k in range(KNOTS)])
         line = scarce_amounts.borrowed(location + scale * table, count, self._known[0])
         return table if line is None else (line - location) / scale
@@ -209,15 +223,24 @@ class FieldFitter:
         weights: np.ndarray,
         rng: np.random.Generator | None,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The table with the whole year's tails, and their shapes (lower and upper, sites)."""
-        location, scale = (x[:, None] for x in seasons.location_scale(_KNOT_TIMES, *found))
+        """The table with the whole year's tails, and their shapes (lower and upper, sites).
+
+        All times of day share a knot's table, so each tail is that of the hour which reaches furthest.
+        """
+        times, repeats = (self.hours[:, None] + _KNOT_TIMES).ravel(), len(self.hours)
+        location, scale = (x[:, None] for x in seasons.location_scale(times, *found))
         count = ((self.knot == np.arange(KNOTS)[:, None]) * weights) @ self.ones + 1e-200
-        own = Seasons(location + scale * table, self.levels.every, count / count.sum(axis=0))
-        shapes = []
+        share, shapes = np.tile(count / count.sum(axis=0) / repeats, (repeats, 1)), []
         for tail in self._tails:
-            own, shape = tail.apply(own, self._sample(tail.side, steady, weights, rng), rng)
+            line = location + scale * np.tile(table, (repeats, 1, 1))
+            sample = self._sample(tail.side, steady, weights, rng)
+            moved, shape = tail.apply(Seasons(line, self.levels.every, share), sample, rng)
+            reach = tail.side.sign * line[:, [MEDIAN + tail.side.sign * TAIL_START]]
+            hour = reach.reshape(repeats, KNOTS, 1, -1).argmax(axis=0)[None]
+            by_hour = ((moved.quantile - location) / scale).reshape(repeats, *table.shape)
+            table = np.take_along_axis(by_hour, hour, 0)[0]
             shapes.append(shape)
-        return quantiles.untied((own.quantile - location) / scale), np.array(shapes)
+        return quantiles.untied(table), np.array(shapes)
 
     def fit(
         self, weights: np.ndarray, rng: np.random.Generator | None
