@@ -11,7 +11,8 @@ _ALIKE = (
     "margins method min-coverage missing months nugget only-sites out pick sampler scale share sheet "
     "sites start tail-share thin time-zone trend year yearly years estimate-only reverse pair-by-pair "
     "subset-factors weights on each-site exposure damage window hazard periods leave-out "
-    "covariate smoothing warming baseline leave-out-year historic changes projection during"
+    "covariate smoothing warming baseline leave-out-year historic changes projection during "
+    "of bridge volume layer sum-days scenario"
 )
 _ROLES = "site time lon lat x y hour variable value"
 _ARGUMENTS = {
@@ -25,7 +26,7 @@ _ARGUMENTS = {
 # The words that may follow a flag as its value.
 _CHOICES = (
     "shaped|seasonal|ranks|pooled|uniform|posterior|pairwise|tails|paper|gaussian|"
-    "mean|max|min|sum|dmy|mdy|ymd|excel|unix|number"
+    "mean|max|min|sum|dmy|mdy|ymd|excel|unix|number|area"
 )
 _FLAG = re.compile(
     rf"(?<![^\s(`])--(?P<flag>{'|'.join(_ARGUMENTS)})(?![\w-])"

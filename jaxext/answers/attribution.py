@@ -15,19 +15,20 @@ import numpy as np
 import pandas as pd
 
 from jaxext.answers import checks, climates, compared_years, remarks
-from jaxext.answers.fitting import answering, fields_to_fit, fit_for, opened, study_for, warn_of
+from jaxext.answers.fitting import answering, behind_functions, fit_for, opened, study_for, warn_of
 from jaxext.errors import DataWarning, InputError, check_seed
 from jaxext.files import PathLike
 from jaxext.fitted.when import When
-from jaxext.frequency import each_site, estimate, interval, ladder, levels, peaks
+from jaxext.frequency import each_site, estimate, interval, ladder, levels, peaks, sizes
 from jaxext.frequency.curve import between
 from jaxext.frequency.estimate import Curves
 from jaxext.frequency.ladder import Ladder
 from jaxext.frequency.record import Series
 from jaxext.inference.placement import Placement
 from jaxext.messages import show_time
-from jaxext.questions.events import Event
+from jaxext.questions.events import Event, with_derived
 from jaxext.questions.question import Question
+from jaxext.questions.sizing import Sizing
 from jaxext.results.fit import Fit
 from jaxext.results.study import Study
 from jaxext.runtime.workers import Workers
@@ -141,7 +142,7 @@ def _intensity(now: Curves, then: Curves, question: Question, position: float) -
     first, second = (between(x.spells.positions(rate), typical) for x in (now, then))
     changes[0] = first[0] - second[0], *interval.ends(first - second, now.spells.blocks)
     values = question.locations.network.record.values[..., _fitted_field(question)]
-    if are_amounts(values) and min(first.min(), second.min()) > 0:
+    if (question.plain or are_amounts(values)) and min(first.min(), second.min()) > 0:
         log_ratio = np.log(first / second)
         changes[1] = 100 * np.expm1([log_ratio[0], *interval.ends(log_ratio, now.spells.blocks)])
     return changes
@@ -150,7 +151,7 @@ def _intensity(now: Curves, then: Curves, question: Question, position: float) -
 def _fitted_field(question: Question) -> int:
     """The fit's field behind the first threshold."""
     field, derivation = question.events[0].conditions[0].field, question.observed.derivation
-    return derivation.fields[field].field if derivation else field
+    return derivation.inputs(field)[0] if derivation else field
 
 
 def _series(question: Question, by_month: np.ndarray) -> pd.DataFrame:
@@ -185,9 +186,10 @@ def _assess(
 ) -> Attribution:
     """See ``attribute``. The ``whole`` question has all the record's years, even any that the fit lacks."""
     model = fit.fitted
-    question = each_site.with_levels(model, question, seed, workers)
+    question = plain = each_site.with_levels(model, question, seed, workers)
     if any(np.isinf(c.edge) for c in question.events[0].conditions):
         raise InputError(next(remarks.bounds(question.observed.margins, question)))
+    question, whole = sizes.sized(plain), sizes.sized(whole._replace(events=plain.events))
     earlier = question._replace(observed=question.baseline or question.observed)
     first_ladder, position = Ladder.through(question)
     ladders = {"now": first_ladder, "then": Ladder.of(earlier, first_ladder.edges)}
@@ -233,14 +235,14 @@ def _assess(
         baseline_return_period_interval=early_ends,
         thresholds=question.thresholds,
         curves=pd.concat(by_period, ignore_index=True),
-        series=_series(whole._replace(events=question.events), now.series.by_month),
+        series=_series(whole, now.series.by_month),
         checks=checks.table(now, question, position),
         model=remarks.chosen(model),
         notes=[
             *_notes(now, then, question, position),
             *climates.of_jumps(question.locations),
             *climates.of_covariate(model.margins),
-            *climates.of_thresholds(question),
+            *climates.of_thresholds(plain),
             *question.notes,
             *remarks.of_fit(model, question.months, question.locations, question.lasts),
         ],
@@ -260,6 +262,9 @@ def attribute(
     leave_out_year: bool = False,
     months: Sequence[int] | None = None,
     duration: int = 1,
+    volume: float | None = None,
+    bridge: int | str = 0,
+    derived: Any = None,
     num_resamples: int | None = None,
     seed: int = 0,
     progress_bar: bool = True,
@@ -286,7 +291,8 @@ def attribute(
     """
     data, when, whole = opened(data), When(year, warming, baseline), None
     seed, where = check_seed(seed), Placement(progress_bar, device, checkpoint, executor)
-    choices = fields_to_fit(event, None, model)
+    event, sizing = with_derived(event, derived), Sizing.of_risk(duration, volume, bridge)
+    choices = behind_functions(data, event, None, model)
     if not isinstance(data, Fit) and model.get("trend") is None:
         model["trend"] = True
     if leave_out_year:
@@ -298,14 +304,8 @@ def attribute(
         data, model["fields"] = whole.data.isel(time=~left_out), whole.fields
 
     def ask(study: Study, chosen: Sequence[int] | None) -> Question:
-        return study.ask(
-            event,
-            None,
-            chosen,
-            compared_years.with_defaults(whole or study, event, when),
-            duration,
-            whole,
-        )
+        compared = compared_years.with_defaults(whole or study, event, when)
+        return sizes.check(study.ask(event, None, chosen, compared, duration, whole), sizing)
 
     with warnings.catch_warnings():
         if whole is not None:

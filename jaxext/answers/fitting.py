@@ -1,19 +1,21 @@
 """The fit that a question needs: a saved one, or a pairwise fit of the question's season."""
 
 import contextlib
+import itertools
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from jaxext.errors import InputError, MisfitWarning
+from jaxext.errors import DataWarning, InputError, MisfitWarning
 from jaxext.fitted.when import When
 from jaxext.inference import memory_needs
 from jaxext.inference.pairwise.bootstrap import fit_seasons, refit_count
 from jaxext.inference.pairwise.windows import Asked, plan
 from jaxext.inference.placement import Placement
-from jaxext.inference.prepare import prepare
+from jaxext.inference.prepare import as_dataset, prepare
+from jaxext.questions import functions
 from jaxext.questions.conditions import is_quantile
 from jaxext.questions.events import Event, fields_of
 from jaxext.results.fit import Fit, announce
@@ -42,6 +44,23 @@ def fields_to_fit(event: Event, given: Event | None, model: Mapping[str, Any]) -
     options = " ".join(k for option in ("bounds", "fix", "priors") for k in model.get(option) or ())
     behind = [x if x in own or x in options else windows.parse(x).field for x in names]
     return [list(dict.fromkeys(behind)), names][: 1 + (behind != names)]
+
+
+def behind_functions(
+    data: Any, event: Event, given: Event | None, model: Mapping[str, Any]
+) -> list[list[str]]:
+    """As :func:`fields_to_fit`, with the fields that it needs in place of each derived one."""
+    choices, derived = (
+        fields_to_fit(event, given, model),
+        {**event.derived, **(given.derived if given else {})},
+    )
+    if not derived or isinstance(data, Fit) or model.get("fields"):
+        return choices
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        record = as_dataset(data, model.get("coords"), None)
+    each = [windows.parse(x).field for x in choices[0]]
+    behind = [functions.needed(derived[x], record) if x in derived else [x] for x in each]
+    return [list(dict.fromkeys(itertools.chain(*behind)))]
 
 
 def with_fields(

@@ -1,7 +1,7 @@
 """``return_levels``: the thresholds at which spells of an event come once in so many years."""
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from jaxext.answers import checks, climates, design_life, level_question, remarks
-from jaxext.answers.fitting import answering, fields_to_fit, fit_for, warn_of
+from jaxext.answers.fitting import answering, behind_functions, fit_for, opened, warn_of
 from jaxext.answers.level_question import STAND_IN
 from jaxext.errors import InputError, check_seed, listed
 from jaxext.files import PathLike
 from jaxext.fitted.when import When
-from jaxext.frequency import each_site, estimate, ladder, levels, peaks
+from jaxext.frequency import each_site, estimate, ladder, levels, peaks, sizes
 from jaxext.frequency.curve import between
+from jaxext.frequency.each_site import with_levels
 from jaxext.frequency.estimate import Curves
 from jaxext.frequency.ladder import Ladder
 from jaxext.generator.splitting import SMALLEST
@@ -25,7 +26,9 @@ from jaxext.questions import inside_atoms
 from jaxext.questions.conditions import Condition
 from jaxext.questions.events import LONGEST_PERIOD, Event
 from jaxext.questions.question import Question
+from jaxext.questions.sizing import Sizing
 from jaxext.results.fit import Fit
+from jaxext.results.study import Study
 from jaxext.runtime.workers import Workers
 from jaxext.stations import resampling
 from jaxext.stations.time_step import YEARLY
@@ -36,6 +39,8 @@ _HALF = 0.5
 _PLOTTED = 30
 # The period up to which the climates of a design life are followed.
 _RAREST = 1e5
+# From a study, some months and a climate to the question.
+Posing = Callable[[Study, Sequence[int] | None, When], Question]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -104,8 +109,8 @@ def _described(question: Question) -> str:
     lasts = f"for {question.duration} {question.step.plural} in a row"
     once = "at least once in a year"
     if question.duration == 1:
-        lasts = f"for one {question.step.noun} or more"
-    return ", ".join([question.description, lasts, once][: 2 + question.yearly])
+        lasts = "" if question.plain else f"for one {question.step.noun} or more"
+    return ", ".join(filter(None, [question.description, lasts, once * question.yearly]))
 
 
 def unit_of(c: Condition, question: Question) -> str:
@@ -125,7 +130,7 @@ def unit_of(c: Condition, question: Question) -> str:
 
 def _in_words(fit: Fit, question: Question, notes: list[str]) -> ReturnLevels:
     """All of a result that is in words."""
-    model, record, fields = fit.fitted, question.observed.record, question.observed.fields
+    model, fields, plain = fit.fitted, question.observed.fields, question.plain or question
     varied, blank = question.events[0].conditions[:2], pd.DataFrame()
     return ReturnLevels(
         description=_described(question),
@@ -138,7 +143,7 @@ def _in_words(fit: Fit, question: Question, notes: list[str]) -> ReturnLevels:
         notes=[
             *notes,
             *question.notes,
-            *inside_atoms.whole_months(record, fields, question),
+            *inside_atoms.whole_months(plain.observed.record, plain.observed.fields, plain),
             *climates.notes(question.locations, question.months),
             *remarks.of_fit(model, question.months, question.locations, question.lasts),
         ],
@@ -166,6 +171,8 @@ def of_event(
             points = peaks.of_years(series, question)
         else:
             points = peaks.of_spells(series, question, years[0])
+        if question.plain and question.observed.fields == ["length"]:
+            points["level"] = points["level"].round()
     else:
         each = levels.skewed_curves(fit.fitted, question, depth, seed, workers)
         rows = [(x, *point) for x in asked for point in levels.joint_curve(each, x)]
@@ -222,16 +229,16 @@ def at_each_site(
 
 
 def _with_design_life(
-    result: ReturnLevels, event: Event, asked: Question, when: When, seed: int, workers: Workers
+    result: ReturnLevels, pose: Posing, asked: Question, when: When, seed: int, workers: Workers
 ) -> ReturnLevels:
     fit, table, sign = result.fit, result.table, asked.events[0].conditions[0].sign
     if table.empty:
         return result
 
     def rates_in(climate: When, workers: Workers) -> np.ndarray:
-        question = level_question.pose(
-            fit.study, event, asked.months, climate, asked.duration
-        )._replace(yearly=True)
+        question = pose(fit.study, asked.months, climate)._replace(yearly=True)
+        if asked.plain:
+            question = sizes.sized(question._replace(events=asked.plain.events))
         if "site" in table:
             each = each_site.curves(fit.fitted, question, seed, workers, resample=True)
         else:
@@ -250,15 +257,34 @@ def _with_design_life(
     return dataclasses.replace(result, table=table.join(columns[table["level"].notna()]))
 
 
-def _names(given: str | Sequence[str]) -> list[str]:
-    return [given] if isinstance(given, str) else [str(x) for x in given]
+def _thresholds(given: str | Sequence[str] | Mapping[str, Any], of: str | None) -> dict[str, Any]:
+    """The fields with any thresholds, which the size of a spell needs and a level does not."""
+    stated = (
+        dict(given)
+        if isinstance(given, Mapping)
+        else dict.fromkeys([given] if isinstance(given, str) else given)
+    )
+    for field, threshold in stated.items():
+        if of and threshold is None:
+            raise InputError(
+                f"A spell's {of} needs a threshold for {field}, such as --below wind=3."
+            )
+        if not of and threshold is not None:
+            raise InputError(
+                f"Name {field} with no threshold, for its levels. With one, give --of, for the length or the "
+                "volume of its spells."
+            )
+    return {str(field): x if of else STAND_IN for field, x in stated.items()}
 
 
 def return_levels(
     data: Any,
     *,
-    above: str | Sequence[str] = (),
-    below: str | Sequence[str] = (),
+    above: str | Sequence[str] | Mapping[str, Any] = (),
+    below: str | Sequence[str] | Mapping[str, Any] = (),
+    of: str | None = None,
+    bridge: int | str = 0,
+    derived: Any = None,
     periods: Sequence[float] = PERIODS,
     share: float = _HALF,
     sites: Any = None,
@@ -289,6 +315,8 @@ def return_levels(
     Args:
         above: the fields whose high values are meant.
         below: the same for low values.
+        of: "length" or "volume", for the levels of that size of spells. ``above`` and ``below`` then give
+            thresholds, as for ``Event``. A volume is the sum of a spell's distances beyond its threshold.
         periods: in years.
         share: the least share of the ``sites`` that pass at once. By default, half.
         sites, weights, grid: as for ``Event``. With weights, the levels are those of the weighted mean.
@@ -299,8 +327,19 @@ def return_levels(
     Warns:
         MisfitWarning: as for ``risk``, at the longest period's level.
     """
-    high, low, years = _names(above), _names(below), np.array(listed("periods", periods))
-    if not 1 <= len({*high, *low}) == len(high) + len(low) <= 2:
+    sizing = Sizing.checked(of, bridge) if of else None
+    if sizing and (each_site or duration != 1):
+        raise InputError(
+            "--of goes with neither --duration nor --each-site. For one site, give --at."
+        )
+    if bridge and not sizing:
+        raise InputError("--bridge joins spells for their length or their volume, so give --of.")
+    sides, years = (
+        (_thresholds(above, of), _thresholds(below, of)),
+        np.array(listed("periods", periods)),
+    )
+    high, low = map(list, sides)
+    if not sizing and not 1 <= len({*high, *low}) == len(high) + len(low) <= 2:
         raise InputError(
             "Return levels are of one field or of two, each named once: give --above or --below, such "
             "as --above tmax."
@@ -314,24 +353,29 @@ def return_levels(
     if each_site and (weights is not None or len(high + low) > 1):
         raise InputError("--each-site gives the levels of one field, and takes no --weights.")
     event = Event(
-        above=dict.fromkeys(high, STAND_IN),
-        below=dict.fromkeys(low, STAND_IN),
+        above=sides[0],
+        below=sides[1],
+        derived=derived,
         sites=sites,
         share=1.0 if weights is not None and share == _HALF else share,
         weights=weights,
         grid=grid,
     )
     when = When.of(year, warming, changes, projection, during)
-    if during and len(high + low) > 1:
+    if during and not sizing and len(high + low) > 1:
         raise InputError(
             "--during goes with the levels of one field. For two, ask `jaxext risk` at a point."
         )
+
+    def pose(study: Study, chosen: Sequence[int] | None, climate: When) -> Question:
+        if sizing:
+            return sizes.check(study.ask(event, None, chosen, climate, 1), sizing)
+        return level_question.pose(study, event, chosen, climate, duration)
+
     fit, question = fit_for(
-        data,
-        lambda study, chosen: level_question.pose(study, event, chosen, when, duration)._replace(
-            yearly=bool(yearly)
-        ),
-        fields_to_fit(event, None, model),
+        data := opened(data),
+        lambda study, chosen: pose(study, chosen, when)._replace(yearly=bool(yearly)),
+        behind_functions(data, event, None, model),
         months,
         when,
         num_resamples,
@@ -343,7 +387,7 @@ def return_levels(
         where_asked = question.description.replace(f"at {100 * share:g}% or more of", "at each of")
         question = question._replace(description=where_asked.replace("at all of", "at each of"))
     # The thresholds stand in for any, and are computed, so they are no part of what is asked.
-    blank = ladder.with_thresholds(question.events[0], [0, 0])
+    blank = ladder.with_thresholds(question.events[0], [] if sizing else [0, 0])
     asked = (
         "levels",
         question._replace(events=[blank]).fingerprint,
@@ -354,8 +398,10 @@ def return_levels(
     )
     with answering(fit, where, *asked) as workers:
         find = at_each_site if each_site else of_event
+        if sizing:
+            question = sizes.sized(with_levels(fit.fitted, question, seed, workers))
         result = find(fit, question, years.tolist(), seed, workers)
         if when.during:
-            result = _with_design_life(result, event, question, when, seed, workers)
+            result = _with_design_life(result, pose, question, when, seed, workers)
     warn_of(result.warnings)
     return result

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from jaxext.answers import checks, climates, design_life, remarks
-from jaxext.answers.fitting import answering, fields_to_fit, fit_for, warn_of
+from jaxext.answers.fitting import answering, behind_functions, fit_for, opened, warn_of
 from jaxext.errors import InputError, check_seed
 from jaxext.files import PathLike
 from jaxext.fitted.when import When
-from jaxext.frequency import each_site, estimate, interval, joint
+from jaxext.frequency import each_site, estimate, interval, joint, sizes
 from jaxext.frequency.curve import between
 from jaxext.frequency.estimate import Curves
 from jaxext.frequency.ladder import Ladder
@@ -22,8 +22,9 @@ from jaxext.frequency.record import Series
 from jaxext.generator.splitting import SMALLEST
 from jaxext.inference.placement import Placement
 from jaxext.questions import inside_atoms
-from jaxext.questions.events import Event
+from jaxext.questions.events import Event, with_derived
 from jaxext.questions.question import Question, check_seasons
+from jaxext.questions.sizing import Sizing
 from jaxext.results.fit import Fit
 from jaxext.runtime.workers import Workers
 
@@ -203,9 +204,10 @@ def _of_tie(curves: Curves, position: float, chance: float, untied: float) -> It
 def assess(fit: Fit, question: Question, seed: int, workers: Workers) -> Risk:
     """The risk that a fit gives."""
     model = fit.fitted
-    question = each_site.with_levels(model, question, seed, workers)
-    (_, margins, record, *_), fields = question.observed, question.observed.fields
-    check_seasons(margins, question)
+    plain = each_site.with_levels(model, question, seed, workers)
+    check_seasons(plain.observed.margins, plain)
+    question = sizes.sized(plain)
+    margins, fields = question.observed.margins, question.observed.fields
     (curves, *given), position, sites, independent = joint.estimate(model, question, seed, workers)
     steps = [x.steps for x in (curves, *given)]
     chances = joint.conditional(*(x.at(position) for x in steps))
@@ -235,17 +237,17 @@ def assess(fit: Fit, question: Question, seed: int, workers: Workers) -> Risk:
         shares=table_of_shares(sites, question.events[0].needed, None if given else chance),
         notes=[
             " ".join(_of_periods(question, curves, position)),
-            *remarks.moving_thresholds(question),
+            *remarks.moving_thresholds(plain),
             *question.notes,
-            *remarks.gaps(question, recorded.judged),
+            *remarks.gaps(plain, recorded.judged),
             *remarks.precision(chance, noise),
             *remarks.bounds(margins, question),
-            *inside_atoms.notes(record, fields, question),
-            *inside_atoms.whole_months(record, fields, question),
+            *inside_atoms.notes(plain.observed.record, plain.observed.fields, plain),
+            *inside_atoms.whole_months(plain.observed.record, plain.observed.fields, plain),
             *remarks.extrapolation(actual, fields, question, chance, recorded.judged),
             *climates.notes(question.locations, question.months),
             *_of_tie(curves, position, chance, untied),
-            *climates.of_thresholds(question),
+            *climates.of_thresholds(plain),
             *remarks.of_fit(model, question.months, question.locations, question.lasts),
         ],
         time_step=question.step.name,
@@ -265,11 +267,12 @@ def assess(fit: Fit, question: Question, seed: int, workers: Workers) -> Risk:
 
 
 def _with_design_life(result: Risk, event: Event, when: When, seed: int, workers: Workers) -> Risk:
-    fit, asked = result.fit, result.question
+    fit, asked = result.fit, result.question.plain or result.question
 
     def rates_in(climate: When, workers: Workers) -> np.ndarray:
         question = fit.study.ask(event, None, asked.months, climate, asked.duration)
-        ladder, position = Ladder.through(question._replace(events=asked.events, yearly=True))
+        question = question._replace(events=asked.events, yearly=True, sizing=asked.sizing)
+        ladder, position = Ladder.through(question := sizes.sized(question))
         depth = estimate.depth_for(question, position=position)
         return design_life.yearly_rates(
             estimate.curves(fit.fitted, ladder, depth, seed, workers), position
@@ -295,6 +298,9 @@ def risk(
     during: tuple[int, int] | None = None,
     baseline: int | None = None,
     duration: int = 1,
+    volume: float | None = None,
+    bridge: int | str = 0,
+    derived: Any = None,
     num_resamples: int | None = None,
     seed: int = 0,
     progress_bar: bool = True,
@@ -323,18 +329,24 @@ def risk(
         baseline: the year whose climate quantiles and return levels belong to, where the margins
             change. By default, the record's average.
         duration: the least number of time steps in a row that count as a spell.
+        volume: in its place, the sum of distances beyond the threshold that a spell must pass.
+        bridge: the most time steps in a break that does not end a spell; or "sequent-peak", for a spell
+            that goes on until its deficit has been made good.
+        derived: functions by name, each from a Dataset of the fields over (time, site) to a further field,
+            which the events may name. One may look back 365 time steps.
         num_resamples: the refits of margins and dependence behind the interval; 40 by default.
 
     Warns:
         MisfitWarning: if the answer lies beyond the record, and the model is far off where that ends.
     """
     when = When.of(year, warming, changes, projection, during, baseline)
+    event, sizing = with_derived(event, derived), Sizing.of_risk(duration, volume, bridge)
     fit, question = fit_for(
-        data,
+        data := opened(data),
         lambda study, chosen: design_life.check(
-            when, study.ask(event, given, chosen, when, duration)
+            when, sizes.check(study.ask(event, given, chosen, when, duration), sizing)
         ),
-        fields_to_fit(event, given, model),
+        behind_functions(data, event, given, model),
         months,
         when,
         num_resamples,

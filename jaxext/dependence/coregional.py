@@ -89,6 +89,6 @@ class Coregional(NamedTuple):
         covariance = np.einsum("ksim,ski,skj->simj", each, self.mixing, self.mixing)
         return GaussianMean.of(covariance, weights)
 
-    def noise_by_field(self) -> tuple[np.ndarray, np.ndarray]:
+    def noise_by_field(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         field = np.repeat(np.arange(len(self.roots)), self.roots[0].shape[-1])
         return field, np.square(self.mixing).mean(axis=0).T

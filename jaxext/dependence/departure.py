@@ -57,7 +57,12 @@ class Departure(NamedTuple):
         size = patterns[..., 0].size
         base = coregional.between(params, self.stations, self.stations).reshape(size, size)
         weights = _solved(base, patterns.reshape(size, -1)).reshape(patterns.shape)
-        return np.tensordot(coregional.between(params, places.positions, self.stations), weights, 2)
+        found = np.tensordot(
+            coregional.between(params, places.positions, self.stations), weights, 2
+        )
+        if np.array_equal(places.positions[: len(self.stations)], self.stations):
+            found[:, : len(self.stations)] = patterns
+        return found
 
     def correlations(self, params: Params, places: Places, fields: Sequence[int]) -> np.ndarray:
         """Those (f, m, f, m) of some fields at some places."""

@@ -148,5 +148,5 @@ class FactorCopula(NamedTuple):
     def network_mean(self, weights: np.ndarray) -> FactorMean:
         return FactorMean(*self.gaussian.network_mean(weights), self.factors)
 
-    def noise_by_field(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.gaussian.noise_by_field()
+    def noise_by_field(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.gaussian.noise_by_field(places)

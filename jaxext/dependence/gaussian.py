@@ -86,10 +86,10 @@ class GaussianCopula(NamedTuple):
         covariance = slopes @ self.root.reshape(*self.root.shape[:2], -1)
         return GaussianMean.of(covariance.reshape(*slopes.shape[:2], *weights.shape), weights)
 
-    def noise_by_field(self) -> tuple[np.ndarray, np.ndarray]:
+    def noise_by_field(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         count = self.root.shape[-1]
         field = np.arange(self.dimension) % count
-        return field, np.square(self.root).mean(axis=(0, 2)).T @ np.eye(count)[field]
+        return field, np.square(self.root[:, :, places]).mean(axis=(0, 2)).T @ np.eye(count)[field]
 
 
 class GaussianDependence(NamedTuple):

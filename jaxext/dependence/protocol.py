@@ -63,8 +63,8 @@ class Copula(Protocol):
     def network_mean(self, weights: np.ndarray) -> NetworkMean:
         """The means under weights (places, fields) that add up to 1."""
 
-    def noise_by_field(self) -> tuple[np.ndarray, np.ndarray]:
-        """The field of each number in the spatial noise, and each field's shares (f, f) of those parts."""
+    def noise_by_field(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The field of each number in the spatial noise, and each field's shares (f, f) at some places."""
 
 
 class Dependence(Protocol):

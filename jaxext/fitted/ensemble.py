@@ -24,7 +24,7 @@ from jaxext.margins.protocol import Margin
 from jaxext.runtime.jobs import Arrays, Progress
 from jaxext.runtime.seeds import generator
 from jaxext.runtime.workers import Workers
-from jaxext.stations.calendar import in_months, months_held
+from jaxext.stations.calendar import in_months, in_year, months_held, year_of
 from jaxext.stations.time_step import YEARLY
 
 # Putting a step in order costs as much as making this many cells.
@@ -56,6 +56,7 @@ class Ensemble:
 
     Attributes:
         padding: the years that each member has beyond its length, for what looks back.
+        steady: whether a place's weather stays as it is when others are added after it.
     """
 
     model: FittedModel
@@ -65,9 +66,13 @@ class Ensemble:
     scale: InUnits | NormalScores | UniformScores
     seed: int
     padding: int = 0
+    steady: bool = False
 
     @functools.cached_property
     def layout(self) -> Layout:
+        if self.steady:
+            where = self.locations.positions, self.locations.station
+            return self.temporal.steady_layout(self.dates, *where)
         return self.temporal.layout(self.dates, self.locations.places)
 
     @property
@@ -135,6 +140,13 @@ class Ensemble:
         """A member's values (time, place, field), in blocks of whole years."""
         count = member.length + self.padding
         return years.blocks(self.seed, member.number, member.first, count, member.pool)
+
+    def times(self, member: Member) -> np.ndarray:
+        """Those of a member's blocks, whose years count on from that of the dates."""
+        count, dates = member.length + self.padding, self.dates
+        return in_year(
+            np.tile(dates, count), year_of(dates)[0] + np.arange(count).repeat(len(dates))
+        )
 
     def prepare(self) -> None:
         """Fit the persistence, and compile the code for these years."""

@@ -18,6 +18,7 @@ from jaxext.generator.years import Years
 from jaxext.margins.record import Record
 from jaxext.stations import resampling
 from jaxext.stations.calendar import dated
+from jaxext.stations.sites import keys
 from jaxext.stations.time_step import DAILY, Step, calendar_year, time_step
 
 # Stores are calibrated on so many values, within these numbers of steps. A resample gets the least.
@@ -35,6 +36,7 @@ class Layout(NamedTuple):
         places: the stations that the guide follows, and any other places that are wanted.
         weights: (places, fields), of the means that it follows.
         wanted: the numbers of the wanted ones among the places.
+        keys: any that give each place noise of its own.
     """
 
     dates: np.ndarray
@@ -42,6 +44,7 @@ class Layout(NamedTuple):
     places: Places
     weights: np.ndarray
     wanted: np.ndarray
+    keys: np.ndarray | None = None
 
     def generator(
         self, dependences: Sequence[Dependence], scale: Scale, independent: bool = False
@@ -135,7 +138,7 @@ class TemporalModel:
         persistence = self.persistence
         if weights is not None:
             persistence = self.fitter.fit(weights[self.steps], like=persistence)
-        years = Years.of(days, layout.weights, persistence)
+        years = Years.of(days, layout.weights, persistence, layout.keys)
         if not persistence.stores:
             return years
         routings, wanted = dict(self._routings), layout.places.positions[layout.wanted]
@@ -165,6 +168,17 @@ class TemporalModel:
         places = Places(np.vstack([self.positions[followed], wanted.positions]), None)
         weights = np.pad(weights[followed], ((0, len(wanted.positions)), (0, 0)))
         return Layout(dates, season, places, weights, np.arange(len(followed), len(weights)))
+
+    def steady_layout(
+        self, dates: np.ndarray, positions: np.ndarray, station: np.ndarray
+    ) -> Layout:
+        """For some places, whose weather depends on all the stations and on the places before them alone."""
+        count, is_new = len(self.positions), station < 0
+        every = np.vstack([self.positions, positions[is_new]])
+        places = Places(every, None if is_new.any() else np.arange(count))
+        weights = np.pad(self._followed / self._followed.sum(axis=0), ((0, is_new.sum()), (0, 0)))
+        wanted = np.where(is_new, count + np.cumsum(is_new) - 1, station)
+        return Layout(dates, self.season_of(dates), places, weights, wanted, keys(every))
 
     def remarks(self) -> Iterator[str]:
         """Where the record is too short to show its persistence, or the years fall short of it."""

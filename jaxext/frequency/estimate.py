@@ -84,7 +84,7 @@ def tied(
         assert simulated is not None
         steps = steps_in_years(ladder, simulated)
     of_steps = Curve.of_steps(
-        steps, ladder.probits, series.steps, resamples, question.longest_sum > 1
+        steps, ladder.probits, series.steps, resamples, question.look_back > 0
     )
     if simulated is None or not (question.has_spells and question.follows_on):
         return Curves(ladder, series, of_steps, of_steps.times(question.duration == 1))

@@ -13,7 +13,7 @@ from jaxext.frequency import spells
 from jaxext.frequency.extrapolation import Tally
 from jaxext.frequency.ladder import PROBITS, Ladder
 from jaxext.generator.days import NormalScores, fill
-from jaxext.questions.derived import Derivation
+from jaxext.questions.derived import Maker
 from jaxext.questions.events import Resolved
 from jaxext.questions.question import Question
 from jaxext.questions.statistics import FARTHEST, HighestPassed, SiteShare
@@ -99,7 +99,8 @@ class _SpellReducer:
     """
 
     classify: Classifier
-    derivation: Derivation | None
+    derivation: Maker | None
+    times: Callable[[Member], np.ndarray]
     counted: np.ndarray
     duration: int
     year_starts: np.ndarray | None
@@ -119,7 +120,7 @@ class _SpellReducer:
 
     def __call__(self, member: Member, blocks: Iterator[np.ndarray]) -> Arrays:
         steps, size, passes, sites = len(self.counted), 0, [], []
-        for values in blocks if self.derivation is None else self.derivation(blocks):
+        for values in self.derivation(blocks, self.times(member)) if self.derivation else blocks:
             # Blocks are filled to one shape, so that the classifier's code is compiled once.
             size = max(size, len(values))
             date = np.arange(size, dtype=np.int32) % steps
@@ -172,8 +173,11 @@ class QuestionYears:
             dates = calendar_year(
                 temporal.times, int(year_of(dates).max()) if dated(dates) else None
             )
-        scale = model.in_units(rounded=False) if in_units or question.is_derived else NormalScores()
-        padding = math.ceil((question.longest_sum - 1) / len(dates))
+        # What is not linear in the values is made from rounded ones, as it is in the record.
+        made = question.observed.derivation
+        rounded = question.plain is not None or bool(made and made.functions)
+        scale = model.in_units(rounded) if in_units or made else NormalScores()
+        padding = math.ceil(question.look_back / len(dates))
         ensemble = Ensemble(model, temporal, locations, dates, scale, seed, padding)
         is_full = question.is_derived or question.duration > 1
         return cls(question, ensemble, _FULL if is_full else _LIGHT)
@@ -195,7 +199,7 @@ class QuestionYears:
 
     def columns(self, event: Resolved) -> np.ndarray:
         """Where these years have an event's sites."""
-        if self.question.observed.weights is not None:
+        if self.question.is_everywhere:
             return event.sites
         return np.searchsorted(self.question.sites, event.sites)
 
@@ -235,7 +239,12 @@ class QuestionYears:
             np.searchsorted(month_of(ensemble.dates), first_months) if question.yearly else None
         )
         plain = _SpellReducer(
-            classify, question.observed.derivation, counted, question.duration, starts
+            classify,
+            question.observed.derivation,
+            ensemble.times,
+            counted,
+            question.duration,
+            starts,
         )
         reducer = dataclasses.replace(plain, event=self.statistic(event)) if event else plain
         stage = "years of independent fields" if independent else "years"

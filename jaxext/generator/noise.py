@@ -21,12 +21,12 @@ def branch(streams: Array, numbers: Array | int) -> Array:
     return splitmix.output(streams, jnp.asarray(numbers).astype(jnp.uint64))
 
 
-def uniform(streams: Array, count: int) -> Array:
-    """The first numbers (..., count) of each stream, in single precision and strictly within (0, 1)."""
-    bits = branch(streams[..., None], jnp.arange(count)) >> 41
+def uniform(streams: Array, count: int | Array) -> Array:
+    """Each stream's first numbers (..., count), or those listed, in single precision and within (0, 1)."""
+    bits = branch(streams[..., None], jnp.arange(count) if isinstance(count, int) else count) >> 41
     return (bits.astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-23
 
 
-def normal(streams: Array, count: int) -> Array:
+def normal(streams: Array, count: int | Array) -> Array:
     """The same as standard normal numbers. They end at 5.3, which one in 8 million would pass."""
     return flatly(lambda u: math.sqrt(2) * jax.lax.erf_inv(2 * u - 1), uniform(streams, count))

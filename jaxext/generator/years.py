@@ -40,6 +40,7 @@ def _block(
     gain: Array | None,
     blends: Array,
     key: Array,
+    numbers: Array,
     first: Array,
     parts: Array,
     sums: Array,
@@ -51,6 +52,7 @@ def _block(
         response: (seasons, fields, places * fields), the regression of the Gaussian scores on their means.
         gain: as in ``Persistence``, if there are stores.
         blends: (12, decays, numbers), the filter's weights.
+        numbers: those that a day's spatial noise has in its stream.
         first: the number of the block's first day.
         parts: (years, steps, parts, fields), of each date's network means.
     """
@@ -60,7 +62,7 @@ def _block(
     decays, scales = (
         jnp.asarray(x[:, None], jnp.float32) for x in (patterns.DECAYS, patterns.SCALES)
     )
-    white = streams.normal(streams.branch(key, first + jnp.arange(len(date))), sums.shape[1])
+    white = streams.normal(streams.branch(key, first + jnp.arange(len(date))), numbers)
 
     def step(sums: Array, fresh: Array) -> tuple[Array, Array]:
         sums = decays * sums + scales * fresh
@@ -92,6 +94,7 @@ class Years(NamedTuple):
     Attributes:
         mean: the network means that the guide follows, which have some ``weights``.
         blends: (12, decays, numbers), the filter of each number in a day's spatial noise.
+        numbers: those of that noise in a day's stream.
         routings: those of the fields of stores, by their number. With None for one, it stays an inflow.
     """
 
@@ -100,19 +103,34 @@ class Years(NamedTuple):
     mean: NetworkMean
     persistence: Persistence
     blends: np.ndarray
+    numbers: np.ndarray
     routings: Mapping[int, Routing | None]
 
     @classmethod
-    def of(cls, generator: Generator, weights: np.ndarray, persistence: Persistence) -> "Years":
-        """Years whose guide follows each field's mean under some weights (places, fields)."""
+    def of(
+        cls,
+        generator: Generator,
+        weights: np.ndarray,
+        persistence: Persistence,
+        keys: np.ndarray | None = None,
+    ) -> "Years":
+        """Years whose guide follows each field's mean under some weights (places, fields).
+
+        With ``keys``, each place has the same noise whichever others there are.
+        """
         copula = generator.copula
-        field, shares = copula.noise_by_field()
+        field, shares = copula.noise_by_field(weights.sum(axis=1) > 0)
         # A field's pattern has the autocorrelation of each part of its noise, by that part's share.
         wanted = np.linalg.pinv(shares, rcond=0.02) @ persistence.autocorrelation
         blends = patterns.blends(wanted.clip(-1, 1))[:, field].mT
         blends = np.ascontiguousarray(blends, np.float32)
+        numbers = np.arange(len(field), dtype=np.uint64)
+        for i in range(weights.shape[1]) if keys is not None else ():
+            numbers[field == i] = keys + np.uint64(i)  # type: ignore[operator]
         unrouted = dict.fromkeys(persistence.stores)
-        return cls(generator, weights, copula.network_mean(weights), persistence, blends, unrouted)
+        return cls(
+            generator, weights, copula.network_mean(weights), persistence, blends, numbers, unrouted
+        )
 
     @property
     def block_years(self) -> int:
@@ -164,7 +182,9 @@ class Years(NamedTuple):
         gain = self.persistence.gain if self.routings else None
         steering = self.weights.astype(np.float32), self._response(), gain
         with jax.enable_x64(True):
-            arguments = jax.device_put((generator, *steering, self.blends, streams.key(seed, 12)))
+            arguments = jax.device_put(
+                (generator, *steering, self.blends, streams.key(seed, 12), self.numbers)
+            )
         sums = np.zeros(self.blends.shape[1:], np.float32)
         for start in range(0, count, size):
             own = parts[np.minimum(start + np.arange(size), count - 1)]

@@ -69,7 +69,7 @@ def _checked_reverse(reverse: str | Sequence[str] | None, fields: list[str]) -> 
     return [field for field in fields if field in names]
 
 
-def _as_dataset(data: Any, coords: Any, fields: Sequence[str] | None) -> xr.Dataset:
+def as_dataset(data: Any, coords: Any, fields: Sequence[str] | None) -> xr.Dataset:
     if coords is not None:
         data = arrays.from_arrays(data, coords, fields)
     elif isinstance(data, np.ndarray | jax.Array):
@@ -141,7 +141,7 @@ def prepare(
         {k: x for k, x in stated.items() if x}, pairwise is not False
     )
     change = stated_trend(trend, covariate, smoothing)
-    data, peaks = split(_as_dataset(data, coords, fields), historic)
+    data, peaks = split(as_dataset(data, coords, fields), historic)
     seen = ~np.isnan(cube(data))
     keep = (
         (seen | ~seen.any(axis=0)).all(axis=(1, 2)) if missing == "drop" else seen.any(axis=(1, 2))

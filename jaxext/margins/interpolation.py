@@ -17,6 +17,7 @@ from jaxext.margins.censored import CensoredField
 from jaxext.margins.kriging import Kriging
 from jaxext.margins.protocol import Margin, QuantileTable
 from jaxext.margins.shaped.field import ShapedField
+from jaxext.stations import sites
 
 LEAST_STATIONS = 3
 # A drift in elevation needs this many stations with one.
@@ -159,12 +160,13 @@ class Interpolation(NamedTuple):
         own = estimate if margin is None else _coefficients(margin)
         # A resample may leave too little of a short series for plain margins.
         own = np.where(np.isnan(own).any(axis=1, keepdims=True), estimate, own)
-        found = own[self.donor]
+        found, seed = own[self.donor], None if rng is None else int(rng.integers(2**63))
         for group in self.groups:
             kriging, stations, _ = group.predictor
             found[group.places] = group.weights @ own[stations]
-            if rng is not None:
-                found[group.places] += kriging.error(group.root, estimate[stations], rng)
+            if seed is not None:
+                keys = sites.keys(group.points)
+                found[group.places] += kriging.error(group.root, estimate[stations], seed, keys)
         return self._assembled(found.T)
 
     def _assembled(self, coefficients: np.ndarray) -> Margin:

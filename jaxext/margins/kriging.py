@@ -130,14 +130,20 @@ class Kriging:
         found.flat[:: len(found) + 1] += self._nugget
         return scipy.linalg.cholesky(found.T, lower=True, overwrite_a=True).astype(np.float32)
 
-    def error(self, root: np.ndarray, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def error(
+        self, root: np.ndarray, values: np.ndarray, seed: int, keys: np.ndarray
+    ) -> np.ndarray:
         """One draw of the errors (m, k) in values (d, k), given the :meth:`error_root`.
 
         It is a random blend of the stations' own errors, so the k columns err together as they do there.
+        Each point's noise comes from the seed and its own key, whichever other points there are.
         """
         count = len(values)
         standardised = self._precision @ values / np.sqrt(self._own_precision)
         degrees = count - len(self._slopes)
-        scale = min(np.sqrt(degrees / rng.chisquare(degrees)), _LARGEST_SCALE)
-        blend = root @ rng.standard_normal((len(root), count), np.float32)
+        scale = min(
+            np.sqrt(degrees / np.random.default_rng(seed).chisquare(degrees)), _LARGEST_SCALE
+        )
+        each = (np.random.default_rng([seed, key]) for key in keys.tolist())
+        blend = root @ np.array([x.standard_normal(count, np.float32) for x in each])
         return scale / np.sqrt(count) * blend @ standardised

@@ -23,6 +23,7 @@ _RANGES = "Each range has 95% confidence: it should hold the true value 19 times
 
 def where(question: Question, fit: Fit) -> Iterator[str]:
     """The section with the map of an event's places."""
+    question = question.plain or question
     event, observed = question.events[0], question.observed
     frame, stations = observed.locations.frame, fit.study.network.stations.frame
     yield html.text("h2", "Where")

@@ -59,6 +59,8 @@ def _at(question: Question, event: Resolved, stated: Event) -> str:
 
 def describe(question: Question) -> str:
     """Such as "gusts above 25 m/s with precipitation above 10 mm, at 5 or more of 9 stations"."""
+    if (plain := question.plain) and plain.sizing:
+        return f"{describe(plain)}, {plain.sizing.in_words(plain.step.plural)}"
     parts = []
     for event, stated in zip(question.events, question.stated, strict=True):
         each = zip(event.conditions, events.thresholds_of(stated), strict=True)

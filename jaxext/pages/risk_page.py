@@ -72,7 +72,7 @@ def _past(risk: Risk, step: Step) -> Iterator[str]:
             "sites": spells["share"].map("{:.0%}".format),
         }
     )
-    is_mean = risk.question.stated[0].weights is not None
+    is_mean = risk.question.stated[0].weights is not None or risk.question.plain is not None
     shown = shown.drop(columns="sites") if is_mean else shown
     largest = spells.sort_values(["length", "share"], ascending=False, kind="stable").index[:_SHOWN]
     count = counted(len(spells), "spell")

@@ -3,7 +3,7 @@
 from jaxext.plot.checks import reliability
 from jaxext.plot.climates import attribution
 from jaxext.plot.dependence import chi_by_distance, chi_by_threshold
-from jaxext.plot.loss_curves import losses
+from jaxext.plot.loss_curves import losses, scenario
 from jaxext.plot.maps import field_map, level_map, stations
 from jaxext.plot.persistence import episodes, years
 from jaxext.plot.returns import return_levels
@@ -22,6 +22,7 @@ __all__ = [
     "reliability",
     "return_levels",
     "scatter",
+    "scenario",
     "stations",
     "trace",
     "years",

@@ -20,14 +20,18 @@ from jaxext.questions.events import Event
 from jaxext.readers.by_site import read_by_site
 from jaxext.readers.points import read_points
 from jaxext.readers.small_tables import Column
-from jaxext.stations import names, sites, windows
+from jaxext.spelling import spelled
+from jaxext.stations import areas, names, sites, windows
 from jaxext.stations.dataset import field_names
+
+# Equal weights are remarked on where cells differ in area by this factor.
+_UNLIKE_AREAS = 1.2
 
 
 def in_record_units(column: Column, source: str, field: str, data: xr.Dataset) -> Column:
     """A table's values of a field, or of its sum or mean, in the unit that the record has."""
     behind, kind, length = windows.parse(field, field_names(data))
-    unit = str(data[behind].attrs.get("units", ""))
+    unit = str(data[behind].attrs.get("units", "")) if behind in data else ""
     return column.in_unit(unit, source, length if kind == "sum" else 1)
 
 
@@ -66,10 +70,36 @@ def _with_places(every: Locations, frame: pd.DataFrame, source: str) -> tuple[Lo
     return network.locate(pd.concat([every.frame, new], ignore_index=True)), found
 
 
+def _by_area(event: Event, every: Locations) -> tuple[Event, list[str]]:
+    """The event with its cells' areas as weights; or with equal ones, and a note if that matters."""
+    stations = every.network.stations.names
+    asked = _spelled(event.sites, every, "The event") if event.sites else stations
+    cells = every.frame.set_index("site").loc[stations if set(asked) <= set(stations) else asked]
+    area = areas.of_cells(cells)
+    if area is None:
+        if event.weights == "equal":
+            return event, []
+        raise InputError(
+            "--weights area needs the cells of a grid, but these sites do not lie in rows and columns. Give "
+            "a table of site and weight."
+        )
+    weights = pd.Series(area, cells.index)[asked]
+    if event.weights == "area":
+        return dataclasses.replace(event, sites=asked, weights=weights), [
+            "Each cell counts by its area."
+        ]
+    ratio = weights.max() / weights.min()
+    note = f"The weights are equal, but cells differ in area by up to {ratio:.2g} times: see --weights area."
+    return event, [spelled(note)] if ratio > _UNLIKE_AREAS else []
+
+
 def _weights(event: Event, every: Locations) -> tuple[Event, Locations, list[str]]:
     """The event with its weights as a Series, which names its sites; and what was read."""
-    if event.weights is None or (isinstance(event.weights, str) and event.weights == "equal"):
+    if event.weights is None:
         return event, every, []
+    if isinstance(event.weights, str) and event.weights in ("equal", "area"):
+        event, notes = _by_area(event, every)
+        return event, every, notes
     table = read_by_site(event.weights, ["weight"], "The table of weights")
     table.check_not_negative("weight")
     table.check_once("weight")

@@ -16,7 +16,7 @@ from jaxext.margins.fitted import Margins
 from jaxext.margins.protocol import Margin
 from jaxext.margins.record import Record
 from jaxext.messages import show_time, some, warn
-from jaxext.questions import conditions
+from jaxext.questions import conditions, functions
 from jaxext.questions.conditions import Condition
 from jaxext.questions.statistics import SiteShare
 from jaxext.stations.calendar import dated, in_months, months_held
@@ -55,16 +55,17 @@ class Event:
     Args:
         above: thresholds by field. A number is in the data's units. "q0.95" is that quantile of the
             site's distribution for the date, and "T10" is each site's own 10-year level. A mapping,
-            Series, DataArray or file gives each site a level. A field may be a sum or mean, such as
-            "prcp:sum3". With ``on``, this may be a list of fields.
+            Series, DataArray or file gives each site a level. A field may be a sum, mean, max or min,
+            such as "prcp:sum3". With ``on``, this may be a list of fields.
         below: the same for low values.
         sites: the stations that count, by name; or any places, as a DataFrame or file with their
             coordinates and elevations. By default, all the stations.
         share: the least share of those sites at which every threshold is passed. By default, all.
-        weights: "equal", or a weight for each site in any of those forms. Each threshold then applies
-            to the weighted mean over the sites. A table with coordinates may name any places.
+        weights: "equal", "area", or a weight for each site in any of those forms. Each threshold then
+            applies to the weighted mean over the sites. A table with coordinates may name any places.
         on: a date, such as "2019-07-25". A field with no threshold gets the one that it reached then.
         grid: the size of a regular grid over the stations, in place of ``sites``.
+        derived: functions by name, each from a Dataset of the fields over (time, site) to a further field.
     """
 
     above: Any = dataclasses.field(default_factory=dict)
@@ -74,12 +75,14 @@ class Event:
     weights: Any = None
     on: Any = None
     grid: Any = None
+    derived: Any = dataclasses.field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         for side in SIGNS:
             if not hasattr(given := getattr(self, side), "items"):
                 fields = [given] if isinstance(given, str) else given or ()
                 object.__setattr__(self, side, dict.fromkeys(fields))
+        object.__setattr__(self, "derived", functions.checked(self.derived))
         unset = [field for _, field, x in thresholds_of(self) if x is None]
         if not (self.above or self.below) or (unset and self.on is None):
             raise InputError(
@@ -116,6 +119,12 @@ class Event:
 def thresholds_of(event: Event) -> list[tuple[str, str, Any]]:
     """Each of an event's thresholds, with its side and its field."""
     return [(side, field, x) for side in SIGNS for field, x in getattr(event, side).items()]
+
+
+def with_derived(event: Event, derived: Any) -> Event:
+    """The event with any further functions."""
+    fields_of(event)
+    return dataclasses.replace(event, derived=event.derived | functions.checked(derived))
 
 
 def with_thresholds(event: Event, others: Mapping[tuple[str, str], Any]) -> Event:

@@ -33,6 +33,8 @@ def _excludes(
     lower, upper = (windows.parse(observed.fields[c.field], fields) for c in (above, below))
     if lower[1:] != upper[1:] or above.is_quantile or below.is_quantile:
         return False
+    if not {lower.field, upper.field} <= set(fields):
+        return False
     i, k = fields.index(lower.field), fields.index(upper.field)
     least, most = (c.at_sites(c.value) + np.zeros(len(x.sites)) for x, c in (high, low))
     if first is second:

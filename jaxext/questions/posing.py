@@ -16,7 +16,9 @@ from jaxext.margins.forcing import Climate
 from jaxext.margins.record import Record
 from jaxext.messages import amount, some, warn
 from jaxext.questions import conditions, derived, event_tables, events, on_date, question
+from jaxext.questions.derived import Derivation
 from jaxext.questions.events import Event
+from jaxext.questions.functions import Function
 from jaxext.questions.question import Observed, Question
 from jaxext.stations import windows
 from jaxext.stations.calendar import dated, in_months, years_since_2000
@@ -74,7 +76,7 @@ def _gaps(data: xr.Dataset, weights: np.ndarray) -> Iterator[str]:
         )
 
 
-def _as_means(found: _Series) -> tuple[_Series, np.ndarray, list[str]]:
+def _as_means(found: _Series, keep_all: bool) -> tuple[_Series, np.ndarray, list[str]]:
     """A series for each weighted event, beside the sites of any other; its weights; and notes on gaps."""
     present, columns = found.locations.names, dict[str, np.ndarray]()
     moved, notes = list[Event](), list[str]()
@@ -89,7 +91,7 @@ def _as_means(found: _Series) -> tuple[_Series, np.ndarray, list[str]]:
             notes += _gaps(found.data[events.fields_of(event, None)], columns[own[0]])
         moved.append(dataclasses.replace(event, sites=own))
     weights = np.column_stack(list(columns.values()))
-    used = np.flatnonzero(weights.any(axis=1))
+    used = np.flatnonzero(weights.any(axis=1) | keep_all)
     data = derived.means_of(found.data, weights, list(columns))
     return _Series(moved, found.locations.take(used), data), weights[used], notes
 
@@ -115,21 +117,24 @@ def _at(own: Observed, locations: Locations) -> Observed:
     return Observed(data, margins, margins.record(data), locations)
 
 
+def _functions(stated: Sequence[Event]) -> dict[str, Function]:
+    return {name: x for event in stated for name, x in event.derived.items()}
+
+
 def _series_of(
     base: Observed, stated: list[Event], asked: list[str]
 ) -> tuple[Observed, list[Event], list[str]]:
     """The series that some events are of, the events on those, and notes on their gaps."""
-    found, weights, notes = (
-        _Series(stated, base.locations, windows.derive(base.data, asked)),
-        None,
-        list[str](),
-    )
+    derivation, notes = Derivation.of(asked, base.locations, _functions(stated)), list[str]()
+    at_sites = derivation.with_functions(base.data, base.locations)
+    found = _Series(stated, base.locations, windows.derive(at_sites, asked))
     if any(x.weights is not None for x in stated):
-        found, weights, notes = _as_means(found)
+        found, weights, notes = _as_means(found, bool(derivation.functions))
+        derivation = derivation._replace(weights=weights)
     elif set(asked) <= set(base.fields):
         return base, stated, []
-    margins = derived.margins_of(found.data, base.margins)
-    derivation = derived.Derivation.of(asked, base.fields, weights)
+    bounds = derived.bounds_of(asked, at_sites, base.margins)
+    margins = derived.margins_of(found.data, base.margins, bounds)
     observed = Observed(
         found.data, margins, margins.record(found.data), found.locations, derivation
     )
@@ -162,7 +167,8 @@ def _settled(own: Observed, asked: Sequence[Event], fields: list[str]) -> _Settl
     for sentence in every.concerns():
         warn(sentence)
     base = _at(own, every)
-    read, notes = _on_their_dates(read, windows.derive(base.data, fields))
+    at_sites = Derivation.of(fields, every, _functions(read)).with_functions(base.data, every)
+    read, notes = _on_their_dates(read, windows.derive(at_sites, fields))
     observed, on_series, gaps = _series_of(base, read, fields)
     stated, posed = [], []
     for shown, event in zip(read, on_series, strict=True):
@@ -220,11 +226,12 @@ def pose(
         whole: a record with more years than the fit's, in which the events' dates are looked up.
     """
     fields = events.fields_of(*asked)
-    if absent := [x for x in fields if windows.parse(x, own.fields).field not in own.fields]:
-        raise InputError(f"The fit has no field {absent[0]!r}. It has: {some(own.fields)}.")
+    present = [*own.fields, *_functions(asked)]
+    if absent := [x for x in fields if windows.parse(x, present).field not in present]:
+        raise InputError(f"The fit has no field {absent[0]!r}. It has: {some(present)}.")
     if not set(fields) <= set(own.fields) and not dated(own.record.times):
         raise InputError(
-            "A sum or mean comes from simulated years, so it needs a record with dates."
+            "A sum, a mean or a derived field comes from simulated years, so it needs a record with dates."
         )
     stated, posed, every, actual, notes = _settled(whole or own, asked, fields)
 

@@ -9,13 +9,15 @@ import xarray as xr
 
 from jaxext.errors import InputError, whole
 from jaxext.fitted.locations import Locations
+from jaxext.fitted.quantile_mapping import record_at
 from jaxext.limits import MOST
 from jaxext.margins.fitted import Margins
 from jaxext.margins.record import Record
 from jaxext.messages import some
 from jaxext.questions import events
-from jaxext.questions.derived import Derivation
+from jaxext.questions.derived import Maker
 from jaxext.questions.events import Dated, Event, Resolved
+from jaxext.questions.sizing import Sizing
 from jaxext.runtime.checkpoint import digest
 from jaxext.stations.calendar import (
     check_months,
@@ -48,7 +50,7 @@ class Observed(NamedTuple):
     margins: Margins
     record: Record
     locations: Locations
-    derivation: Derivation | None = None
+    derivation: Maker | None = None
 
     @property
     def fields(self) -> list[str]:
@@ -71,6 +73,8 @@ class Question(NamedTuple):
         notes: what came up in posing it.
         yearly: whether a year counts once, however many spells it has.
         breaks_order: whether it needs a series above one that it stays below.
+        sizing: how its spells are to be measured, if that is still to be done.
+        plain: the question whose spells' sizes are this one's series.
     """
 
     description: str
@@ -88,6 +92,8 @@ class Question(NamedTuple):
     duration: int = 1
     yearly: bool = False
     breaks_order: bool = False
+    sizing: Sizing | None = None
+    plain: "Question | None" = None
 
     @property
     def as_recorded(self) -> "Question":
@@ -99,6 +105,8 @@ class Question(NamedTuple):
     @property
     def thresholds(self) -> dict[str, dict[str, Any]]:
         """Those of its first event, by side and field. A return level is a number for each site."""
+        if self.plain:
+            return self.plain.thresholds
         event, stated = self.events[0], self.stated[0]
         names = self.observed.data["site"].to_numpy()[event.sites].tolist()
         found: dict[str, dict[str, Any]] = {side: {} for side in events.SIGNS}
@@ -123,12 +131,23 @@ class Question(NamedTuple):
             {c.field for x in self.events for c in x.conditions},
             self.observed.derivation,
         )
-        return sorted({derivation.fields[i].field for i in fields} if derivation else fields)
+        return sorted({x for i in fields for x in derivation.inputs(i)} if derivation else fields)
 
     @property
     def longest_sum(self) -> int:
         """The time steps in the longest of its sums and means."""
         return self.observed.derivation.longest if self.observed.derivation else 1
+
+    @property
+    def look_back(self) -> int:
+        """The earlier time steps that one of its series depends on."""
+        return self.observed.derivation.look_back if self.observed.derivation else 0
+
+    @property
+    def is_everywhere(self) -> bool:
+        """Whether its series need all the observed places, and not only those of its events."""
+        made = self.observed.derivation
+        return made is not None and (made.weights is not None or bool(made.functions))
 
     @property
     def leans_on_margins(self) -> bool:
@@ -139,7 +158,7 @@ class Question(NamedTuple):
     @property
     def lasts(self) -> bool:
         """Whether its answer rests on how steps follow each other."""
-        return self.longest_sum > 1 or self.duration > 1
+        return self.look_back > 0 or self.duration > 1
 
     @property
     def sites(self) -> np.ndarray:
@@ -150,7 +169,7 @@ class Question(NamedTuple):
     def locations(self) -> Locations:
         """The places that it needs."""
         every = self.observed.locations
-        return every.take(self.sites) if self.observed.weights is None else every
+        return every if self.is_everywhere else every.take(self.sites)
 
     @property
     def fingerprint(self) -> str:
@@ -170,6 +189,12 @@ class Question(NamedTuple):
             if x and x.locations.climate
         ]
         asked = repr((self.description, climates, self.months, self.duration, self.yearly))
+        if self.sizing:
+            asked += repr(self.sizing)
+        if (made := self.observed.derivation) and made.functions:
+            own = record_at(self.observed.locations)[0]
+            asked += f"{np.nansum(self.observed.record.values):.5e}"
+            asked += repr([x.probe(own) for x in made.functions.values()])
         return digest(asked, *stated, *(x.sites for x in self.events), places, *weights)
 
     @property

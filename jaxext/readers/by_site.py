@@ -50,7 +50,8 @@ class BySite(NamedTuple):
         )
 
 
-def _as_frame(source: Any, name: str, what: str) -> Any:
+def as_frame(source: Any, name: str, what: str) -> Any:
+    """A DataFrame in place of a DataArray, a Series or a mapping, whose numbers get a ``name``."""
     if isinstance(source, xr.DataArray):
         source = source.squeeze([x for x in source.dims if x != "site" and source.sizes[x] == 1])
         if source.dims != ("site",):
@@ -63,7 +64,7 @@ def _as_frame(source: Any, name: str, what: str) -> Any:
     return source
 
 
-def _places(table: Table) -> pd.DataFrame:
+def places_in(table: Table) -> pd.DataFrame:
     """Each row's site, and any coordinates and elevation in metres."""
     present, roles = list(table.cells.columns), places.roles_in(table, Options())
     axes, count = columns.axes(roles) or (), len(table.cells)
@@ -92,7 +93,7 @@ def _places(table: Table) -> pd.DataFrame:
 
 def read_places(source: Any, what: str) -> pd.DataFrame:
     """A plain list of places, from a file or DataFrame."""
-    return _places(small_tables.open_table(source, ["site"], what)[0])
+    return places_in(small_tables.open_table(source, ["site"], what)[0])
 
 
 def read_by_site(source: Any, names: Sequence[str], what: str) -> BySite:
@@ -102,11 +103,18 @@ def read_by_site(source: Any, names: Sequence[str], what: str) -> BySite:
         names: those that the column of numbers may have.
         what: the table's name in messages, unless it is a file.
     """
-    table, named = small_tables.open_table(_as_frame(source, names[0], what), names, what)
+    table, named = small_tables.open_table(as_frame(source, names[0], what), names, what)
     if len(named) > 1:
         raise InputError(f"{table.name} gives one column of numbers, not {some(named)}.")
-    frame = _places(table)
-    way_out = "Rename one" + ("." if table.name == what else f", or name it: {table.name}:COLUMN.")
-    name = small_tables.find(table, named or names, way_out)
-    read = small_tables.read_quantity if names[0] == "level" else small_tables.read_column
+    return by_site_in(table, named or names, names[0] == "level")
+
+
+def by_site_in(table: Table, names: Sequence[str], is_weather: bool = False) -> BySite:
+    """From the first of some names that is a column of a table."""
+    frame = places_in(table)
+    way_out = "Rename one" + (
+        "." if table.name.startswith("The ") else f", or name it: {table.name}:COLUMN."
+    )
+    name = small_tables.find(table, names, way_out)
+    read = small_tables.read_quantity if is_weather else small_tables.read_column
     return BySite(frame, read(table, name), table.name)

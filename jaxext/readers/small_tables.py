@@ -53,6 +53,14 @@ def open_table(source: Any, expected: Sequence[str], what: str) -> tuple[Table, 
         source, named = with_columns(source)
     options = Options(fields=[*named, *expected], as_written=True)
     found = [item.found for item in items(source, options)]
+    if len(found) > 1:
+        # A workbook may have other sheets too.
+        wanted = [*named, *expected][0]
+        found = [
+            x
+            for x in found
+            if isinstance(x, Table) and columns.match(wanted, list(x.cells), x.name)
+        ]
     if len(found) != 1 or not isinstance(table := found[0], Table):
         raise InputError(f"{what} must be a single table, with a column {expected[0]}.")
     return table._replace(name=what) if isinstance(source, pd.DataFrame) else table, named

@@ -277,6 +277,9 @@ class Fit:
         during: tuple[int, int] | None = None,
         baseline: int | None = None,
         duration: int = 1,
+        volume: float | None = None,
+        bridge: int | str = 0,
+        derived: Any = None,
         seed: int = 0,
         device: Any = None,
     ) -> "Risk":
@@ -296,6 +299,7 @@ class Fit:
             "during": during,
         }
         asked: dict[str, Any] = {"given": given, "months": months, "duration": duration, **climate}
+        asked |= {"volume": volume, "bridge": bridge, "derived": derived}
         return risk(self, event, **asked, seed=seed, device=device, progress_bar=False)
 
     def log_likelihood(self, data: xr.Dataset | None = None) -> xr.DataArray:

@@ -25,6 +25,7 @@ _FIELDS = {
     "stage": "river level",
     "peak_stage": "peak river level",
 }
+_KINDS = {"sum": "total", "mean": "average", "max": "highest", "min": "lowest"}
 _DEGREES = re.compile(r"deg(?:rees?)?[ _]?([CF])(?:elsius|ahrenheit)?")
 # One factor of a unit in the form of the CF conventions, such as the "s-1" of "m s-1".
 _FACTOR = re.compile(r"([A-Za-zµ]+)(?:\^|\*\*)?(-?)([1-3]?)")
@@ -37,7 +38,7 @@ def field(name: str, step_noun: str = "day") -> str:
     words = _FIELDS.get(own, own)
     if length == 1:
         return words
-    return f"{length}-{step_noun} {'total' if kind == 'sum' else 'average'} {words}"
+    return f"{length}-{step_noun} {_KINDS[kind]} {words}"
 
 
 def unit(spelling: str) -> str:

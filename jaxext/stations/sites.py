@@ -90,3 +90,10 @@ def unwrap(lon: np.ndarray) -> np.ndarray:
     if np.ptp(lon) <= np.ptp(joined) + 1e-6:
         return lon
     return joined - 360 * (joined.max() > 360)
+
+
+def keys(points: np.ndarray) -> np.ndarray:
+    """A number of 64 bits for each of some points (m, k), which does not depend on the others."""
+    frame = pd.DataFrame(np.round(points, 7) + 0.0)
+    frame["repeat"] = frame.groupby(list(frame)).cumcount()
+    return pd.util.hash_pandas_object(frame, index=False).to_numpy()

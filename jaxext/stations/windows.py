@@ -1,4 +1,4 @@
-"""Fields that are sums or means of another over several time steps, such as ``prcp:sum3``."""
+"""Fields that are sums, means or extremes of another over several time steps, such as ``prcp:sum3``."""
 
 import re
 from collections.abc import Container, Sequence
@@ -11,15 +11,19 @@ from numpy.lib.stride_tricks import sliding_window_view
 from jaxext.errors import InputError
 from jaxext.stations.time_step import consecutive
 
-_NAME = re.compile(r"(.+):(sum|mean)([1-9]\d{0,3})")
+_NAME = re.compile(r"(.+):(sum|mean|max|min)([1-9]\d{0,3})")
 
 
 class Window(NamedTuple):
-    """The sum or mean of a field over the ``length`` steps that end with each one."""
+    """The sum, mean, max or min of a field over the ``length`` steps that end with each one."""
 
     field: str
     kind: str = "sum"
     length: int = 1
+
+    @property
+    def is_linear(self) -> bool:
+        return self.kind in ("sum", "mean")
 
 
 def parse(name: str, present: Container[str] = ()) -> Window:
@@ -40,13 +44,13 @@ def _over(field: xr.DataArray, window: Window) -> xr.DataArray:
     found = np.full_like(values, np.nan)
     if length <= len(values):
         unbroken = sliding_window_view(consecutive(field["time"].to_numpy()), length - 1).all(-1)
-        total = sliding_window_view(values, length, axis=0).sum(axis=-1)
+        total = getattr(sliding_window_view(values, length, axis=0), window.kind)(axis=-1)
         found[length - 1 :] = np.where(np.reshape(unbroken, (-1, 1)), total, np.nan)
     if np.isnan(found).all():
         raise InputError(
             f"No site has {window.field} on {length} time steps in a row. Use a shorter {window.kind}."
         )
-    return field.copy(data=without_noise(found / (length if window.kind == "mean" else 1)))
+    return field.copy(data=without_noise(found) if window.is_linear else found)
 
 
 def derive(data: xr.Dataset, names: Sequence[str]) -> xr.Dataset:

@@ -11,9 +11,10 @@ import pytest
 import xarray as xr
 
 import jaxext as jx
+from jaxext.answers.losses import thinning
 from jaxext.answers.losses import years as simulation
 from jaxext.cli import main
-from tests.helpers import Crash, Failing, parse_page, persistent, persistent_fit
+from tests.helpers import Crash, Failing, parse_page, persistent, persistent_fit, slow
 
 pytestmark = pytest.mark.xdist_group("years shape")
 VALUES = {"A": 100.0, "B": 300.0, "C": 0.0}
@@ -67,11 +68,109 @@ def test_shares_of_places_and_of_the_curves_flat_end():
     assert any("above 5, beyond the curve's last row" in note for note in found.notes)
 
 
-def test_a_window_makes_larger_events_of_the_same_loss():
+def test_a_window_counts_a_places_worst_day_unless_days_are_summed():
     one, three = answer(), answer(3)
-    assert three.annual_mean == pytest.approx(one.annual_mean)
-    assert (three.table["occurrence"] > 1.2 * one.table["occurrence"]).all()
+    summed = jx.loss(
+        persistent_fit(), exposure=VALUES, damage={"a": CURVE}, window=3, sum_days=True, **SMALL
+    )
+    own = [x.events["model_loss"] for x in (one, three, summed)]
+    assert own[1].sum() < own[2].sum() < own[0].sum()
+    assert own[1].max() <= 200 < own[2].max() <= 400
     assert three.events["length"].max() == 3 and len(three.events) < 0.8 * len(one.events)
+
+
+def test_terms_groups_and_a_layer_agree_with_a_loop_over_the_events():
+    rows = pd.DataFrame(
+        {
+            "site": list("ABAC"),
+            "value": [100.0, 300, 50, 80],
+            "deductible": [5, np.nan, 2, 1],
+            "limit": [20, 60, np.nan, 30],
+            "group": ["x", "y", "y", "x"],
+            "built": [1950, 1960, 1970, 1980],
+        }
+    )
+    asked = {"window": 3, "layer": (10, 40), "hazard": True}
+    found = jx.loss(persistent_fit(), exposure=rows, damage={"a": CURVE}, **asked, **SMALL)
+    weather = found.hazard["intensity"].set_index(site="site_name").sel(site=list("ABAC"))
+    gross = np.interp(weather, *CURVE.to_numpy().T) * rows["value"].to_numpy()
+    paid = np.clip(
+        gross - rows["deductible"].fillna(0).to_numpy(), 0, rows["limit"].fillna(np.inf).to_numpy()
+    )
+    events = found.events
+    np.testing.assert_allclose(events["model_loss"], paid.sum(axis=1), atol=1e-3)
+    np.testing.assert_allclose(events["layer_loss"], (events["loss"] - 10).clip(0, 40))
+    assert found.layer.annual_mean == pytest.approx(events["layer_loss"].sum() / 1000)
+    assert (
+        found.annual_mean
+        < found.gross_annual_mean
+        == pytest.approx(events["gross_loss"].sum() / 1000)
+    )
+    means = found.places.groupby("group")["annual_mean"].sum().to_dict()
+    assert means == pytest.approx({name: x.annual_mean for name, x in found.groups.items()})
+    np.testing.assert_allclose(
+        sum(x.annual["aggregate"] for x in found.groups.values()), found.annual["aggregate"]
+    )
+    assert found.groups["x"].table["occurrence_interval"][1][1] <= 50
+    beyond = paid[paid.sum(axis=1) >= found.table["occurrence"][1] - 1e-4].sum(axis=0)
+    np.testing.assert_allclose(found.places["share_beyond"], beyond / beyond.sum(), atol=1e-4)
+    assert any(note.endswith("are not used: built.") for note in found.notes)
+
+
+def test_scenarios_lie_near_their_loss_and_end_with_the_records_worst():
+    found, record = answer().scenarios(50), persistent_fit().data["a"]
+    assert found["event"].to_numpy().tolist() == [
+        *(f"simulated {i}" for i in (1, 2, 3, 4)),
+        "record",
+    ]
+    np.testing.assert_allclose(found["loss"], daily(found["a"].to_numpy()))
+    np.testing.assert_allclose(found["loss"], found["place_loss"].sum("site"))
+    np.testing.assert_allclose(found["loss"][:4], answer().table["occurrence"][1], rtol=0.1)
+    worst = daily(record.sel(time=found["date"][-1]).to_numpy())
+    assert found["loss"][-1] == worst == daily(record.to_numpy()).max()
+    with pytest.raises(jx.InputError, match="from 2 to 1,000 years"):
+        answer().scenarios(5000)
+
+
+def test_a_function_sees_every_column_of_the_exposure():
+    rows = pd.DataFrame(
+        {"site": list("BAB"), "value": [1.0, 2, 3], "copes": [4, 3, 5], "code": ["01", "02", "03"]}
+    )
+
+    def function(days):
+        assert days["code"].to_numpy().tolist() == ["01", "02", "03"]
+        return ((days["a"] > days["copes"]) * days["value"]).sum("site")
+
+    found = jx.loss(persistent_fit(), function, exposure=rows, **SMALL)
+    own = persistent_fit().data["a"].sel(site=list("BAB")).to_numpy()
+    assert found.record["aggregate"].sum() == ((own > [4, 3, 5]) @ [1, 2, 3]).sum()
+
+
+@slow
+@pytest.mark.filterwarnings("ignore::jaxext.DataWarning")
+def test_one_more_place_adds_its_own_part_and_many_share_points(monkeypatch):
+    data = persistent_fit().data
+    fit = jx.fit(data, method="pairwise", num_samples=5, trend=False)
+    rng, ask = (
+        np.random.default_rng(0),
+        functools.partial(jx.loss, fit, damage={"a": CURVE}, **SMALL),
+    )
+    lon = np.append(data["lon"], rng.uniform(data["lon"].min(), data["lon"].max(), 40))
+    rows = pd.DataFrame(
+        {"lon": lon, "lat": float(data["lat"][0]), "value": rng.uniform(50, 100, 43)}
+    )
+    tiny = rows[5:6].assign(lon=lon.mean(), value=0.1)
+    for own in (rows[:3], rows):
+        before, after = (ask(exposure=x) for x in (own, pd.concat([tiny, own], ignore_index=True)))
+        np.testing.assert_allclose(
+            after.places["annual_mean"][1:], before.places["annual_mean"], rtol=1e-4
+        )
+        change = after.annual["occurrence"] - before.annual["occurrence"]
+        assert change.between(-0.01, 0.06).all() and change.max() > 0
+    monkeypatch.setattr(thinning, "MOST_POINTS", 12)
+    fewer = ask(exposure=rows)
+    assert len(fewer.portfolio.locations) <= 15 and len(fewer.places) == 43
+    assert before.annual_mean_interval[0] < fewer.annual_mean < before.annual_mean_interval[1]
 
 
 @pytest.mark.parametrize("library", [np, jnp])
@@ -115,6 +214,14 @@ def test_a_faulty_function_is_told_of(function, message):
         ({"exposure": pd.DataFrame({"lon": [5.5], "lat": [45], "value": [1]})}, "Gaussian copula"),
         ({"damage": {"a": CURVE[::-1]}}, "not sorted, since intensity 4 follows 5"),
         ({"damage": {"gust": CURVE}}, "no field 'gust'"),
+        (
+            {"exposure": pd.DataFrame({"site": ["A"], "value": [1], "deductible": [-1]})},
+            "deductible is negative",
+        ),
+        ({"exposure": pd.DataFrame({"site": ["A"], "value": [1], "limit": [0]})}, "the limit is 0"),
+        ({"layer": (5, 0)}, "width above 0"),
+        ({"layer": 5}, "two numbers"),
+        ({"scenario": 1}, "scenario's period"),
         ({"periods": [1]}, "above 1"),
         ({"years": 20}, "at least 50"),
         ({"window": 0}, "The window must be"),
@@ -145,7 +252,7 @@ def test_a_winter_is_one_year_and_other_months_do_not_count():
 
 def test_it_resumes_and_knows_one_function_from_another(tmp_path, monkeypatch):
     monkeypatch.setattr(simulation, "_YEARS_EACH", (20, 20))
-    ask = functools.partial(jx.loss, persistent_fit(), years=50, periods=[5], checkpoint=tmp_path)
+    ask = functools.partial(jx.loss, persistent_fit(), years=100, periods=[5], checkpoint=tmp_path)
 
     def capped(most):
         return lambda days: days["a"].max("site").clip(3, most) - 3
@@ -164,6 +271,7 @@ def test_the_command_writes_tables_a_hazard_set_and_a_page(tmp_path, monkeypatch
     (tmp_path / "e.csv").write_text("Station;Value\nA;60,0\nB;300\nA;40\nC;0\n")
     (tmp_path / "c.csv").write_text("intensity;damage\n3;0\n4;0,1\n5;0,5\n")
     command = "loss fit.nc --exposure e.csv --damage a=c.csv --periods 5,50 --years 1000 --window 3"
+    command += " --layer 10,50 --scenario 50"
     assert main(f"{command} --json --out out --hazard h.nc --report loss.html".split()) == 0
     printed = json.loads(capsys.readouterr().out)
     assert printed["annual_mean"] == pytest.approx(answer(3).annual_mean)
@@ -181,10 +289,11 @@ def test_the_command_writes_tables_a_hazard_set_and_a_page(tmp_path, monkeypatch
     with xr.open_dataset("h.nc", engine="h5netcdf") as hazard:
         assert hazard["intensity"].dims == ("time", "site") and hazard["latitude"].dims == ("site",)
         assert hazard["frequency"].sum() == pytest.approx(len(events) / 1000)
-        # An event's loss lies between that of its worst values and three times as much.
-        losses = hazard["loss"].to_numpy()
-        ratio = losses / daily(hazard["intensity"].to_numpy().astype(float))
-        assert 0.99 < ratio[losses > 1].min() < 1.01 and 2 < ratio[losses > 1].max() < 3.01
+        np.testing.assert_allclose(hazard["loss"], daily(hazard["intensity"].to_numpy()), atol=1e-3)
+    assert (
+        len(printed["scenarios"]) == 5 and printed["layer"]["annual_mean"] < printed["annual_mean"]
+    )
+    assert len(pd.read_csv("out/scenarios.csv")) == 15 and (tmp_path / "out/scenarios.png").exists()
     assert "Expect a loss of about" in parse_page(tmp_path / "loss.html")[1]
     assert main(command.split()) == 0 and "Aggregate loss" in capsys.readouterr().out
 

@@ -3,7 +3,7 @@ import numpy as np
 import jaxext as jx
 from jaxext.cli import main
 from jaxext.readers.by_site import read_by_site
-from jaxext.readers.curve import read_curve
+from jaxext.readers.curve import PLAIN, read_curves
 
 
 def test_the_example_is_labelled_reads_cleanly_and_overwrites_nothing(tmp_path, capsys):
@@ -20,7 +20,7 @@ def test_the_example_is_labelled_reads_cleanly_and_overwrites_nothing(tmp_path, 
     assert np.isfinite(
         read_by_site(folder / "exposure.csv", ["value"], "").frame["elevation"]
     ).all()
-    assert read_curve(folder / "curve.csv", "prcp").intensity.values[0] < data["prcp"].max()
+    assert read_curves(folder / "curve.csv", "prcp")[PLAIN].intensity.values[0] < data["prcp"].max()
 
     (folder / "stations.csv").write_text("mine")
     assert main(["example", "--out", str(folder)]) == 2

@@ -241,7 +241,7 @@ def test_years_lower_for_cuda(two, x64):
     )
     parts, sums = np.zeros((2, 365, 2, 2), np.float32), np.zeros(made.blends.shape[1:], np.float32)
     steering = made.weights, made._response(), None
-    arguments = made.generator, *steering, made.blends, np.uint64(0), 0, parts, sums
+    arguments = made.generator, *steering, made.blends, np.uint64(0), made.numbers, 0, parts, sums
     text = jax.jit(years._block).trace(*arguments).lower(lowering_platforms=("cuda",)).as_text()
     assert "while" in text and "callback" not in text
 

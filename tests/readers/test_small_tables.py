@@ -4,7 +4,7 @@ import pytest
 
 import jaxext as jx
 from jaxext.readers.by_site import read_by_site
-from jaxext.readers.curve import read_curve
+from jaxext.readers.curve import read_curves
 from jaxext.readers.points import read_points
 
 
@@ -77,7 +77,7 @@ def test_faults_are_named(tmp_path, text, message):
 
 
 def rows_of(source, unit=""):
-    curve = read_curve(source, "gust")
+    (curve,) = read_curves(source, "gust").values()
     return [curve.intensity.in_unit(unit, "It").values.tolist(), curve.damage.tolist()]
 
 

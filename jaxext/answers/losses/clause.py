@@ -52,8 +52,8 @@ def events(losses: np.ndarray, window: int) -> Events:
     return Events(start[order], length[order], loss[order])
 
 
-def by_year(found: Events, year: np.ndarray, num_years: int) -> np.ndarray:
+def by_year(losses: np.ndarray, year: np.ndarray, num_years: int) -> np.ndarray:
     """(2, years): each year's largest event and its sum, given the year in which each event starts."""
     largest = np.zeros(num_years)
-    np.maximum.at(largest, year, found.loss)
-    return np.array([largest, np.bincount(year, found.loss, num_years)])
+    np.maximum.at(largest, year, losses)
+    return np.array([largest, np.bincount(year, losses, num_years)])

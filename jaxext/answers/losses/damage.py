@@ -1,36 +1,30 @@
-"""From values at places to a loss for each time step: by damage curves, or by a user's function."""
+"""From the weather at places to the losses of events: by damage curves, or by a user's function."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
-import xarray as xr
 
-from jaxext.errors import InputError
-from jaxext.messages import show_time
-
-# Values are judged in blocks of at least this many, since each call of a user's function has its cost.
-_BLOCK_CELLS = 2**18
-# A user's function is shown this many steps before those that count, for any windows of its own.
-_LOOK_BACK = 100
+from jaxext.answers.losses.cover import Cover
+from jaxext.questions.functions import LOOK_BACK, Caller
 
 
-class Totals(NamedTuple):
-    """The losses in a stretch of time.
+class Outcome(NamedTuple):
+    """What some events cost.
 
     Attributes:
-        steps: that of each time step, and 0 where it does not count.
-        by_place: the sum at each place, or nothing if that is not known.
-        beyond: (fields, 2), the sum from values below each curve's first row, and above its last.
+        losses: (events, parts, 1 + groups): at stations and elsewhere, gross and then net in each group.
+        by_row: the net sum of each row of the exposure, or nothing if that is not known.
+        beyond: (fields, 3), the steps' gross sum from values below each curve's rows, above them, and in all.
     """
 
-    steps: np.ndarray
-    by_place: np.ndarray
+    losses: np.ndarray
+    by_row: np.ndarray
     beyond: np.ndarray
 
 
 class Damage(Protocol):
-    """Gives the losses of the last steps of some values (time, place, field)."""
+    """Gives the losses of values (time, place, field)."""
 
     @property
     def fields(self) -> Sequence[str]: ...
@@ -43,126 +37,135 @@ class Damage(Protocol):
     def signs(self) -> np.ndarray:
         """For each field, 1 if high values do the damage, and -1 if low ones do."""
 
-    def __call__(self, values: np.ndarray, times: np.ndarray, counted: np.ndarray) -> Totals:
-        """``counted`` says which of those last steps count."""
+    def of_steps(self, values: np.ndarray, times: np.ndarray, counted: np.ndarray) -> np.ndarray:
+        """The gross loss of each of the last steps by itself, or 0 where it is not ``counted``."""
+
+    def of_events(self, values: np.ndarray, losses: np.ndarray, firsts: np.ndarray) -> Outcome:
+        """From some steps and their own losses. An event runs from each of the ``firsts`` to the next."""
+
+
+class Vulnerability(NamedTuple):
+    """Some ``places``, and each field's curve (3, rows) there: intensity, damage, and the share affected."""
+
+    places: np.ndarray
+    curves: Sequence[np.ndarray]
+
+
+def _destroyed(x: np.ndarray, curve: np.ndarray) -> np.ndarray:
+    share = np.interp(x, curve[0], curve[1])
+    return share * np.interp(x, curve[0], curve[2]) if curve[2].min() < 1 else share
 
 
 class CurveDamage(NamedTuple):
-    """A curve (2, rows) for each of the ``fields``, and the ``value`` at each place.
+    """The curves of the ``cover``'s units, which are the places of each of the ``kinds`` in turn.
 
-    The shares that several fields destroy add up, to no more than the whole value.
+    The shares that several fields destroy add up, to no more than the whole value. A place's worst step in an
+    event counts, unless the steps are to be summed.
     """
 
     fields: Sequence[str]
-    curves: Sequence[np.ndarray]
-    value: np.ndarray
+    kinds: Sequence[Vulnerability]
+    cover: Cover
+    sums_steps: bool = False
     look_back: int = 0
 
     @property
     def signs(self) -> np.ndarray:
-        return np.array([1 if damage[-1] >= damage[0] else -1 for _, damage in self.curves])
+        return np.array(
+            [1 if x[1:, -1].prod() >= x[1:, 0].prod() else -1 for x in self.kinds[0].curves]
+        )
 
-    def __call__(self, values: np.ndarray, times: np.ndarray, counted: np.ndarray) -> Totals:
-        values = values if counted.all() else values[counted]
-        shares = np.array([np.interp(values[..., i], *x) for i, x in enumerate(self.curves)])
-        if len(shares) > 1:
-            shares /= np.maximum(shares.sum(axis=0), 1)
-        beyond = [
-            [share.sum(axis=0, where=side) @ self.value for side in (x < rows[0], x > rows[-1])]
-            for share, x, (rows, _) in zip(
-                shares, np.moveaxis(values, -1, 0), self.curves, strict=True
+    def _by_field(self, values: np.ndarray) -> list[np.ndarray]:
+        """The share (time, units) that each field destroys by itself."""
+        return [
+            np.hstack(
+                [_destroyed(values[:, places, i], curves[i]) for places, curves in self.kinds]
             )
+            for i in range(len(self.fields))
         ]
-        total, steps = shares.sum(axis=0), np.zeros(len(counted))
-        steps[counted] = total @ self.value
-        return Totals(steps, total.sum(axis=0) * self.value, np.array(beyond))
+
+    def _affected(self, values: np.ndarray) -> np.ndarray:
+        each = [
+            np.max([np.interp(values[:, places, i], *x[::2]) for i, x in enumerate(curves)], axis=0)
+            for places, curves in self.kinds
+        ]
+        return np.hstack(each)
+
+    def _beyond(self, values: np.ndarray, by_field: list[np.ndarray]) -> np.ndarray:
+        places, value = (
+            np.concatenate([x.places for x in self.kinds]),
+            self.cover.values[..., 0].sum(axis=1),
+        )
+        total, found = sum(x.sum(axis=0) @ value for x in by_field), []
+        for i, share in enumerate(by_field):
+            ends = [x.curves[i][0, [0, -1]] for x in self.kinds]
+            low, high = np.repeat(ends, [len(x.places) for x in self.kinds], axis=0).T
+            x = values[:, places, i]
+            found.append(
+                [*(share.sum(axis=0, where=side) @ value for side in (x < low, x > high)), total]
+            )
+        return np.array(found)
+
+    def of_steps(self, values: np.ndarray, times: np.ndarray, counted: np.ndarray) -> np.ndarray:
+        first, *others = self._by_field(values if counted.all() else values[counted])
+        shares, steps = np.minimum(sum(others, first), 1), np.zeros(len(counted))
+        steps[counted] = shares @ self.cover.values[..., 0].sum(axis=1)
+        return steps
+
+    def of_events(self, values: np.ndarray, losses: np.ndarray, firsts: np.ndarray) -> Outcome:
+        by_field = self._by_field(values)
+        joined = np.add if self.sums_steps else np.maximum
+        shares = np.minimum(over_events(joined, sum(by_field[1:], by_field[0]), firsts), 1)
+        affected = np.broadcast_to(1.0, shares.shape)
+        if self.cover.terms and any(x[2].min() < 1 for kind in self.kinds for x in kind.curves):
+            affected = over_events(np.maximum, self._affected(values), firsts)
+        return Outcome(*self.cover(shares, affected), self._beyond(values, by_field))
+
+    def largest(self, window: int) -> np.ndarray:
+        """(1 + groups,): the most that an event can cost."""
+        each = [sum(x[1].max() * x[2].max() for x in curves) for _, curves in self.kinds]
+        shares = np.repeat(each, [len(x.places) for x in self.kinds]) * (
+            window if self.sums_steps else 1
+        )
+        is_whole = all(x[2].min() == 1 for kind in self.kinds for x in kind.curves)
+        return self.cover(np.minimum(shares, 1)[None], np.full((1, len(shares)), is_whole))[0].sum(
+            axis=(0, 1)
+        )
+
+
+def over_events(joined: np.ufunc, steps: np.ndarray, firsts: np.ndarray) -> np.ndarray:
+    """Some steps' values (time, ...), joined from each of the ``firsts`` to the next."""
+    found, lengths = steps[firsts], np.diff(firsts, append=len(steps))
+    # NumPy's own reduceat is many times slower along the first axis.
+    for lag in range(1, lengths.max(initial=1)):
+        longer = np.flatnonzero(lengths > lag)
+        found[longer] = joined(found[longer], steps[firsts[longer] + lag])
+    return found
 
 
 class FunctionDamage(NamedTuple):
-    """A user's ``function``, and the ``coords`` and each field's ``attrs`` of the Dataset that it takes."""
+    """A user's function, whose sites are at some ``places``. Its losses are all of one ``part``."""
 
-    function: Callable[[xr.Dataset], Any]
-    attrs: Mapping[str, Mapping[str, Any]]
-    coords: Mapping[str, Any]
-    look_back: int = _LOOK_BACK
+    caller: Caller
+    places: np.ndarray
+    part: int
+    look_back: int = LOOK_BACK
 
     @property
     def fields(self) -> list[str]:
-        return list(self.attrs)
+        return list(self.caller.attrs)
 
     @property
     def signs(self) -> np.ndarray:
-        return np.ones(len(self.attrs), int)
+        return np.ones(len(self.fields), int)
 
-    def _result(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:
-        variables = {
-            field: (("time", "site"), values[..., i].copy(), attrs)
-            for i, (field, attrs) in enumerate(self.attrs.items())
-        }
-        days = xr.Dataset(variables, {"time": times, **self.coords})
-        try:
-            result = self.function(days)
-        except Exception as error:
-            raise InputError(
-                f"The loss function raised {type(error).__name__}: {error}. It was given a Dataset of "
-                f"{', '.join(self.fields)} over (time, site)."
-            ) from error
-        try:
-            found = np.asarray(result, float)
-        except (TypeError, ValueError):
-            found = None
-        if found is None or found.shape != times.shape:
-            what = (
-                type(result).__name__ if found is None or result is None else f"shape {found.shape}"
-            )
-            raise InputError(
-                f"The loss function must return one number for each time step, in the shape "
-                f"{times.shape}, but it returned {what}. Sum over the sites, and keep the time."
-            )
-        return found
+    def of_steps(self, values: np.ndarray, times: np.ndarray, counted: np.ndarray) -> np.ndarray:
+        last = slice(-len(counted), None)
+        found = self.caller.numbers(self.caller(values[:, self.places], times), times.shape)[last]
+        self.caller.check_finite(counted & ~np.isfinite(found), found, values[last], times[last])
+        return np.where(counted, found, 0)
 
-    def __call__(self, values: np.ndarray, times: np.ndarray, counted: np.ndarray) -> Totals:
-        found = self._result(values, times)[-len(counted) :]
-        for step in np.flatnonzero(counted & ~np.isfinite(found))[:1] - len(counted):
-            ranges = ", ".join(
-                f"{field} from {x.min():g} to {x.max():g}"
-                for field, x in zip(self.fields, values[step].T, strict=True)
-            )
-            raise InputError(
-                f"The loss function returned {'NaN' if np.isnan(found[step]) else 'an infinite loss'} for "
-                f"{show_time(times[step])}, with {ranges}. It must give a finite loss for any values."
-            )
-        return Totals(np.where(counted, found, 0), np.zeros(0), np.zeros((0, 2)))
-
-
-def _gathered(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-    waiting: list[np.ndarray] = []
-    for block in blocks:
-        waiting.append(block)
-        if sum(x.size for x in waiting) >= _BLOCK_CELLS:
-            yield np.concatenate(waiting) if waiting[1:] else block
-            waiting = []
-    if waiting:
-        yield np.concatenate(waiting)
-
-
-def over(
-    damage: Damage, blocks: Iterable[np.ndarray], times: np.ndarray, counted: np.ndarray
-) -> Totals:
-    """The losses in consecutive blocks of values, which have these times.
-
-    Before its first step, a function that looks back sees that step again and again.
-    """
-    found, start, back, past = [], 0, damage.look_back, None
-    step = np.diff(times).min() if len(times) > 1 else np.timedelta64(1, "D")
-    times = np.concatenate([times[0] - step * np.arange(back, 0, -1), times])
-    for block in _gathered(blocks):
-        end = start + len(block)
-        if back:
-            past = block = np.concatenate(
-                [block[[0] * back] if past is None else past[-back:], block]
-            )
-        found.append(damage(block, times[start : back + end], counted[start:end]))
-        start = end
-    steps, by_place, beyond = zip(*found, strict=True)
-    return Totals(np.concatenate(steps), np.sum(by_place, axis=0), np.sum(beyond, axis=0))
+    def of_events(self, values: np.ndarray, losses: np.ndarray, firsts: np.ndarray) -> Outcome:
+        found = np.zeros((len(firsts), 2, 2))
+        found[:, self.part] = over_events(np.add, losses, firsts)[:, None]
+        return Outcome(found, np.zeros(0), np.zeros((0, 3)))

@@ -4,8 +4,17 @@ import numpy as np
 import pandas as pd
 
 from jaxext.answers.losses.loss import Loss
+from jaxext.answers.losses.parts import Part
 
 NAMES = ("event_losses", "year_losses", "exceedance", "average_loss", "place_losses")
+# These are written where there are groups, a layer or scenarios.
+OPTIONAL = (
+    "group_exceedance",
+    "group_average_loss",
+    "layer_exceedance",
+    "layer_average_loss",
+    "scenarios",
+)
 # ORD's codes for a mean and a curve that come from sampling.
 _SAMPLED = 2
 _FULL_UNCERTAINTY = 2
@@ -31,6 +40,8 @@ def _events(loss: Loss) -> pd.DataFrame:
             "Loss": events["loss"],
             "EventRate": weight,
             "Length": events["length"],
+            "GrossLoss": events["gross_loss"],
+            **({"LayerLoss": events["layer_loss"]} if loss.layer else {}),
         }
     )
 
@@ -47,7 +58,7 @@ def _years(loss: Loss) -> pd.DataFrame:
     )
 
 
-def _exceedance(loss: Loss) -> pd.DataFrame:
+def _exceedance(loss: Loss | Part) -> pd.DataFrame:
     """The exceedance probability table, from the longest period down."""
     curve = loss.curve[::-1]
     each = [
@@ -65,7 +76,7 @@ def _exceedance(loss: Loss) -> pd.DataFrame:
     return pd.concat(each)
 
 
-def _average(loss: Loss) -> pd.DataFrame:
+def _average(loss: Loss | Part) -> pd.DataFrame:
     row = {"SummaryId": 1, "SampleType": _SAMPLED, "MeanLoss": loss.annual_mean}
     return pd.DataFrame([row | {"SDLoss": loss.annual["aggregate"].std()}])
 
@@ -73,4 +84,15 @@ def _average(loss: Loss) -> pd.DataFrame:
 def tables(loss: Loss) -> dict[str, pd.DataFrame]:
     """A loss's tables, each under the name of its file."""
     found = _events(loss), _years(loss), _exceedance(loss), _average(loss), loss.places
-    return dict(zip(NAMES, found, strict=True))
+    every = dict(zip(NAMES, found, strict=True))
+    for name, make in {"exceedance": _exceedance, "average_loss": _average}.items():
+        groups = enumerate(loss.groups.items(), 1)
+        if each := [make(x).assign(SummaryId=i, Group=group) for i, (group, x) in groups]:
+            every[f"group_{name}"] = pd.concat(each)
+        if loss.layer:
+            every[f"layer_{name}"] = make(loss.layer)
+    if loss.scenario:
+        every["scenarios"] = (
+            loss.scenarios(loss.scenario).to_dataframe(["event", "site"]).reset_index()
+        )
+    return every

@@ -6,15 +6,17 @@ import numpy as np
 import pandas as pd
 
 from jaxext.answers.losses import annual
-from jaxext.answers.losses.clause import Events
-from jaxext.answers.losses.damage import CurveDamage, Totals
-from jaxext.answers.losses.portfolio import Portfolio
+from jaxext.answers.losses.damage import CurveDamage
+from jaxext.answers.losses.event_curve import TiedYears
+from jaxext.answers.losses.portfolio import Portfolio, net
 from jaxext.answers.losses.years import PortfolioYears
 from jaxext.frequency.curve import Bootstrap
 
 KINDS = ("occurrence", "aggregate")
 # The periods at which a curve of losses is turned round.
 _PERIODS = np.geomspace(1.01, 1e6, 200)
+# No fewer events than this show the places' parts in the losses beyond a period.
+_LEAST_IN_TAIL = 5
 
 
 def by_period(
@@ -62,35 +64,55 @@ def yearly_rates(
     return np.reshape(rates, (len(KINDS), 3, -1))
 
 
-def largest_loss(portfolio: Portfolio) -> float:
-    """The largest loss that an event can have, as far as curves show it."""
-    if not isinstance(portfolio.damage, CurveDamage):
-        return np.inf
-    share = min(sum(x[1].max() for x in portfolio.damage.curves), 1.0)
-    return float(portfolio.window * share * portfolio.damage.value.sum())
+def _in_tail(damage: CurveDamage, tied: TiedYears, level: float) -> np.ndarray:
+    """Each row's sum in the events beyond a level, of those whose weather was kept."""
+    own = net(tied.model.losses[tied.start.searchsorted(tied.costliest.start)].sum(axis=1))
+    count = max(int((own >= level).sum()), _LEAST_IN_TAIL)
+    return tied.costliest.take(np.argsort(own)[-count:]).outcome(damage).by_row
 
 
-def by_place(portfolio: Portfolio, means: np.ndarray) -> pd.DataFrame:
-    """The rows of the exposure, each with its part of its place's mean loss."""
-    rows = portfolio.exposure
-    if not len(means):
+def by_place(portfolio: Portfolio, tied: TiedYears, longest: pd.Series) -> pd.DataFrame:
+    """The exposure's rows, with their parts of the mean loss and of that beyond the ``longest`` period."""
+    if not isinstance(damage := portfolio.damage, CurveDamage):
         return pd.DataFrame()
-    at_place = rows.groupby("place")["value"].transform("sum").to_numpy()
-    mean = means[rows["place"]] * rows["value"] / np.where(at_place > 0, at_place, 1)
-    return rows.drop(columns="place").assign(annual_mean=mean, share=mean / (mean.sum() or np.nan))
+    cover, tail = damage.cover, _in_tail(damage, tied, longest["occurrence"])
+    mean = (
+        tied.model.by_row
+        * tied.factors[cover.part[cover.unit], 1 + cover.group]
+        / tied.estimate.years
+    )
+    share = tail / (tail.sum() or np.nan)
+    return portfolio.exposure.drop(columns="place").assign(
+        annual_mean=mean,
+        share=mean / (mean.sum() or np.nan),
+        mean_beyond=np.nan_to_num(share) * longest["occurrence_mean_beyond"],
+        share_beyond=share,
+    )
 
 
-def beyond_curves(portfolio: Portfolio, totals: Totals) -> dict[str, dict[str, float]]:
+def beyond_curves(portfolio: Portfolio, beyond: np.ndarray) -> dict[str, dict[str, float]]:
     """By field, the share of the loss from below its curve's rows, and from above them."""
-    shares = totals.beyond / (totals.by_place.sum() or 1)
-    each = zip(portfolio.damage.fields, shares.tolist(), strict=False)
-    return {field: {"below": below, "above": above} for field, (below, above) in each}
+    each = zip(portfolio.damage.fields, beyond.tolist(), strict=False)
+    return {
+        k: {"below": below / (total or 1), "above": above / (total or 1)}
+        for k, (below, above, total) in each
+    }
 
 
-def of_events(simulation: PortfolioYears, events: Events, model_loss: np.ndarray) -> pd.DataFrame:
-    """The simulated events, with their dates."""
-    year, step = np.divmod(events.start, len(simulation.dates))
+def dates_of(simulation: PortfolioYears, start: np.ndarray) -> dict[str, np.ndarray]:
+    """The year, the month, the day and the hour of some simulated steps."""
+    year, step = np.divmod(start, len(simulation.dates))
     dates = pd.DatetimeIndex(simulation.dates)
     when = {name: getattr(dates, name).to_numpy(np.int8)[step] for name in ("month", "day", "hour")}
-    columns = {"year": year.astype(np.int32) + 1, **when, "length": events.length.astype(np.int32)}
-    return pd.DataFrame(columns | {"loss": events.loss, "model_loss": model_loss}, copy=False)
+    return {"year": year.astype(np.int32) + 1, **when}
+
+
+def of_events(simulation: PortfolioYears, tied: TiedYears) -> pd.DataFrame:
+    """The simulated events, with their dates."""
+    columns = {
+        "length": tied.length.astype(np.int32),
+        "loss": net(tied.estimate.losses),
+        "model_loss": net(tied.model.losses.sum(axis=1)),
+        "gross_loss": tied.estimate.losses[:, 0],
+    }
+    return pd.DataFrame(dates_of(simulation, tied.start) | columns, copy=False)

@@ -2,28 +2,33 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from jaxext.answers.losses import clause, damage
-from jaxext.answers.losses.clause import Events
-from jaxext.answers.losses.portfolio import Portfolio
+from jaxext.answers.losses.harm import Harm
+from jaxext.answers.losses.portfolio import Portfolio, net
 from jaxext.fitted.ensemble import MEMBER_CELLS, Ensemble, Member
 from jaxext.fitted.model import FittedModel
 from jaxext.runtime.jobs import Arrays
-from jaxext.stations.calendar import in_year, month_of, year_of
+from jaxext.runtime.records import to_arrays
+from jaxext.stations.calendar import month_of
 from jaxext.stations.time_step import calendar_year
 
-# By default, as many years are made as cost this many cells, within these limits.
-_CELLS = 1.2e8
-_YEARS = (1000, 10_000)
+# By default, the larger number of years is made if it costs no more than this many cells. Sizes go in coarse
+# steps, since a place that is added should leave the years as they were.
+_CELLS = 4e8
+_YEARS = (2000, 10_000)
 # There are at least this many times as many as in the longest period.
 _PER_PERIOD = 10
-# Where margins are interpolated, each of at least this many members has its own draw of their error.
-_LEAST_MEMBERS = 40
+# Each member has its own draw of the error of interpolated margins. So there are this many, if they can have
+# the least number of years; and more, if they would have over the most.
+_MEMBERS = 40
+_MEMBER_YEARS = (50, 250)
 # A resample has so many years, or for many places fewer. All share their noise, so few tell them apart.
 _YEARS_EACH = (100, 250)
+# The weather of the costliest events is kept: of one a year, as far as so many values a year allow.
+_KEPT_CELLS = 1500
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -44,9 +49,13 @@ class PortfolioYears:
         locations, longest = portfolio.locations, portfolio.derivation.longest
         dates = calendar_year(model.record.times, locations.climate and int(locations.climate.year))
         shift = int((month_of(dates) < portfolio.first_month).sum())
-        padding = math.ceil((longest - 1 + portfolio.damage.look_back) / len(dates)) + (shift > 0)
+        padding = math.ceil(
+            (portfolio.derivation.look_back + portfolio.damage.look_back) / len(dates)
+        ) + (shift > 0)
         scale = model.in_units(rounded=True)
-        ensemble = Ensemble(model, model.temporal, locations, dates, scale, seed, padding)
+        ensemble = Ensemble(
+            model, model.temporal, locations, dates, scale, seed, padding, steady=True
+        )
         return cls(portfolio, ensemble, ensemble.counted(portfolio.months, longest), shift)
 
     @property
@@ -56,7 +65,7 @@ class PortfolioYears:
 
     def usual_years(self, longest_period: float) -> int:
         """The number of years that are made unless the user says."""
-        affordable = float(f"{np.clip(_CELLS / self.ensemble.cells_a_year, *_YEARS):.1g}")
+        affordable = _YEARS[_YEARS[1] * self.ensemble.cells_a_year <= _CELLS]
         return math.ceil(max(affordable, _PER_PERIOD * longest_period))
 
     @property
@@ -66,46 +75,36 @@ class PortfolioYears:
 
     def members(self, num_years: int) -> list[Member]:
         """Those that make so many years."""
-        usual = self.ensemble.members(num_years)
-        if self.portfolio.locations.is_new.any() and len(usual) < _LEAST_MEMBERS:
-            return self.ensemble.members(num_years, math.ceil(num_years / _LEAST_MEMBERS))
-        return usual
+        length = int(np.clip(math.ceil(num_years / _MEMBERS), *_MEMBER_YEARS))
+        while length > 1 and length * self.ensemble.cells_a_year > MEMBER_CELLS:
+            length //= 2
+        return self.ensemble.members(num_years, length)
 
     def span(self, member: Member) -> slice:
         """Where a member's own steps lie among those of its blocks."""
         start = self.ensemble.padding * len(self.counted) - -self.shift % len(self.counted)
         return slice(start, start + member.length * len(self.counted))
 
-    def __call__(self, member: Member, blocks: Iterator[np.ndarray]) -> Arrays:
-        """A member's steps with a loss, numbered from the first year of all; and its totals over time."""
-        span, dates = self.span(member), self.ensemble.dates
-        count = member.length + self.ensemble.padding
-        years = year_of(dates)[0] + np.arange(count).repeat(len(dates))
-        times = in_year(np.tile(dates, count), years)
+    def harm(self, member: Member, blocks: Iterator[np.ndarray]) -> Harm:
+        """A member's events, whose steps are numbered from the first year of all."""
+        portfolio, span, times = self.portfolio, self.span(member), self.ensemble.times(member)
         counted = np.zeros(len(times), bool)
-        counted[span] = np.tile(self.counted, count)[span]
-        values = self.portfolio.derivation(blocks)
-        losses, by_place, beyond = damage.over(self.portfolio.damage, values, times, counted)
-        steps = clause.events(losses[span], 1)
-        steps = steps._replace(start=steps.start + member.first * len(dates))
-        return steps._asdict() | {"by_place": by_place, "beyond": beyond}
+        counted[span] = np.resize(self.counted, len(times))[span]
+        values = portfolio.derivation(blocks, times)
+        found = Harm.of(portfolio.damage, values, times, counted, portfolio.window)
+        return found._replace(start=found.start - span.start + member.first * len(self.counted))
 
-    def events(self, steps: Events, members: Sequence[Member]) -> Events:
-        """The events that the steps with a loss make, within each of some members."""
-        each, size = [], len(self.counted)
-        for member in members:
-            first, losses = member.first * size, np.zeros(member.length * size)
-            within = slice(*np.searchsorted(steps.start, [first, first + len(losses)]))
-            losses[steps.start[within] - first] = steps.loss[within]
-            events = clause.events(losses, self.portfolio.window)
-            each.append(events._replace(start=events.start + first))
-        return Events._make(map(np.concatenate, zip(*each, strict=True)))
+    def in_resample(self, member: Member, blocks: Iterator[np.ndarray]) -> Arrays:
+        """Each event's ``start`` and its ``losses``."""
+        harm = self.harm(member, blocks)
+        return {"start": harm.start, "losses": harm.outcome(self.portfolio.damage).losses}
 
-    def annual(self, events: Events, num_years: int) -> np.ndarray:
-        """(2, years): the occurrence and the aggregate losses. An event is of the year that it starts in."""
-        return clause.by_year(events, events.start // len(self.counted), num_years)
-
-
-def steps_of(summaries: Sequence[Arrays]) -> Events:
-    """The steps with a loss, from the summaries of some members in a row."""
-    return Events._make(np.concatenate([x[name] for x in summaries]) for name in Events._fields)
+    def at_estimate(self, member: Member, blocks: Iterator[np.ndarray]) -> Arrays:
+        """The same with the rest of their outcome, each one's ``length``, and the ``costliest`` whole."""
+        harm = self.harm(member, blocks)
+        outcome = harm.outcome(self.portfolio.damage)
+        cells = harm.values.size / max(len(harm.start), 1)
+        count = math.ceil(member.length * min(_KEPT_CELLS / max(cells, 1), 1))
+        costliest = harm.take(np.sort(np.argsort(net(outcome.losses.sum(axis=1)))[-count:]))
+        events = {"start": harm.start, "length": harm.length}
+        return events | outcome._asdict() | to_arrays(costliest._asdict(), "costliest.")

@@ -60,6 +60,8 @@ def attribute(
     weights: str | None = None,
     on: str | None = None,
     duration: int = 1,
+    volume: float | None = None,
+    bridge: str = "0",
     baseline: int | None = None,
     year: int | None = None,
     warming: float | None = None,
@@ -88,11 +90,15 @@ def attribute(
     share
         The least share of those sites at which every threshold is passed. Default: 1.
     weights
-        equal, or a table of site and weight. Each threshold then applies to the weighted mean.
+        equal, area, or a table of site and weight. Each threshold then applies to the weighted mean.
     on
         A date, such as 2019-07-25, whose own levels are the thresholds.
     duration
         The least number of time steps in a row that count as a spell. Default: 1.
+    volume
+        In its place, the sum of distances beyond the threshold that a spell must pass.
+    bridge
+        The most time steps in a break that does not end a spell; or sequent-peak. Default: 0.
     baseline
         The year of the earlier climate. Default: 1900 if the covariate has it, or the record's first.
     year
@@ -118,6 +124,8 @@ def attribute(
             warming=warming,
             leave_out_year=leave_out_year,
             duration=duration,
+            volume=volume,
+            bridge=bridge,
             seed=seed,
         )
         saved = asking.is_saved(data)

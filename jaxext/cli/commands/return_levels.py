@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import jaxext as jx
 from jaxext.cli import asking, fit_files, output, parsing
@@ -29,12 +29,9 @@ def _show(found: Any, warnings: list[str], json: bool) -> None:
             title += (
                 f": the first {_MOST_ROWS} rows of {len(found.table):,}, all of which --out writes"
             )
-        output.table(
-            found.table[:_MOST_ROWS].rename(
-                columns=dict(zip(columns, found.thresholds, strict=True))
-            ),
-            title,
-        )
+        each = zip(columns, found.thresholds, found.units, strict=True)
+        names = {column: f"{name} ({unit})" if unit else name for column, name, unit in each}
+        output.table(found.table[:_MOST_ROWS].rename(columns=names), title)
         output.footing(found)
     for sentence in warnings:
         output.warn(sentence)
@@ -52,6 +49,8 @@ def return_levels(
     *data: Source,
     above: list[str] | None = None,
     below: list[str] | None = None,
+    of: Literal["length", "volume"] | None = None,
+    bridge: str | None = None,
     periods: str = "2,10,50,100",
     at: str | None = None,
     grid: str | None = None,
@@ -81,6 +80,11 @@ def return_levels(
         A field whose high values are meant, such as tmax or prcp:sum3. Repeatable.
     below
         The same for low values.
+    of
+        Give the levels of that size of spells. Each field then has a threshold, as in --below wind=3. A
+        volume is the sum of a spell's distances beyond it.
+    bridge
+        The most time steps in a break that does not end such a spell; or sequent-peak. Default: 0.
     periods
         In years, separated by commas. Default: 2,10,50,100.
     at
@@ -90,7 +94,7 @@ def return_levels(
     share
         The least share of those sites that pass at once. Default: 0.5.
     weights
-        equal, or a table of site and weight. The levels are then those of the weighted mean.
+        equal, area, or a table of site and weight. The levels are then those of the weighted mean.
     each_site
         Give one field's levels at each site by itself. --plot then draws maps.
     duration
@@ -106,22 +110,27 @@ def return_levels(
         The refits behind the intervals. Default: 40.
     """
     high, low = (
-        [x for part in side or () for x in parsing.split(part, "", str) or ()]
-        for side in (above, below)
+        parsing.thresholds(
+            [x for part in side or () for x in parsing.split(part, "", str) or ()], flag
+        )
+        for side, flag in ((above, "--above"), (below, "--below"))
     )
-    if not high + low or any("=" in name for name in high + low):
+    if not high | low:
         raise jx.InputError("Name a field with no threshold, such as --above tmax.")
     asked: dict[str, Any] = {
         "periods": parsing.split(periods, "--periods", float),
         "sites": parsing.split(at, "--at", str),
     }
-    event = jx.Event(above=dict.fromkeys(high + low, 0), sites=asked["sites"], weights=weights)
+    stated = {field: x or 0 for field, x in (high | low).items()}
+    event = jx.Event(above=stated, sites=asked["sites"], weights=weights)
     with asking.source(data, (event, None), reading, model, running, resamples) as source:
         found = jx.return_levels(
             **source,
             **asked,
             above=high,
             below=low,
+            of=of,
+            bridge=bridge or 0,
             share=share,
             weights=weights,
             each_site=each_site,

@@ -70,8 +70,8 @@ def _spells(found: Any, plural: str) -> dict[str, str]:
         "Spells a year": f"{rate:.3g}{least} ({low:.3g} to {high:.3g}; observed "
         f"{found.observed_spells_in_climate:.3g}{_moved(found)})"
     }
-    if found.duration > 1:
-        lines = {"Return period": f"{period}, for spells{least}"} | lines
+    if found.duration > 1 or found.question.plain:
+        lines = {"Return period": f"{period}, for spells{least or ' of that size'}"} | lines
     else:
         lines["Between spells"] = period
     if not math.isnan(found.spell_length):
@@ -84,6 +84,7 @@ def _lines(found: Any, conditional: bool) -> dict[str, str]:
     from jaxext.messages import amount
 
     step, (low, high) = found.question.step, found.interval
+    is_long = found.duration > 1 or found.question.plain is not None
     lines = {
         f"Probability {step.one}": f"{found.probability:.3g} (95% interval {low:.3g} to {high:.3g}; "
         f"Monte Carlo error {found.monte_carlo_error:.1g})",
@@ -94,7 +95,7 @@ def _lines(found: Any, conditional: bool) -> dict[str, str]:
         period = f"{steps} {step.plural} ({' to '.join(ends)})"
         if found.days_per_year > 0 and step.noun != "year":
             period += f", or {amount(found.return_period_years)} years"
-        lines["Return period" if found.duration == 1 else f"Between {step.plural}"] = period
+        lines[f"Between {step.plural}" if is_long else "Return period"] = period
     if found.independent != found.probability:
         lines["Independent fields"] = f"{found.independent:.3g}"
     if math.isnan(found.spells_per_year):
@@ -104,7 +105,7 @@ def _lines(found: Any, conditional: bool) -> dict[str, str]:
         between = " to ".join(f"{x:.3g}" for x in found.chance_during_interval)
         chance = f"{found.chance_during:.3g} for at least one spell (95% interval {between})"
         return {"During {}-{}".format(*found.during): chance} | spells | lines
-    return spells | lines if found.duration > 1 else lines | spells
+    return spells | lines if is_long else lines | spells
 
 
 def _show(found: Any, warnings: list[str], json: bool, conditional: bool) -> None:
@@ -141,6 +142,8 @@ def risk(
     outlook: Outlook = Outlook(),
     baseline: int | None = None,
     duration: int = 1,
+    volume: float | None = None,
+    bridge: str = "0",
     given_above: list[str] | None = None,
     given_below: list[str] | None = None,
     given_at: str | None = None,
@@ -165,7 +168,7 @@ def risk(
     above
         FIELD=THRESHOLD: in the data's units (tmax=35), a quantile for the date (tmax=q0.95), each site's
         own return level (flow=T10), or a table of site and level (flow=levels.csv). Repeatable. A field
-        may be a sum or mean over several time steps (prcp:sum3=80). With --on, FIELD alone will do.
+        may be a sum, mean, max or min of several steps (prcp:sum3=80). With --on, FIELD alone will do.
     below
         The same for low values.
     at
@@ -175,13 +178,17 @@ def risk(
     share
         The least share of those sites at which every threshold is passed. Default: 1.
     weights
-        equal, or a table of site and weight. Each threshold then applies to the weighted mean.
+        equal, area, or a table of site and weight. Each threshold then applies to the weighted mean.
     on
         A date, such as 2019-07-25, whose own levels are the thresholds.
     baseline
         The year whose climate quantiles and return levels belong to. Default: the record's average.
     duration
         The least number of time steps in a row that count as a spell. Default: 1.
+    volume
+        In its place, the sum of distances beyond the threshold that a spell must pass.
+    bridge
+        The most time steps in a break that does not end a spell; or sequent-peak. Default: 0.
     given_above
         As --above, for an event to condition on.
     given_below
@@ -210,6 +217,8 @@ def risk(
             **outlook.arguments(),
             baseline=baseline,
             duration=duration,
+            volume=volume,
+            bridge=bridge,
             seed=seed,
             **source,
         )

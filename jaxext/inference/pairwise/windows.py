@@ -4,7 +4,6 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from jaxext.fitted.locations import Locations
 from jaxext.questions.question import Question
 from jaxext.results.study import Study
 from jaxext.stations.calendar import SEASONS, in_months, month_of, months_apart, months_held
@@ -21,10 +20,7 @@ _LEAST_OFF_ATOM = 0.1
 
 
 class Asked(Protocol):
-    """What a fit must know of any question: where it is, and in which months."""
-
-    @property
-    def locations(self) -> Locations: ...
+    """What a fit must know of any question: its months."""
 
     @property
     def months(self) -> list[int] | None: ...
@@ -106,7 +102,7 @@ def plan(study: Study, question: Asked | None = None) -> Plan:
     """The seasons that a question needs, or those of the whole record. Short records pool them."""
     times, locations = (
         study.record.times,
-        question.locations if question else study.network.stations,
+        question.locations if isinstance(question, Question) else study.network.stations,
     )
     focus = locations.stations_behind.tolist()
     if not study.margins.traits.seasonal or time_step(times) is YEARLY:

@@ -53,6 +53,11 @@ def as_text(cell: object) -> str:
     return f"{cell:.17e}" if isinstance(cell, float) else str(cell).strip().replace("\u2212", "-")
 
 
+def as_label(cell: object) -> str:
+    """A cell that names something, even if a table took it for a number."""
+    return f"{cell:.15g}" if isinstance(cell, float) and not pd.isna(cell) else as_text(cell)
+
+
 def _distinct(column: pd.Series) -> tuple[np.ndarray, list[str]]:
     codes, cells = pd.factorize(column, use_na_sentinel=False)
     return codes, [as_text(cell) for cell in cells]
