@@ -1,6 +1,6 @@
 """Joint floods and lulls beside their records: `python -m benchmarks.jobs DANUBE NETHERLANDS`.
 
-Both are on fitted years, in the record's average climate. The record's own figures are counted by plain loops.
+Both are on fitted years, in the record's average climate. The record's figures are counted apart.
 """
 
 import argparse

@@ -34,3 +34,8 @@ def show_time(time: Any) -> str:
 def amount(x: float) -> str:
     """A number for a message, to three figures, and written out where that is easier to read."""
     return f"{float(f'{x:.3g}'):,.0f}" if 100 <= abs(x) < 1e13 else f"{x:.3g}"
+
+
+def percent(share: float) -> str:
+    """A share for a table, with two figures even where it is small."""
+    return f"{share:.1%}" if share >= 0.01 or not share else f"{100 * share:.2g}%"

@@ -87,7 +87,8 @@ class Network:
     def _numbers(self, frame: pd.DataFrame) -> np.ndarray:
         """The station that each row names, or -1."""
         present = self.stations.names
-        spelled = {x: names.match([x], present)[0] for x in frame["site"].unique()}
+        asked = frame["site"].unique().tolist()
+        spelled = dict(zip(asked, names.match(asked, present, join=False), strict=True))
         return pd.Index(present).get_indexer(frame["site"].map(spelled))
 
     def locate(self, frame: pd.DataFrame, source: str = "The list of places") -> "Locations":

@@ -13,7 +13,7 @@ from jaxext import plot
 from jaxext.answers.losses.damage import CurveDamage
 from jaxext.answers.losses.loss import Loss
 from jaxext.answers.losses.parts import Part
-from jaxext.messages import amount, show_time
+from jaxext.messages import amount, percent, show_time
 from jaxext.pages import answer_page, event_words, html
 from jaxext.pages.wording import chance_with_range, counted, how_often, period
 from jaxext.plot.loss_curves import damage_curves, money_unit
@@ -173,9 +173,9 @@ def _where(loss: Loss) -> Iterator[str]:
     )
     words = {
         "place": largest["site"],
-        "share": largest["share"].map("{:.1%}".format),
+        "share": largest["share"].map(percent),
         f"in events beyond {period(loss.table['years'].max())}": largest["share_beyond"].map(
-            "{:.1%}".format
+            percent
         ),
     }
     yield from _table(

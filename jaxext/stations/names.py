@@ -31,17 +31,17 @@ def _loose(name: str) -> str:
     return bare(re.sub(" ?, ?", ",", clean(name)))
 
 
-def match(asked: Sequence[str], present: Iterable[str]) -> list[str]:
+def match(asked: Sequence[str], present: Iterable[str], join: bool = True) -> list[str]:
     """The sites that some names mean. Those that mean none are left as they are.
 
-    A list that was split at its commas is joined again wherever that makes a site's name.
+    With ``join``, a list that was split at its commas is joined again wherever that makes a site's name.
     """
     exact, loose = set(present), dict[str, list[str]]()
     for name in exact:
         loose.setdefault(_loose(name), []).append(name)
     found, start = [], 0
     while start < len(asked):
-        for end in range(min(len(asked), start + _MOST_COMMAS), start, -1):
+        for end in range(min(len(asked), start + (_MOST_COMMAS if join else 1)), start, -1):
             name = ",".join(asked[start:end])
             if len(sites := [name] if name in exact else loose.get(_loose(name), [])) == 1:
                 name = sites[0]

@@ -76,7 +76,7 @@ def _show_parts(found: Any) -> None:
 
 
 def _show(found: Any, warnings: list[str], json: bool) -> None:
-    from jaxext.messages import amount
+    from jaxext.messages import amount, percent
 
     if json:
         more = {
@@ -108,9 +108,9 @@ def _show(found: Any, warnings: list[str], json: bool) -> None:
             columns = {
                 "value": largest["value"].map(amount),
                 "loss a year": largest["annual_mean"].map(amount),
-                "share": largest["share"].map("{:.1%}".format, na_action="ignore"),
+                "share": largest["share"].map(percent, na_action="ignore"),
                 f"beyond {found.table['years'].max():g} years": largest["share_beyond"].map(
-                    "{:.1%}".format, "ignore"
+                    percent, "ignore"
                 ),
             }
             output.table(largest[["site"]].assign(**columns), "The largest shares")
