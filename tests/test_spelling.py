@@ -35,5 +35,5 @@ def test_every_flag_in_a_message_has_its_argument():
                 re.findall(r"""[ "(](--[a-z][a-z-]*[a-z])\b(?![-{])""", path.read_text("utf-8"))
             )
     assert len(flags) > 30
-    # These three are named only where a command was run, or beside the variable that Python uses.
-    assert {x for x in flags if spelling.spelled(x) == x} == {"--help", "--param", "--threads"}
+    # These are named only where a command was run, or beside the variable that Python uses.
+    assert {x for x in flags if spelling.spelled(x) == x} == {"--help", "--json", "--param", "--threads"}
