@@ -114,7 +114,7 @@ def one_chain(
         (end,) = workers.complete("climbing", climb.climb, problem, [start])
         chain = chains_around(problem, workers, climb.End(**end), rng, 1)
         return sample_posterior(
-            study, schedule, workers, warm_up(problem, schedule, workers, chain)
+            study, schedule, workers, {"adjust": True}, warm_up(problem, schedule, workers, chain)
         )
 
 

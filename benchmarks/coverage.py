@@ -1,53 +1,52 @@
-"""How often 95% intervals hold the truth: `python -m benchmarks.coverage`.
+"""How often a posterior's 95% intervals hold the truth: `python -m benchmarks.coverage`.
 
-Data come from the paper's simulation parameters. Coverage is over all nine parameters, and its
-standard error is over data sets.
+Half the data sets have the paper's simulation parameters at 10 sites, and half have some like Alabama's
+at 19. Coverage is over all nine parameters, and its standard error is over data sets.
 """
 
 import argparse
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 import jaxext as jx
 from benchmarks import common
 from jaxext.inference.prepare import prepare
 from jaxext.model.examples import PAPER_STUDY
 from jaxext.model.params import flatten
+from jaxext.readers.arrays import from_arrays
 from jaxext.runtime.cores import threads
 
-DAYS, SITES = 200, 10
-# The ends of 39 draws are a 95% interval.
-RESAMPLES = 39
+WIDE = jx.Params(
+    alpha=[2, 2],
+    gamma=[0.39, 0.6],
+    delta_upper=0.85,
+    delta_lower=0.7,
+    lengthscale=[1.5, 1.2],
+    rho=0.2,
+)
+# The margins, the lag-one correlation and the days.
 SCENARIOS = {
-    "true scores": ("uniform", 0.0),
-    "ranks": ("ranks", 0.0),
-    "ranks, lag-one 0.65": ("ranks", 0.65),
+    "ranks": ("ranks", 0.0, 200),
+    "ranks, lag-one 0.65": ("ranks", 0.65, 200),
+    "a year with seasons, lag-one 0.65": ("shaped", 0.65, 365),
 }
 
 
 def trial(scenario: str, seed: int) -> list[dict[str, object]]:
-    margins, lag_one = SCENARIOS[scenario]
-    rng = np.random.default_rng(seed)
-    positions = rng.random((SITES, 2))
-    scores = common.simulate_scores(rng, PAPER_STUDY, positions, DAYS, lag_one)
-    posterior = common.one_chain(prepare(scores, positions, margins=margins), seed, 150, 300)
-    fits = {
-        "posterior": posterior,
-        "adjusted": jx.adjust(posterior, RESAMPLES, progress_bar=False),
-        "tails": jx.fit(
-            scores,
-            positions,
-            margins=margins,
-            method="tails",
-            num_samples=RESAMPLES,
-            seed=seed,
-            progress_bar=False,
-        ),
-    }
-    rows = []
-    for method, fit in fits.items():
-        for (label, draws), truth in zip(fit.scalars.items(), flatten(PAPER_STUDY), strict=True):
+    (margins, lag_one, days), rng = SCENARIOS[scenario], np.random.default_rng(seed)
+    sites, params = [(10, PAPER_STUDY), (19, WIDE)][seed % 2]
+    positions = rng.random((sites, 2))
+    values = 3 * ndtri(common.simulate_scores(rng, params, positions, days, lag_one))
+    if margins == "shaped":
+        values += 9 * np.cos(2 * np.pi * np.arange(days) / 365)[:, None, None]
+    data = from_arrays(values, positions, None).assign_coords(
+        time=pd.date_range("2019", periods=days)
+    )
+    fit, rows = common.one_chain(prepare(data, margins=margins), seed, 100, 200), []
+    for method, own in {"default": fit, "plain": fit.plain}.items():
+        for (label, draws), truth in zip(own.scalars.items(), flatten(params), strict=True):
             low, high = np.quantile(draws, [0.025, 0.975], method="weibull")
             found = {"covered": float(low <= truth <= high), "width": high - low}
             rows.append(
@@ -58,7 +57,7 @@ def trial(scenario: str, seed: int) -> list[dict[str, object]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--datasets", type=int, default=24)
+    parser.add_argument("--datasets", type=int, default=30)
     cases = [
         (scenario, seed) for seed in range(parser.parse_args().datasets) for scenario in SCENARIOS
     ]

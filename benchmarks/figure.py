@@ -1,4 +1,4 @@
-"""The figure of docs/tails.md: `python -m benchmarks.figure POSTERIOR.nc TAILS.nc OUT.png`."""
+"""The figure of docs/tails.md: `python -m benchmarks.figure POSTERIOR.nc PAIRWISE.nc OUT.png`."""
 
 import argparse
 
@@ -13,7 +13,7 @@ def main() -> None:
     parser.add_argument("out")
     arguments = parser.parse_args()
     figure = Figure(figsize=(9, 3.3), layout="constrained")
-    titles = ("Posterior", "Fitted to the tails")
+    titles = ("Posterior", "Pairwise")
     for ax, path, title in zip(figure.subplots(1, 2), arguments.fits, titles, strict=True):
         fit = jx.load(path)
         jx.plot.chi_by_distance(fit.chi(0.9), *fit.data.data_vars, ax=ax)

@@ -22,11 +22,7 @@ from jaxext.runtime.cores import num_cores
 
 def estimated_gigabytes(fit: jx.Fit) -> float:
     scores, settings = fit.study.record.scores, fit.settings
-    if fit.method == "tails":
-        need = memory_needs.matching(scores, len(settings["thresholds"]), settings["num_samples"])
-    else:
-        need = memory_needs.sampling(scores, settings["num_chains"])
-    return need.peak(num_cores()) / 1e9
+    return memory_needs.sampling(scores, settings["num_chains"]).peak(num_cores()) / 1e9
 
 
 def measure(data: str, options: list[str], folder: Path) -> None:

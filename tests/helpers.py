@@ -28,7 +28,6 @@ SHARED = Path(__file__).parents[2] / "shared"
 # Tests that sample this shape run in one process, so that they share one compilation.
 small_shape = pytest.mark.xdist_group("small shape")
 select_shape = pytest.mark.xdist_group("select shape")
-tails_shape = pytest.mark.xdist_group("tails shape")
 pairwise_shape = pytest.mark.xdist_group("pairwise shape")
 slow = pytest.mark.slow
 quiet = pytest.mark.filterwarnings(

@@ -16,7 +16,7 @@ from jaxext import spelling
         ("Give --time-column or --century 1900.", 'Give `columns["time"]` or `century=1900`.'),
         ("Use --below prcp=0.1; or --above.", 'Use `below={"prcp": 0.1}`; or `above`.'),
         ("`jaxext risk DATA` fits it.", "`jaxext.risk(data, ...)` fits it."),
-        ("Use `jaxext fit --method tails`.", 'Use `jaxext.fit` with `method="tails"`.'),
+        ("Use `jaxext fit --method pairwise`.", 'Use `jaxext.fit` with `method="pairwise"`.'),
         ("No site a--end, '--end' or --ending.", "No site a--end, '--end' or --ending."),
     ],
 )
@@ -36,4 +36,9 @@ def test_every_flag_in_a_message_has_its_argument():
             )
     assert len(flags) > 30
     # These are named only where a command was run, or beside the variable that Python uses.
-    assert {x for x in flags if spelling.spelled(x) == x} == {"--help", "--json", "--param", "--threads"}
+    assert {x for x in flags if spelling.spelled(x) == x} == {
+        "--help",
+        "--json",
+        "--param",
+        "--threads",
+    }

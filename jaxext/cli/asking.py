@@ -1,7 +1,7 @@
 """What the commands that ask a question share: station data or a fit file in, and the fit out."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -34,6 +34,21 @@ def saved_fit(
             "option for reading or modelling. To change those, give the station data."
         )
     return fit_files.load(data[0])
+
+
+def fit_of(
+    data: Sequence[Path],
+    reading: Reading,
+    model: Model,
+    resamples: int | None,
+    where: Mapping[str, Any],
+) -> "jx.Fit":
+    """A saved fit, or a pairwise one of station data."""
+    if is_saved(data):
+        return saved_fit(data, reading, model, resamples)
+    return jx.fit(
+        reading.read(data), method="pairwise", num_samples=resamples, **model.arguments(), **where
+    )
 
 
 def event(

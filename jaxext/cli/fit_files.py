@@ -31,7 +31,7 @@ def show_summary(fit: "jx.Fit", json: bool, truth: Any = None, **more: object) -
         output.say(found.headline)
         for title, table in tables(found):
             output.table(table, title)
-        output.say("\n".join(["", found.convergence, *found.notes]))
+        output.say("\n".join(["", *found.tails_in_words, "", found.convergence, *found.notes]))
     for sentence in [*found.warnings, *[found.convergence] * (not fit.converged)]:
         output.warn(sentence)
 

@@ -171,7 +171,7 @@ class Model:
         Add geometric anisotropy.
     reverse
         The fields whose low extremes go with the others' high ones, separated by commas; or none.
-        Default: the pairwise method chooses, and the others reverse none.
+        Default: the pairwise method chooses, and a posterior reverses none.
     pair_by_pair
         Move each two series' correlation towards the record's. Default: with the pairwise method.
     subset_factors
@@ -261,12 +261,16 @@ class Sampling:
         paper's sampler.
     draws
         Draws per chain, or bootstrap refits. Default: until converged, up to 10,000 (the paper's
-        sampler: 50,000); 200 refits, or 40 for the pairwise method.
+        sampler: 50,000); or 40 refits.
+    adjust
+        Let a posterior allow for estimated margins and for days that follow each other. That is the
+        default, and --no-adjust gives the plain one.
     """
 
     chains: int = 4
     warmup: int | None = None
     draws: int | None = None
+    adjust: Annotated[bool, Parameter(negative="--no-adjust")] = True
     seed: Seed = 0
 
     def arguments(self) -> dict[str, Any]:
@@ -274,6 +278,7 @@ class Sampling:
             "num_chains": self.chains,
             "num_warmup": self.warmup,
             "num_samples": self.draws,
+            "adjust": self.adjust,
             "seed": self.seed,
         }
 

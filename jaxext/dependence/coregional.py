@@ -49,6 +49,23 @@ def spatial_root(params: Params, positions: np.ndarray, shares: np.ndarray) -> n
         ) from error
 
 
+def independent_fields(
+    rng: np.random.Generator, params: Params, positions: np.ndarray, count: int
+) -> np.ndarray:
+    """Draws (p, m, count) of the Gaussian fields, before they are mixed."""
+    fields = rng.normal(size=(params.num_fields, len(positions), count))
+    for k, shares in enumerate(np.eye(params.num_fields)):
+        fields[k] = spatial_root(params, positions, shares) @ fields[k]
+    return fields
+
+
+def draw(rng: np.random.Generator, params: Params, positions: np.ndarray, count: int) -> np.ndarray:
+    """Draws (count, p, m) of the mixed field, in double precision."""
+    return np.moveaxis(
+        np.tensordot(_mixing(params), independent_fields(rng, params, positions, count), 1), -1, 0
+    )
+
+
 class Coregional(NamedTuple):
     """A Gaussian copula of f fields at m places, made from k independent fields.
 

@@ -64,6 +64,10 @@ class Departure(NamedTuple):
             found[:, : len(self.stations)] = patterns
         return found
 
+    def spreads(self, params: Params, places: Places) -> np.ndarray:
+        """The standard deviations (p, m) that it gives the field, which is then divided by them."""
+        return np.sqrt(1 + _JITTER + self._at(params, places) ** 2 @ self.sizes)
+
     def correlations(self, params: Params, places: Places, fields: Sequence[int]) -> np.ndarray:
         """Those (f, m, f, m) of some fields at some places."""
         chosen, shape = list(fields), (len(fields), len(places.positions))

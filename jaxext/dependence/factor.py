@@ -14,11 +14,12 @@ from jaxext.dependence.departure import Departure
 from jaxext.dependence.factor_copula import FactorCopula, Factors
 from jaxext.dependence.gaussian import GaussianCopula
 from jaxext.dependence.pairs import pairs
-from jaxext.dependence.protocol import Places
+from jaxext.dependence.protocol import Latent, Places
 from jaxext.dependence.score_table import ScoreTable
 from jaxext.messages import warn
 from jaxext.model import chi, sharing, tails
 from jaxext.model.params import KINDS, Params, labels, unchecked
+from jaxext.model.simulation import JITTER
 
 # The quasi-random points behind a rough chi.
 _ROUGH_POINTS = 2048
@@ -133,6 +134,35 @@ class FactorDependence(NamedTuple):
         factors = Factors.of(self.scales[..., chosen], shares, independent)
         return FactorCopula(self._gaussian(places, fields, independent), factors)
 
+    def _at_stations(self, positions: np.ndarray) -> np.ndarray:
+        """The Gaussian field's correlations (p, d, p, d), in the model's direction."""
+        if self.departure is None:
+            return coregional.between(self.params, positions, positions)
+        stations = Places(positions, np.arange(len(positions)))
+        return self.departure.correlations(self.params, stations, range(self.params.num_fields))
+
+    def latent(self, positions: np.ndarray) -> Latent:
+        direction = signs(self.params).repeat(len(positions))
+        correlation = self._at_stations(positions).reshape(len(direction), -1) * np.outer(
+            direction, direction
+        )
+        return Latent(correlation, self.scales, self._shares)
+
+    def beyond(
+        self, rng: np.random.Generator, z: np.ndarray, stations: np.ndarray, positions: np.ndarray
+    ) -> np.ndarray:
+        """A free draw of the paper's field is corrected by kriging its error at the stations."""
+        params, d, every = self.params, len(stations), np.vstack([stations, positions])
+        scale = signs(params)[:, None] * np.ones(len(every))
+        if self.departure is not None:
+            scale *= self.departure.spreads(params, Places(every, None))
+        free = coregional.draw(rng, params, every, len(z))
+        error = (z * scale[:, :d] - free[..., :d]).reshape(len(z), -1)
+        among = coregional.between(params, stations, stations).reshape(error.shape[1], -1)
+        weights = np.linalg.solve(among + JITTER * np.eye(len(among)), error.T).T.reshape(z.shape)
+        correction = np.tensordot(weights, coregional.between(params, stations, positions), 2)
+        return (free[..., d:] + correction) / scale[:, d:]
+
     def _chi(
         self,
         first: np.ndarray,
@@ -163,12 +193,7 @@ class FactorDependence(NamedTuple):
         return found.reshape(2, len(thresholds), *rho.shape)
 
     def chi(self, positions: np.ndarray, thresholds: np.ndarray, rough: bool = False) -> np.ndarray:
-        params, every = self.params, pairs(len(positions), self.params.num_fields)
-        if self.departure is None:
-            rho = coregional.between(params, positions, positions)
-        else:
-            stations = Places(positions, np.arange(len(positions)))
-            rho = self.departure.correlations(params, stations, range(params.num_fields))
+        rho, every = self._at_stations(positions), pairs(len(positions), self.params.num_fields)
         return self._chi(every.field_1, every.field_2, rho[*every], thresholds, rough)
 
     def tail_classes(self) -> np.ndarray:

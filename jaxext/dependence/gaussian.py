@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 from scipy.special import ndtri, owens_t
 
-from jaxext.dependence.protocol import Places, multiply_by_season, one_season
+from jaxext.dependence.protocol import Latent, Places, multiply_by_season, one_season
 from jaxext.errors import InputError
 from jaxext.model.params import Params
 
@@ -141,6 +141,16 @@ class GaussianDependence(NamedTuple):
             raise InputError(ONLY_STATIONS)
         chosen = self.correlation[np.ix_(*[np.asarray(fields), places.stations] * 2)].astype(float)
         return GaussianCopula.of(chosen, independent)
+
+    def latent(self, positions: np.ndarray) -> Latent:
+        return Latent(
+            self.correlation.reshape(len(self.correlation) * len(positions), -1).astype(float)
+        )
+
+    def beyond(
+        self, rng: np.random.Generator, z: np.ndarray, stations: np.ndarray, positions: np.ndarray
+    ) -> np.ndarray:
+        raise InputError(ONLY_STATIONS)
 
     def chi(self, positions: np.ndarray, thresholds: np.ndarray, rough: bool = False) -> np.ndarray:
         """By Owen's (1956) T function, for the bivariate normal orthant. Both tails are alike."""

@@ -67,6 +67,19 @@ class Copula(Protocol):
         """The field of each number in the spatial noise, and each field's shares (f, f) at some places."""
 
 
+class Latent(NamedTuple):
+    """X = T + W at p fields and d stations, in the data's direction. With no factors, X is Gaussian.
+
+    Attributes:
+        correlation: (p d, p d), of the Gaussian field behind W.
+        scales: (2, 2, p), the factors' signed scales; and ``shares`` (2, subsets, p), those of any subsets.
+    """
+
+    correlation: np.ndarray
+    scales: np.ndarray | None = None
+    shares: np.ndarray | None = None
+
+
 class Dependence(Protocol):
     """The dependence of one season, at one value of its parameters."""
 
@@ -96,6 +109,14 @@ class Dependence(Protocol):
 
     def copula(self, places: Places, fields: Sequence[int], independent: bool = False) -> Copula:
         """For some of the fields, and one season. If ``independent``, they do not move together."""
+
+    def latent(self, positions: np.ndarray) -> Latent:
+        """Its parts at the stations, for conditioning on what they observed."""
+
+    def beyond(
+        self, rng: np.random.Generator, z: np.ndarray, stations: np.ndarray, positions: np.ndarray
+    ) -> np.ndarray:
+        """Draws (count, p, m) of the Gaussian field at some positions, given those at the stations."""
 
     def chi(self, positions: np.ndarray, thresholds: np.ndarray, rough: bool = False) -> np.ndarray:
         """chi (2 tails, thresholds, pairs of series) at the stations.

@@ -62,8 +62,16 @@ class ScoreTable(NamedTuple):
         root = np.sign(x) * np.sqrt(abs(x) / self.reach[field])
         return np.interp(root, _ROOTS, self.scores[field])
 
+    def inverse(self, field: int, z: np.ndarray) -> np.ndarray:
+        """The X that has some normal scores."""
+        root = np.interp(z, np.maximum.accumulate(self.scores[field]), _ROOTS)
+        return self.reach[field] * root * abs(root)
+
+    def slope(self, field: int, x: np.ndarray) -> np.ndarray:
+        """That of the score. The density of X is this times the standard normal one at the score."""
+        points = self.reach[field] * _ROOTS * abs(_ROOTS)
+        return np.interp(x, points, np.gradient(self.scores[field], points))
+
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
         """The X (..., fields) at some levels of the distribution function."""
-        each = [np.interp(ndtri(levels), np.maximum.accumulate(x), _ROOTS) for x in self.scores]
-        roots = np.stack(each, axis=-1)
-        return self.reach * roots * abs(roots)
+        return np.stack([self.inverse(i, ndtri(levels)) for i in range(len(self.reach))], axis=-1)

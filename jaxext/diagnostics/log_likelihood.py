@@ -6,30 +6,38 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jaxext.errors import whole
+from jaxext.errors import InputError, whole
 from jaxext.fitted.draws import Draws
 from jaxext.fitted.model import FittedModel
-from jaxext.fitted.prediction import check_uncensored, scores_of
+from jaxext.fitted.prediction import Days, log_density
 from jaxext.imports import arviz
 from jaxext.limits import MOST
 from jaxext.model import integrated_log_likelihood, observe
 from jaxext.runtime.cores import threads
+from jaxext.runtime.workers import Workers
 
-_NO_DENSITY = "The copula has no density for"
+
+def _is_the_papers(draws: Draws) -> bool:
+    """Whether its parameters hold the whole dependence, and no value is censored."""
+    additions = {"patterns", "subset_upper", "correlation"}
+    return not (additions & {*draws.values} or draws.margins.censored)
 
 
-def at_estimate(model: FittedModel, data: xr.Dataset | None) -> xr.DataArray:
+def at_estimate(model: FittedModel, data: xr.Dataset | None, workers: Workers) -> xr.DataArray:
     """The log copula density of each day, fitted or new, at the point estimate."""
-    draws = model.seasons[0]
-    scores = draws.scores if data is None else scores_of(draws, data)
-    check_uncensored(draws, draws.data if data is None else data, _NO_DENSITY)
-    times = draws.times if data is None else data["time"].to_numpy()
-    observed = observe(scores, draws.positions, exact=False)
-    each = [
-        np.asarray(integrated_log_likelihood(x.estimate.params, observed)) for x in model.seasons
-    ]
-    days = np.choose(model.season_of(times), each)
-    return xr.DataArray(days, {"time": times}, name="log_likelihood")
+    days = Days.of(model, data)
+
+    def by_quadrature() -> np.ndarray:
+        observed = observe(days.scores, model.positions, exact=False)
+        each = [np.asarray(integrated_log_likelihood(x.params, observed)) for x in model.estimates]
+        return np.choose(model.season_of(days.times), each)
+
+    found = (
+        workers.call(by_quadrature)
+        if _is_the_papers(model.seasons[0])
+        else log_density(model, days, workers)
+    )
+    return xr.DataArray(found, {"time": days.times}, name="log_likelihood")
 
 
 def filled(draws: xr.Dataset) -> xr.Dataset:
@@ -55,7 +63,10 @@ def pointwise(
 
     ``report`` is told how many are done, and out of how many.
     """
-    check_uncensored(draws, draws.data, _NO_DENSITY)
+    if not _is_the_papers(draws):
+        raise InputError(
+            "LOO is for a posterior. For this fit, `log_likelihood` gives each day's at the estimate."
+        )
     chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
     each = min(-(-whole("The number of draws", count, 1, MOST["draws"]) // chains), length)
     kept = np.arange(each) * length // each

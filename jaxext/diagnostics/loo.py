@@ -10,6 +10,7 @@ import scipy
 
 from jaxext.imports import arviz
 from jaxext.messages import show_time, some, warn
+from jaxext.stations.resampling import effective_count
 
 _MOST_ROUNDS = 20_000
 
@@ -52,19 +53,26 @@ def stacking(days: np.ndarray) -> np.ndarray:
     return np.where(weights < 1e-10, 0, weights) / weights[weights >= 1e-10].sum()
 
 
-def table(models: Mapping[str, Loo]) -> pd.DataFrame:
+def _error(days: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """The standard error of each sum of values (models, n), were only their blocks independent."""
+    sums = np.array([np.bincount(blocks, x - x.mean()) for x in days])
+    count = max(effective_count(blocks), 2)
+    return np.sqrt((sums**2).sum(axis=1) * count / (count - 1))
+
+
+def table(models: Mapping[str, Loo], blocks: np.ndarray) -> pd.DataFrame:
     """Best first, with the columns of ArviZ 0.23, and then the other names of ArviZ 1."""
     names = sorted(models, key=lambda name: -models[name].days.sum())
     ranked = [models[name] for name in names]
     days, count = np.array([x.days for x in ranked]), len(ranked[0].days)
-    loss, error = (days[0] - days).sum(axis=1), np.sqrt(count * (days[0] - days).var(axis=1))
+    loss, error = (days[0] - days).sum(axis=1), _error(days[0] - days, blocks)
     columns = {
         "rank": np.arange(len(names)),
         "elpd_loo": days.sum(axis=1),
         "p_loo": [x.parameters for x in ranked],
         "elpd_diff": loss,
         "weight": stacking(days),
-        "se": np.sqrt(count * days.var(axis=1)),
+        "se": _error(days, blocks),
         "dse": error,
         "warning": [bool(len(x.doubtful)) for x in ranked],
         "scale": "log",

@@ -16,7 +16,6 @@ class Estimator(NamedTuple):
         described: the estimator, as an answer names it.
         headline: its draws, as a summary names them. It takes the chains, draws, sampler and seasons.
         sampled: the draws come from Markov chains. Otherwise they are bootstrap refits.
-        exact_posterior: they are the chains' own, so their convergence and LOO have a meaning.
         for_risk: each season is fitted apart, and draw i belongs to the margins of resample i.
         without_interval: a pattern for the parameters that the data show too dimly for an interval.
         settled: what is said of a fit that has converged, where no chains were run.
@@ -26,7 +25,6 @@ class Estimator(NamedTuple):
     described: str
     headline: str
     sampled: bool = False
-    exact_posterior: bool = False
     for_risk: bool = False
     without_interval: str | None = None
     settled: str = "the optimiser settled"
@@ -42,9 +40,9 @@ POSTERIOR = Estimator(
     described="the posterior",
     headline="posterior of {chains} x {draws} draws, {sampler} sampler",
     sampled=True,
-    exact_posterior=True,
 )
-ADJUSTED = POSTERIOR._replace(headline=f"adjusted {POSTERIOR.headline}", exact_posterior=False)
+ADJUSTED = POSTERIOR._replace(headline=f"adjusted {POSTERIOR.headline}")
+# Only stored fits have this one.
 TAILS = Estimator(
     described="a match to chi",
     headline="{draws} bootstrap draws of a fit to chi, not a posterior",

@@ -43,7 +43,7 @@ def simulate(
     rng = np.random.default_rng(check_seed(seed))
     scores = random_fields.draw(rng, params, sites.positions(stations, chosen.coordinates), count)
     return chosen.dataset(
-        scores, name_fields(params.num_fields, fields), "time", np.arange(1, count + 1)
+        scores, name_fields(params.num_fields, fields), time=np.arange(1, count + 1)
     )
 
 

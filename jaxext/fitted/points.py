@@ -25,13 +25,11 @@ class Points(NamedTuple):
         """(m, 2)."""
         return sites.coordinates(self.frame)
 
-    def dataset(
-        self, values: np.ndarray, fields: list[str], axis: str, along: np.ndarray
-    ) -> xr.Dataset:
-        """From values (len(along), m, p)."""
-        cube = values.reshape(len(along), *self.sizes.values(), len(fields))
-        variables = {field: ((axis, *self.sizes), cube[..., i]) for i, field in enumerate(fields)}
-        return xr.Dataset(variables, {axis: along, **self.labels})
+    def dataset(self, values: np.ndarray, fields: list[str], **axes: np.ndarray) -> xr.Dataset:
+        """From values (..., m, p), with the labels of their leading axes."""
+        cube = values.reshape(*values.shape[:-2], *self.sizes.values(), len(fields))
+        variables = {field: ((*axes, *self.sizes), cube[..., i]) for i, field in enumerate(fields)}
+        return xr.Dataset(variables, {**axes, **self.labels})
 
     def check_size(self, count: int, num_fields: int) -> None:
         """Refuse more output than memory holds."""

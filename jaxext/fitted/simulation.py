@@ -170,7 +170,7 @@ def simulate(
         check_months(model, dates)
     units = model.in_units(rounded=False) if in_units else None
     values = _generate(groups, locations, dates, units, len(model.fields), seed, device)
-    result = chosen.dataset(values, model.fields, "time", dates)
+    result = chosen.dataset(values, model.fields, time=dates)
     for field in model.fields if in_units else ():
         result[field].attrs = dict(model.data[field].attrs)
     if len(climates) == 1 and (climate := climates[0][0].climate):

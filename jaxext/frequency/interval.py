@@ -5,9 +5,10 @@ its own margins, dependence, persistence and tie to the record, with a draw of t
 """
 
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtrit
+from scipy.special import ndtr, ndtri
 
 from jaxext.generator.splitting import SMALLEST
+from jaxext.stations.resampling import reach
 
 # Simulation cannot tell a probability this near to 1 from 1.
 _NEARLY_CERTAIN = 1 - 1e-9
@@ -34,9 +35,8 @@ def ends(values: np.ndarray, blocks: float, noise: np.ndarray | float = 0.0) -> 
     errors, blocks = values[1:] - values[0], max(blocks, 2.0)
     count = np.maximum(np.isfinite(errors).sum(axis=0), 1)
     sides = np.nan_to_num([-errors, errors]).clip(min=0)
-    # Random weights give a mean (B - 1) / (B + 1) of its variance.
-    variance = 2 * (sides**2).sum(axis=1) / count * (blocks + 1) / (blocks - 1)
-    low, high = stdtrit(1 / (1 / (blocks - 1) + 1 / count), 0.975) * np.sqrt(variance + noise**2)
+    variance = 2 * (sides**2).sum(axis=1) / count + noise**2 * (blocks - 1) / (blocks + 1)
+    low, high = reach(blocks, count) * np.sqrt(variance)
     return np.array([values[0] - low, values[0] + high])
 
 

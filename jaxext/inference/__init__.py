@@ -1,1 +1,1 @@
-"""From a study to a fit: the posterior, the pairwise and tails methods, and choosing between models."""
+"""From a study to a fit: the posterior, the pairwise method, and choosing between models."""

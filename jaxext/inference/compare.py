@@ -74,6 +74,7 @@ def compare(
     """Leave-one-day-out comparison of posterior fits, with the plain Gaussian copula.
 
     Rows run from best to worst. ``elpd_diff`` is the loss against the best, and ``dse`` its error.
+    Errors are taken over blocks of days, since neighbouring ones are alike.
 
     Args:
         fits: one fit, or several of the same scores, by name.
@@ -87,8 +88,8 @@ def compare(
         raise InputError(f"The name {_BASELINE!r} is the baseline's. Give that fit another.")
     study = next(iter(named.values())).study
     for name, fit in named.items():
-        if not fit.fitted.estimator.exact_posterior:
-            raise InputError(f"LOO needs an unadjusted posterior, which {name} is not.")
+        if not fit.fitted.estimator.sampled:
+            raise InputError(f"LOO needs a posterior, which {name} is not.")
         if not np.array_equal(fit.study.record.scores, study.record.scores, equal_nan=True):
             raise InputError(
                 f"{name} was fitted to other scores. Use the same data, fields and margins."
@@ -115,7 +116,7 @@ def compare(
         for i, (name, fit) in enumerate(named.items(), 1):
             report = partial(workers.report, f"fit {i} of {len(named)}")
             models[name] = log_likelihood.pointwise(
-                fit.fitted.seasons[0], fit.posterior, count, report
+                fit.plain.fitted.seasons[0], fit.plain.posterior, count, report
             )
     draws = xr.Dataset(
         {"theta": (("chain", "draw", "k"), plain.theta[None])},
@@ -123,5 +124,6 @@ def compare(
     )
     models[_BASELINE] = log_likelihood.with_log_likelihood(draws, plain.days, study.record.times)
     return loo.table(
-        {name: loo.of(name, log_likelihood.for_arviz(x)) for name, x in models.items()}
+        {name: loo.of(name, log_likelihood.for_arviz(x)) for name, x in models.items()},
+        study.record.blocks,
     )

@@ -12,7 +12,6 @@ from jaxext.inference.pairwise.windows import plan
 from jaxext.inference.placement import Placement
 from jaxext.inference.posterior.sample import posterior
 from jaxext.inference.prepare import prepare
-from jaxext.inference.tails.bootstrap import match_tails
 from jaxext.margins.bounds import Stated
 from jaxext.model.covariance import Correlation
 from jaxext.results.fit import Fit, announce
@@ -43,7 +42,7 @@ def fit(
     tail_share: float | None = None,
     historic: tuple[int, int] | None = None,
     method: str | None = None,
-    thresholds: Sequence[float] | None = None,
+    adjust: bool = True,
     sampler: str = "collapsed",
     num_chains: int = 4,
     num_warmup: int | None = None,
@@ -72,7 +71,7 @@ def fit(
         nugget: add a nugget to each latent field. By default, only the pairwise method does.
         anisotropy: add geometric anisotropy.
         reverse: the fields whose low extremes go with the others' high ones, or "none". By default the
-            pairwise method chooses them, and the other methods reverse none.
+            pairwise method chooses them, and a posterior reverses none.
         pair_by_pair: let the pairwise method move each two series' correlation towards the record's,
             as it does by default.
         subset_factors: let it give subsets of the fields factors of their own, as it does by default.
@@ -80,16 +79,17 @@ def fit(
         cuts: the levels between the cells of the pairwise method; by default 0.05, 0.2, 0.8 and 0.95.
         tail_share: the share of the values in each Pareto tail of the margins; see ``fit_margins``.
         historic: years of which the data hold only the largest values; see ``fit_margins``.
-        method: "posterior"; "tails", to match chi; or "pairwise", a likelihood of the tails for each
-            season, as ``risk`` uses. The last two are bootstrapped. By default the posterior, or
+        method: "posterior"; or "pairwise", a bootstrapped likelihood of the tails for each season, as
+            ``risk`` uses. By default the posterior, or
             pairwise where one value holds a fifth of a series, as zero does of rain, and with
             ``cuts`` or a Gaussian copula.
-        thresholds: the levels at which the tails method matches chi.
+        adjust: let a posterior allow for estimated margins and for days that follow each other, where
+            the data have those. False gives the plain one.
         sampler: "collapsed", or "paper" for Algorithm 1 as published.
         num_chains: chains, which share the machine's cores.
         num_warmup: iterations of adaptation per chain.
-        num_samples: draws kept per chain; by default, as many as convergence takes. For the other
-            methods, the number of bootstrap refits.
+        num_samples: draws kept per chain; by default, as many as convergence takes. For the pairwise
+            method, the number of bootstrap refits.
         thinning: iterations per kept draw.
         seed: decides every random number.
         progress_bar: show progress on a terminal.
@@ -101,10 +101,10 @@ def fit(
         ConvergenceWarning: if the result has not converged.
     """
     schedule = make_schedule(sampler, num_chains, num_warmup, num_samples, thinning, seed)
-    if method not in (None, "posterior", "tails", "pairwise"):
-        raise InputError(f"Unknown method {method!r}: choose posterior, tails or pairwise.")
-    if thresholds is not None and method != "tails":
-        raise InputError("Thresholds go with --method tails.")
+    if method not in (None, "posterior", "pairwise"):
+        raise InputError(
+            f"Unknown method {method!r}: choose posterior, or pairwise to fit the tails."
+        )
     study = prepare(
         data,
         coords,
@@ -133,7 +133,5 @@ def fit(
     where = Placement(progress_bar, device, checkpoint, executor)
     if method == "posterior":
         schedule = with_warmup(schedule, num_warmup, study, checkpoint)
-        return announce(posterior(study, schedule, where))
-    if method == "pairwise":
-        return announce(fit_seasons(study, plan(study), num_samples, schedule.seed, where))
-    return announce(match_tails(study, thresholds, num_samples, schedule.seed, where))
+        return announce(posterior(study, schedule, where, {"adjust": bool(adjust)}))
+    return announce(fit_seasons(study, plan(study), num_samples, schedule.seed, where))

@@ -2,7 +2,7 @@
 
 import enum
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,8 +10,6 @@ import numpy as np
 import optax
 from jax import Array
 from jax.typing import ArrayLike
-
-from jaxext.runtime import jobs, records
 
 _DIRECTION = optax.scale_by_lbfgs()
 # A line search has failed once its step is this small a share of the one proposed.
@@ -60,19 +58,6 @@ class Search(NamedTuple):
             Status.OUT_OF_EVALUATIONS: self.evaluations >= max_evaluations,
         }
         return jnp.select(list(endings.values()), list(map(int, endings)), int(Status.RUNNING))
-
-
-def to_arrays(search: Search) -> jobs.Arrays:
-    """A search, for a checkpoint."""
-    own = {f"search.{k}": np.asarray(x) for k, x in search._asdict().items() if k != "memory"}
-    return own | records.to_arrays(jobs.pack(search.memory), "search.memory.")
-
-
-def from_arrays(arrays: jobs.Arrays, fresh: Search) -> Search:
-    """The inverse of :func:`to_arrays`, given a search that has just begun."""
-    own: dict[str, Any] = {k: arrays[f"search.{k}"] for k in Search._fields if k != "memory"}
-    memory = records.from_arrays({}, arrays, "search.memory.")
-    return Search(**own, memory=jobs.unpack(fresh.memory, memory))
 
 
 def begin(start: Array) -> Search:

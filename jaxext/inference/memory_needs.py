@@ -44,12 +44,6 @@ def integrating(scores: np.ndarray, count: int) -> Need:
     return _need(scores, 0, 3 * _likelihood(scores) + 10 * (p * d) ** 2, count)
 
 
-def matching(scores: np.ndarray, num_thresholds: int, count: int) -> Need:
-    """For matches to chi."""
-    n, d, p = scores.shape
-    return _need(scores, 0, 8 * n * d * p + (33 + 10 * num_thresholds) * (p * d) ** 2, count)
-
-
 def counting(scores: np.ndarray, count: int) -> Need:
     """For pairwise likelihoods, each with margins of its own."""
     n, d, p = scores.shape

@@ -12,9 +12,8 @@ from jaxext.margins.censored import CensoredField
 from jaxext.margins.kinds import Kind
 from jaxext.margins.protocol import Margin
 from jaxext.margins.recipe import Coefficients, Recipe, assemble
-from jaxext.margins.scores import fit_seasons, rank
-from jaxext.margins.seasons import standardise
 from jaxext.stations import resampling
+from jaxext.stations.time_step import time_step
 
 
 def normal_scores(fields: Sequence[Margin], values: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -86,6 +85,15 @@ class Record:
         """The largest correlation, over the fields, of one day's mean score with the next's."""
         return resampling.lag_one(self.scores)
 
+    @property
+    def unlike_replicates(self) -> list[str]:
+        """How the scores differ from known ones of independent replicates, in words."""
+        found = ["the margins were estimated"] * self.kind.in_units
+        if self.lag_one > 2.5 / np.sqrt(len(self.times)):
+            plural = time_step(self.times).plural
+            found.append(f"{plural} follow each other (lag-one correlation {self.lag_one:.2f})")
+        return found
+
     def weights(self, seed: int, resample: int) -> np.ndarray:
         """The days' weights in one resample of the blocks. A risk's interval rests on these."""
         return resampling.block_weights(np.random.default_rng([seed, 7, resample]), self.blocks)
@@ -93,16 +101,3 @@ class Record:
     def assemble(self, coefficients: Coefficients) -> list[Margin]:
         """The margin of each field, from what the recipe fitted to a resample."""
         return assemble(self.settled | coefficients, self.kind, self.recipe.forcing)
-
-    def resample(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """The days of a block resample, and their ranks by margins fitted to that resample."""
-        n = len(self.scores)
-        days = resampling.resample(rng, n, resampling.block_length(self.scores))
-        values, times = self.values[days], self.times[days]
-        if self.kind.shaped:
-            margins = self.assemble(self.recipe.fit(np.bincount(days, minlength=n)))
-            residuals = normal_scores(margins, values, times)
-        else:
-            cycle = fit_seasons(values, times, self.kind, self.trend)
-            residuals = standardise(values, times, *cycle)
-        return days, rank(residuals, self.kind)

@@ -16,6 +16,7 @@ from jaxext.model.derivatives import with_gradient
 from jaxext.model.fusion import keep
 from jaxext.model.gap_groups import group_gaps
 from jaxext.model.observations import Blocks, Observations, observe
+from jaxext.model.quantile_table import tabulate
 
 T = TypeVar("T")
 _TINY = 64
@@ -49,18 +50,31 @@ def _in_blocks(data: Observations, whole: Observations, stride: int) -> Observat
     scores, observed, piece, offset = (
         pad(x, count * width) for x in (data.scores, data.observed, *data.table[1:3])
     )
-    gaps = group_gaps(np.asarray(whole.observed), (count, width), stride)
+    weights = None if data.weight is None else np.asarray(data.weight)
+    gaps = group_gaps(np.asarray(whole.observed), (count, width), stride, weights)
     table = data.table._replace(piece=piece, offset=offset)
-    real: Any = np.arange(count * width).reshape(count, width) < n
+    weight: Any = pad(np.ones(n) if weights is None else weights, count * width).reshape(
+        count, width
+    )
     used: Any = np.int32(-(-n // width))
-    padded = data._replace(scores=scores, observed=observed, gaps=gaps, table=table)
+    padded = data._replace(scores=scores, observed=observed, gaps=gaps, table=table, weight=None)
     with jax.enable_x64(True):
-        return data._replace(blocks=jax.device_put(Blocks(padded, real, used)))
+        return data._replace(blocks=jax.device_put(Blocks(padded, weight, used)))
 
 
 def with_blocks(data: Observations) -> Observations:
     """Tabulated observations, with their copy in blocks."""
     return _in_blocks(data, data, 1)
+
+
+def weighted(scores: np.ndarray, positions: np.ndarray, weights: np.ndarray) -> Observations:
+    """Scores (n, d, p) whose days count by their ``weights``. They keep their shapes, and so their code."""
+    data = observe(scores, positions)
+    filled, seen = np.asarray(data.scores), np.asarray(data.observed)
+    with jax.enable_x64(True):
+        gaps, weight = jax.device_put((group_gaps(seen, weights=weights), weights))
+        table = tabulate(filled, seen * weights)
+    return with_blocks(data._replace(gaps=gaps, table=table, weight=weight))
 
 
 def thinned(data: Observations, stride: int) -> Observations:
@@ -73,14 +87,15 @@ def as_blocks(data: Observations | Blocks) -> Blocks:
     """Blocks as they are, and other observations as a single block."""
     if isinstance(data, Blocks):
         return data
-    return Blocks(data, jnp.ones((1, data.scores.shape[-1]), bool), None)
+    weight = jnp.ones(data.scores.shape[-1]) if data.weight is None else data.weight
+    return Blocks(data, weight[None], None)
 
 
 def cut(blocks: Blocks, i: Array | int, arrays: T) -> T:
     """Block i of arrays whose days run along the last axis."""
     if blocks.used is None:
         return arrays
-    width = blocks.real.shape[1]
+    width = blocks.weight.shape[1]
     # A slice that fuses into its consumer keeps that loop from being vectorised.
     return jax.tree.map(
         lambda x: keep(
@@ -106,7 +121,7 @@ def accumulate(blocks: Blocks, function: Callable[[Any], tuple[Any, T]]) -> tupl
     if blocks.used is None:
         return function(0)
     # Traced once, for both its shapes and the loop.
-    function, width = jax.jit(function), blocks.real.shape[1]
+    function, width = jax.jit(function), blocks.weight.shape[1]
     sums, parts = function.eval_shape(blocks.used)
 
     def step(i: Array, carry: tuple[Any, T]) -> tuple[Any, T]:
@@ -120,7 +135,7 @@ def accumulate(blocks: Blocks, function: Callable[[Any], tuple[Any, T]]) -> tupl
 
     start = (
         jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), sums),
-        jax.tree.map(lambda x: jnp.zeros((*x.shape[:-1], blocks.real.size), x.dtype), parts),
+        jax.tree.map(lambda x: jnp.zeros((*x.shape[:-1], blocks.weight.size), x.dtype), parts),
     )
     return jax.lax.fori_loop(np.int32(0), blocks.used, step, start)
 
@@ -135,7 +150,7 @@ def total(
 
     def summed(inputs: Any, i: Array | int) -> tuple[Array, T]:
         days, others = function(inputs, i)
-        return jnp.where(blocks.real[i], days, 0.0).sum(), others
+        return blocks.sum(i, days), others
 
     if blocks.used is None:
         return summed(inputs, 0)

@@ -12,9 +12,8 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import ndtr
 
-from jaxext.model import laplace, marginal, plackett
-from jaxext.model.correlation import cross_correlation
-from jaxext.model.params import Betas, Params, field_betas
+from jaxext.model import laplace, plackett
+from jaxext.model.params import Params
 from jaxext.model.sharing import Groups
 
 NUM_POINTS = 65536
@@ -63,13 +62,3 @@ def series(
     index = np.zeros((p, p), int)
     index[*pairs.T] = index[*pairs.T[::-1]] = np.arange(len(pairs))
     return found.reshape(2, len(thresholds), len(pairs), -1)[:, :, index]
-
-
-@functools.partial(jax.jit, static_argnames="count")
-def chi(params: Params, offsets: Array, thresholds: Array, count: int = NUM_POINTS) -> Array:
-    """chi (2 tails, thresholds, p, p, m) between sites at offsets (m, 2 or 3), with no field reversed."""
-    a, up, b, down = field_betas(params)
-    beta = Betas(*(jnp.stack(pair) for pair in ((a, b), (up, down), (b, a), (down, up))))
-    x = marginal.inverse(thresholds[:, None, None], beta).swapaxes(0, 1)
-    basis = plackett.basis(cross_correlation(params, offsets))
-    return jnp.einsum("tuijk,ijkm->tuijm", series(params, None, x, thresholds, count), basis)

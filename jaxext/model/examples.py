@@ -20,6 +20,8 @@ PUBLISHED = Params(
     lengthscale=[888.8, 868.6],
     rho=0.06,
 )
+# The corners of a box around that state, as longitudes and latitudes.
+ALABAMA = (-88.5, 30.1), (-84.9, 35.1)
 # The two with which it illustrates the model.
 CASES = {
     "Case 1": Params(

@@ -20,7 +20,7 @@ class Gaps(NamedTuple):
     """Patterns that miss at most m cells, and the days that have them, both in chunks."""
 
     cells: Any  # (chunks, k, m) as field * d + site; padding is p d, which is out of bounds
-    repeats: Any  # (chunks, k) the number of days with each pattern
+    repeats: Any  # (chunks, k) the weight of the days with each pattern
     days: Any  # (chunks of days, h) within their block; padding is out of bounds
     patterns: Any  # (chunks of days, h) numbered through all chunks
     used: Any = None  # how many chunks hold patterns; None where each array is one chunk
@@ -48,25 +48,36 @@ def _widths(sizes: np.ndarray, repeats: np.ndarray, num_cells: int) -> tuple[int
 def _chunks(values: np.ndarray, size: int, padding: int, count: int | None = None) -> np.ndarray:
     """Rows in chunks of a size: ``count`` of them, or as many as it takes."""
     count = -(-len(values) // size) if count is None else count
-    padded = np.full((count * size, *values.shape[1:]), padding, np.int32)
+    padded = np.full(
+        (count * size, *values.shape[1:]), padding, float if values.dtype.kind == "f" else np.int32
+    )
     padded[: len(values)] = values
     return padded.reshape(count, size, *values.shape[1:])
 
 
 def _whole(
-    cells: np.ndarray, days: np.ndarray, patterns: np.ndarray, shape: tuple[int, int]
+    cells: np.ndarray,
+    days: np.ndarray,
+    patterns: np.ndarray,
+    repeats: np.ndarray,
+    shape: tuple[int, int],
 ) -> Gaps:
     k, h = _round_up(len(cells)), _round_up(len(days))
     return Gaps(
         _chunks(cells, k, shape[0]),
-        _chunks(np.bincount(patterns), k, 0),
+        _chunks(repeats, k, 0),
         _chunks(days, h, shape[1]),
         _chunks(patterns, h, 0),
     )
 
 
 def _in_blocks(
-    cells: np.ndarray, days: np.ndarray, patterns: np.ndarray, shape: tuple[int, int], width: int
+    cells: np.ndarray,
+    days: np.ndarray,
+    patterns: np.ndarray,
+    repeats: np.ndarray,
+    shape: tuple[int, int],
+    width: int,
 ) -> Gaps:
     size = int(np.clip(_CHUNK_ENTRIES // cells.shape[1] ** 2 // 8 * 8, 1, _MOST_IN_CHUNK))
     used, blocks = -(-len(cells) // size), shape[1] // width
@@ -80,7 +91,7 @@ def _in_blocks(
     ends, most = np.cumsum([0, *map(len, within)]), blocks * -(-width // size)
     return Gaps(
         _chunks(cells, size, shape[0], room),
-        _chunks(np.bincount(patterns), size, 0, room),
+        _chunks(repeats, size, 0, room),
         _chunks(np.concatenate(within).ravel(), size, width, most),
         _chunks(np.concatenate(which).ravel(), size, 0, most),
         np.int32(used),
@@ -89,11 +100,15 @@ def _in_blocks(
 
 
 def group_gaps(
-    observed: np.ndarray, layout: tuple[int, int] | None = None, stride: int = 1
+    observed: np.ndarray,
+    layout: tuple[int, int] | None = None,
+    stride: int = 1,
+    weights: np.ndarray | None = None,
 ) -> tuple[Gaps, ...]:
     """The groups of ``observed`` (p, d, n): whole, or for a ``layout`` of (blocks, days in each).
 
-    With a ``stride``, the groups keep all their patterns, and only one day in so many.
+    With a ``stride``, the groups keep all their patterns, and only one day in so many. Days count by any
+    ``weights``.
     """
     missing = ~observed.reshape(-1, observed.shape[-1]).T
     (n, num_cells), days = missing.shape, np.flatnonzero(missing.any(axis=1))
@@ -109,7 +124,9 @@ def group_gaps(
         chosen = np.searchsorted(widths, sizes) == i
         cells = np.sort(np.where(masks[chosen], np.arange(num_cells), num_cells))[:, :width]
         kept = chosen[pattern] & (days % stride == 0)
-        members = days[kept] // stride, (np.cumsum(chosen) - 1)[pattern[kept]]
+        own = (np.cumsum(chosen) - 1)[pattern[kept]]
+        counted = 1.0 * np.bincount(own, None if weights is None else weights[days[kept]])
+        members = days[kept] // stride, own, counted
         if layout is None:
             groups.append(_whole(cells, *members, (num_cells, n)))
         else:

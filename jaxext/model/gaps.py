@@ -62,11 +62,11 @@ def factor_by_day(q: Array, groups: tuple[Gaps, ...], n: int) -> tuple[tuple[Arr
     return tuple(inverses), by_day
 
 
-def factor(q: Array, groups: tuple[Gaps, ...], n: int) -> tuple[tuple[Array, ...], Array]:
-    """Each group's inv(Q_MM), and the log determinant of Q_MM summed over the n days."""
+def factor(q: Array, groups: tuple[Gaps, ...]) -> tuple[tuple[Array, ...], Array]:
+    """Each group's inv(Q_MM), and the log determinant of Q_MM summed over the days."""
     if groups[0].used is None:
-        whole, by_day = factor_by_day(q, groups, n)
-        return whole, by_day.sum()
+        whole, each = zip(*(_invert_patterns(q, x.cells[0]) for x in groups), strict=True)
+        return whole, jnp.concatenate(each) @ jnp.concatenate([x.repeats[0] for x in groups])
     inverses, total, gradient = [], jnp.zeros(()), jnp.zeros(q.size)
     for gaps in groups:
         inverse, part, gradient = _factor_chunks(jax.lax.stop_gradient(q), gaps, gradient)

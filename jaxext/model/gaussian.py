@@ -71,9 +71,7 @@ def precision(params: Params, data: Observations, num_days: Array | int) -> tupl
     q, complete = _complete(params, data.positions)
     if not data.gaps:
         return q, num_days * complete
-    inverses, extra = gaps.factor(
-        full_precision(q.unmix, q.spatial), data.gaps, data.scores.shape[-1]
-    )
+    inverses, extra = gaps.factor(full_precision(q.unmix, q.spatial), data.gaps)
     return q._replace(gaps=inverses), num_days * complete + extra
 
 

@@ -7,7 +7,6 @@ importance sampling from each field's own posterior of T_i, which covers the mir
 import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -75,18 +74,10 @@ def _propose(log_mass: Array, points: Array, widths: Array, u: Array) -> tuple[A
     return points[cell] + within * widths[cell], jnp.log(mass[cell] / widths[cell])
 
 
-class _Nodes(NamedTuple):
-    """Values of T (p, m), the widths of their cells, and the log mass (m,) of one day at each."""
-
-    t: Array
-    width: Array
-    log_mass: Array
-
-
 def _quadrature(
     params: Params, data: Observations, num_points: int | None
-) -> tuple[Array, Callable[[Array], _Nodes]]:
-    """x (p, d, n), and a function from a day's number to its nodes."""
+) -> tuple[Array, Callable[[Array], Array]]:
+    """x (p, d, n), and a function from a day's number to its log mass at each value of T."""
     p, d, n = data.scores.shape
     fixed, _ = likelihood.terms(params, data)
     joint = joint_correlation(params, data.positions, data.positions)[None]
@@ -109,10 +100,10 @@ def _quadrature(
             grid.reshape(p, -1, size).swapaxes(0, 1),
         ).ravel() + jnp.log(cells).sum(axis=0)
 
-        def lattice_nodes(day: Array) -> _Nodes:
+        def lattice_nodes(day: Array) -> Array:
             x, seen, q, log_determinant = prepare(day)
             given = _on_lattice(*_residuals(x, seen, points), q).ravel()
-            return _Nodes(grid, cells, given + log_prior - log_determinant / 2)
+            return given + log_prior - log_determinant / 2
 
         return fixed.x, lattice_nodes
 
@@ -124,7 +115,7 @@ def _quadrature(
     # Each day shifts the points differently, so that the errors cancel in the total.
     shifts = jnp.asarray(np.random.default_rng(0).random((n, p, 1)))
 
-    def sampled_nodes(day: Array) -> _Nodes:
+    def sampled_nodes(day: Array) -> Array:
         x, seen, q, log_determinant = prepare(day)
         z, jacobian = _residuals(x, seen, points)
         own, _ = _restrict(within, seen)
@@ -135,7 +126,7 @@ def _quadrature(
         z = z.transpose(1, 0, 2).reshape(-1, p * d)
         given = jacobian.sum(axis=0) - (jnp.sum((z @ q) * z, axis=-1) + log_determinant) / 2
         weight = factors.log_density(t, fixed.beta) - log_proposal.sum(axis=0) - math.log(len(z))
-        return _Nodes(t, jnp.zeros_like(t), given + weight)
+        return given + weight
 
     return fixed.x, sampled_nodes
 
@@ -151,7 +142,7 @@ def by_day(
     # Recomputing a day's nodes in the backward pass keeps memory from growing with the days.
     @jax.checkpoint
     def of_day(day: Array) -> Array:
-        return logsumexp(nodes(day).log_mass)
+        return logsumexp(nodes(day))
 
     if first is None:
         joint = jax.lax.map(of_day, jnp.arange(n))
@@ -159,18 +150,3 @@ def by_day(
         joint = jax.lax.fori_loop(0, first, lambda i, x: x.at[i].set(of_day(i)), jnp.zeros(n))
     log_marginal = marginal.logs(x, field_betas(params).trailed(2))[2]
     return joint - likelihood.only_observed(log_marginal, data).sum(axis=(0, 1))
-
-
-@functools.partial(jax.jit, static_argnames="count")
-def sample_sums(key: Array, params: Params, data: Observations, count: int) -> tuple[Array, Array]:
-    """Draws (n, p, count) of each day's T given its scores; and x (p, d, n)."""
-    x, nodes = _quadrature(params, data, None)
-
-    def draw(day: Array) -> Array:
-        t, width, log_mass = nodes(day)
-        u = jax.random.uniform(jax.random.fold_in(key, day), (len(t) + 1, count))
-        cumulative = jnp.cumsum(jax.nn.softmax(log_mass))
-        chosen = jnp.searchsorted(cumulative, u[0] * cumulative[-1])
-        return t[:, chosen] + (u[1:] - 0.5) * width[:, chosen]
-
-    return jax.lax.map(draw, jnp.arange(x.shape[-1])), x

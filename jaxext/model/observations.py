@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
@@ -21,14 +22,19 @@ class Observations(NamedTuple):
     gaps: tuple[Gaps, ...]
     table: Table | None
     blocks: "Blocks | None" = None  # the same again, as a CPU samples it
+    weight: Array | None = None  # (n,) how much each day counts for the collapsed sampler, unless 1
 
 
 class Blocks(NamedTuple):
     """Observations padded to a standard number of days, to be worked through in blocks."""
 
     data: Observations
-    real: Array  # (blocks, days in a block), False for padding
+    weight: Array  # (blocks, days in a block), 0 for padding
     used: Array | None  # how many blocks hold days; None where all are one block
+
+    def sum(self, i: Array | int, days: Array) -> Array:
+        """The weighted sum of a value for each day of block i. Those of the padding may be NaN."""
+        return jnp.where(self.weight[i] > 0, self.weight[i] * days, 0.0).sum()
 
 
 def observe(scores: ArrayLike, positions: ArrayLike, *, exact: bool = True) -> Observations:
@@ -54,6 +60,6 @@ def observe(scores: ArrayLike, positions: ArrayLike, *, exact: bool = True) -> O
     filled = np.where(observed, scores.T, 0.5)
     with jax.enable_x64(True):
         table = None if exact else tabulate(filled, observed)
-        return Observations._make(
-            jax.device_put((filled, observed, positions, group_gaps(observed), table, None))
+        return Observations(
+            *jax.device_put((filled, observed, positions, group_gaps(observed), table))
         )

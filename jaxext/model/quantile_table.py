@@ -52,18 +52,19 @@ class Table(NamedTuple):
     weight: Array  # (p, nodes): summing over observed scores is weighting the nodes like this
 
 
-def tabulate(scores: np.ndarray, observed: np.ndarray) -> Table:
-    """Place scores (p, d, n) among nodes that span them."""
+def tabulate(scores: np.ndarray, counted: np.ndarray) -> Table:
+    """Place scores (p, d, n) among nodes that span them. Each is ``counted`` so often: 0 in a gap."""
     position = np.arcsinh((np.log(scores) - np.log1p(-scores)) / _CORE)
     spacing = 2 * max(np.abs(position).max(), 1.0) / _CELLS
     position = position / spacing + _CELLS / 2
     cell = np.clip(position.astype(np.int32), 0, _CELLS - 1)
     offset = position - cell - 0.5
     weight = np.zeros((len(scores), _NODES))
-    for i, seen in enumerate(observed):
-        moments = [
-            np.bincount(cell[i][seen], offset[i][seen] ** k, _CELLS) for k in range(_STENCIL)
-        ]
+    for i, term in enumerate(1.0 * counted):
+        moments = []
+        for _ in range(_STENCIL):
+            moments.append(np.bincount(cell[i].ravel(), term.ravel(), _CELLS))
+            term *= offset[i]
         for k, share in enumerate(_TO_POWERS.T @ moments):
             weight[i, k : k + _CELLS] += share
     piece = np.clip((position * _PIECES).astype(np.int32), 0, _CELLS * _PIECES - 1)

@@ -26,32 +26,17 @@ _MOST_SCATTERS = 20
 _GRID = 50
 
 
-def _tail_sentences(fit: Fit) -> Iterator[str]:
-    if len(fit.seasons) > 1:
-        return
-    for tail, rows in fit.tail_classes().groupby("tail", sort=False):
-        parts = [
-            f"{f'within {a}' if a == b else f'between {a} and {b}'}, {share:.0%}"
-            for a, b, share in rows[["field_1", "field_2", "probability_ad"]].to_numpy()
-        ]
-        yield (
-            f"The chance that the most extreme {'high' if tail == 'upper' else 'low'} values "
-            f"still strike together (asymptotic dependence) is: {'; '.join(parts)}."
-        )
-
-
 def _opening(fit: Fit) -> Iterator[str]:
     said = summarise(fit)
     sentences = [
         said.convergence,
         *(said.warnings or ["No misfit of the tails stands out from sampling noise."]),
         f"Tail classes at the estimate: {said.tail_label}.",
-        *_tail_sentences(fit),
     ]
     yield html.verdict(sentences, trouble=bool(said.warnings) or not said.converged)
-    yield from (html.text("p", x) for x in (said.headline, *said.notes))
+    yield from (html.text("p", x) for x in (said.headline, *said.tails_in_words, *said.notes))
     yield html.text("h2", f"Estimates (lengthscales in {said.distance_unit})")
-    yield html.table(said.parameters.dropna(axis=1, how="all"))
+    yield html.table(said.with_priors.dropna(axis=1, how="all"))
 
 
 def _risks(fit: Fit, backtest: pd.DataFrame | str, workers: Workers) -> Iterator[str]:
@@ -198,6 +183,6 @@ def page(fit: Fit, backtest: pd.DataFrame | str, workers: Workers) -> str:
         _margins(fit),
         *(_dependence(x, when) for when, x in seasons.items()),
         _places(fit),
-        *(_traces(x, when) for when, x in seasons.items()),
+        *(_traces(x.plain, when) for when, x in seasons.items()),
     )
     return html.document(f"Joint extremes of {', '.join(fit.study.fields)}", parts)

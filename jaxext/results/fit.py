@@ -28,6 +28,7 @@ from jaxext.readers.points import read_points
 from jaxext.results import fit_file, scalars, verdict
 from jaxext.results.settings import Settings
 from jaxext.results.study import Study
+from jaxext.runtime.workers import on_all_cores
 from jaxext.samplers import diagnostics
 from jaxext.samplers.run import Run
 from jaxext.stations import sites
@@ -44,6 +45,7 @@ class Fit:
     Attributes:
         posterior: the draws over (chain, draw); bootstrap draws unless ``method`` is "posterior".
             Like ``params``, they are those of the first of the ``seasons``.
+        plain_posterior: the chains as they ran, where ``posterior`` allows for more than they do.
         settings: the method, sampler settings and seed.
     """
 
@@ -56,6 +58,7 @@ class Fit:
     others: Sequence[fit_file.Season] = ()
     resampled_margins: dict[int, Coefficients] = dataclasses.field(default_factory=dict)
     departures: xr.Dataset | None = None
+    plain_posterior: xr.Dataset | None = None
 
     @classmethod
     def from_scalars(
@@ -67,11 +70,19 @@ class Fit:
         faults: Sequence[str],
         run: Run | None = None,
     ) -> "Fit":
-        posterior, centre = (
-            scalars.as_dataset(study.prior.split(x).to_dict(), study.data)
-            for x in (draws, estimate)
+        return cls(
+            study, study.as_dataset(draws), study.as_dataset(estimate), settings, faults, run
         )
-        return cls(study, posterior, centre, settings, faults, run)
+
+    @functools.cached_property
+    def plain(self) -> "Fit":
+        """The fit with its chains as they ran, which is what diagnostics and LOO are of."""
+        if self.plain_posterior is None:
+            return self
+        settings = self.settings.copy()
+        settings.pop("adjusted", None)
+        estimate = self.plain_posterior.mean(["chain", "draw"])
+        return Fit(self.study, self.plain_posterior, estimate, settings, self.faults, self.run)
 
     @property
     def data(self) -> xr.Dataset:
@@ -85,7 +96,7 @@ class Fit:
 
     @property
     def method(self) -> str:
-        """One of "posterior", "tails" or "pairwise"."""
+        """Either "posterior" or "pairwise"; or "tails" for a stored fit to chi."""
         return self.settings["method"]
 
     @functools.cached_property
@@ -133,17 +144,24 @@ class Fit:
         """The labels of the parameters that were not fixed."""
         return [label for label in self.scalars.index if label not in self.study.fixed]
 
+    @property
+    def _chains(self) -> np.ndarray:
+        return np.stack(self.plain.scalars[self.free].tolist(), axis=-1)
+
     @functools.cached_property
     def diagnosis(self) -> diagnostics.Diagnosis:
-        return diagnostics.diagnose(np.stack(self.scalars[self.free].tolist(), axis=-1))
+        return diagnostics.diagnose(self._chains)
 
     @property
     def problems(self) -> list[str]:
         """Why the fit does not count as converged, in plain words."""
-        if not self.fitted.estimator.exact_posterior:
+        if not self.fitted.estimator.sampled:
             return list(self.faults)
-        draws = np.stack(self.scalars[self.free].tolist(), axis=-1)
-        return [*self.faults, *diagnostics.explain(self.diagnosis, draws, self.free)]
+        return [
+            *dict.fromkeys(
+                [*self.faults, *diagnostics.explain(self.diagnosis, self._chains, self.free)]
+            )
+        ]
 
     @property
     def converged(self) -> bool:
@@ -253,16 +271,43 @@ class Fit:
         scale: str = "uniform",
         num_draws: int = 400,
         seed: int = 0,
+        device: Any = None,
+        progress_bar: bool = True,
     ) -> xr.Dataset:
-        """Draws of the fields on one day, given what was observed on it.
+        """Draws of the fields on a day, given what was observed on it. A value at an atom is censored.
 
         Args:
-            day: a time in the fitted data, or a Dataset of one day at the fit's stations.
+            day: a time in the fitted data, or a Dataset of one day or more at the fit's stations.
             at, grid, scale: as for ``simulate``. At the stations, this fills the missing cells.
         """
-        return prediction.conditional(
-            self.fitted, day, self._points(at), grid, scale, num_draws, seed
-        )
+        with on_all_cores(device, progress_bar) as workers:
+            return prediction.conditional(
+                self.fitted, day, self._points(at), grid, scale, num_draws, seed, workers
+            )
+
+    def fill(
+        self,
+        data: xr.Dataset | None = None,
+        *,
+        at: Any = None,
+        grid: Any = None,
+        level: float = 0.9,
+        num_draws: int = 100,
+        seed: int = 0,
+        device: Any = None,
+        progress_bar: bool = True,
+    ) -> xr.Dataset:
+        """The record with its gaps filled: each field's ``_median``, ``_low`` and ``_high``, in its units.
+
+        Args:
+            data: other days at the fit's stations, in place of its own record.
+            at, grid: as for ``simulate``.
+            level: the intervals' probability. An observed value is its own median and interval.
+        """
+        with on_all_cores(device, progress_bar) as workers:
+            return prediction.filled(
+                self.fitted, data, self._points(at), grid, level, num_draws, seed, workers
+            )
 
     def risk(
         self,
@@ -302,16 +347,21 @@ class Fit:
         asked |= {"volume": volume, "bridge": bridge, "derived": derived}
         return risk(self, event, **asked, seed=seed, device=device, progress_bar=False)
 
-    def log_likelihood(self, data: xr.Dataset | None = None) -> xr.DataArray:
-        """The integrated log copula density of each day at the estimate, for new data if given."""
-        return at_estimate(self.fitted, data)
+    def log_likelihood(
+        self, data: xr.Dataset | None = None, *, device: Any = None, progress_bar: bool = True
+    ) -> xr.DataArray:
+        """The log copula density of each day at the estimate, of new data if given. Atoms are censored."""
+        with on_all_cores(device, progress_bar) as workers:
+            return at_estimate(self.fitted, data, workers)
 
     def to_arviz(self, *, log_likelihood: int = 0) -> Any:
-        """The fit as ArviZ takes it, thinned to ``log_likelihood`` draws with per-day values for LOO."""
+        """The fit as ArviZ takes it; or ``log_likelihood`` plain draws with each day's value, for LOO."""
         if log_likelihood:
-            if not self.fitted.estimator.exact_posterior:
+            if not self.fitted.estimator.sampled:
                 warn("These draws are no posterior, so LOO and WAIC from them have no meaning.")
-            return for_arviz(pointwise(self.fitted.seasons[0], self.posterior, log_likelihood))
+            return for_arviz(
+                pointwise(self.plain.fitted.seasons[0], self.plain.posterior, log_likelihood)
+            )
         return for_arviz(fit_file.to_tree(contents(self)._replace(resampled_margins={})))
 
     def save(self, path: PathLike) -> None:

@@ -21,7 +21,7 @@ from jaxext.margins.fitted import Margins
 from jaxext.margins.recipe import Coefficients
 from jaxext.model.covariance import Correlation
 from jaxext.results import scalars
-from jaxext.results.fit_upgrades import FORMAT_VERSION, Groups, unlabelled, upgrade
+from jaxext.results.fit_upgrades import FORMAT_VERSION, Groups, plain_draws, unlabelled, upgrade
 from jaxext.results.settings import Settings
 from jaxext.results.study import ModelChoice, Study
 from jaxext.samplers.run import Run
@@ -53,9 +53,10 @@ class Contents(NamedTuple):
     others: Sequence[Season]
     resampled_margins: dict[int, Coefficients]
     departures: xr.Dataset | None
+    plain_posterior: xr.Dataset | None
 
 
-def _describe(prior: dist.Distribution) -> dict[str, Any] | None:
+def describe(prior: dist.Distribution) -> dict[str, Any] | None:
     """A NumPyro distribution as its class name and arguments, if those rebuild it."""
     name = type(prior).__name__
     if getattr(dist, name, None) is not type(prior):
@@ -88,11 +89,13 @@ def _rebuild(description: Mapping[str, Any]) -> dist.Distribution:
 
 def to_tree(contents: Contents) -> xr.DataTree:
     """The parts of a fit as groups."""
-    study, posterior, estimate, settings, faults, run, others, resampled_margins, _ = contents
+    study, posterior, estimate, settings, faults, run, others, resampled_margins, _, plain = (
+        contents
+    )
     covariance = study.model.covariance
     opaque = dict.fromkeys(settings.get("opaque_priors", ()))
     model = study.model._asdict() | {
-        "priors": opaque | {key: _describe(prior) for key, prior in study.model.priors.items()},
+        "priors": opaque | {key: describe(prior) for key, prior in study.model.priors.items()},
         "covariance": covariance if isinstance(covariance, str) else None,
     }
     attrs = {
@@ -116,6 +119,8 @@ def to_tree(contents: Contents) -> xr.DataTree:
         "observed_data": values.to_dataset(name="value"),
         "margins": study.margins.dataset,
     }
+    if plain is not None:
+        groups["plain_posterior"] = filled(plain).assign_attrs(library, draws=kind)
     for i, season in enumerate(others, 2):
         months = {"months": json.dumps([season.months, season.window])}
         groups[f"posterior_{i}"] = filled(season.posterior).assign_attrs(months, draws=kind)
@@ -216,8 +221,10 @@ def _from_groups(
     run = None
     if "sampler_state" in groups:
         run = Run.from_arrays(scalars.arrays(groups["sampler_state"]))
+    study = Study(data, Margins(groups["margins"]), model)
+    plain = _draws(groups, "plain_posterior") if "plain_posterior" in groups else None
     return Contents(
-        Study(data, Margins(groups["margins"]), model),
+        study,
         _draws(groups, "posterior"),
         groups["estimate"],
         settings,
@@ -226,6 +233,7 @@ def _from_groups(
         others,
         _resampled_margins(groups),
         groups.get("departures_1"),
+        plain_draws(study, settings, run) if plain is None else plain,
     )
 
 

@@ -12,7 +12,11 @@ import xarray as xr
 from jaxext.margins.forcing import Forcing
 from jaxext.margins.seasons import SLOPES
 from jaxext.results import scalars
+from jaxext.results.settings import Settings
+from jaxext.results.study import Study
 from jaxext.runtime import migrations
+from jaxext.samplers.problem import constrain_all
+from jaxext.samplers.run import Run
 
 FORMAT_VERSION = 5
 Groups = dict[str, xr.Dataset]
@@ -92,6 +96,15 @@ def _tails_by_season(groups: Groups) -> Groups:
         found["margins"]["resampled_xi"] = ("resample", *margins["xi"].dims), resampled["xi"].data
         found["resampled_margins"] = resampled.drop_vars("xi")
     return found
+
+
+def plain_draws(study: Study, settings: Settings, run: Run | None) -> xr.Dataset | None:
+    """Up to format 4, an adjusted fit had its chains only in the sampler's own coordinates."""
+    if run is None or "adjusted" not in settings:
+        return None
+    return study.as_dataset(
+        constrain_all(study.sampler_prior(settings["sampler"]), run.trace.theta)
+    )
 
 
 def upgrade(groups: Groups) -> Groups:

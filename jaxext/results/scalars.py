@@ -66,7 +66,8 @@ def estimates(scalars: pd.Series, free: list[str], diagnosis: Diagnosis | None) 
     draws = np.stack([x.ravel() for x in scalars])
     low, high = np.quantile(draws, [0.025, 0.975], axis=1)
     fixed = ~scalars.index.isin(free)
-    mean, sd = np.where(fixed, low, draws.mean(axis=1)), np.where(fixed, 0.0, draws.std(axis=1))
+    still = np.ptp(draws, axis=1) == 0
+    mean, sd = np.where(still, low, draws.mean(axis=1)), np.where(still, 0.0, draws.std(axis=1))
     table = pd.DataFrame({"mean": mean, "sd": sd, "2.5%": low, "97.5%": high}, scalars.index)
     for name in ("ess_bulk", "ess_tail", "r_hat"):
         table[name] = np.nan if diagnosis is None else pd.Series(getattr(diagnosis, name), free)

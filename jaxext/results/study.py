@@ -26,6 +26,7 @@ from jaxext.model.priors import Prior
 from jaxext.questions import inside_atoms, out_of_order, posing
 from jaxext.questions.events import Event
 from jaxext.questions.question import Observed, Question, lasting
+from jaxext.results import scalars
 from jaxext.samplers.problem import Problem, params_at
 from jaxext.stations import sites
 from jaxext.stations.dataset import field_names
@@ -118,6 +119,10 @@ class Study:
         blank = unchecked({"reverse": self.reverse}, self.model.covariance, self.order)
         stations = Departure(self.positions, np.zeros(0), np.zeros(0))
         return FactorDependence(blank, departure=stations).with_values(values)
+
+    def as_dataset(self, values: np.ndarray) -> xr.Dataset:
+        """The parameters by name, from all their scalars: one set, or draws (chains, draws, ...)."""
+        return scalars.as_dataset(self.prior.split(values).to_dict(), self.data)
 
     def params_at(self, prior: Prior, theta: np.ndarray) -> Params:
         """The parameters at a sampler's theta, with any reversal."""
@@ -215,5 +220,5 @@ def _check_boundary(label: str, value: float, sampler: str) -> None:
             f"With {label} = {value:g}, a field has no factor of its own on one side, so the "
             "density of the factor sums has a cliff or does not exist, and the collapsed sampler "
             f"needs that density. Fix it at {abs(value - 0.01):g} instead, or use --sampler paper "
-            "or --method tails."
+            "or --method pairwise."
         )

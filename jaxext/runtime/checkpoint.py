@@ -78,6 +78,7 @@ def _check_owner(path: Path, identity: Mapping[str, Any]) -> bool:
     # Work that is done again is not tied to the defaults of its release.
     is_used = version == FORMAT_VERSION or migrations.goes_on(stored)
     keys = {**stored, **identity} if is_used else ("data", "method", "seed")
+    stored = migrations.successor(stored)
     if changed := [key for key in keys if stored.get(key) != identity.get(key)]:
         raise InputError(
             f"The checkpoint in {path.parent} is from a run with other {', '.join(changed)}. {_WAY_OUT}"

@@ -14,14 +14,6 @@ _FIXED_TURN = 2.85
 # Version 1 named an optimiser's arrays after Optax's fields. Later versions number them.
 _VERSION_1_FIELDS = {
     "climb.adam": ["[0].count", "[0].mu", "[0].nu", "[1].count"],
-    "search.memory": [
-        ".count",
-        ".params",
-        ".updates",
-        ".diff_params_memory",
-        ".diff_updates_memory",
-        ".weights_memory",
-    ],
 }
 
 
@@ -79,14 +71,6 @@ def _unchanged(_: str, arrays: Arrays) -> Arrays:
     return arrays
 
 
-def _give_searches_a_status(_: str, arrays: Arrays) -> Arrays:
-    """Up to version 4 a search had settled or not. Those are now 1, converged, and 2, out of evaluations."""
-    if "settled" not in arrays:
-        return arrays
-    rest = {name: x for name, x in arrays.items() if name != "settled"}
-    return rest | {"status": np.where(arrays["settled"], 1, 2)}
-
-
 def _complete_the_sampler(name: str, arrays: Arrays) -> Arrays:
     """A file of version 5 may have been begun in an earlier one, and lack what was added since."""
     if "warm-up-window" in name:
@@ -98,17 +82,22 @@ _STEPS = [
     _number_optimiser_states,
     _type_climbs,
     _unchanged,
-    _give_searches_a_status,
+    _unchanged,
     _complete_the_sampler,
 ]
 
 
 def goes_on(identity: Mapping[str, Any]) -> bool:
-    """Whether an older run's work can be used: chains, climbs and searches, which need only the scores.
+    """Whether an older run's work can be used: chains and climbs, which need only the scores.
 
-    Pairwise refits, backtests and answers rest on the margins and the model of their release.
+    Refits, backtests and answers rest on the margins and the model of their release.
     """
-    return "sampler" in identity or identity.get("method") == "tails"
+    return "sampler" in identity
+
+
+def successor(identity: dict[str, Any]) -> dict[str, Any]:
+    """The run that takes an older one's place. The pairwise method takes that of the fit to chi."""
+    return {**identity, "method": "pairwise"} if identity.get("method") == "tails" else identity
 
 
 def upgrade(name: str, arrays: Arrays, version: int) -> dict[str, Arrays]:

@@ -17,6 +17,7 @@ from jaxext.runtime.background import meanwhile
 from jaxext.runtime.checkpoint import Checkpoint
 from jaxext.runtime.cores import SINGLE_THREADED_BLAS, num_cores
 from jaxext.runtime.devices import find_devices, place
+from jaxext.runtime.progress import progress
 from jaxext.runtime.records import Arrays
 
 # Told the name of a stage, how much of it is done, and out of how much.
@@ -106,12 +107,18 @@ class Workers(NamedTuple):
         chore = partial(run_task, _unshared, self.device, None, (function, *arguments))
         return meanwhile(*([chore] if self.threads > 1 else []))
 
+    def each(
+        self, stage: str, function: Callable[..., Any], arguments: Sequence[Sequence[Any]]
+    ) -> list[np.ndarray]:
+        """The arrays ``function(*arguments[i])``, with each kept in the checkpoint."""
+        ends = self.complete(stage, _in_one_step, None, [(function, *x) for x in arguments])
+        return [end["found"] for end in ends]
+
     def gather(
         self, stage: str, function: Callable[..., Any], arguments: Sequence[Sequence[Any]]
     ) -> np.ndarray:
-        """The arrays ``function(*arguments[i])``, stacked, with each kept in the checkpoint."""
-        ends = self.complete(stage, _in_one_step, None, [(function, *x) for x in arguments])
-        return np.array([end["found"] for end in ends])
+        """The same, stacked."""
+        return np.array(self.each(stage, function, arguments))
 
     def complete(
         self,
@@ -185,3 +192,13 @@ def start_workers(
             allowed(0)
             executor = _from_dask(executor) if hasattr(executor, "get_executor") else executor
         yield Workers(executor, threads, device, Checkpoint(), report)
+
+
+@contextlib.contextmanager
+def on_all_cores(device: Any, progress_bar: bool) -> Iterator[Workers]:
+    """Workers with a progress bar, for work that needs no checkpoint."""
+    with (
+        progress(progress_bar) as report,
+        start_workers(None, device, report, host_bound=True) as workers,
+    ):
+        yield workers

@@ -1,6 +1,7 @@
 """Resampling days in blocks, since neighbouring days are alike."""
 
 import numpy as np
+from scipy.special import stdtrit
 
 from jaxext.stations.calendar import dated, season_year
 
@@ -76,3 +77,10 @@ def repeat_days(weights: np.ndarray) -> np.ndarray:
     return np.repeat(
         np.arange(len(weights)), np.diff(np.round(np.cumsum(weights)), prepend=0).astype(int)
     )
+
+
+def reach(blocks: float, count: np.ndarray | int) -> np.ndarray:
+    """The half width of an interval, in root mean square errors of ``count`` resamples of some blocks."""
+    blocks = max(blocks, 2.0)
+    # Random weights give a mean (B - 1) / (B + 1) of its variance.
+    return stdtrit(1 / (1 / (blocks - 1) + 1 / count), 0.975) * np.sqrt((blocks + 1) / (blocks - 1))

@@ -63,12 +63,13 @@ def test_the_saved_fit_gives_dry_days_and_chi_and_refuses_what_it_cannot(storm, 
         chi = fit.chi()
     assert chi["empirical"].notna().all() and len(chi) == 190 + 45
     assert not fit.misfit()["misfit"].any() and len(fit.misfit()) == 8
-    wet = (data["prcp"] > 0).all("site").to_numpy()
-    assert fit.predict(data["time"].to_numpy()[wet][0], num_draws=2)["prcp"].notnull().all()
-    with pytest.raises(jx.InputError, match="cannot condition on values at an atom, and prcp is 0"):
-        fit.predict(data["time"].to_numpy()[~wet][0])
-    with pytest.raises(jx.InputError, match="no density"):
-        fit.log_likelihood()
+    days = data.sel(time=data["time"].dt.season == "DJF").isel(time=slice(300))
+    hidden = days.assign(prcp=days["prcp"].where(days["site"] != days["site"][0]))
+    filled, truth = fit.fill(hidden).isel(site=0), days["prcp"].isel(site=0)
+    assert fit.fill(hidden.isel(time=[0]))["prcp_high"][0, 1:].equals(days["prcp"][0, 1:])
+    assert ((truth > filled["prcp_high"]).mean() - 0.05) < 4 * np.sqrt(2 * 0.05 * 0.95 / 300)
+    assert abs(filled["prcp_median"] - truth).mean() < 0.8 * abs(truth - truth.median()).mean()
+    assert fit.log_likelihood(days.isel(time=slice(50))).mean() > 1, "independence would give 0"
 
 
 @pytest.mark.parametrize(
@@ -85,7 +86,6 @@ def test_a_tail_inside_the_atom_gets_a_way_out(data, side):
     "call",
     [
         lambda x: jx.fit(x, method="posterior"),
-        lambda x: jx.fit(x, method="tails"),
         lambda x: jx.fit(x, sampler="paper"),
         jx.select,
         jx.find_mode,

@@ -216,7 +216,15 @@ def test_validate_counts_on_the_years_that_it_did_not_fit(data, tmp_path, monkey
     table = jx.validate(summers)
     assert len(table) == 4 and set(table["out_of"]) == {6 * 92} and not table["disagrees"].any()
     checks = pd.DataFrame(table.attrs["years"])
-    assert set(checks["check"]) == {"spells", "autocorrelation", "means", "spread", "lagged", "rises", "sites"}
+    assert set(checks["check"]) == {
+        "spells",
+        "autocorrelation",
+        "means",
+        "spread",
+        "lagged",
+        "rises",
+        "sites",
+    }
     late = summers["time"].dt.year > 2006
     (summers + 3 * late).to_netcdf("warmer.nc", engine="h5netcdf")
     assert main(["validate", "warmer.nc", "--held-out", "2007-2012", "--json", "--plot=x.png"]) == 0

@@ -18,13 +18,13 @@ from jaxext.cli import main
 from tests.helpers import (
     FIRST,
     GRID,
+    pairwise_shape,
     quiet,
     select_data,
     select_shape,
     slow,
     small_data,
     small_shape,
-    tails_shape,
 )
 
 pytestmark = quiet
@@ -122,20 +122,20 @@ def test_select_resumes_after_a_kill(selected, spawn):
     assert jx.load("best.nc").posterior.equals(selected.best.posterior)
 
 
-@tails_shape
+@pairwise_shape
 @slow
 def test_the_bootstrap_resumes_after_a_kill_and_ctrl_c_keeps_its_refits(spawn):
-    command = shlex.split("fit data.csv --method tails --draws 5000 --checkpoint work")
+    command = shlex.split("fit data.csv --method pairwise --draws 2000 --checkpoint work")
 
     def finished(refit):
-        return saved(f"work/jaxext-bootstrap-{refit}-of-5000.npz", "share") == 1
+        return saved(f"work/jaxext-bootstrap-{refit}-of-2000.npz", "share") == 1
 
     kill_when(lambda: finished(1), spawn("jaxext", *command))
     child = spawn("jaxext", *command)
     wait_for(lambda: all(map(finished, range(1, 7))), child)
     child.send_signal(signal.SIGINT)
     assert child.wait() == 130
-    kept, whole = jx.load("fit.nc"), jx.fit(small_data(), method="tails", num_samples=6)
+    kept, whole = jx.load("fit.nc"), jx.fit(small_data(), method="pairwise", num_samples=6)
     assert "interrupted" in kept.problems[0] and kept.estimate.equals(whole.estimate)
     assert kept.posterior.isel(draw=slice(6)).equals(whole.posterior)
 

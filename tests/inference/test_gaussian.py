@@ -80,7 +80,7 @@ def test_pairs_that_never_overlap_take_the_correlation_of_others_as_far_apart():
     ("options", "cause"),
     [
         ({"dependence": "student"}, "choose factor or gaussian"),
-        ({"dependence": "gaussian", "method": "tails"}, 'only with `method="pairwise"`'),
+        ({"dependence": "gaussian", "method": "posterior"}, 'only with `method="pairwise"`'),
         ({"dependence": "gaussian", "nugget": True}, "nugget cannot be set"),
         ({"cuts": [0.1, 0.9], "method": "posterior"}, "`cuts` goes only with"),
         ({"pair_by_pair": True, "method": "posterior"}, "`pair_by_pair` goes only with"),

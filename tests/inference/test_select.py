@@ -5,7 +5,7 @@ import jaxext as jx
 from jaxext.inference.select import candidates, screening
 from jaxext.runtime.checkpoint import Checkpoint
 from jaxext.runtime.workers import start_workers
-from tests.helpers import GRID, TINY, despite_crashes, quiet, select_data, select_shape, slow
+from tests.helpers import GRID, TINY, WEAK, despite_crashes, quiet, select_data, select_shape, slow
 
 pytestmark = [select_shape, quiet, slow]
 
@@ -15,6 +15,23 @@ def test_candidates_are_ranked_and_the_best_is_sampled(selected):
     assert len(table) == 4 and table["chi_error"].is_monotonic_increasing
     assert table.loc[table["log_likelihood"].idxmax(), "alpha[a]"] == 1
     assert best.params.alpha[0] == table["alpha[a]"].iloc[0]
+
+
+def test_a_near_tie_leaves_doubt_in_the_tail_classes():
+    # Alpha gamma delta passes 1 for the second alpha alone, and forty days cannot tell the two apart.
+    fix = {"gamma": 0.5, "delta_upper": 0.6, "delta_lower": 0.6, "alpha[b]": 1}
+    data = jx.simulate(
+        jx.Params(**WEAK.to_dict() | {"alpha": [3.3, 1]}),
+        40,
+        at=np.random.default_rng(0).random((5, 2)),
+    )
+    table, best = jx.select(
+        data, grid={"alpha[a]": [3.3, 3.4]}, fix=fix, **TINY | {"num_samples": 100}
+    )
+    weight = table.set_index("alpha[a]")["weight"]
+    assert weight.sum() == pytest.approx(1) and weight.min() > 0.3
+    assert best.tail_classes()["probability_ad"][0] == pytest.approx(weight[3.4], abs=0.02)
+    assert best.plain.tail_classes()["probability_ad"][0] in (0, 1)
 
 
 def test_screening_resumes_midway(selected, tmp_path, monkeypatch):

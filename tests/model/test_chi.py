@@ -1,4 +1,3 @@
-import jax
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -55,12 +54,13 @@ def test_chi_against_brute_force(params, h):
 
 
 @slow
-def test_chi_is_within_its_stated_accuracy_of_a_far_finer_rule():
+def test_chi_is_within_its_stated_accuracy_of_a_far_finer_rule(monkeypatch):
     offsets = np.array([0.001, 0.05, 0.5, 5])[:, None] * [1, 0]
     for params in (PAPER_STUDY, CASES["Case 1"]):
-        with jax.enable_x64(True):
-            finer = chi.chi(params, offsets, np.array(LEVELS), 2**19)
-        assert np.abs(model_chi(params, offsets, LEVELS) - np.asarray(finer)).max() < 0.004
+        with monkeypatch.context() as patch:
+            patch.setattr(chi, "NUM_POINTS", 2**19)
+            finer = model_chi(params, offsets, LEVELS)
+        assert np.abs(model_chi(params, offsets, LEVELS) - finer).max() < 0.004
 
 
 def test_without_factors_chi_is_the_gaussian_copulas():

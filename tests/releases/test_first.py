@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import jaxext as jx
-from tests.helpers import FIRST, quiet, select_shape, slow, small_shape, tails_shape
+from tests.helpers import FIRST, pairwise_shape, quiet, select_shape, slow, small_shape
 from tests.releases import cases
 from tests.releases.stored import Release, shares
 
@@ -65,22 +66,19 @@ def test_sampling_resumes(tmp_path):
     assert_same_margins(RELEASE.assert_sampling_resumes("posterior", settings, tmp_path))
 
 
-@tails_shape
+@pairwise_shape
 @slow
-def test_the_bootstrap_resumes(data, tmp_path):
-    before, stored = (
-        shares(RELEASE.unpacked("bootstrap", tmp_path), "bootstrap"),
-        RELEASE.expected("bootstrap"),
-    )
-    assert len(before) == 6 and 0 < (before == 1).sum() < 6
-    fit = jx.fit(data, **cases.TAILS, checkpoint=tmp_path)
+def test_a_bootstrap_of_chi_goes_on_by_the_pairwise_method(data, tmp_path):
+    before = {x.name: x.read_bytes() for x in RELEASE.unpacked("bootstrap", tmp_path).glob("*.npz")}
+    fit = jx.fit(data, **cases.TAILS | {"method": "pairwise"}, checkpoint=tmp_path)
     assert fit.converged and fit.posterior.sizes["draw"] == 6
-    for name, draws in fit.posterior.items():
-        was = stored[f"posterior.{name}"]
-        np.testing.assert_allclose(draws[:, before == 1], was[:, before == 1], 1e-12)
-        np.testing.assert_allclose(getattr(fit.params, name), stored[f"estimate.{name}"], 1e-12)
-        # A search that was under way ends at its own optimum, not at that of another resample.
-        assert np.all(np.abs(draws - was) < 0.1 * np.ptp(was, axis=1, keepdims=True))
+    assert before and before == {x.name: x.read_bytes() for x in (tmp_path / "originals").iterdir()}
+
+
+def test_an_adjusted_fit_has_the_chains_that_it_came_from():
+    plain, adjusted = (jx.load(FIRST / f"{name}.nc") for name in ("posterior", "adjusted"))
+    count = plain.posterior.sizes["draw"]
+    xr.testing.assert_allclose(adjusted.plain.posterior.isel(draw=slice(count)), plain.posterior)
 
 
 @select_shape

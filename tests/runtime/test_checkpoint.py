@@ -12,7 +12,6 @@ import numpy as np
 import pytest
 
 import jaxext as jx
-from jaxext.inference import lbfgs
 from jaxext.inference.identity import identity, with_warmup
 from jaxext.inference.prepare import prepare
 from jaxext.runtime import checkpoint, jobs, migrations, records
@@ -162,23 +161,15 @@ def test_an_optimisers_state_survives_renamed_fields_and_is_dropped_if_its_form_
         assert jobs.unpack(fresh, stored) is fresh
 
 
-@pytest.mark.parametrize(
-    ("archive", "name", "prefix", "optimiser", "size"),
-    [
-        ("select", "screening-2-of-2", "climb.adam", climb._optimiser(climb.LONG), (1, 5)),
-        ("bootstrap", "bootstrap-6-of-6", "search.memory", lbfgs._DIRECTION, 9),
-    ],
-)
-def test_version_1_keeps_its_optimisers_memory(
-    archive, name, prefix, optimiser, size, tmp_path, x64
-):
-    shutil.unpack_archive(FIRST / f"{archive}.zip", tmp_path)
+def test_version_1_keeps_its_optimisers_memory(tmp_path, x64):
+    name, prefix, optimiser = "screening-2-of-2", "climb.adam", climb._optimiser(climb.LONG)
+    shutil.unpack_archive(FIRST / "select.zip", tmp_path)
     with np.load(tmp_path / f"jaxext-{name}.npz") as stored:
         owner = json.loads(str(stored["identity"]))[0]
         old = [x for key, x in stored.items() if key.startswith(prefix)]
     assert owner.pop("format version") == 1
     memory = records.from_arrays({}, Checkpoint(tmp_path, owner).load(name), f"{prefix}.")
-    state = jobs.unpack(optimiser.init(np.zeros(size)), memory)
+    state = jobs.unpack(optimiser.init(np.zeros((1, 5))), memory)
     assert old[0] > 0, "the count of steps"
     for found, expected in zip(jax.tree.leaves(state), old, strict=True):
         np.testing.assert_array_equal(found, expected)

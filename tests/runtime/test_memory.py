@@ -12,7 +12,7 @@ from tests.helpers import FIRST, small_data
     "work",
     [
         lambda **where: jx.fit(small_data(), **where),
-        lambda **where: jx.fit(small_data(), method="tails", **where),
+        lambda **where: jx.fit(small_data(), method="pairwise", **where),
         lambda **where: jx.select(small_data(), **where),
         lambda **where: jx.extend(jx.load(FIRST / "seasonal.nc"), **where),
     ],

@@ -18,7 +18,7 @@ def adjust(
     running: Running = Running(),
     json: Json = False,
 ) -> int:
-    """Correct a posterior's intervals for estimated margins and serial dependence.
+    """Widen a plain posterior for estimated margins and serial dependence, as `fit` does by default.
 
     Parameters
     ----------

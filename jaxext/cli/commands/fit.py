@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import jaxext as jx
-from jaxext.cli import fit_files, parsing
+from jaxext.cli import fit_files
 from jaxext.cli.guard import FIT
 from jaxext.cli.options import Data, Json, Model, Reading, Running, Sampling
 
@@ -12,10 +12,9 @@ from jaxext.cli.options import Data, Json, Model, Reading, Running, Sampling
 def fit(
     *data: Data,
     out: Annotated[Path, FIT] = Path("fit.nc"),
-    method: Literal["posterior", "tails", "pairwise"] | None = None,
+    method: Literal["posterior", "pairwise"] | None = None,
     sampler: Literal["collapsed", "paper"] = "collapsed",
     thinning: int = 1,
-    thresholds: str | None = None,
     reading: Reading = Reading(),
     model: Model = Model(),
     sampling: Sampling = Sampling(),
@@ -29,20 +28,14 @@ def fit(
     out
         The file for the fit. Default: fit.nc.
     method
-        The posterior; a match to chi; or a pairwise likelihood for each season, as `risk` uses. The
-        last two are bootstrapped. Default: the posterior, or pairwise for atoms such as rain's zeros.
+        The posterior; or a bootstrapped pairwise likelihood of the tails for each season, as `risk` uses.
+        Default: the posterior, or pairwise for atoms such as rain's zeros.
     sampler
         Default: collapsed. The paper's Algorithm 1 seldom converges.
     thinning
         Iterations per kept draw. Default: 1.
-    thresholds
-        The levels at which the tails method matches chi, separated by commas.
     """
-    settings: dict[str, Any] = (
-        model.arguments()
-        | sampling.arguments()
-        | {"thresholds": parsing.split(thresholds, "--thresholds", float)}
-    )
+    settings: dict[str, Any] = model.arguments() | sampling.arguments()
     dataset = reading.read(data)
     with running.arguments() as where:
         result = jx.fit(

@@ -1,6 +1,6 @@
 """``jaxext simulate``."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
@@ -11,21 +11,6 @@ from jaxext.cli.asking import Source
 from jaxext.cli.guard import DatasetFile
 from jaxext.cli.options import Model, Outlook, Reading, Running, Seed
 from jaxext.errors import InputError, check_seed
-
-
-def _fit(
-    data: Sequence[Path],
-    reading: Reading,
-    model: Model,
-    resamples: int | None,
-    where: Mapping[str, Any],
-) -> "jx.Fit":
-    """A saved fit, or a pairwise one of station data."""
-    if asking.is_saved(data):
-        return asking.saved_fit(data, reading, model, resamples)
-    return jx.fit(
-        reading.read(data), method="pairwise", num_samples=resamples, **model.arguments(), **where
-    )
 
 
 def _say_climate(attrs: Mapping[Any, Any]) -> None:
@@ -123,7 +108,7 @@ def simulate(
             names = parsing.split(reading.fields, "--fields", str)
             output.write_dataset(jx.simulate(params, days, fields=names, **places), out)
             return 0
-        fit = _fit(data, reading, model, resamples, {**where, "seed": seed})
+        fit = asking.fit_of(data, reading, model, resamples, {**where, "seed": seed})
         asked: dict[str, Any] = places | {
             "scale": scale,
             "years": years,

@@ -12,8 +12,9 @@ from jaxext.imports import arviz
 from jaxext.inference import memory_needs
 from jaxext.inference.placement import Placement
 from jaxext.inference.posterior import loop
+from jaxext.inference.posterior.reported import reported
 from jaxext.results.fit import Fit
-from jaxext.results.settings import Settings
+from jaxext.results.settings import Reporting, Settings
 from jaxext.results.study import Study
 from jaxext.results.verdict import INTERRUPTED
 from jaxext.runtime.background import Chore, meanwhile
@@ -40,7 +41,7 @@ def _compile(problem: Problem, workers: Workers, climbs: bool, *later: Chore) ->
 
 
 def sample_posterior(
-    study: Study, schedule: Schedule, workers: Workers, run: Run | None = None
+    study: Study, schedule: Schedule, workers: Workers, reporting: Reporting, run: Run | None = None
 ) -> Fit:
     """Sample, from the start or on from ``run``."""
     problem = study.problem(schedule.sampler)
@@ -54,20 +55,24 @@ def sample_posterior(
     if not conditioning.well_conditioned(problem, run.trace.theta.mean(axis=(0, 1))):
         problems.append(conditioning.ILL_CONDITIONED)
     settings = _settings(schedule) | {"interrupted": run.interrupted}
-    return Fit.from_scalars(study, scalars, scalars.mean(axis=(0, 1)), settings, problems, run)
+    settings.update(cast(Settings, reporting))
+    plain = Fit.from_scalars(study, scalars, scalars.mean(axis=(0, 1)), settings, problems, run)
+    return reported(plain, workers)
 
 
-def posterior(study: Study, schedule: Schedule, where: Placement, run: Run | None = None) -> Fit:
+def posterior(
+    study: Study, schedule: Schedule, where: Placement, reporting: Reporting, run: Run | None = None
+) -> Fit:
     """As :func:`sample_posterior`, on workers of its own."""
     need = memory_needs.sampling(study.record.scores, schedule.num_chains)
     with where.workers(study, _settings(schedule), need) as workers:
-        return sample_posterior(study, schedule, workers, run)
+        return sample_posterior(study, schedule, workers, reporting, run)
 
 
 def sampled(fit: Fit, purpose: str) -> tuple[Schedule, Run]:
     """The schedule and the chains of a posterior fit, or an error that names the ``purpose``."""
-    if fit.run is None or fit.settings.get("adjusted"):
-        raise InputError(f"Only a posterior fit that has not been adjusted can be {purpose}.")
+    if fit.run is None:
+        raise InputError(f"Only a posterior fit can be {purpose}.")
     if fit.settings.get("opaque_priors"):
         raise InputError(
             f"The file could not store the priors of {', '.join(fit.settings['opaque_priors'])}. "

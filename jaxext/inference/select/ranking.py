@@ -9,7 +9,8 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxext.diagnostics import tail_dependence
+from jaxext.dependence.factor import FactorDependence
+from jaxext.diagnostics import exceedances, tail_dependence
 from jaxext.errors import InputError
 from jaxext.files import PathLike
 from jaxext.inference import memory_needs
@@ -19,8 +20,10 @@ from jaxext.inference.posterior.sample import sample_posterior
 from jaxext.inference.prepare import prepare
 from jaxext.inference.select.candidates import Candidates
 from jaxext.messages import warn
+from jaxext.model.examples import ALABAMA, PUBLISHED
 from jaxext.model.params import labels
 from jaxext.results.fit import Fit, announce
+from jaxext.results.settings import Reporting, Rival
 from jaxext.results.study import Study
 from jaxext.samplers.conditioning import ILL_CONDITIONED
 from jaxext.samplers.schedule import make_schedule
@@ -31,6 +34,8 @@ PAPER_GRID = {
     "delta_lower": (0.3, 0.6, 0.9),
 }
 _MAX_CANDIDATES = 10_000
+# A candidate with less weight than this would get hardly a draw.
+_LEAST_WEIGHT = 1e-4
 
 
 class Selection(NamedTuple):
@@ -60,13 +65,37 @@ def _candidates(study: Study, grid: Mapping[str, Sequence[float]] | None) -> lis
 
 def _ranked(table: pd.DataFrame) -> pd.DataFrame:
     failed = table["log_likelihood"].isna()
-    if failed.all():
-        raise InputError(ILL_CONDITIONED)
     if failed.any():
         warn(
             f"{failed.sum()} of {len(table)} candidates could not be fitted, and come last. {ILL_CONDITIONED}"
         )
     return table.sort_values("chi_error", kind="stable")
+
+
+def _with_published(table: pd.DataFrame, study: Study, threshold: float) -> pd.DataFrame:
+    """For Alabama's two temperatures, with a ``note`` on the candidate that the paper chose."""
+    if study.fields != ["tmax", "tmin"] or "lon" not in study.data.coords:
+        return table
+    (west, south), (east, north) = ALABAMA
+    inside = (
+        (study.data["lon"] >= west)
+        & (study.data["lon"] <= east)
+        & (study.data["lat"] >= south)
+        & (study.data["lat"] <= north)
+    )
+    published = FactorDependence(PUBLISHED).scalars(study.fields)
+    chosen = [
+        table[x] == published[x]
+        for name in PAPER_GRID
+        for x in labels(name, study.fields)
+        if x in table
+    ]
+    if not inside.all() or not chosen:
+        return table
+    empirical = exceedances.chi(study.record.scores, threshold)
+    error = tail_dependence.chi_error(PUBLISHED, study.positions, empirical, threshold)
+    note = f"the paper's choice; its published estimates have a chi error of {error:.4f}"
+    return table.assign(note=np.where(np.all(chosen, axis=0), note, ""))
 
 
 def select(
@@ -78,6 +107,7 @@ def select(
     num_chains: int = 4,
     num_warmup: int | None = None,
     num_samples: int | None = None,
+    adjust: bool = True,
     seed: int = 0,
     progress_bar: bool = True,
     device: Any = None,
@@ -87,8 +117,9 @@ def select(
 ) -> Selection:
     """The paper's two steps: fix some parameters on a grid, estimate the rest, and choose by chi.
 
-    Every candidate is screened by optimisation, and the best is sampled. Takes the data, model and
-    sampler arguments of ``fit``.
+    Every candidate is screened by optimisation, and the best is sampled. Its point estimate is its own,
+    but its draws are shared among the candidates by their ``weight``, which says how well each
+    fits chi beside that measure's own noise. Takes the data, model and sampler arguments of ``fit``.
 
     Args:
         grid: the values to try, by name or label; each field of a name varies on its own. By default
@@ -110,11 +141,21 @@ def select(
     where = Placement(progress_bar, device, checkpoint, executor)
     with where.workers(study, settings, need) as workers:
         observations = study.with_fixed(candidates[0]).problem("collapsed").data
-        rows = Candidates(study, priors, threshold, schedule.seed).rows(observations, workers)
-        table = _ranked(pd.DataFrame(fix | row for fix, row in zip(candidates, rows, strict=True)))
-        best = sample_posterior(
-            study.with_fixed(candidates[table.index[0]]),
-            schedule,
-            workers.within("best"),
+        rows, theta = Candidates(study, priors, threshold, schedule.seed).judged(
+            observations, workers
         )
+        table = _ranked(pd.DataFrame(candidates).join(rows))
+        first, *others = table.index
+        rivals = [
+            Rival(
+                weight=float(weight), fixed=candidates[i], shift=(theta[i] - theta[first]).tolist()
+            )
+            for i, weight in table["weight"][others].items()
+            if weight > _LEAST_WEIGHT
+        ]
+        reporting = Reporting(adjust=bool(adjust), rivals=rivals)
+        best = sample_posterior(
+            study.with_fixed(candidates[first]), schedule, workers.within("best"), reporting
+        )
+    table = _with_published(table, study, threshold)
     return Selection(table.set_axis(pd.RangeIndex(1, len(table) + 1, name="rank")), announce(best))

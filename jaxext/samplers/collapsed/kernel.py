@@ -66,7 +66,7 @@ def _move_levels(
     stale &= steps > 0
     start = random_walk.State(levels, jnp.where(stale, -jnp.inf, days))
     walked, accepted = jax.lax.fori_loop(-1 * stale, steps, step, (start, jnp.zeros_like(days)))
-    accepted = jnp.where(blocks.real[i], accepted, 0.0).sum() / jnp.maximum(steps, 1)
+    accepted = blocks.sum(i, accepted) / jnp.maximum(steps, 1)
     return accepted, (walked, fixed.centre)
 
 
@@ -100,7 +100,7 @@ def sweep(
         jump=info.proposed.position - info.current.position,
         gradient_change=info.proposed.gradient - info.current.gradient,
         acceptance=info.probability,
-        latent_acceptance=accepted / blocks.real.sum(),
+        latent_acceptance=accepted / blocks.weight.sum(),
         held_factors=holds_factors,
         edge_width=jnp.minimum(beta.own_upper, beta.own_lower).min(),
         betas=point.common.betas,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -31,7 +32,9 @@ def _height(problem: Problem | Blocked, theta: Array) -> tuple[Array, Array]:
     prior, blocks = problem.prior, as_blocks(problem.data)
     # Modes are told apart by _NEGLIGIBLE, and with so few points a year's error is still about 1.
     points = integrated.LATTICE_POINTS << (p - 2) if (p := len(blocks.data.scores)) > 2 else None
-    days = integrated.by_day(prior.constrain(theta), blocks.data, points, blocks.real.sum())
+    days = integrated.by_day(
+        prior.constrain(theta), blocks.data, points, jnp.count_nonzero(blocks.weight)
+    )
     return days, prior.log_density(theta)
 
 

@@ -70,7 +70,7 @@ def _log_density(
     theta: Array, held: _Held, state: State, prior: Prior, blocks: Blocks
 ) -> tuple[Array, Point]:
     """The log density of theta given what is held."""
-    common, constant = likelihood.common(_params(prior, theta), blocks.data, blocks.real.sum())
+    common, constant = likelihood.common(_params(prior, theta), blocks.data, blocks.weight.sum())
     moved, inverses = keep(prior.coordinates(theta) - state.reference), common.precision.gaps
 
     def with_gaps(common: likelihood.Common, gaps: tuple[Array, ...]) -> likelihood.Common:

@@ -76,7 +76,7 @@ def for_device(problem: Problem) -> tuple[Problem | Blocked, int]:
     (device, *others), blocks = data.scores.devices(), data.blocks
     if blocks is None or others or device.platform != "cpu":
         return Problem(prior, data._replace(blocks=None)), data.scores.shape[-1]
-    return Blocked(prior, blocks), blocks.real.size
+    return Blocked(prior, blocks), blocks.weight.size
 
 
 def placed(problem: Problem, chains: Chains) -> Chains:

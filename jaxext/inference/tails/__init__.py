@@ -1,1 +1,0 @@
-"""The tails method, which fits the copula to chi."""
