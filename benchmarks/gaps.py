@@ -2,8 +2,8 @@
 
 The model is fitted to the even years. In some odd ones, each fifth station in turn is blanked and filled from
 the others. The baselines have the same margins: a Gaussian copula whose correlation is a function of
-distance,
-kriged with dry days at the middle of their mass; and one with the record's own correlations and censoring.
+distance, kriged with dry days at the middle of their mass; and one with the record's own correlations and
+censoring.
 """
 
 import argparse

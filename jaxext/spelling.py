@@ -25,7 +25,7 @@ _ARGUMENTS = {
 }
 # The words that may follow a flag as its value.
 _CHOICES = (
-    "shaped|seasonal|ranks|pooled|uniform|posterior|pairwise|tails|paper|gaussian|"
+    "shaped|seasonal|ranks|pooled|uniform|posterior|pairwise|paper|gaussian|"
     "mean|max|min|sum|dmy|mdy|ymd|excel|unix|number|area"
 )
 _FLAG = re.compile(

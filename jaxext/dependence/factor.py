@@ -141,12 +141,15 @@ class FactorDependence(NamedTuple):
         stations = Places(positions, np.arange(len(positions)))
         return self.departure.correlations(self.params, stations, range(self.params.num_fields))
 
+    def _halved(self) -> "FactorDependence":
+        """With half the departure, for conditioning: inverting correlations magnifies their errors."""
+        own = self.departure
+        return self if own is None else self._replace(departure=own._replace(sizes=own.sizes / 2))
+
     def latent(self, positions: np.ndarray) -> Latent:
         direction = signs(self.params).repeat(len(positions))
-        correlation = self._at_stations(positions).reshape(len(direction), -1) * np.outer(
-            direction, direction
-        )
-        return Latent(correlation, self.scales, self._shares)
+        correlation = self._halved()._at_stations(positions).reshape(len(direction), -1)
+        return Latent(correlation * np.outer(direction, direction), self.scales, self._shares)
 
     def beyond(
         self, rng: np.random.Generator, z: np.ndarray, stations: np.ndarray, positions: np.ndarray
@@ -154,8 +157,8 @@ class FactorDependence(NamedTuple):
         """A free draw of the paper's field is corrected by kriging its error at the stations."""
         params, d, every = self.params, len(stations), np.vstack([stations, positions])
         scale = signs(params)[:, None] * np.ones(len(every))
-        if self.departure is not None:
-            scale *= self.departure.spreads(params, Places(every, None))
+        if (departure := self._halved().departure) is not None:
+            scale *= departure.spreads(params, Places(every, None))
         free = coregional.draw(rng, params, every, len(z))
         error = (z * scale[:, :d] - free[..., :d]).reshape(len(z), -1)
         among = coregional.between(params, stations, stations).reshape(error.shape[1], -1)

@@ -53,11 +53,14 @@ class Summary(NamedTuple):
 def _allowances(fit: Fit) -> Iterator[str]:
     """What a posterior's draws allow for, or fail to."""
     reasons = " and ".join(fit.study.record.unlike_replicates)
+    rivals = fit.settings.get("rivals") if fit.plain_posterior is not None else None
     if "adjusted" in fit.settings:
+        causes = [x for x in (reasons, rivals and "other candidates fit too") if x]
         widening = np.median([fit.scalars[x].std() / fit.plain.scalars[x].std() for x in fit.free])
         yield (
             f"These intervals are typically {widening:.1f} times as wide as the plain posterior's"
-            f"{f', since {reasons}' if reasons else ''}. ESS and R-hat are those of the plain chains."
+            f"{', since ' if causes else ''}{', and '.join(causes)}. "
+            "ESS and R-hat are those of the plain chains."
         )
     elif reasons:
         remedy = (
@@ -66,11 +69,10 @@ def _allowances(fit: Fit) -> Iterator[str]:
             else "`jaxext adjust` corrects them"
         )
         yield f"These intervals are too narrow, since {reasons}. {remedy}."
-    if fit.plain_posterior is not None and (rivals := fit.settings.get("rivals")):
+    if rivals:
         yield (
             f"Other candidates have {sum(x['weight'] for x in rivals):.0%} of the weight, and so of the "
-            f"draws. "
-            "The tail classes allow for that, and fixed values have intervals too."
+            "draws. The tail classes allow for that, and fixed values have intervals too."
         )
 
 

@@ -143,9 +143,8 @@ def reported(plain: Fit, workers: Workers, count: int | None = None) -> Fit:
         moved[rows] += rival["shift"]
     scalars, labels = _valid(prior, theta, moved), prior.all_labels(study.fields)
     for rival, rows in zip(rivals, chosen, strict=True):
-        scalars[np.ix_(rows, [labels.index(x) for x in rival["fixed"]])] = [
-            *rival["fixed"].values()
-        ]
+        for label, value in rival["fixed"].items():
+            scalars[rows, labels.index(label)] = value
     draws = study.as_dataset(scalars.reshape(*chains.shape[:2], -1))
     return dataclasses.replace(
         plain, posterior=draws, settings=settings, plain_posterior=plain.posterior
