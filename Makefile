@@ -44,7 +44,7 @@ lint: $(VENV)/installed-dev
 
 # This runs the notebooks, which are the tutorials.
 docs: $(VENV)/installed-docs
-	JAX_COMPILATION_CACHE_DIR="$(abspath $(VENV))/compiled" PATH="$(abspath $(BIN)):$$PATH" \
+	JAXEXT_CACHE_DIR="$(abspath $(VENV))/cache" PATH="$(abspath $(BIN)):$$PATH" \
 		sphinx-build --quiet --fresh-env --fail-on-warning -c docs . build/docs
 	@echo "Open build/docs/index.html"
 

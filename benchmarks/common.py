@@ -20,12 +20,12 @@ from scipy.special import ndtr
 from scipy.stats import expon, laplace
 
 import jaxext as jx
+from jaxext.cores import num_cores
 from jaxext.inference.posterior.sample import sample_posterior
 from jaxext.inference.posterior.starts import chains_around
 from jaxext.inference.posterior.warm_up import warm_up
 from jaxext.readers.arrays import from_arrays
 from jaxext.results.study import Study
-from jaxext.runtime.cores import num_cores
 from jaxext.runtime.seeds import generator
 from jaxext.runtime.workers import start_workers
 from jaxext.samplers import batches

@@ -12,11 +12,11 @@ from scipy.special import ndtri
 
 import jaxext as jx
 from benchmarks import common
+from jaxext.cores import threads
 from jaxext.inference.prepare import prepare
 from jaxext.model.examples import PAPER_STUDY
 from jaxext.model.params import flatten
 from jaxext.readers.arrays import from_arrays
-from jaxext.runtime.cores import threads
 
 WIDE = jx.Params(
     alpha=[2, 2],

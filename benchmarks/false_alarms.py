@@ -9,10 +9,10 @@ import argparse
 import numpy as np
 
 from benchmarks import common
+from jaxext.cores import threads
 from jaxext.inference.prepare import prepare
 from jaxext.model.examples import PAPER_STUDY
 from jaxext.results.fit import misfits
-from jaxext.runtime.cores import threads
 
 DAYS, SITES = 300, 10
 

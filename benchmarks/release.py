@@ -23,11 +23,11 @@ import pandas as pd
 
 import jaxext as jx
 from benchmarks import common, numpy_reference
+from jaxext.cores import SINGLE_THREADED_BLAS
 from jaxext.inference.prepare import prepare
 from jaxext.model.examples import PAPER_STUDY
 from jaxext.model.params import flatten
 from jaxext.readers.arrays import from_arrays
-from jaxext.runtime.cores import SINGLE_THREADED_BLAS
 
 RELEASES = {"first": "bf135e5", "second": "b49841e", "third": "ef18191"}
 ROOT = Path(__file__).parents[1]

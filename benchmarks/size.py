@@ -15,9 +15,9 @@ import numpy as np
 
 import jaxext as jx
 from benchmarks import common
+from jaxext.cores import num_cores
 from jaxext.inference import memory_needs
 from jaxext.pages.summary import summarise
-from jaxext.runtime.cores import num_cores
 
 
 def estimated_gigabytes(fit: jx.Fit) -> float:

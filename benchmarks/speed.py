@@ -20,10 +20,10 @@ import psutil
 
 import jaxext as jx
 from benchmarks import common, numpy_reference
+from jaxext.cores import SINGLE_THREADED_BLAS, num_cores
 from jaxext.inference.prepare import prepare
 from jaxext.model.examples import PAPER_STUDY
 from jaxext.results.study import Study
-from jaxext.runtime.cores import SINGLE_THREADED_BLAS, num_cores
 from jaxext.runtime.seeds import generator
 from jaxext.samplers import batches, diagnostics, paper
 

@@ -33,7 +33,6 @@ from jaxext.cli.commands import (
     summary,
     validate,
 )
-from jaxext.cli.compilation_cache import discard_damaged_entry
 from jaxext.errors import ConvergenceWarning, DataWarning, InputError, MisfitWarning
 
 app = App(
@@ -79,7 +78,7 @@ def _shower() -> Callable[..., None]:
     shown = set[str]()
 
     def show(message: object, *_: object) -> None:
-        if not discard_damaged_entry(text := str(message)) and text not in shown:
+        if (text := str(message)) not in shown:
             shown.add(text)
             output.warn(text)
 

@@ -7,13 +7,11 @@ from typing import Any
 
 import jaxext as jx
 from jaxext.cli import output
-from jaxext.cli.compilation_cache import use_compilation_cache
 from jaxext.errors import InputError
 
 
 def load(path: Path) -> "jx.Fit":
     """A saved fit, with a warning if it has not converged."""
-    use_compilation_cache()
     fit = jx.load(path)
     if not fit.converged:
         output.warn(f"{path} has not converged. {' '.join(fit.problems)}")

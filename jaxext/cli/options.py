@@ -10,7 +10,6 @@ from typing import Annotated, Any, Literal
 from cyclopts import Group, Parameter
 
 import jaxext as jx
-from jaxext.cli.compilation_cache import use_compilation_cache
 from jaxext.cli.guard import Writes
 from jaxext.cli.parsing import assignments, numbers_by_name, ranges, span, split
 from jaxext.errors import InputError
@@ -325,7 +324,6 @@ class Running:
 
     @contextlib.contextmanager
     def arguments(self) -> Iterator[dict[str, Any]]:
-        use_compilation_cache()
         keep_to(self.device)
         with _threads(self.threads), self._placed() as where:
             yield where

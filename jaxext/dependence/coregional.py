@@ -1,15 +1,10 @@
 """The paper's Gaussian field: independent fields, each a function of distance, mixed at every place."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 import scipy.linalg
-from jax import Array
 
-from jaxext.dependence.gaussian import GaussianMean
-from jaxext.dependence.protocol import multiply_by_season, one_season
 from jaxext.errors import InputError
 from jaxext.model.correlation import latent_between, mixing
 from jaxext.model.params import Params
@@ -28,6 +23,15 @@ def between(params: Params, some: np.ndarray, every: np.ndarray) -> np.ndarray:
     weights = _mixing(params)
     products = weights[:, None] * weights
     return np.tensordot(products, _latent(params, some, every), 1).swapaxes(1, 2)
+
+
+def by_place(
+    params: Params, some: np.ndarray, every: np.ndarray, fields: Sequence[int]
+) -> np.ndarray:
+    """The same (..., m, f, d, f) for some fields, with any axes in front of the positions."""
+    weights = _mixing(params)[list(fields)]
+    found = np.tensordot(_latent(params, some, every), weights[:, None] * weights, (0, 2))
+    return found.swapaxes(-2, -3)
 
 
 def spatial_root(params: Params, positions: np.ndarray, shares: np.ndarray) -> np.ndarray:
@@ -64,48 +68,3 @@ def draw(rng: np.random.Generator, params: Params, positions: np.ndarray, count:
     return np.moveaxis(
         np.tensordot(_mixing(params), independent_fields(rng, params, positions, count), 1), -1, 0
     )
-
-
-class Coregional(NamedTuple):
-    """A Gaussian copula of f fields at m places, made from k independent fields.
-
-    Attributes:
-        roots: for each independent field, its transposed Cholesky factor (seasons, m, m).
-        mixing: (seasons, k, f), the weight of each independent field in each field.
-    """
-
-    roots: tuple[Array, ...]
-    mixing: Array
-
-    @classmethod
-    def of(
-        cls, params: Params, positions: np.ndarray, fields: Sequence[int], independent: bool
-    ) -> "Coregional":
-        weights = _mixing(params)[list(fields)]
-        shares = np.eye(params.num_fields)
-        if independent or len(fields) == 1:
-            shares, weights = weights**2, np.eye(len(fields))
-        roots = tuple(one_season(spatial_root(params, positions, x).T) for x in shares)
-        return cls._make([roots, one_season(weights.T)])
-
-    @property
-    def dimension(self) -> int:
-        return sum(root.shape[-1] for root in self.roots)
-
-    def normal_scores(self, noise: Array, season: Array) -> Array:
-        parts = zip(jnp.split(noise, len(self.roots), axis=1), self.roots, strict=True)
-        each, weights = [multiply_by_season(*x, season) for x in parts], self.mixing[season]
-        mixed = [
-            jnp.asarray(sum(weights[:, k, field, None] * x for k, x in enumerate(each)))
-            for field in range(weights.shape[-1])
-        ]
-        return jnp.stack(mixed, axis=-1)
-
-    def network_mean(self, weights: np.ndarray) -> GaussianMean:
-        each = np.array([(x @ weights.astype(np.float32)).mT @ x for x in self.roots])
-        covariance = np.einsum("ksim,ski,skj->simj", each, self.mixing, self.mixing)
-        return GaussianMean.of(covariance, weights)
-
-    def noise_by_field(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        field = np.repeat(np.arange(len(self.roots)), self.roots[0].shape[-1])
-        return field, np.square(self.mixing).mean(axis=0).T

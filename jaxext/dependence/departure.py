@@ -5,15 +5,13 @@ patterns are kriged. The field there is then the paper's field given its values 
 Nott and Dunsmuir (2002), so its correlations are valid wherever the places lie.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from jaxext.dependence import coregional
 from jaxext.dependence.gaussian import made_valid
-from jaxext.dependence.protocol import Places
 from jaxext.model.params import Params
 
 # So many patterns hold any departure of as many series, and the largest part of a wider network's.
@@ -50,30 +48,76 @@ class Departure(NamedTuple):
         by_field = patterns.reshape(-1, len(stations), len(kept))
         return cls(stations, by_field.astype(np.float32), np.maximum(sizes, -_LARGEST_LOSS))
 
-    def _at(self, params: Params, places: Places) -> np.ndarray:
-        patterns = self.patterns.astype(float)
-        if places.stations is not None:
-            return patterns[:, places.stations]
-        size = patterns[..., 0].size
-        base = coregional.between(params, self.stations, self.stations).reshape(size, size)
-        weights = _solved(base, patterns.reshape(size, -1)).reshape(patterns.shape)
-        found = np.tensordot(
-            coregional.between(params, places.positions, self.stations), weights, 2
-        )
-        if np.array_equal(places.positions[: len(self.stations)], self.stations):
-            found[:, : len(self.stations)] = patterns
+    def at(self, params: Params, positions: np.ndarray) -> np.ndarray:
+        """The patterns (p, m, k) at some positions."""
+        patterns, size = self.patterns.astype(float), self.patterns[..., 0].size
+        apart, nearest = scipy.spatial.KDTree(self.stations).query(positions)
+        found = patterns[:, nearest]
+        if apart.any():
+            base = coregional.between(params, self.stations, self.stations).reshape(size, size)
+            weights = _solved(base, patterns.reshape(size, -1)).reshape(patterns.shape)
+            kriged = np.tensordot(coregional.between(params, positions, self.stations), weights, 2)
+            found[:, apart > 0] = kriged[:, apart > 0]
         return found
 
-    def spreads(self, params: Params, places: Places) -> np.ndarray:
+    def spreads(self, params: Params, positions: np.ndarray) -> np.ndarray:
         """The standard deviations (p, m) that it gives the field, which is then divided by them."""
-        return np.sqrt(1 + _JITTER + self._at(params, places) ** 2 @ self.sizes)
+        return np.sqrt(1 + _JITTER + self.at(params, positions) ** 2 @ self.sizes)
 
-    def correlations(self, params: Params, places: Places, fields: Sequence[int]) -> np.ndarray:
-        """Those (f, m, f, m) of some fields at some places."""
-        chosen, shape = list(fields), (len(fields), len(places.positions))
-        base = coregional.between(params, places.positions, places.positions)[chosen][:, :, chosen]
-        patterns = self._at(params, places)[chosen].reshape(-1, len(self.sizes))
-        found = base.reshape(len(patterns), -1) + patterns * self.sizes @ patterns.T
-        found.flat[:: len(found) + 1] += _JITTER
-        scale = np.diagonal(found) ** -0.5
-        return (found * scale * scale[:, None]).reshape(2 * shape)
+
+class Field(NamedTuple):
+    """Some ``fields`` of the Gaussian field at some ``positions``.
+
+    Attributes:
+        joined: (f, f), what the correlations between each two fields are multiplied by.
+        patterns: (m, f, k), those of any departure there, with their ``sizes``.
+    """
+
+    params: Params
+    positions: np.ndarray
+    fields: list[int]
+    joined: np.ndarray
+    patterns: np.ndarray
+    sizes: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        params: Params,
+        departure: Departure | None,
+        positions: np.ndarray,
+        fields: list[int],
+        joined: np.ndarray,
+    ) -> "Field":
+        patterns, sizes = np.zeros((len(positions), len(fields), 0)), np.zeros(0)
+        if departure is not None:
+            patterns, sizes = (
+                departure.at(params, positions)[fields].swapaxes(0, 1),
+                departure.sizes,
+            )
+        return cls(params, positions, fields, joined, patterns, sizes)
+
+    def between(self, some: np.ndarray, every: np.ndarray) -> np.ndarray:
+        """The correlations (..., m f, d f) between the series at some places (..., m) and others (..., d)."""
+        count = len(self.fields)
+        base = coregional.by_place(
+            self.params, self.positions[some], self.positions[every], self.fields
+        )
+        shape = (*some.shape[:-1], some.shape[-1] * count, every.shape[-1] * count)
+        first, second = (
+            self.patterns[x].reshape(*x.shape[:-1], x.shape[-1] * count, len(self.sizes))
+            for x in (some, every)
+        )
+        found = base + (first * self.sizes @ second.mT).reshape(base.shape)
+        found += (
+            _JITTER
+            * (some[..., None] == every[..., None, :])[..., None, :, None]
+            * np.eye(count)[:, None]
+        )
+        left, right = ((1 + _JITTER + x**2 @ self.sizes) ** -0.5 for x in (first, second))
+        return (found * self.joined[:, None]).reshape(shape) * left[..., None] * right[..., None, :]
+
+    def among_all(self) -> np.ndarray:
+        """The correlations (m, f, m, f)."""
+        every = np.arange(len(self.positions))
+        return self.between(every, every).reshape(2 * (len(every), len(self.fields)))

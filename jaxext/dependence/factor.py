@@ -1,5 +1,6 @@
 """The multi-factor copula of Gong and Huser, with what the pairwise method adds to it."""
 
+import functools
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -8,25 +9,28 @@ import jax
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from jaxext.dependence import coregional
-from jaxext.dependence.coregional import Coregional
-from jaxext.dependence.departure import Departure
+from jaxext.dependence import coregional, vecchia
+from jaxext.dependence.departure import Departure, Field
 from jaxext.dependence.factor_copula import FactorCopula, Factors
 from jaxext.dependence.gaussian import GaussianCopula
 from jaxext.dependence.pairs import pairs
 from jaxext.dependence.protocol import Latent, Places
 from jaxext.dependence.score_table import ScoreTable
-from jaxext.messages import warn
+from jaxext.dependence.vecchia import Vecchia
 from jaxext.model import chi, sharing, tails
 from jaxext.model.params import KINDS, Params, labels, unchecked
 from jaxext.model.simulation import JITTER
+from jaxext.runtime.compilation import Program
 
 # The quasi-random points behind a rough chi.
 _ROUGH_POINTS = 2048
-# Correlations of their own take one matrix for all series. For more than this, that needs gigabytes.
-_MOST_SERIES = 6000
 # A subset's weight is never 0. Two fields that share fewer of their extremes count as independent.
 _LEAST_SHARE = 0.1
+
+
+@functools.cache
+def _series(count: int) -> Program:
+    return Program(lambda *arguments: chi.series(*arguments, count=count), brief=True)
 
 
 def subset_names(fields: Sequence[str]) -> list[str]:
@@ -107,24 +111,21 @@ class FactorDependence(NamedTuple):
         if "subset_upper" in values:
             subsets = np.stack([values[f"subset_{tail}"] for tail in tails.TAILS], axis=-2)
         if self.departure is not None and "patterns" in values:
-            departure = Departure(self.departure.stations, values["patterns"], values["sizes"])
+            departure = Departure(
+                values.get("stations", self.departure.stations), values["patterns"], values["sizes"]
+            )
         return FactorDependence(params, subsets, departure)
 
     def _gaussian(
         self, places: Places, fields: Sequence[int], independent: bool
-    ) -> Coregional | GaussianCopula:
+    ) -> GaussianCopula | Vecchia:
         """The field behind W. That of a reversed field is reversed too."""
         own = signs(self.params)[list(fields)]
-        if self.departure is not None and len(fields) * len(places.positions) <= _MOST_SERIES:
-            found = self.departure.correlations(self.params, places, fields)
-            return GaussianCopula.of(found * np.outer(own, own)[:, None, :, None], independent)
-        if self.departure is not None:
-            warn(
-                f"Above {_MOST_SERIES:,} series, correlations follow distance alone, and not the "
-                "record's own pairs. Ask for fewer places to keep those."
-            )
-        field = Coregional.of(self.params, places.positions, fields, independent)
-        return field._replace(mixing=field.mixing * own.astype(np.float32))
+        joined = np.eye(len(own)) if independent else np.outer(own, own)
+        field = Field.of(self.params, self.departure, places.positions, list(fields), joined)
+        if vecchia.pays(field):
+            return Vecchia.of(field, places.steady)
+        return GaussianCopula.of(field.among_all())
 
     def copula(
         self, places: Places, fields: Sequence[int], independent: bool = False
@@ -138,8 +139,11 @@ class FactorDependence(NamedTuple):
         """The Gaussian field's correlations (p, d, p, d), in the model's direction."""
         if self.departure is None:
             return coregional.between(self.params, positions, positions)
-        stations = Places(positions, np.arange(len(positions)))
-        return self.departure.correlations(self.params, stations, range(self.params.num_fields))
+        count = self.params.num_fields
+        field = Field.of(
+            self.params, self.departure, positions, list(range(count)), np.ones((count, count))
+        )
+        return field.among_all().transpose(1, 0, 3, 2)
 
     def _halved(self) -> "FactorDependence":
         """With half the departure, for conditioning: inverting correlations magnifies their errors."""
@@ -158,7 +162,7 @@ class FactorDependence(NamedTuple):
         params, d, every = self.params, len(stations), np.vstack([stations, positions])
         scale = signs(params)[:, None] * np.ones(len(every))
         if (departure := self._halved().departure) is not None:
-            scale *= departure.spreads(params, Places(every, None))
+            scale *= departure.spreads(params, every)
         free = coregional.draw(rng, params, every, len(z))
         error = (z * scale[:, :d] - free[..., :d]).reshape(len(z), -1)
         among = coregional.between(params, stations, stations).reshape(error.shape[1], -1)
@@ -178,8 +182,7 @@ class FactorDependence(NamedTuple):
         count = _ROUGH_POINTS if rough else chi.NUM_POINTS
         table, direction = ScoreTable.of(self.scales), signs(self.params)
         quantiles = np.stack([table.quantiles(levels), -table.quantiles(1 - levels)])
-        with jax.enable_x64(True):
-            series = np.asarray(chi.series(self.params, self.subsets, quantiles, levels, count))
+        series = _series(count)(self.params, self.subsets, quantiles, levels)
         angle = np.arcsin(np.clip(rho * direction[first] * direction[second], -1, 1)) * 2 / np.pi
         found = np.empty((2, len(levels), len(rho)))
         for i, j in np.ndindex(series.shape[2:4]):

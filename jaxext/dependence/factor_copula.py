@@ -10,10 +10,10 @@ from jax import Array
 from numpy.polynomial import Chebyshev, Polynomial
 from scipy.special import log_ndtr
 
-from jaxext.dependence.coregional import Coregional
 from jaxext.dependence.gaussian import GaussianCopula
 from jaxext.dependence.protocol import multiply_by_season, one_season
 from jaxext.dependence.score_table import STEPS, ScoreTable
+from jaxext.dependence.vecchia import Vecchia
 from jaxext.model import sharing
 from jaxext.model.fusion import flatly, keep, take
 
@@ -120,7 +120,7 @@ class FactorMean(NamedTuple):
 class FactorCopula(NamedTuple):
     """The Gaussian field behind W, and the factors. The noise of the former comes first."""
 
-    gaussian: Coregional | GaussianCopula
+    gaussian: GaussianCopula | Vecchia
     factors: Factors
 
     @property

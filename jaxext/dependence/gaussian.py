@@ -58,13 +58,11 @@ class GaussianCopula(NamedTuple):
     root: Array
 
     @classmethod
-    def of(cls, correlation: np.ndarray, independent: bool) -> "GaussianCopula":
-        """From correlations (f, m, f, m). Those between ``independent`` fields are left out."""
-        num_fields, num_places = correlation.shape[:2]
-        if independent:
-            correlation = correlation * np.eye(num_fields)[:, None, :, None]
+    def of(cls, correlation: np.ndarray) -> "GaussianCopula":
+        """From correlations (m, f, m, f)."""
+        num_places, num_fields = correlation.shape[:2]
         size = num_fields * num_places
-        root = np.linalg.cholesky(correlation.transpose(1, 0, 3, 2).reshape(size, size))
+        root = np.linalg.cholesky(correlation.reshape(size, size))
         return cls._make([one_season(root.T).reshape(1, size, num_places, num_fields)])
 
     @property
@@ -140,7 +138,8 @@ class GaussianDependence(NamedTuple):
         if places.stations is None:
             raise InputError(ONLY_STATIONS)
         chosen = self.correlation[np.ix_(*[np.asarray(fields), places.stations] * 2)].astype(float)
-        return GaussianCopula.of(chosen, independent)
+        joined = np.eye(len(fields))[:, None] if independent else 1
+        return GaussianCopula.of(chosen.transpose(1, 0, 3, 2) * joined)
 
     def latent(self, positions: np.ndarray) -> Latent:
         return Latent(

@@ -20,10 +20,12 @@ class Places(NamedTuple):
     Attributes:
         positions: (m, 2 or 3), Cartesian.
         stations: the numbers of those places among the fit's stations, or None for new places.
+        steady: how many of the last ones must leave the weather of those before them as it is.
     """
 
     positions: np.ndarray
     stations: np.ndarray | None
+    steady: int = 0
 
 
 class NetworkMean(Protocol):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jaxext.cores import threads
 from jaxext.errors import InputError, whole
 from jaxext.fitted.draws import Draws
 from jaxext.fitted.model import FittedModel
@@ -13,7 +14,6 @@ from jaxext.fitted.prediction import Days, log_density
 from jaxext.imports import arviz
 from jaxext.limits import MOST
 from jaxext.model import integrated_log_likelihood, observe
-from jaxext.runtime.cores import threads
 from jaxext.runtime.workers import Workers
 
 

@@ -21,7 +21,7 @@ from jaxext.fitted.draws import Draws
 from jaxext.generator import days, noise
 from jaxext.generator.days import Calendar, Generator
 from jaxext.model.tails import TAILS
-from jaxext.stations import resampling
+from jaxext.stations import resampling, sampling
 
 _RESAMPLES = 1000
 _THRESHOLDS = (0.8, 0.9)
@@ -47,7 +47,7 @@ _FIGURES = ["empirical", "se", "model"]
 
 
 def _sites(size: int) -> np.ndarray:
-    return np.arange(0, size, 1 + (size - 1) // _MOST_SITES)
+    return sampling.evenly(size, _MOST_SITES)
 
 
 def _simulated(dependence: Dependence, positions: np.ndarray, num_fields: int) -> np.ndarray:

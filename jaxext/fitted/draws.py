@@ -11,10 +11,12 @@ from jaxext.dependence.protocol import Dependence
 from jaxext.margins import censored, kinds
 from jaxext.margins.fitted import Margins
 from jaxext.margins.scores import rank
-from jaxext.stations import atoms, sites
+from jaxext.stations import atoms, sampling, sites
 from jaxext.stations.calendar import in_months
 from jaxext.stations.dataset import field_names
 from jaxext.stations.time_step import time_step
+
+_MOST_SITES = 500
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -83,6 +85,14 @@ class Draws:
     @functools.cached_property
     def positions(self) -> np.ndarray:
         return sites.positions(self.data)
+
+    def sampled(self) -> "Draws":
+        """The same at a sample of a wide network's sites, which says as much of all their pairs."""
+        chosen = sampling.evenly(len(self.positions), _MOST_SITES)
+        if len(chosen) == len(self.positions) or not self.estimate.is_spatial:
+            return self
+        margins = Margins(self.margins.dataset.isel(site=chosen))
+        return dataclasses.replace(self, data=self.data.isel(site=chosen), margins=margins)
 
     def __len__(self) -> int:
         return len(next(iter(self.values.values())))

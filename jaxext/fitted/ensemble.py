@@ -25,7 +25,7 @@ from jaxext.runtime.jobs import Arrays, Progress
 from jaxext.runtime.seeds import generator
 from jaxext.runtime.workers import Workers
 from jaxext.stations.calendar import in_months, in_year, months_held, year_of
-from jaxext.stations.time_step import YEARLY
+from jaxext.stations.time_step import YEARLY, calendar_year
 
 # Putting a step in order costs as much as making this many cells.
 _ORDER_CELLS = 12
@@ -76,6 +76,11 @@ class Ensemble:
         return self.temporal.layout(self.dates, self.locations.places)
 
     @property
+    def steps_a_year(self) -> int:
+        """Those of a whole year, of which the dates may be a part."""
+        return max(len(self.dates), len(calendar_year(self.temporal.times, None)))
+
+    @property
     def cells_a_year(self) -> int:
         """What one year costs to make."""
         return len(self.dates) * (self.layout.weights.size + _ORDER_CELLS)
@@ -96,7 +101,7 @@ class Ensemble:
 
     def members(self, num_years: int, length: int | None = None) -> list[Member]:
         """Those that make so many years. Unless their ``length`` is given, they are an even number."""
-        pool = min(_LEAST_POOL // len(self.dates), _MOST_POOL_YEARS)
+        pool = min(_LEAST_POOL // self.steps_a_year, _MOST_POOL_YEARS)
         longest = min(math.ceil(MEMBER_CELLS / self.cells_a_year), pool)
         length = length or math.ceil(num_years / math.ceil(num_years / longest / 2) / 2)
         starts = range(0, num_years, length)

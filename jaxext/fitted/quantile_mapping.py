@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 import xarray as xr
 
+from jaxext.cores import in_blocks
 from jaxext.errors import InputError
 from jaxext.fitted.locations import Locations
 from jaxext.margins import censored
@@ -25,18 +26,23 @@ from jaxext.stations import atoms
 # For an event, a place has a gap where none of this many stations around it reported.
 _NEAREST = 3
 # Values are made in blocks of about this many.
-_BLOCK_CELLS = 2**19
+_BLOCK_CELLS = 2**17
 # A question holds about this many copies of its record.
-_COPIES = 8
+_COPIES = 4
 # A value beyond a fitted endpoint is moved as if it had this chance.
 _LEAST_SCORE = 1e-12
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class QuantileMapping:
-    """Makes the record of some ``locations``."""
+    """Makes the record of some ``locations``.
+
+    Attributes:
+        fill_gaps: whether a station's own gaps are filled in the same way, so that no value is missing.
+    """
 
     locations: Locations
+    fill_gaps: bool = False
 
     @functools.cached_property
     def margins(self) -> list[Margin]:
@@ -50,10 +56,13 @@ class QuantileMapping:
     @functools.cached_property
     def donors(self) -> list[np.ndarray]:
         """For each field, the stations (rank, places) that hold it, from each place's nearest on."""
-        network, own = self.locations.network, self.locations.station
-        apart = scipy.spatial.distance.cdist(network.stations.positions, self.locations.positions)
-        apart[own[own >= 0], own >= 0] = -1
-        return [np.flatnonzero(held)[np.argsort(apart[held], axis=0)] for held in network.held.T]
+        network, found = self.locations.network, []
+        for held in map(np.flatnonzero, network.held.T):
+            has_gaps = self.fill_gaps and np.isnan(network.record.scores[:, held]).any()
+            ranks = range(1, 1 + (len(held) if has_gaps else min(_NEAREST, len(held))))
+            tree = scipy.spatial.KDTree(network.stations.positions[held])
+            found.append(held[tree.query(self.locations.positions, ranks)[1].T])
+        return found
 
     def _own_scores(self, i: int, steps: slice) -> np.ndarray:
         """The stations' scores by their margins, since ranks would leave nothing to check.
@@ -75,7 +84,7 @@ class QuantileMapping:
             scores = np.select([sides < 0, sides > 0], [low, 1 - high], scores)
         return np.where(np.isnan(seen), np.nan, scores.clip(_LEAST_SCORE, 1 - _LEAST_SCORE))
 
-    def _field(self, i: int, steps: slice, fill_gaps: bool) -> tuple[np.ndarray, np.ndarray]:
+    def _field(self, i: int, steps: slice) -> tuple[np.ndarray, np.ndarray]:
         network, donors, is_moved = (
             self.locations.network,
             self.donors[i],
@@ -86,8 +95,8 @@ class QuantileMapping:
         if is_moved:
             known = self._own_scores(i, steps)
         scores = known[:, donors[0]]
-        for stations in donors[1 : None if fill_gaps else _NEAREST]:
-            step, place = np.nonzero(np.isnan(scores) & (fill_gaps | ~is_own))
+        for stations in donors[1:]:
+            step, place = np.nonzero(np.isnan(scores) & (self.fill_gaps | ~is_own))
             if not len(step):
                 break
             scores[step, place] = known[step, stations[place]]
@@ -99,18 +108,26 @@ class QuantileMapping:
         values = np.where(at_atom, values, lattice.rounded(values)).clip(*record.bounds[i][:2])
         if not is_moved:
             values = np.where(is_own & ~np.isnan(seen[:, donors[0]]), seen[:, donors[0]], values)
-        return values if fill_gaps else np.where(np.isnan(scores), np.nan, values), scores
+        return values if self.fill_gaps else np.where(np.isnan(scores), np.nan, values), scores
 
-    def blocks(self, fill_gaps: bool) -> Iterator[np.ndarray]:
-        """The values and the scores (2, time, places, fields), in blocks of time.
+    @property
+    def _size(self) -> int:
+        return max(_BLOCK_CELLS // len(self.locations), 1)
 
-        With ``fill_gaps``, a station's own gaps are filled in the same way, and no value is missing.
-        """
+    def _block(self, steps: slice) -> np.ndarray:
+        return np.stack([self._field(i, steps) for i in range(len(self.margins))], -1)
+
+    def blocks(self) -> Iterator[np.ndarray]:
+        """The values and the scores (2, time, places, fields), in blocks of time."""
+        for start in range(0, len(self.locations.network.record.times), self._size):
+            yield self._block(slice(start, start + self._size))
+
+    def whole(self) -> np.ndarray:
+        """The same in one array."""
         count = len(self.locations.network.record.times)
-        size = max(_BLOCK_CELLS // len(self.locations), 1)
-        for start in range(0, count, size):
-            steps = slice(start, start + size)
-            yield np.stack([self._field(i, steps, fill_gaps) for i in range(len(self.margins))], -1)
+        found = np.empty((2, count, len(self.locations), len(self.margins)))
+        in_blocks(lambda steps: np.copyto(found[:, steps], self._block(steps)), count, self._size)
+        return found
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -137,7 +154,7 @@ def record_at(locations: Locations) -> tuple[xr.Dataset, Margins]:
             f"The record at {len(locations):,} places needs about {size / 1e9:.1f} GB, and "
             f"{free / 1e9:.1f} GB is free. Ask for fewer places."
         )
-    values, scores = np.concatenate(list(mapping.blocks(fill_gaps=False)), axis=1)
+    values, scores = mapping.whole()
     variables = {
         field: (("time", "site"), values[..., i], own[field].attrs)
         for i, field in enumerate(margins.bounds)

@@ -175,7 +175,7 @@ class TemporalModel:
         """For some places, whose weather depends on all the stations and on the places before them alone."""
         count, is_new = len(self.positions), station < 0
         every = np.vstack([self.positions, positions[is_new]])
-        places = Places(every, None if is_new.any() else np.arange(count))
+        places = Places(every, None if is_new.any() else np.arange(count), int(is_new.sum()))
         weights = np.pad(self._followed / self._followed.sum(axis=0), ((0, is_new.sum()), (0, 0)))
         wanted = np.where(is_new, count + np.cumsum(is_new) - 1, station)
         return Layout(dates, self.season_of(dates), places, weights, wanted, keys(every))

@@ -110,7 +110,9 @@ def by_splitting(
     """The chances of single steps. All resamples have the same noise, so little of their spread is that."""
     estimate = splitting.at_estimate(model, question, depth, seed, workers)
     evaluate = partial(RareEvent.chances, key=(seed, 3), depth=depth)
-    others = splitting.in_resamples(model, question, evaluate, workers)
+    # Resamples only show how far the curve moves, unless their places are interpolated.
+    sample = [x if question.locations.is_new.any() else x.sampled() for x in question.events]
+    others = splitting.in_resamples(model, question._replace(events=sample), evaluate, workers)
     rates = np.vstack([estimate.rates, others.stacked("chances")])
     return ModelRates(rates, estimate.noise, others.change_in(question.fitted_fields))
 

@@ -38,7 +38,10 @@ def probits(
     margins: Sequence[Margin], event: Resolved, c: Condition, dates: np.ndarray
 ) -> np.ndarray:
     """The probit of one threshold, or of each on a ladder."""
-    z = c.sign * c.normal(margins, event.sites, dates[:: 1 + len(dates) // _DATES])
+    event = event._replace(conditions=[c]).sampled()
+    z = c.sign * event.conditions[0].normal(
+        margins, event.sites, dates[:: 1 + len(dates) // _DATES]
+    )
     return -ndtri(ndtr(-np.sort(z)[..., event.needed - 1]).mean(axis=-1))
 
 

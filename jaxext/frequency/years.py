@@ -20,7 +20,7 @@ from jaxext.questions.statistics import FARTHEST, HighestPassed, SiteShare
 from jaxext.runtime.compilation import Program
 from jaxext.runtime.jobs import Arrays
 from jaxext.runtime.workers import Workers
-from jaxext.stations.calendar import dated, month_of, year_of
+from jaxext.stations.calendar import dated, in_months, month_of, year_of
 from jaxext.stations.time_step import YEARLY, calendar_year
 
 _evaluate = Program(lambda statistic, values, date: statistic(values, date), brief=True)
@@ -32,7 +32,7 @@ class Effort(NamedTuple):
     Attributes:
         cells: the most values in the years at the estimate.
         steps: the most time steps in them.
-        years: the least number of them, whatever that takes.
+        years: the least number of them, whatever that takes; a third of it on steps under a day.
         resamples: the most resamples that get years. Together they get about as many again.
     """
 
@@ -43,12 +43,14 @@ class Effort(NamedTuple):
 
 
 # For the length of spells that may be one step long, whose frequency splitting gives.
-_LIGHT = Effort(cells=4e6, steps=110_000, years=100, resamples=6)
+_LIGHT = Effort(cells=4e6, steps=110_000, years=300, resamples=6)
 # For longer spells, and for sums and means, whose frequency the years alone give.
-_FULL = Effort(cells=5e7, steps=1_100_000, years=300, resamples=40)
+_FULL = Effort(cells=5e7, steps=1_100_000, years=1000, resamples=40)
 _MOST_YEARS = 20_000
 # A resample has no fewer years than this.
 _LEAST_YEARS = 20
+# A season is simulated from this share of a year before its start.
+_LEAD_IN = 1 / 12
 
 # From values (time, site, field) and the number of each step's date, to the rungs (time, series) passed.
 Classifier = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -146,6 +148,17 @@ class _SpellReducer:
         return Tallies(*each)
 
 
+def _leading_up(dates: np.ndarray, months: Sequence[int] | None, look_back: int) -> np.ndarray:
+    """The dates of one year in some months, and enough before them for the weather to get under way."""
+    wanted = in_months(dates, months)
+    lags = range(look_back + math.ceil(_LEAD_IN * len(dates)) + 1)
+    return (
+        dates[np.any([np.roll(wanted, -lag) for lag in lags], axis=0)]
+        if len(dates) >= 365
+        else dates
+    )
+
+
 def needs_years(question: Question) -> bool:
     """Whether a question is of sums or means, or its steps can make spells."""
     is_long = question.step is not YEARLY or question.duration > 1
@@ -177,6 +190,8 @@ class QuestionYears:
         made = question.observed.derivation
         rounded = question.plain is not None or bool(made and made.functions)
         scale = model.in_units(rounded) if in_units or made else NormalScores()
+        if dated(dates) and question.follows_on and not (rounded or temporal.persistence.stores):
+            dates = _leading_up(dates, question.months, question.look_back)
         padding = math.ceil(question.look_back / len(dates))
         ensemble = Ensemble(model, temporal, locations, dates, scale, seed, padding)
         is_full = question.is_derived or question.duration > 1
@@ -193,9 +208,10 @@ class QuestionYears:
     @property
     def num_years(self) -> int:
         """The years at the estimate, as a round number."""
-        most = min(_MOST_YEARS, self.effort.steps // len(self.ensemble.dates))
+        most = min(_MOST_YEARS, self.effort.steps // self.ensemble.steps_a_year)
         affordable = min(self.effort.cells / self.ensemble.cells_a_year, most)
-        return int(float(f"{max(affordable, self.effort.years):.2g}"))
+        least = self.effort.years // (1 if self.ensemble.steps_a_year <= 365 else 3)
+        return int(float(f"{max(affordable, least):.2g}"))
 
     def columns(self, event: Resolved) -> np.ndarray:
         """Where these years have an event's sites."""

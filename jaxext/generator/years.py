@@ -23,14 +23,38 @@ from jaxext.generator.days import Generator, NormalScores
 from jaxext.generator.routing import Routing, State
 from jaxext.model.fusion import keep
 from jaxext.runtime.compilation import Program
+from jaxext.runtime.devices import find_devices
 
-# A block holds whole years, and about this many days or cells.
-_BLOCK_DAYS = 1500
-_BLOCK_CELLS = 2**17
+# A block holds whole years, and about this many days or cells. On a CPU it then stays in cache.
+_BLOCK = (1500, 2**17)
+_ACCELERATOR_BLOCK = (50_000, 2**25)
 # The filter starts this many steps early, after which its variance is short by under 2e-5.
 _BURN_IN = 365
 # A blend of the means with less than this share of their variance is rounding.
 _LEAST_VARIANCE = 1e-4
+
+
+def _filtered(white: Array, blends: Array, month: Array, sums: Array) -> tuple[Array, Array]:
+    """The filter's last sums, and its output (days, numbers), for noise (steps, years, numbers).
+
+    It is linear, so each year's end is one product. That tells where each starts, and they run side by side.
+    """
+    decays, scales = (x[:, None].astype(np.float32) for x in (patterns.DECAYS, patterns.SCALES))
+    fading = scales * decays ** np.arange(len(white), dtype=np.float32)[::-1]
+    # Numbers this small would slow a processor down.
+    ends = jnp.tensordot(np.where(fading > 1e-12, fading, 0), white, 1, precision="highest")
+    left = np.where(decays ** len(white) > 1e-12, decays ** len(white), 0)
+    sums, starts = jax.lax.scan(lambda x, end: (left * x + end, x), sums, ends.swapaxes(0, 1))
+
+    def step(now: list[Array], today: tuple[Array, Array]) -> tuple[list[Array], Array]:
+        fresh, month = today
+        now = [
+            decay * x + scale * fresh for decay, scale, x in zip(decays, scales, now, strict=True)
+        ]
+        return now, jnp.asarray(sum(blends[month - 1, k] * x for k, x in enumerate(now)))
+
+    _, lasting = jax.lax.scan(step, list(starts.swapaxes(0, 1)), (white, month))
+    return sums, keep(lasting.swapaxes(0, 1).reshape(-1, white.shape[-1]))
 
 
 def _block(
@@ -56,20 +80,12 @@ def _block(
         first: the number of the block's first day.
         parts: (years, steps, parts, fields), of each date's network means.
     """
-    date = jnp.tile(jnp.arange(parts.shape[1]), len(parts))
-    parts = parts.reshape(-1, *parts.shape[2:])
-    season, month = generator.calendar.season[date], generator.calendar.month[date]
-    decays, scales = (
-        jnp.asarray(x[:, None], jnp.float32) for x in (patterns.DECAYS, patterns.SCALES)
-    )
-    white = streams.normal(streams.branch(key, first + jnp.arange(len(date))), numbers)
-
-    def step(sums: Array, fresh: Array) -> tuple[Array, Array]:
-        sums = decays * sums + scales * fresh
-        return sums, sums
-
-    sums, each = jax.lax.scan(step, sums, white)
-    lasting = keep(sum(blends[month - 1, k] * each[:, k] for k in range(len(sums))))
+    years, steps = parts.shape[:2]
+    date, parts = jnp.tile(jnp.arange(steps), years), parts.reshape(-1, *parts.shape[2:])
+    season = generator.calendar.season[date]
+    days = first + jnp.arange(steps)[:, None] + steps * jnp.arange(years)
+    white = streams.normal(streams.branch(key, days), numbers)
+    sums, lasting = _filtered(white, blends, generator.calendar.month, sums)
     z = keep(generator.copula.gaussian_scores(lasting, season))
     change = parts[:, 0] - (z * weights).sum(axis=1)
     moved = sum(x[:, None] * response[season, i] for i, x in enumerate(keep(change).T))
@@ -135,7 +151,10 @@ class Years(NamedTuple):
     @property
     def block_years(self) -> int:
         """The years that are made at once."""
-        days = min(_BLOCK_DAYS, _BLOCK_CELLS // self.blends.shape[-1])
+        most_days, most_cells = (
+            _BLOCK if find_devices(None)[0].platform == "cpu" else _ACCELERATOR_BLOCK
+        )
+        days = min(most_days, most_cells // self.blends.shape[-1])
         return max(days // len(self.generator.calendar.month), 1)
 
     def _response(self) -> np.ndarray:

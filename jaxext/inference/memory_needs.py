@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from jaxext.margins import stand_ins
 from jaxext.model.blocks import layout
 from jaxext.runtime.memory import Need
 
@@ -47,10 +48,20 @@ def integrating(scores: np.ndarray, count: int) -> Need:
 def counting(scores: np.ndarray, count: int) -> Need:
     """For pairwise likelihoods, each with margins of its own."""
     n, d, p = scores.shape
-    return _need(scores, 0, 14 * n * d * p + 25_000 * d, count)
+    fitted = min(d, stand_ins.NARROW)
+    return Need(
+        n,
+        d,
+        5 * n * d * p + 15 * n * fitted * p,
+        14 * n * fitted * p + 3_000 * d * p + 25_000 * fitted,
+        count,
+        afterwards=0,
+    )
 
 
 def answering(scores: np.ndarray) -> Need:
     """For a question to a fit: a resample's margins, and the noise of a round of splitting."""
     n, d, p = scores.shape
-    return Need(n, d, 10 * n * d * p, 6 * n * d + 10_000 * d * p, 40, afterwards=0)
+    return Need(
+        n, d, 5 * n * d * p, 6 * n * min(d, stand_ins.NARROW) + 10_000 * d * p, 40, afterwards=0
+    )

@@ -185,7 +185,7 @@ def prepare(
     model.prior(names, sites.positions(data))
     numbers = {key: np.asarray(value, float).tolist() for key, value in model.fix.items()}
     study = Study(data, fitted, model._replace(fix=numbers), pairwise=censor)
-    if reverse is None and not arranges and dependence == "factor":
+    if reverse is None and not arranges and len(names) > 1 and dependence == "factor":
         for sentence in opposite_tails.advice(study.record, names):
             warn(sentence)
     return study

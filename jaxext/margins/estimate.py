@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from jaxext.cores import in_blocks
 from jaxext.errors import DataWarning, InputError
 from jaxext.margins import bounds as limits
-from jaxext.margins import censored, kinds, masses, rounding, series
+from jaxext.margins import censored, kinds, masses, rounding, series, stand_ins
 from jaxext.margins.fitted import Margins
 from jaxext.margins.forcing import Forcing
 from jaxext.margins.kinds import Kind
@@ -20,7 +21,7 @@ from jaxext.margins.scores import rank
 from jaxext.margins.shaped import field as shaped
 from jaxext.margins.shaped import jumps
 from jaxext.messages import show_time, some, warn
-from jaxext.stations import atoms, resampling
+from jaxext.stations import atoms, resampling, sites
 from jaxext.stations.calendar import dated
 from jaxext.stations.checks import MIN_VALUES
 from jaxext.stations.dataset import cube
@@ -64,7 +65,26 @@ def _long_enough(data: xr.Dataset, values: np.ndarray, atom: np.ndarray) -> np.n
         warn(
             f"Too short to rank (under {MIN_VALUES} values{apart}), and left out of the fit: {some(names)}."
         )
-    return np.where(short, np.nan, values)
+    return np.where(short, np.nan, values) if short.any() else values
+
+
+def _in_batches(recipe: Recipe, stand_in: np.ndarray) -> Coefficients:
+    """The fit of a wide network, which then needs little more memory than its values."""
+    batches, linked, ones = (
+        stand_ins.batches(stand_in),
+        recipe.with_links(),
+        np.ones(len(recipe.times)),
+    )
+    each = in_blocks(lambda x: linked.at(batches[x.start]).fit(ones), len(batches), 1)
+    order, every = (
+        np.argsort(np.concatenate(batches)),
+        {k: x for one in each for k, x in one.items()},
+    )
+    # A batch with no atoms has no coefficients for them.
+    for one, sites_in in zip(each, batches, strict=True):
+        for name in every.keys() - one.keys():
+            one[name] = np.zeros_like(every[name]).take(0 * sites_in, axis=-2)
+    return {k: np.concatenate([x[k] for x in each], axis=-2).take(order, axis=-2) for k in every}
 
 
 def _shaped(recipe: Recipe, fitted: Coefficients) -> dict[str, Any]:
@@ -72,13 +92,21 @@ def _shaped(recipe: Recipe, fitted: Coefficients) -> dict[str, Any]:
     values, times = recipe.continuous, recipe.times
     arrays = fitted | recipe.jumps | {"level": recipe.levels.every}
     fields = [shaped.ShapedField.select(arrays, i, recipe.forcing) for i in range(values.shape[-1])]
-    residuals = [field.residuals(values[..., i], times) for i, field in enumerate(fields)]
+    residuals, scores = np.empty((2, *values.shape))
+
+    def fill(block: slice) -> None:
+        own = [x.at(np.arange(values.shape[1])[block]) for x in fields]
+        for i, field in enumerate(own):
+            residuals[:, block, i] = field.residuals(values[:, block, i], times)
+        scores[:, block] = rank(normal_scores(own, values[:, block], times), recipe.kind)
+
+    in_blocks(fill, values.shape[1], stand_ins.SAMPLE)
     return {
         **{name: ((*axes, *_SERIES), fitted[name]) for name, axes in shaped.AXES.items()},
         **{name: (("jump", *_SERIES), x) for name, x in recipe.jumps.items()},
         "xi": (("tail", *_SERIES), fitted["xi"]),
-        "residual": (("time", *_SERIES), np.stack(residuals, axis=-1)),
-        "score": (("time", *_SERIES), rank(normal_scores(fields, values, times), recipe.kind)),
+        "residual": (("time", *_SERIES), residuals),
+        "score": (("time", *_SERIES), scores),
         "level": ("level", arrays["level"]),
     }
 
@@ -195,7 +223,7 @@ def estimate(
         _check_scores(data, values, atom)
     if kind.by_site:
         values = _long_enough(data, values, atom)
-    inner = np.where(atoms.side(values, atom), np.nan, values)
+    inner = values if np.isnan(atom).all() else np.where(atoms.side(values, atom), np.nan, values)
     atom, numbers = np.where(np.isnan(values).all(axis=0), np.nan, atom), range(values.shape[-1])
     edge = np.stack([censored.edges(inner[..., i], atom[..., i]) for i in numbers], axis=-1)
     ends = limits.choose(data, bounds, infer=kind.infers_bounds)
@@ -208,9 +236,13 @@ def estimate(
     historic = historic and _checked_historic(historic, data, kind, ends)
     more = tail_share, forcing, historic, stepped, kind.shaped and time_step(times).days < 1
     recipe = Recipe(values, times, kind, trend.is_wanted, ends, atom, edge, *more)
-    fitted = recipe.fit(np.ones(len(times)))
+    is_placed = kind.shaped and sites.axes_of(data)[0] in data.coords
+    stand_in = stand_ins.choose(sites.positions(data), ~np.isnan(inner)) if is_placed else None
+    fitted = recipe.fit(np.ones(len(times))) if stand_in is None else _in_batches(recipe, stand_in)
     if kind.shaped:
-        variables = _shaped(recipe, fitted)
+        variables = _shaped(recipe, fitted) | (
+            {} if stand_in is None else {"stand_in": ("site", stand_in)}
+        )
     else:
         variables = {name: ((axis, *_SERIES), fitted[name]) for name, axis in series.AXES.items()}
     steps = np.transpose([rounding.lattice(inner[..., i]) for i in numbers]) * kind.in_units

@@ -9,7 +9,7 @@ import xarray as xr
 
 from jaxext.errors import InputError, whole
 from jaxext.limits import MOST
-from jaxext.margins import censored, kinds, rounding, seasons
+from jaxext.margins import censored, kinds, rounding, seasons, stand_ins
 from jaxext.margins.bounds import Bounds
 from jaxext.margins.censored import CensoredField
 from jaxext.margins.forcing import FUTURES, Climate, Forcing, check_reach, span_of
@@ -19,6 +19,7 @@ from jaxext.margins.record import Record
 from jaxext.margins.rounding import Lattice
 from jaxext.margins.scores import rank
 from jaxext.margins.shaped.field import JUMPS
+from jaxext.margins.shaped.link import Link
 from jaxext.messages import some, warn
 from jaxext.stations.calendar import dated, month_of, months_held, year_of
 from jaxext.stations.dataset import cube
@@ -42,7 +43,8 @@ class Margins:
             has the coefficients of its mass, and ``atom_months`` the months that lie wholly at it.
             The last terms of those coefficients are the slopes on any ``forcing``. ``historic`` has
             any peaks from before the record. ``jump_time`` and ``jump_size`` have any steps in a site's
-            level, in years since 2000 and on the scale of the mean.
+            level, in years since 2000 and on the scale of the mean. On a wide network, ``stand_in``
+            has the number of the site whose error each takes in a resample.
     """
 
     dataset: xr.Dataset
@@ -155,8 +157,13 @@ class Margins:
     def record(self, data: xr.Dataset) -> Record:
         """The data that these margins were fitted to, ready for resampling."""
         scores = self.dataset["score"].to_numpy()
-        values, times = np.where(np.isnan(scores), np.nan, cube(data)), data["time"].to_numpy()
-        names = ("level", "atom", "atom_edge", "atom_months", *JUMPS)
+        values, times, links = cube(data), data["time"].to_numpy(), None
+        if (np.isnan(scores) > np.isnan(values)).any():
+            values = np.where(np.isnan(scores), np.nan, values)
+        names = ["level", "atom", "atom_edge", "atom_months", *JUMPS]
+        if "stand_in" in self.dataset:
+            names += ["stand_in", *stand_ins.CHANGED]
+            links = list(map(Link, self._arrays["floor"].T, self._arrays["ceiling"].T))
         settled = {name: self._arrays[name] for name in names if name in self._arrays}
         none = np.full((2, *scores.shape[1:]), np.nan)
         atom, edge = settled.get("atom", none), settled.get("atom_edge", none)
@@ -164,7 +171,7 @@ class Margins:
         jumps = {name: settled[name] for name in JUMPS if name in settled}
         slopes = seasons.SLOPES * self.forcing.columns.shape[1] if self.forcing else 0
         daily_cycle = self.dataset.sizes.get("term", 0) - slopes == seasons.ALL_TERMS
-        more = self.tail_share, self.forcing, self.historic, jumps, daily_cycle
+        more = self.tail_share, self.forcing, self.historic, jumps, daily_cycle, links
         recipe = Recipe(values, times, self.traits, self.trend, bounds, atom, edge, *more)
         return Record(recipe, scores, self.by_field, settled)
 

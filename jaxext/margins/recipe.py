@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxext.margins import censored, masses, seasons, series
+from jaxext.cores import in_blocks
+from jaxext.margins import censored, masses, rounding, seasons, series
 from jaxext.margins.bounds import Bounds
 from jaxext.margins.censored import CensoredField
 from jaxext.margins.forcing import Forcing
@@ -17,6 +18,7 @@ from jaxext.margins.series import PlainField
 from jaxext.margins.shaped import field as shaped
 from jaxext.margins.shaped.field import ShapedField
 from jaxext.margins.shaped.fitting import FieldFitter, Peaks
+from jaxext.margins.shaped.link import Link, make_link
 from jaxext.margins.shaped.quantiles import Levels
 from jaxext.stations import atoms, resampling
 from jaxext.stations.historic import Historic
@@ -38,6 +40,7 @@ class Recipe:
         historic: peaks from before the record, for the same sites and fields.
         jumps: the variables of any jumps, which every resample shares.
         daily_cycle: whether shaped margins follow the time of day.
+        links: those of shaped margins, if they are a wider network's.
     """
 
     values: np.ndarray
@@ -52,6 +55,7 @@ class Recipe:
     historic: Historic | None = None
     jumps: Coefficients = dataclasses.field(default_factory=dict)
     daily_cycle: bool = False
+    links: Sequence[Link] | None = None
 
     @property
     def _num_terms(self) -> int:
@@ -65,7 +69,7 @@ class Recipe:
     @functools.cached_property
     def continuous(self) -> np.ndarray:
         """The values, blank at the atoms."""
-        return np.where(self.sides, np.nan, self.values)
+        return np.where(self.sides, np.nan, self.values) if self.sides.any() else self.values
 
     @functools.cached_property
     def levels(self) -> Levels:
@@ -79,26 +83,47 @@ class Recipe:
         values = peaks.to_numpy()[..., field]
         return None if np.isnan(values).all() else Peaks(values, last - first + 1)
 
-    @functools.cached_property
+    def _link(self, field: int) -> Link:
+        if self.links:
+            return self.links[field]
+        values = self.continuous[..., field]
+        return make_link(
+            values, self.bounds[field], rounding.lattice(values).step, self.edge[..., field]
+        )
+
+    def with_links(self) -> "Recipe":
+        """With links that its parts will share."""
+        return dataclasses.replace(self, links=list(map(self._link, range(len(self.bounds)))))
+
+    def at(self, sites: np.ndarray) -> "Recipe":
+        """That of some of the sites."""
+        return dataclasses.replace(
+            self,
+            values=self.values.take(sites, axis=1),
+            atom=self.atom[:, sites],
+            edge=self.edge[:, sites],
+            historic=self.historic
+            and self.historic._replace(peaks=self.historic.peaks.isel(site=sites)),
+            jumps={name: x[:, sites] for name, x in self.jumps.items()},
+            links=self.links and [Link(x.floor[sites], x.ceiling[sites]) for x in self.links],
+        )
+
+    def _fitter(self, i: int) -> FieldFitter:
+        values, has_atoms = (
+            np.ascontiguousarray(self.continuous[..., i]),
+            not np.isnan(self.edge[..., i]).all(),
+        )
+        more = self._peaks(i), shaped.Jumps.select(self.jumps, i), self._num_terms
+        return FieldFitter(
+            values, self.times, self._link(i), self.forcing, self.levels, has_atoms, *more
+        )
+
+    @property
     def _fitters(self) -> list[FieldFitter]:
-        fitters = []
-        for i, bounds in enumerate(self.bounds):
-            edge = None if np.isnan(self.edge[..., i]).all() else self.edge[..., i]
-            values = np.ascontiguousarray(self.continuous[..., i])
-            fitters.append(
-                FieldFitter(
-                    values,
-                    self.times,
-                    bounds,
-                    self.forcing,
-                    self.levels,
-                    edge,
-                    self._peaks(i),
-                    shaped.Jumps.select(self.jumps, i),
-                    self._num_terms,
-                )
-            )
-        return fitters
+        # Before Python 3.12, a cached property would keep all other recipes waiting.
+        if "fitters" not in (kept := vars(self)):
+            kept["fitters"] = in_blocks(lambda x: self._fitter(x.start), len(self.bounds), 1)
+        return kept["fitters"]
 
     def _shaped(self, weights: np.ndarray, rng: np.random.Generator | None) -> Coefficients:
         fields, shapes = zip(*(fitter.fit(weights, rng) for fitter in self._fitters), strict=True)

@@ -3,10 +3,12 @@
 import dataclasses
 import functools
 from collections.abc import Mapping, Sequence
+from typing import ClassVar
 
 import numpy as np
 
-from jaxext.margins import censored
+from jaxext.cores import in_blocks
+from jaxext.margins import censored, stand_ins
 from jaxext.margins.bounds import Bounds
 from jaxext.margins.censored import CensoredField
 from jaxext.margins.kinds import Kind
@@ -15,11 +17,20 @@ from jaxext.margins.recipe import Coefficients, Recipe, assemble
 from jaxext.stations import resampling
 from jaxext.stations.time_step import time_step
 
+# So many values at a time stay in the processor's cache.
+_BLOCK_CELLS = 2**16
+
 
 def normal_scores(fields: Sequence[Margin], values: np.ndarray, times: np.ndarray) -> np.ndarray:
     """The normal scores of values (n, d, p)."""
-    each = [field.to_normal(values[..., i], times) for i, field in enumerate(fields)]
-    return np.stack(each, axis=-1)
+    found = np.empty(values.shape)
+
+    def fill(steps: slice) -> None:
+        for i, field in enumerate(fields):
+            found[steps, :, i] = field.to_normal(values[steps, :, i], times[steps])
+
+    in_blocks(fill, len(times), max(_BLOCK_CELLS // values.shape[1], 1))
+    return found
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -37,6 +48,7 @@ class Record:
     margins: Sequence[Margin]
     settled: Coefficients
     baseline_scores: np.ndarray | None = None
+    travels_once: ClassVar = True
 
     @property
     def values(self) -> np.ndarray:
@@ -73,7 +85,7 @@ class Record:
     def tied_scores(self) -> np.ndarray:
         """The scores, with 0 or 1 at an atom: on the right side of any level that lies outside it."""
         scores = self.scores if self.baseline_scores is None else self.baseline_scores
-        return np.where(self.sides, self.sides > 0, scores)
+        return np.where(self.sides, self.sides > 0, scores) if self.sides.any() else scores
 
     @functools.cached_property
     def blocks(self) -> np.ndarray:
@@ -98,6 +110,14 @@ class Record:
         """The days' weights in one resample of the blocks. A risk's interval rests on these."""
         return resampling.block_weights(np.random.default_rng([seed, 7, resample]), self.blocks)
 
+    @functools.cached_property
+    def resampled(self) -> Recipe:
+        """The recipe of the sites that resamples fit."""
+        stand_in = self.settled.get("stand_in")
+        return self.recipe if stand_in is None else self.recipe.at(np.unique(stand_in))
+
     def assemble(self, coefficients: Coefficients) -> list[Margin]:
-        """The margin of each field, from what the recipe fitted to a resample."""
+        """The margin of each field, from what was fitted to a resample."""
+        if "stand_in" in self.settled:
+            coefficients = stand_ins.carried_over(self.settled, coefficients)
         return assemble(self.settled | coefficients, self.kind, self.recipe.forcing)

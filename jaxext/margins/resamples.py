@@ -12,8 +12,6 @@ from jaxext.margins.record import Record
 
 # The usual number of resamples. It leaves an error of about a tenth in an interval's width.
 COUNT = 40
-# Shaped margins take 0.2 MB a series for that many, so this many series keep a fit under 250 MB.
-_MOST_SERIES = 1300
 
 
 class Resample(NamedTuple):
@@ -42,13 +40,15 @@ class Resample(NamedTuple):
         record = self.record
         if self.kept is not None:
             return record.assemble(self.kept), {}
-        found = record.recipe.fit(self.weights, np.random.default_rng([self.seed, 16, self.number]))
+        found = record.resampled.fit(
+            self.weights, np.random.default_rng([self.seed, 16, self.number])
+        )
         if not record.kind.shaped:
             return record.assemble(found), {}
         del found["xi"]
         # Rounded now, the table gives the same answers before and after it is saved.
         found["quantile"] = found["quantile"].astype(np.float32)
-        return record.assemble(found), found if record.values[0].size <= _MOST_SERIES else {}
+        return record.assemble(found), found
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -42,8 +42,8 @@ def latent_correlation(params: Params, offset: Array) -> Array:
 
 
 def latent_between(params: Params, some: Array, every: Array) -> Array:
-    """(p, m, d) correlation of each independent field between m positions and d."""
-    return latent_correlation(params, some[:, None] - every[None])
+    """(p, ..., m, d) correlation of each independent field between m positions and d."""
+    return latent_correlation(params, some[..., None, :] - every[..., None, :, :])
 
 
 def cross_correlation(params: Params, offset: Array) -> Array:

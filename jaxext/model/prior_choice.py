@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 import numpyro.distributions as dist
+import scipy
 
 from jaxext.errors import InputError
 from jaxext.model import params as parameters
@@ -107,7 +108,8 @@ def make_prior(
     labels = [label for name in names for label in parameters.labels(name, fields)]
     owners = [name for name in names for _ in parameters.labels(name, fields)]
     points = np.asarray(positions, float)
-    unit = float(np.linalg.norm(points[:, None] - points, axis=-1).max()) or 1.0
+    rows = np.array_split(points, 1 + len(points) // 500)
+    unit = max(float(scipy.spatial.distance.cdist(x, points).max()) for x in rows) or 1.0
 
     def labels_last(given: Mapping[str, Any]) -> list[tuple[str, Any]]:
         return sorted(given.items(), key=lambda item: "[" in item[0])

@@ -69,6 +69,13 @@ class Condition(NamedTuple):
         levels = self.by_site.levels
         return levels * value if self.by_site.multiplied else levels + value
 
+    def among(self, chosen: np.ndarray) -> "Condition":
+        """The same at some of its sites."""
+        own = self.by_site
+        return self._replace(
+            by_site=own and own._replace(levels=own.levels[chosen], rounding=own.rounding[chosen])
+        )
+
     def relative(self, values: np.ndarray) -> np.ndarray:
         """The inverse of that, for values (..., sites)."""
         if self.by_site is None:

@@ -19,9 +19,12 @@ from jaxext.messages import show_time, some, warn
 from jaxext.questions import conditions, functions
 from jaxext.questions.conditions import Condition
 from jaxext.questions.statistics import SiteShare
+from jaxext.stations import sampling
 from jaxext.stations.calendar import dated, in_months, months_held
 from jaxext.stations.time_step import one_year, steps_per_year
 
+# A sample of an event's sites has so many on the smaller side of its share.
+_SAMPLED = 75
 SIGNS = {"above": 1, "below": -1}
 # In years. It is already a hundred times a long record.
 LONGEST_PERIOD = 10_000
@@ -163,6 +166,14 @@ class Resolved(NamedTuple):
         enough = reporting >= len(self.sites) * (1.0 if self.share == 1 else 0.5)
         return (enough * np.maximum(np.ceil(self.share * reporting - 1e-9), 1)).astype(np.int32)
 
+    def sampled(self) -> "Resolved":
+        """The event at a sample of its sites, if it has many that pass and many that need not."""
+        count = _SAMPLED * len(self.sites) // min(self.needed, len(self.sites) + 1 - self.needed)
+        chosen = sampling.evenly(len(self.sites), count)
+        if len(chosen) == len(self.sites):
+            return self
+        return Resolved([c.among(chosen) for c in self.conditions], self.sites[chosen], self.share)
+
     def statistic(self, fields: Sequence[int], thresholds: np.ndarray) -> SiteShare:
         """The event as a statistic, given where each condition finds its values, and its thresholds."""
         signs = np.array([c.sign for c in self.conditions], thresholds.dtype)
@@ -299,5 +310,6 @@ def by_site(event: Resolved, record: Record, months: Sequence[int] | None) -> np
 
 def observed(event: Resolved, record: Record) -> np.ndarray:
     """1 on the days of the event, 0 on others, and NaN where too few sites reported."""
-    statistic, values = _of_record(event, record)
-    return np.heaviside(statistic(values, 0), 0)
+    passed, reported = (x.sum(axis=1) for x in passing(event, record))
+    needed = event.needed_of(reported)
+    return np.where(needed > 0, passed >= needed, np.nan)

@@ -157,7 +157,7 @@ class DerivedField(NamedTuple):
     def on_record(self, data: xr.Dataset, locations: Locations) -> xr.DataArray:
         """That of some places' record. The function sees gaps filled, and they are gaps again."""
         seen, times = cube(data), data["time"].to_numpy()
-        filled = (values for values, _ in QuantileMapping(locations).blocks(fill_gaps=True))
+        filled = (values for values, _ in QuantileMapping(locations, fill_gaps=True).blocks())
         found = np.concatenate([self(*x) for x in with_past(filled, times, LOOK_BACK)])
         found = np.where(np.isnan(seen[..., self.inputs]).any(axis=-1), np.nan, found)
         if not np.nanmax(found) > np.nanmin(found):

@@ -30,6 +30,11 @@ class Statistic(Protocol):
         """From values (time, site, field), and the number of each time step's date."""
 
 
+def _count(passed: Array) -> Array:
+    """How many in each row. A sum in 64 bits would take ten times as long."""
+    return passed.sum(axis=1, dtype=np.int32)
+
+
 def _kth_largest(x: Array, k: Array) -> Array:
     """Along the last of two axes, leaving out NaN. Where k is 0, it is NaN.
 
@@ -38,11 +43,10 @@ def _kth_largest(x: Array, k: Array) -> Array:
     if isinstance(x, np.ndarray):
         descending = -np.sort(-x, axis=1)
         return np.where(k > 0, descending[np.arange(len(x)), k - 1], np.nan)
-    by_site = x.T
 
     def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
         low, width = bracket
-        above = (by_site > low + width).sum(axis=0, dtype=jnp.int32)
+        above = _count(x > (low + width)[:, None])
         return jnp.where(above >= k, low + width, low), width / 2
 
     start = jnp.full(len(x), -_REACH, x.dtype), jnp.asarray(_REACH, x.dtype)
@@ -82,7 +86,7 @@ class SiteShare:
     def __call__(self, values: Array, date: Array) -> Array:
         excess = self.excess(values, date)
         reported = ~excess.__array_namespace__().isnan(excess)
-        return _kth_largest(excess, self.needed[reported.sum(axis=1)])
+        return _kth_largest(excess, self.needed[_count(reported)])
 
 
 @jax.tree_util.register_dataclass
@@ -93,7 +97,7 @@ class SitesPassing:
     event: SiteShare
 
     def __call__(self, values: Array, date: Array) -> Array:
-        return (self.event.excess(values, date) > 0).sum(axis=1)
+        return _count(self.event.excess(values, date) > 0)
 
 
 @jax.tree_util.register_dataclass
@@ -130,7 +134,7 @@ class HighestPassed:
 
         def search(i: int, version: Array) -> Array:
             trial = jnp.minimum(version + (2 ** (depth - 1) >> i), num_versions - 2)
-            passes = (_least(excesses(trial)) > 0).sum(axis=1) >= needed
+            passes = _count(_least(excesses(trial)) > 0) >= needed
             return jnp.where(passes, trial, version).astype(version.dtype)
 
         depth = (num_versions - 2).bit_length()

@@ -16,6 +16,8 @@ from jaxext.stations.calendar import dated
 from jaxext.stations.dataset import MAX_CELLS
 from jaxext.stations.time_step import time_step
 
+# So many values are put in their places at once.
+_BLOCK = 2**18
 _RESERVED = {"time", "site", "lon", "lat", "x", "y"}
 
 
@@ -38,20 +40,23 @@ def _conflict(series: Sequence[Series], site: str, time: np.generic) -> InputErr
 
 def _filled(series: Sequence[Series], times: np.ndarray, columns: Mapping[str, int]) -> np.ndarray:
     """(times, sites), in which a value may be repeated but not contradicted."""
-    values = np.full(len(columns) * len(times), np.nan)
-    rows = {x: np.searchsorted(times, x.distinct) for x in {part.time for part in series}}
+    values = np.full(len(times) * len(columns), np.nan)
+    rows = {
+        x: len(columns) * np.searchsorted(times, x.distinct) for x in {part.time for part in series}
+    }
     for part in series:
-        seen, starts = (
-            ~np.isnan(part.value),
-            [columns.get(x, 0) * len(times) for x in part.site.distinct],
-        )
-        cells = (rows[part.time][part.time.codes] + np.array(starts)[part.site.codes])[seen]
-        new, old = part.value[seen], values[cells]
-        values[cells] = new
-        if (clash := (values[cells] != new) | ((old != new) & ~np.isnan(old))).any():
-            column, row = divmod(int(cells[np.argmax(clash)]), len(times))
-            raise _conflict(series, list(columns)[column], times[row])
-    return np.ascontiguousarray(values.reshape(-1, len(times)).T)
+        numbers = np.array([columns.get(x, 0) for x in part.site.distinct])
+        for block in (slice(i, i + _BLOCK) for i in range(0, len(part.value), _BLOCK)):
+            seen = ~np.isnan(part.value[block])
+            cells = (rows[part.time][part.time.codes[block]] + numbers[part.site.codes[block]])[
+                seen
+            ]
+            new, old = part.value[block][seen], values[cells]
+            values[cells] = new
+            if (clash := (values[cells] != new) | ((old != new) & ~np.isnan(old))).any():
+                row, column = divmod(int(cells[np.argmax(clash)]), len(columns))
+                raise _conflict(series, list(columns)[column], times[row])
+    return values.reshape(len(times), -1)
 
 
 def _field(series: Sequence[Series], times: np.ndarray, columns: Mapping[str, int]) -> np.ndarray:

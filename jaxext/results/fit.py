@@ -180,7 +180,7 @@ class Fit:
 
     @functools.cached_property
     def _misfit(self) -> dict[str, pd.DataFrame]:
-        each = [misfit.Misfit(x, len(self.seasons)).tables() for x in self.fitted.seasons]
+        each = [misfit.Misfit(x.sampled(), len(self.seasons)).tables() for x in self.fitted.seasons]
         return {by: _by_season(self, (x[by] for x in each)) for by in each[0]}
 
     def misfit(self, by: str = "pairs") -> pd.DataFrame:

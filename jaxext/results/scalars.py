@@ -12,7 +12,11 @@ from jaxext.model.params import KINDS, pair_names
 from jaxext.samplers.diagnostics import Diagnosis
 from jaxext.stations.dataset import field_names
 
-_DEPARTURE = {"patterns": ("field", "site", "pattern"), "sizes": ("pattern",)}
+_DEPARTURE = {
+    "patterns": ("field", "site", "pattern"),
+    "sizes": ("pattern",),
+    "stations": ("site", "axis"),
+}
 
 
 def _axes(name: str, data: xr.Dataset) -> dict[str, Any]:
@@ -53,7 +57,7 @@ def of_departures(values: Mapping[str, np.ndarray], data: xr.Dataset) -> xr.Data
     if "patterns" not in values:
         return None
     variables = {name: (("refit", *axes), values[name]) for name, axes in _DEPARTURE.items()}
-    return xr.Dataset(variables, {"field": field_names(data), "site": data["site"].to_numpy()})
+    return xr.Dataset(variables, {"field": field_names(data)})
 
 
 def arrays(dataset: xr.Dataset) -> dict[str, np.ndarray]:

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 from jax.sharding import NamedSharding, PartitionSpec
 
-from jaxext.runtime import traces
+from jaxext.runtime import executables
 from jaxext.runtime.devices import find_devices
 
 _KEPT = 16  # executables per function
@@ -41,7 +41,7 @@ _BRIEF = {"xla_cpu_use_fusion_emitters": False}
 
 
 def tuning() -> bool:
-    """Whether XLA's options are tuned and traced programs stored. $JAXEXT_PLAIN_XLA=1 turns both off."""
+    """Whether XLA's options are tuned and programs stored. $JAXEXT_PLAIN_XLA=1 turns both off."""
     return os.environ.get("JAXEXT_PLAIN_XLA", "0") in ("", "0")
 
 
@@ -68,6 +68,25 @@ def _compile(lowered: jax.stages.Lowered, platform: str, brief: bool) -> jax.sta
         with contextlib.suppress(jax.errors.JaxRuntimeError):
             return lowered.compile(cpu_options(brief))
     return lowered.compile()
+
+
+def _on_one_device(
+    source: Callable[..., Any],
+    function: Callable[..., Any],
+    arguments: Any,
+    device: Any,
+    brief: bool,
+) -> jax.stages.Compiled:
+    """The executable of a function for the leaves of its arguments. It is stored under its ``source``."""
+    leaves, structure = jax.tree.flatten(arguments)
+
+    def make() -> jax.stages.Compiled:
+        flat = jax.jit(lambda *leaves: function(*jax.tree.unflatten(structure, leaves)))
+        return _compile(flat.lower(*leaves), device.platform, brief)
+
+    details = brief, list(map(jax.typeof, leaves))
+    with jax.default_device(device):
+        return executables.stored(make, source, structure, details, device) if tuning() else make()
 
 
 class _Executables:
@@ -108,20 +127,19 @@ class Program:
         self._brief = brief
 
     def compiled(self, *arguments: Any) -> jax.stages.Compiled:
-        """The executable for arguments like these."""
-        (device,) = find_devices(None)
-
-        def make() -> jax.stages.Compiled:
-            lowered = jax.jit(self.function).lower(*arguments)
-            return _compile(lowered, device.platform, self._brief)
-
+        """The executable for the leaves of arguments like these."""
+        (device,), (leaves, structure) = find_devices(None), jax.tree.flatten(arguments)
         with jax.enable_x64(True):
-            leaves, structure = jax.tree.flatten(arguments)
-            return self.executables.get((structure, device, *map(_form, leaves)), make)
+            return self.executables.get(
+                (structure, device, *map(_form, leaves)),
+                lambda: _on_one_device(
+                    self.function, self.function, arguments, device, self._brief
+                ),
+            )
 
     def __call__(self, *arguments: Any) -> Any:
         with jax.enable_x64(True):
-            return jax.tree.map(np.asarray, self.compiled(*arguments)(*arguments))
+            return jax.tree.map(np.asarray, self.compiled(*arguments)(*jax.tree.leaves(arguments)))
 
 
 def scan_some(
@@ -155,14 +173,9 @@ def _split_days(problem: Any, mesh: Any) -> Any:
 class Loop:
     """``function(problem, chain, *shared)``, compiled for a batch of chains and run from NumPy."""
 
-    def __init__(self, function: Callable[..., Any], *results: type, brief: bool = False) -> None:
-        """``results`` are the NamedTuples that it returns. A ``brief`` one is not worth much compiling."""
+    def __init__(self, function: Callable[..., Any], brief: bool = False) -> None:
+        """A ``brief`` one is not worth much compiling."""
         self.function, self._brief = function, brief
-        self._name = f"{function.__module__}.{function.__name__}"
-        for kind in results:
-            jax.export.register_namedtuple_serialization(
-                kind, serialized_name=f"{kind.__module__}.{kind.__name__}"
-            )
         self.executables = _Executables()
 
     def batched(self, problem: Any, chains: Any, *shared: Any, mesh: Any = None) -> Any:
@@ -175,19 +188,17 @@ class Loop:
         return jax.tree.map(lambda x: x[None], result)
 
     def _make(self, sharding: Any, *arguments: Any) -> jax.stages.Compiled:
-        leaves, structure = jax.tree.flatten(arguments)
         device, *others = sharding.device_set
-        if device.platform == "cpu" and not others and tuning():
-            function = traces.program(self._name, self.batched, arguments, "cpu").call
-        else:
+        if not others:
+            return _on_one_device(self.function, self.batched, arguments, device, self._brief)
+        leaves, structure = jax.tree.flatten(arguments)
 
-            def function(*leaves: Any) -> Any:
-                mesh = getattr(sharding, "mesh", None)
-                return self.batched(*jax.tree.unflatten(structure, leaves), mesh=mesh)
+        def function(*leaves: Any) -> Any:
+            return self.batched(*jax.tree.unflatten(structure, leaves), mesh=sharding.mesh)
 
         # Left to choose, XLA may divide an input by chain, and then refuse it when it comes whole.
-        jitted = jax.jit(function, in_shardings=sharding) if others else jax.jit(function)
-        return _compile(jitted.lower(*leaves), device.platform, self._brief)
+        lowered = jax.jit(function, in_shardings=sharding).lower(*leaves)
+        return _compile(lowered, device.platform, self._brief)
 
     def compiled(self, problem: Any, *arguments: Any) -> jax.stages.Compiled:
         """The executable for the leaves of arguments like these, on the problem's devices."""

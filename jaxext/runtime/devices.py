@@ -1,5 +1,6 @@
 """Naming JAX devices, and putting arrays on them."""
 
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,6 +16,8 @@ def find_devices(device: Any) -> list[Any]:
 
     None is JAX's default device, which is a GPU if there is one.
     """
+    # JAX would take most of a GPU's memory at its first use, and leave none for other worker processes.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     if device is None:
         device = jax.default_device.value or jax.devices()[0]
     if not isinstance(device, str):

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import psutil
 
+from jaxext import cgroups
 from jaxext.errors import InputError
-from jaxext.runtime import cgroups
 
 _BASE = 1.35e9  # Python, JAX and the compiler
 

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxext.cores import SINGLE_THREADED_BLAS, num_cores
 from jaxext.errors import InputError
-from jaxext.messages import warn
 from jaxext.runtime import jobs
 from jaxext.runtime.background import meanwhile
 from jaxext.runtime.checkpoint import Checkpoint
-from jaxext.runtime.cores import SINGLE_THREADED_BLAS, num_cores
+from jaxext.runtime.cluster import Cluster
 from jaxext.runtime.devices import find_devices, place
 from jaxext.runtime.progress import progress
 from jaxext.runtime.records import Arrays
@@ -159,12 +159,6 @@ class Workers(NamedTuple):
         return states
 
 
-def _from_dask(client: Any) -> Executor:
-    if not client.nthreads():
-        warn("The Dask scheduler has no workers yet. Waiting for some to join; Ctrl-C stops.")
-    return client.get_executor(pure=False)
-
-
 @contextlib.contextmanager
 def start_workers(
     executor: Executor | None = None,
@@ -182,6 +176,7 @@ def start_workers(
     if executor is not None and not isinstance(device, str | None):
         raise InputError("With an executor, give the device by name, such as 'gpu:0'.")
     with contextlib.ExitStack() as stack:
+        stack.enter_context(jax.default_device(devices[0]))
         if executor is None:
             batched = len(devices) > 1 or devices[0].platform != "cpu"
             threads = 1 if batched and not host_bound else num_cores()
@@ -190,7 +185,7 @@ def start_workers(
             executor = stack.enter_context(ThreadPoolExecutor(threads := allowed(threads)))
         else:
             allowed(0)
-            executor = _from_dask(executor) if hasattr(executor, "get_executor") else executor
+            executor = Cluster(executor) if hasattr(executor, "get_executor") else executor
         yield Workers(executor, threads, device, Checkpoint(), report)
 
 

@@ -104,7 +104,7 @@ def _iterations(problem: Problem, state: State, first: int, count: int, num_warm
     return State(state.key, walk.position, log_factors, *tuned), trace
 
 
-iterations = Loop(_iterations, State)
+iterations = Loop(_iterations)
 
 
 def advance(

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
+from jaxext.cores import in_blocks
 from jaxext.messages import show_time
 from jaxext.stations import jumps, neighbours, outliers, sites, step_changes, stuck, ties
 from jaxext.stations.dataset import cube, each_series
@@ -17,9 +18,10 @@ MIN_SITES = 2
 # A series with fewer values is too short to rank.
 MIN_VALUES = 10
 # The largest network that is taken.
-MAX_SITES = 5000
+MAX_SITES = 20_000
 MAX_FIELDS = 6
 _MOST_NAMED = 20
+_BLOCK_SITES = 100
 
 
 def _size(data: xr.Dataset, least_sites: int) -> Iterator[str]:
@@ -65,12 +67,16 @@ def obstacles(data: xr.Dataset, least_sites: int = MIN_SITES) -> Iterator[str]:
     yield from ties.spikes(data)
 
 
-def _absurd(data: xr.Dataset) -> Iterator[str]:
-    for field, site, values in each_series(data):
-        for i in np.flatnonzero(outliers.absurd(values, data["time"].to_numpy()))[:3]:
+def _absurd(field: str, variable: xr.DataArray) -> Iterator[str]:
+    values, times = variable.to_numpy(), variable["time"].to_numpy()
+    found = np.hstack(
+        in_blocks(lambda x: outliers.absurd(values[:, x], times), values.shape[1], _BLOCK_SITES)
+    )
+    for j in np.flatnonzero(found.any(axis=0)):
+        for i in np.flatnonzero(found[:, j])[:3]:
             yield (
-                f"Far from all other values: {field} = {values[i]:g} at {site} on "
-                f"{show_time(data['time'].to_numpy()[i])} (median {np.nanmedian(values):.3g}). It is "
+                f"Far from all other values: {field} = {values[i, j]:g} at {variable['site'].item(j)} on "
+                f"{show_time(times[i])} (median {np.nanmedian(values[:, j]):.3g}). It is "
                 "kept; if wrong, blank it or give --missing-code."
             )
 
@@ -106,4 +112,7 @@ def concerns(data: xr.Dataset) -> Iterator[str]:
             "it has on average."
         )
     yield from _first(list(stuck.runs(data)), "runs of one value are as foreign to their season")
-    yield from _first(list(_absurd(data)), "values are far from all others")
+    absurd = [
+        x for field, variable in data.data_vars.items() for x in _absurd(str(field), variable)
+    ]
+    yield from _first(absurd, "values are far from all others")

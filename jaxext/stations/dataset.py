@@ -7,7 +7,7 @@ import xarray as xr
 
 from jaxext.errors import InputError
 
-MAX_CELLS = 100_000_000
+MAX_CELLS = 250_000_000
 
 
 def field_names(data: xr.Dataset) -> list[str]:
@@ -16,8 +16,13 @@ def field_names(data: xr.Dataset) -> list[str]:
 
 
 def cube(data: xr.Dataset) -> np.ndarray:
-    """The values as (time, site, field)."""
-    return np.stack([data[field].to_numpy() for field in data.data_vars], axis=-1)
+    """The values as (time, site, field), to be read only: one field's are not copied."""
+    each = [data[field].to_numpy() for field in data.data_vars]
+    if len(each) > 1:
+        return np.stack(each, axis=-1)
+    view = each[0][..., None]
+    view.flags.writeable = False
+    return view
 
 
 def each_series(data: xr.Dataset) -> Iterator[tuple[str, str, np.ndarray]]:

@@ -17,6 +17,9 @@ _NEIGHBOURS = 5
 # Two series need so many steps in common to be compared.
 _LEAST_SHARED = 30
 _LEAST_KM = 300
+# Of a larger record, about so many values are looked at, in stretches of so many steps.
+_MOST_CELLS = 3_000_000
+_STRETCH = 50
 # A series in these units is factor * x + offset, where x is in its neighbours'.
 _CONVERSIONS = {
     "degrees Fahrenheit, not Celsius": (1.8, 32),
@@ -176,10 +179,14 @@ def odd_series(data: xr.Dataset) -> Iterator[str]:
         present = np.flatnonzero(variable.count("time").to_numpy() >= 0.8 * _LEAST_SHARED)
         if len(present) < 2:
             continue
-        values, names = variable.to_numpy()[:, present], data["site"].to_numpy()[present]
+        steps = np.arange(len(variable)) // _STRETCH % (1 + variable.size // _MOST_CELLS) == 0
+        values, names = (
+            variable.to_numpy()[np.ix_(steps, present)],
+            data["site"].to_numpy()[present],
+        )
         (distances, nearest), times = (
             nearest_sites(sites.positions(data)[present]),
-            data["time"].to_numpy(),
+            data["time"].to_numpy()[steps],
         )
         if not _ANY_SIZE.search(label := f"{field} {variable.attrs.get('units', '')}"):
             yield from _other_units(

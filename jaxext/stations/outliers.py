@@ -48,12 +48,10 @@ def _expected_beyond(
     return len(tail) * (softmax(likelihood + prior) * survival * (theta > 0)).sum(axis=0)
 
 
-def _highest_plausible(values: np.ndarray) -> float:
-    distinct, counts = np.unique(values, return_counts=True)
+def _highest_plausible(distinct: np.ndarray, counts: np.ndarray, middle: float) -> float:
     outer = max(2, len(distinct) // 100)
     low, high = distinct[outer], distinct[-1 - outer]
     # Rain and floods have long upper tails.
-    middle = np.median(values)
     reach, shape = (3, 0.2) if middle - low < (high - low) / 5 else (1.25, -0.05)
     absurd = distinct > (fence := high + reach * max(high - middle, middle - low))
     if (single := absurd & (counts < _RECURRENCES)).any():
@@ -69,23 +67,28 @@ def plausible_range(series: np.ndarray) -> tuple[float, float]:
     does not reach it.
     Counting distinct values also catches an undeclared missing-value code, however often it recurs.
     """
-    values = series[~np.isnan(series)]
-    if len(np.unique(values)) < _LEAST_DISTINCT:
+    values = np.sort(series[~np.isnan(series)])
+    (starts,) = np.nonzero(np.diff(values, prepend=-np.inf))
+    if len(starts) < _LEAST_DISTINCT:
         return -np.inf, np.inf
-    return -_highest_plausible(-values), _highest_plausible(values)
+    distinct, counts = values[starts], np.diff(starts, append=len(values))
+    middle = (values[(len(values) - 1) // 2] + values[len(values) // 2]) / 2
+    return -_highest_plausible(-distinct[::-1], counts[::-1], -middle), _highest_plausible(
+        distinct, counts, middle
+    )
 
 
-def absurd(series: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Which values are absurd: among all, or for their month, as 38 degrees are in a German January."""
-    tried = [series]
+def absurd(values: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Which values (n, ...) are absurd: among all, or for their month, as a hot day is in January."""
+    tried = [np.ascontiguousarray(values.reshape(len(values), -1).T)]
     if dated(times):
-        usual = pd.Series(series).groupby(month_of(times)).transform("median").to_numpy()
-        tried.append(without_noise(series - usual))
-    found = np.zeros(len(series), bool)
-    for values in tried:
-        low, high = plausible_range(values)
-        found |= (values < low) | (values > high)
-    return found
+        usual = pd.DataFrame(tried[0].T).groupby(month_of(times)).transform("median").to_numpy()
+        tried.append(np.array([without_noise(x) for x in tried[0] - usual.T]))
+    found = np.zeros(tried[0].shape, bool)
+    for each in tried:
+        low, high = np.transpose([plausible_range(x) for x in each])[..., None]
+        found |= (each < low) | (each > high)
+    return found.T.reshape(values.shape)
 
 
 def tamed(series: np.ndarray) -> np.ndarray:

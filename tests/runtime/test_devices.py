@@ -118,7 +118,7 @@ CROWDED = """
 from concurrent.futures import ThreadPoolExecutor
 import jax, numpy as np
 from jaxext.model.inversion import invert
-from jaxext.runtime.cores import SINGLE_THREADED_BLAS, num_cores
+from jaxext.cores import SINGLE_THREADED_BLAS, num_cores
 
 jax.config.update("jax_enable_x64", True)
 matrices, count = np.tile(np.eye(200) + 1, (8, 1, 1)), 4 * num_cores()

@@ -82,7 +82,7 @@ def test_a_pattern_is_inverted_once_however_many_days_have_it():
     scores = np.random.default_rng(0).random((500, 16, 2))
     scores[:300, 2], scores[200:, 5, 0] = np.nan, np.nan
     (gaps,) = jx.model.observe(scores, POSITIONS).gaps
-    assert sorted(gaps.repeats.ravel()) == [100, 200, 200]
+    assert sorted(gaps.repeats.ravel().tolist()) == [100, 200, 200]
 
 
 def test_a_mode_on_a_sample_of_days_is_dropped_only_if_it_is_surely_lower():

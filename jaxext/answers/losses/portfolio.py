@@ -152,7 +152,7 @@ class Portfolio:
     def _on_record(self, locations: Locations) -> Recorded:
         times, mapping, longest = (
             self.record.times,
-            QuantileMapping(locations),
+            QuantileMapping(locations, fill_gaps=True),
             self.derivation.longest,
         )
         reported = self._reported(mapping)
@@ -161,7 +161,7 @@ class Portfolio:
         enough = pd.Series(reported >= _LEAST_VALUE - 1e-9, line).reindex(range(line[-1] + 1))
         judged = (enough.astype(float).rolling(longest).min() == 1).to_numpy()[line]
         judged = judged & in_months(times, None if self.step is YEARLY else self.months)
-        blocks = self.derivation((values for values, _ in mapping.blocks(fill_gaps=True)), times)
+        blocks = self.derivation((values for values, _ in mapping.blocks()), times)
         harm = Harm.of(self.damage, blocks, times, judged, self.window, line)
         losses, gaps = harm.outcome(self.damage).losses, int((judged & (reported < 1 - 1e-9)).sum())
         worst = harm.take(np.argsort(net(losses.sum(axis=1)))[-1:])

@@ -2,7 +2,6 @@
 
 import jaxext as jx
 from jaxext.cli import output
-from jaxext.cli.compilation_cache import use_compilation_cache
 from jaxext.cli.options import Data, Json, Model, Reading, Seed
 
 _SOUND_GRADIENT = 1e-4
@@ -16,7 +15,6 @@ def check_gradients(
     json: Json = False,
 ) -> int:
     """Compare autodiff with finite differences on your data. Exits with 1 if they disagree."""
-    use_compilation_cache()
     found = jx.check_gradients(reading.read(data), seed=seed, **model.arguments())
     worst = found.iloc[0]
     sound = bool(worst["error"] < _SOUND_GRADIENT)

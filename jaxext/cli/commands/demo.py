@@ -6,7 +6,6 @@ from typing import Annotated
 
 import jaxext as jx
 from jaxext.cli import fit_files, output
-from jaxext.cli.compilation_cache import use_compilation_cache
 from jaxext.cli.guard import Writes
 from jaxext.cli.options import Json, Sampling
 
@@ -27,7 +26,6 @@ def demo(
     from jaxext.fitted.from_params import paper_study
     from jaxext.model.examples import PAPER_STUDY
 
-    use_compilation_cache()
     data = paper_study(sampling.seed)
     result = jx.fit(data, margins="uniform", **sampling.arguments())
     output.deliver(

@@ -7,6 +7,7 @@ import numpy as np
 from jaxext.dependence.persistence import guide, means, patterns, stores
 from jaxext.dependence.persistence.guide import Guide, GuideFitter
 from jaxext.dependence.persistence.stores import StoreFitter, Stores
+from jaxext.stations import sampling
 from jaxext.stations.calendar import DAY, month_of, years_since_2000
 from jaxext.stations.time_step import YEARLY, consecutive, time_step
 
@@ -16,6 +17,8 @@ LEAST_PAIRS = 30
 _LONGEST_GAP = 100
 # A step has a network mean if half as many sites report as do on the fullest tenth of the steps.
 _FULL = 0.9
+# So many sites show how long a wide network's pattern lasts.
+_MOST_SITES = 200
 # A store lags or leads its network by at most so many days, and so many steps.
 _LONGEST_LAG = (4, 48)
 
@@ -98,12 +101,13 @@ class PersistenceFitter:
         phase, self._month = years_since_2000(times)[nearest] % 1, month_of(times)[nearest] - 1
         if time_step(times) is YEARLY:
             phase, self._month = 0 * phase, 0 * self._month
-        fields, z = range(z.shape[-1]), z.copy()
+        fields, sample = range(z.shape[-1]), sampling.evenly(z.shape[1], _MOST_SITES)
         self.store_sites, self._stores = dict[int, np.ndarray](), dict[int, StoreFitter]()
         self._gain = np.ones(len(fields), np.float32)
         longest = min(round(_LONGEST_LAG[0] / time_step(times).days), _LONGEST_LAG[1])
         for i in fields:
-            if stores.are_stores(own := on_line(np.where(sides[..., i], np.nan, z[..., i]))):
+            if stores.are_stores(on_line(np.where(sides[:, sample, i], np.nan, z[:, sample, i]))):
+                own, z = on_line(np.where(sides[..., i], np.nan, z[..., i])), z.copy()
                 self.store_sites[i] = sites = np.flatnonzero(stores.has_own_store(own))
                 self._stores[i] = fitter = StoreFitter(own[:, sites], longest)
                 inflow = stores.shifted(fitter.inflow, fitter.lag)[places]
@@ -114,7 +118,10 @@ class PersistenceFitter:
         each = [_network_mean(z[:, focus[:, i], i], sides[:, focus[:, i], i]) for i in fields]
         self._means = means.complete(on_line(np.stack(each, axis=-1)), phase)
         self._guide = GuideFitter(self._means, self._month)
-        about = [_pattern(np.where(sides[..., i], np.nan, z[..., i]), each[i]) for i in fields]
+        about = [
+            _pattern(np.where(sides[:, sample, i], np.nan, z[:, sample, i]), each[i])
+            for i in fields
+        ]
         self._products = [patterns.lagged_products(on_line(x)) for x in about]
 
     @property

@@ -68,16 +68,14 @@ def choose_cuts(mass: np.ndarray, seen: np.ndarray, wanted: Sequence[float] = CU
     return found
 
 
-def rounding_widths(record: Record) -> np.ndarray:
-    """The range (n, d, p) of normal scores that each rounded value in a tail stands for, and else NaN."""
+def rounding_widths(record: Record, sites: np.ndarray) -> np.ndarray:
+    """The range (n, sites, p) of normal scores that each rounded value in a tail stands for, and else NaN."""
+    values, margins = record.recipe.continuous[:, sites], [x.at(sites) for x in record.margins]
     if not record.kind.in_units:
-        return np.full_like(record.values, np.nan)
-    values = record.recipe.continuous
+        return np.full_like(values, np.nan)
     steps = np.array([rounding.lattice(x).step for x in np.moveaxis(values, -1, 0)])
-    low, high = (
-        normal_scores(record.margins, values + x * steps, record.times) for x in (-0.5, 0.5)
-    )
-    near = np.abs(np.abs(record.scores - 0.5) - 0.35) < 0.13
+    low, high = (normal_scores(margins, values + x * steps, record.times) for x in (-0.5, 0.5))
+    near = np.abs(np.abs(record.scores[:, sites] - 0.5) - 0.35) < 0.13
     return np.subtract(
         high, low, out=np.full_like(low, np.nan), where=near & np.isfinite(low) & np.isfinite(high)
     )

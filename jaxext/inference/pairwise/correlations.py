@@ -10,9 +10,8 @@ from numpy.polynomial import polynomial
 from scipy.special import eval_hermitenorm, ndtri
 
 from jaxext.dependence.gaussian import made_valid
-from jaxext.inference.pairwise.targets import scores_by
+from jaxext.inference.pairwise.targets import masses_by, scores_by
 from jaxext.inference.pairwise.windows import Plan
-from jaxext.margins import censored
 from jaxext.margins.protocol import Margin
 from jaxext.margins.record import Record
 from jaxext.stations.calendar import in_months
@@ -85,10 +84,12 @@ class Series(NamedTuple):
         return cls(np.where(seen, z, 0), seen, steps * (steps >= _LEAST_IN_COMMON), terms, usual)
 
     @classmethod
-    def of(cls, margins: Sequence[Margin], record: Record, steps: np.ndarray) -> "Series":
-        """Those of some of a record's steps, by its own margins or a resample's."""
-        z = scores_by(margins, record, steps)
-        mass = censored.masses(censored.among(margins), record.times[steps], z.shape[1:])
+    def of(
+        cls, margins: Sequence[Margin], record: Record, steps: np.ndarray, sites: np.ndarray
+    ) -> "Series":
+        """Those of some of a record's steps and sites, by its own margins or a resample's."""
+        z = scores_by(margins, record, steps, sites)
+        mass = masses_by(margins, record.times[steps], sites)
         return cls.from_scores(z.mT.reshape(len(z), -1), mass.mT.reshape(2, len(z), -1))
 
     def usual_mass(self, num_fields: int) -> np.ndarray:
@@ -152,7 +153,11 @@ class Correlations:
         record, found = self.record, []
         for window in self.plan.windows:
             days = in_months(record.times, window.fitted)
-            found.append(Series.of(margins, record, days).correlations(weights[days]))
+            found.append(
+                Series.of(margins, record, days, np.arange(len(self.positions))).correlations(
+                    weights[days]
+                )
+            )
         return found
 
     def __call__(self, margins: Sequence[Margin], weights: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxext.inference.pairwise.censoring import runs_of_cells
 from jaxext.model import triples
+from jaxext.stations import sampling
 
 # The groups of pairs of sites. With anisotropy they are shared among some directions.
 _GROUPS = 32
@@ -30,7 +31,7 @@ class Pairing(NamedTuple):
 def pair_sites(positions: np.ndarray, focus: np.ndarray, anisotropy: bool) -> Pairing:
     """Group the pairs of sites, with most of the weight on those within ``focus``."""
     rest = np.setdiff1d(np.arange(len(positions)), focus)
-    thinned = [x[:: 1 + max(len(x) - 1, 0) // _MOST_SITES] for x in (focus, rest)]
+    thinned = [x[sampling.evenly(len(x), _MOST_SITES)] for x in (focus, rest)]
     sites, inside = np.concatenate(thinned), np.repeat([True, False], list(map(len, thinned)))
     points = np.pad(positions[sites], ((0, 0), (0, 3 - positions.shape[1])))
     offset, both = points[:, None] - points, inside[:, None] & inside

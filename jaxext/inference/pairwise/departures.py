@@ -21,10 +21,12 @@ from jaxext.inference.pairwise.correlations import TERMS, Series
 from jaxext.margins.record import Record
 from jaxext.model import plackett
 from jaxext.model.sharing import Groups
-from jaxext.stations import resampling
+from jaxext.stations import resampling, sampling
 
 # The resamples that show the noise. It is pooled over the pairs, so a few will do.
 _RESAMPLES = 12
+# A wide network's departure is fitted at this many sites, and kriged to the rest.
+_KNOTS = 200
 # Fisher's scale has no end, so correlations are kept within this.
 _STRONGEST = 0.995
 # The model's correlation of scores is tabulated at these correlations of the Gaussian field.
@@ -37,6 +39,13 @@ _HERMITE = np.array(
 )
 _HERMITE *= np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 _LAPLACE = np.sign(_NODES) * (-log_ndtr(-abs(_NODES)) - math.log(2))
+
+
+def _knots(positions: np.ndarray, focus: np.ndarray) -> np.ndarray:
+    """All the sites of a narrow network. Of a wide one, the question's own come first."""
+    own = focus[sampling.spread(positions[focus], _KNOTS * 3 // 4)]
+    others = sampling.spread(positions, _KNOTS)
+    return np.sort(np.append(own, others[~np.isin(others, own)])[:_KNOTS])
 
 
 def _fisher(rho: np.ndarray) -> np.ndarray:
@@ -71,13 +80,14 @@ class Departures:
     def __init__(
         self, record: Record, steps: np.ndarray, positions: np.ndarray, focus: Sequence[int]
     ) -> None:
-        _, d, p = record.scores.shape
-        self._positions, self._shape = positions, (p, d, p, d)
+        sites = _knots(positions, np.asarray(focus))
+        d, p = len(sites), record.scores.shape[-1]
+        self._positions, self._shape = positions[sites], (p, d, p, d)
         self._blocks = np.unique(record.blocks[steps], return_inverse=True)[1]
-        self._series = Series.of(record.margins, record, steps)
+        self._series = Series.of(record.margins, record, steps, sites)
         self._common = (self._series.in_common * (1 - np.eye(p * d))).reshape(self._shape)
         # The level is kept at the sites of the question. The others count only where those have no pairs.
-        inside = np.isin(range(d), focus)
+        inside = np.isin(sites, focus)
         self._importance = (np.outer(inside, inside) + 1e-9)[:, None]
 
     def _record(self, weights: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from functools import partial
 import jax
 import numpy as np
 
+from jaxext.dependence.departure import Departure
 from jaxext.dependence.factor import FactorDependence
 from jaxext.diagnostics.opposite_tails import Concordance
 from jaxext.inference import lbfgs
@@ -87,7 +88,7 @@ class SeasonFitter:
         if self.departures is None:
             return {}
         found = self.departures.fit(self._dependence(values), target.blur, kept, weights)
-        return {"patterns": found.patterns, "sizes": found.sizes}
+        return found._asdict()
 
     def stages(
         self, target: Target, seed: int, refitted: bool = True
@@ -137,4 +138,4 @@ class SeasonFitter:
         """The parameters at the end of a search, by name."""
         reverse = end.get("reverse", self.arrangement.reverse)
         values = self._values(end["theta"], self.arrangement._replace(reverse=reverse))
-        return values | {name: end[name] for name in ("patterns", "sizes") if name in end}
+        return values | {name: end[name] for name in Departure._fields if name in end}

@@ -19,23 +19,30 @@ from jaxext.stations.calendar import in_months
 _AT_ATOM = 1e3
 
 
-def scores_by(margins: Sequence[Margin], record: Record, days: np.ndarray) -> np.ndarray:
-    """The normal scores (n, d, p) of some days by the record's margins or a resample's, tied at each atom."""
+def scores_by(
+    margins: Sequence[Margin], record: Record, days: np.ndarray, sites: np.ndarray
+) -> np.ndarray:
+    """Normal scores (days, sites, p) by the record's margins or a resample's, tied at each atom."""
+    cells = np.ix_(days, sites)
     if margins is record.margins:
-        z = ndtri(record.scores[days])
+        z = ndtri(record.scores[cells])
     else:
-        z = normal_scores(margins, record.values[days], record.times[days])
-    return np.where(record.sides[days], _AT_ATOM * record.sides[days], z) if record.censored else z
+        z = normal_scores([x.at(sites) for x in margins], record.values[cells], record.times[days])
+    return (
+        np.where(record.sides[cells], _AT_ATOM * record.sides[cells], z) if record.censored else z
+    )
+
+
+def masses_by(margins: Sequence[Margin], times: np.ndarray, sites: np.ndarray) -> np.ndarray:
+    """The atoms' chances (2, times, sites, p)."""
+    own = {i: x.at(sites) for i, x in censored.among(margins).items()}
+    return censored.masses(own, times, (len(sites), len(margins)))
 
 
 class _Window(NamedTuple):
     days: np.ndarray
     cuts: np.ndarray
     blur: np.ndarray
-
-
-def _masses(margins: Sequence[Margin], record: Record, days: np.ndarray) -> np.ndarray:
-    return censored.masses(censored.among(margins), record.times[days], record.scores.shape[1:])
 
 
 class CellTargets(NamedTuple):
@@ -50,19 +57,19 @@ class CellTargets(NamedTuple):
         """Choose the pairs of sites, and the cuts."""
         record, windows = study.record, []
         pairing = counts.pair_sites(study.positions, np.array(plan.focus), study.model.anisotropy)
-        widths = censoring.rounding_widths(record)
+        widths = censoring.rounding_widths(record, pairing.sites)
         for window in plan.windows:
             days = in_months(record.times, window.fitted)
-            seen = ~np.isnan(record.scores[days][:, pairing.sites])
-            mass = _masses(record.margins, record, days)[:, :, pairing.sites]
+            seen = ~np.isnan(record.scores[np.ix_(days, pairing.sites)])
+            mass = masses_by(record.margins, record.times[days], pairing.sites)
             cuts = censoring.choose_cuts(mass, seen, study.model.cuts or censoring.CUTS)
             windows.append(_Window(days, cuts, censoring.blur(widths[days])))
         return cls(record, pairing, windows)
 
     def _runs(self, window: _Window, margins: Sequence[Margin], weights: np.ndarray) -> np.ndarray:
         record, sites, (days, cuts, _) = self.record, self.pairing.sites, window
-        scores = scores_by(margins, record, days)[:, sites]
-        mass = _masses(margins, record, days)[:, :, sites] if record.censored else None
+        scores = scores_by(margins, record, days, sites)
+        mass = masses_by(margins, record.times[days], sites) if record.censored else None
         return censoring.classify(scores, mass, weights[days], cuts)
 
     def shares(self, margins: Sequence[Margin], weights: np.ndarray) -> np.ndarray:

@@ -1,6 +1,5 @@
 """A field in a changing climate: its slopes, and its values as they would be in the average climate."""
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +40,9 @@ class ChangeFitter:
         """A field that ``scales`` is the logarithm of amounts, such as rain, which all grow by one factor."""
         self.line, self.seen, self.days, self.scales = line, seen, days, scales
         self.months, self.design = slopes.Months.of(times, forcing), seasons.changes(times, forcing)
+        first = self._mean(np.ones(len(line)), *self._cycle(line))
+        # The cycle in the average climate serves every resample, whose own is fitted afterwards.
+        self._average = self._cycle(line - seen * (self.design @ first))
 
     def _cycle(self, line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The seasonal mean of each cell, and its precision."""
@@ -69,12 +71,6 @@ class ChangeFitter:
         )
         return slopes.logarithmic(months, weights, count, totals, _USUAL_GROWTH, rng)
 
-    @functools.cached_property
-    def _average(self) -> tuple[np.ndarray, np.ndarray]:
-        """The cycle in the average climate. It serves every resample, whose own is fitted afterwards."""
-        first = self._mean(np.ones(len(self.line)), *self._cycle(self.line))
-        return self._cycle(self.line - self.seen * (self.design @ first))
-
     def fit(self, weights: np.ndarray, rng: np.random.Generator | None) -> Change:
         """The slopes, had the days these weights. A resample draws from their priors, by ``rng``."""
         location, precision = self._average
@@ -87,8 +83,9 @@ class ChangeFitter:
             mean, slopes.logarithmic(self.months, weights, count, totals, _USUAL_WIDENING, rng)
         )
 
-    def removed(self, line: np.ndarray, change: Change) -> np.ndarray:
+    def removed(self, change: Change, *lines: np.ndarray) -> list[np.ndarray]:
         """Values like the field's own, moved to the average climate."""
-        location = self._average[0]
-        residuals = line - location - self.design @ change.mean
-        return self.seen * (location + residuals * np.exp(self.design @ change.log_variance / -2))
+        location, factor = self._average[0], np.exp(self.design @ (change.log_variance / -2))
+        factor *= self.seen
+        offset = location * self.seen - (location + self.design @ change.mean) * factor
+        return [line * factor + offset for line in lines]

@@ -1,19 +1,17 @@
 """Fitting the shaped margins of one field, with any weights on its days."""
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxext.margins import rounding, seasons
-from jaxext.margins.bounds import Bounds
 from jaxext.margins.forcing import Forcing
 from jaxext.margins.seasons import YEARLY_TERMS
 from jaxext.margins.shaped import cycle, quantiles, scarce_amounts
 from jaxext.margins.shaped.change import Change, ChangeFitter
 from jaxext.margins.shaped.field import Jumps, ShapedField
 from jaxext.margins.shaped.largest import Sample
-from jaxext.margins.shaped.link import Link, make_link
+from jaxext.margins.shaped.link import Link
 from jaxext.margins.shaped.quantiles import KNOTS, MEDIAN, TAIL_START, Levels
 from jaxext.margins.shaped.whole_year import Seasons, Side, WholeYear
 from jaxext.stations import outliers
@@ -81,18 +79,17 @@ class FieldFitter:
         self,
         values: np.ndarray,
         times: np.ndarray,
-        bounds: Bounds,
+        link: Link,
         forcing: Forcing | None,
         levels: Levels,
-        edge: np.ndarray | None,
+        censored: bool,
         peaks: Peaks | None,
         jumps: Jumps | None,
         num_terms: int,
     ) -> None:
-        """With the ``edge`` (2, sites) of atoms, the values at them are blank."""
+        """If it is ``censored``, the values at its atoms are blank."""
         self.levels, self.forcing = levels, forcing
-        self.step, self.censored = rounding.lattice(values).step, edge is not None
-        self.link = make_link(values, bounds, self.step, edge)
+        self.step, self.censored, self.link = rounding.lattice(values).step, censored, link
         self.seen, self.design = ~np.isnan(values), seasons.design(times, num_terms)
         hours = np.unique(times - times.astype("M8[D]")) if num_terms > YEARLY_TERMS else _MIDNIGHT
         self.hours = hours[:: 1 + (len(hours) - 1) // _MOST_HOURS]
@@ -117,18 +114,20 @@ class FieldFitter:
         self.change = forcing and ChangeFitter(
             self.line, self.ones, self.days, times, forcing, scales
         )
+        ones, sides = np.ones(len(values)), (Side(-1, link), Side(1, link))
+        slopes = self.change.fit(ones, None) if self.change else None
+        self._following = self._share_following(slopes) if slopes else None
+        self._whole = self._steady(slopes)
+        self._known = self._information()
+        overlap = self._known[1].overlap
+        self._tails = [
+            WholeYear(x, self._sample(x, self._whole, ones, None), overlap) for x in sides
+        ]
 
-    @functools.cached_property
-    def _slopes(self) -> Change:
-        """Those of the whole record, before any limit is allowed for."""
-        assert self.change is not None
-        return self.change.fit(np.ones(len(self.seen)), None)
-
-    @functools.cached_property
-    def _following(self) -> np.ndarray:
+    def _share_following(self, slopes: Change) -> np.ndarray:
         """(sites,): 1, or down to 0 where extremes stop at a limit that a change would move, as at a dam."""
         assert self.change is not None
-        steady = self.change.removed(self.extremes, self._slopes)
+        (steady,) = self.change.removed(slopes, self.extremes)
         count, share = max(round(self.years.max()), _LEAST_EXTREMES), np.ones(self.seen.shape[1])
         for sign, has_pole in zip((-1, 1), self.link.ends, strict=True):
             if not has_pole and len(steady) > count * _STEPS_AN_EXTREME:
@@ -140,18 +139,12 @@ class FieldFitter:
                 share = np.fmin(share, (_BLURRED - moved / np.maximum(own, 1e-300)).clip(0))
         return share
 
-    def _steady(self, weights: np.ndarray, rng: np.random.Generator | None = None) -> _Steady:
-        if self.change is None:
+    def _steady(self, slopes: Change | None) -> _Steady:
+        if self.change is None or slopes is None:
             return _Steady(self.line, self.extremes, Change(*np.zeros((2, 0, self.line.shape[1]))))
-        is_whole = rng is None and (weights == 1).all()
-        slopes = self._slopes if is_whole else self.change.fit(weights, rng)
         found = Change._make(x * self._following for x in slopes)
-        line, extremes = (self.change.removed(x, found) for x in (self.line, self.extremes))
+        line, extremes = self.change.removed(found, self.line, self.extremes)
         return _Steady(line, extremes, found)
-
-    @functools.cached_property
-    def _whole(self) -> _Steady:
-        return self._steady(np.ones(len(self.seen)))
 
     def _residuals(
         self, line: np.ndarray, weights: np.ndarray, efficiency: float
@@ -167,8 +160,7 @@ class FieldFitter:
                 values - self.step / 2
             )
 
-    @functools.cached_property
-    def _known(self) -> tuple[float, quantiles.Information, np.ndarray]:
+    def _information(self) -> tuple[float, quantiles.Information, np.ndarray]:
         """What does not change with the weights: a day's worth, and what follows from it."""
         found, residuals = self._residuals(self._whole.line, np.ones(len(self.seen)), 1.0)
         serial, spatial = _correlations(residuals, self.seen)
@@ -209,12 +201,6 @@ class FieldFitter:
         weight = np.ones((len(peaks), 1)) if rng is None else rng.exponential(size=(len(peaks), 1))
         return found.with_historic(peaks, weight, self.peaks.years / np.maximum(self.years, 1))
 
-    @functools.cached_property
-    def _tails(self) -> list[WholeYear]:
-        ones, sides = np.ones(len(self.seen)), (Side(-1, self.link), Side(1, self.link))
-        overlap = self._known[1].overlap
-        return [WholeYear(x, self._sample(x, self._whole, ones, None), overlap) for x in sides]
-
     def _with_far_tails(
         self,
         table: np.ndarray,
@@ -247,7 +233,12 @@ class FieldFitter:
     ) -> tuple[ShapedField, np.ndarray]:
         """The margins, and the far tails' shapes (lower and upper, sites)."""
         efficiency, known, widening = self._known
-        steady, weight = self._steady(weights, rng), weights[:, None] * self.ones
+        is_whole, weight = rng is None and (weights == 1).all(), weights[:, None] * self.ones
+        steady = (
+            self._whole
+            if is_whole or not self.change
+            else self._steady(self.change.fit(weights, rng))
+        )
         found, residuals = self._residuals(steady.line, weights, efficiency)
         quantile = quantiles.fit(
             residuals, weight, self.knot, known, any(self.link.ends), self.levels

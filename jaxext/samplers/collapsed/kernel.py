@@ -151,4 +151,4 @@ def _sweeps(
     return changed, record._replace(factors=factors[None])
 
 
-sweeps = Loop(_sweeps, Record)
+sweeps = Loop(_sweeps)

@@ -5,7 +5,8 @@ import os
 import pytest
 
 import jaxext as jx
-from jaxext.runtime import cgroups, cores, memory
+from jaxext import cgroups, cores
+from jaxext.runtime import memory
 
 GB = 10**9
 

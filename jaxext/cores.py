@@ -5,15 +5,18 @@ import functools
 import math
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 import scipy.linalg  # noqa: F401  Loads the BLAS that JAX calls, so that it can be limited.
 from threadpoolctl import ThreadpoolController
 
+from jaxext import cgroups
 from jaxext.errors import InputError, whole
 from jaxext.limits import MOST
-from jaxext.runtime import cgroups
+
+T = TypeVar("T")
 
 
 def num_cores() -> int:
@@ -65,3 +68,12 @@ def threads() -> Iterator[ThreadPoolExecutor]:
             yield pool
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def in_blocks(function: Callable[[slice], T], count: int, size: int) -> list[T]:
+    """A function of each block of so many rows or columns. Several blocks share the cores."""
+    blocks = [slice(start, start + size) for start in range(0, count, size)]
+    if len(blocks) < 2 or threading.current_thread() is not threading.main_thread():
+        return list(map(function, blocks))
+    with threads() as pool:
+        return list(pool.map(function, blocks))

@@ -1,0 +1,32 @@
+"""A simulated reanalysis: 30 years of tmax on a quarter-degree grid."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import fft, signal
+
+# The range of the weather's correlation, in cells, and its lag-one correlation.
+_RANGE = 60
+_LAG_ONE = 0.75
+
+
+def grid(side: int, seed: int = 0) -> xr.Dataset:
+    """Skewed weather on side x side cells, with seasons, hills, a trend and some noise of each cell's own."""
+    rng, times = np.random.default_rng(seed), pd.date_range("1991", "2020-12-31")
+    waves = fft.fftfreq(2 * side)
+    spectrum = (waves[:, None] ** 2 + waves[: side + 1] ** 2 + (2 * np.pi * _RANGE) ** -2) ** -0.85
+    spectrum[0, 0] = 1.5 * spectrum[0, 1]
+
+    def fields(count: int) -> np.ndarray:
+        noise = rng.standard_normal((count, 2 * side, 2 * side), np.float32)
+        found = fft.irfft2(fft.rfft2(noise) * spectrum.astype(np.float32))[:, :side, :side]
+        return found / np.float32(np.sqrt((fft.irfft2(spectrum) ** 2).sum()))
+
+    shocks = np.concatenate([fields(len(x)) for x in np.array_split(times, 30)])
+    z = signal.lfilter([(1 - _LAG_ONE**2) ** 0.5], [1, -_LAG_ONE], shocks, axis=0)
+    z += 0.05 * rng.standard_normal(z.shape, np.float32)
+    summer = -np.cos(2 * np.pi * (times.dayofyear.to_numpy() - 15) / 365.25)[:, None, None]
+    trend = np.linspace(0, 1.2, len(times))[:, None, None]
+    tmax = 13 + 1.5 * fields(1) + 10 * summer + trend + (4 + 0.15 * summer * z) * z
+    axes = {"time": times, "lat": 45 + np.arange(side) / 4, "lon": 5 + np.arange(side) / 4}
+    return xr.Dataset({"tmax": (list(axes), tmax.astype(np.float32), {"units": "degC"})}, axes)
