@@ -2,7 +2,7 @@
 
 Each FILE holds tmax and tmin. The two releases take turns, and each command is a process of its own.
 The first has an empty cache. The questions to its saved fit are timed once their code is cached.
-`simulate` is timed by the cell, in Python and once compiled. Run it on an idle machine.
+Further questions are timed in Python. Run it on an idle machine.
 """
 
 import argparse
@@ -13,23 +13,21 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import jaxext as jx
 from benchmarks import common, release
 
-SIMULATE = """
-import resource, sys, time, jaxext as jx
-fit = jx.load(sys.argv[1])
-series = fit.data.sizes["site"] * len(fit.data.data_vars)
-days = int(sys.argv[2]) // series
-fit.simulate(min(days, 300_000), scale="data")
-began = time.perf_counter()
-fit.simulate(days, scale="data")
-print(1e9 * (time.perf_counter() - began) / days / series, resource.getrusage(0).ru_maxrss / 1e6)
+FURTHER = """
+import sys, time, warnings, jaxext as jx
+warnings.simplefilter("ignore")
+fit, level = jx.load(sys.argv[1]), float(sys.argv[2])
+for change, share in ((0, 0.5), (1, 0.5), (-1, 0.5), (0, 0.25), (0, 0.75)):
+    began = time.perf_counter()
+    fit.risk(jx.Event(above={"tmax": level + change}, share=share))
+    print(time.perf_counter() - began)
 """
-# The cells that are simulated. Ten times as many are just under what one call may return.
-CELLS = 9_900_000
 
 
 def hot(path: Path, level: float) -> list[str]:
@@ -38,14 +36,7 @@ def hot(path: Path, level: float) -> list[str]:
     return [*(f"--above={name}={float(x):.0f}" for name, x in points.items()), "--share=0.5"]
 
 
-def simulate(place: Path, fit: Path, cells: int) -> tuple[float, float]:
-    """Nanoseconds a cell, once compiled, and the peak memory in GB."""
-    line = [sys.executable, "-c", SIMULATE, str(fit), str(cells)]
-    seconds, memory = subprocess.check_output(line, cwd=place, env=os.environ).split()
-    return float(seconds), float(memory)
-
-
-def measure(place: Path, data: Path, linear: bool) -> Iterator[tuple[str, float, float]]:
+def measure(place: Path, data: Path) -> Iterator[tuple[str, float, float]]:
     """Each piece of work, with its time and its peak memory in GB."""
     with tempfile.TemporaryDirectory() as cache:
         fit = Path(cache, "fit.nc")
@@ -56,14 +47,24 @@ def measure(place: Path, data: Path, linear: bool) -> Iterator[tuple[str, float,
 
         yield (
             "risk, all seasons, empty cache: s",
-            *run("risk", data, *hot(data, 0.95), "--out", fit),
+            *run("risk", data, *hot(data, 0.95), "--trend", "--out", fit),
         )
-        for question in (["risk", fit, *hot(data, 0.98)], ["return-levels", fit, "--above=tmax"]):
-            yield f"{question[0]} on the saved fit, the first time: s", *run(*question)
-            yield f"{question[0]} on the saved fit: s", *run(*question, "--seed=1")
-        yield "simulate in degrees: ns a cell", *simulate(place, fit, CELLS)
-        if linear:
-            yield "the same for ten times the days", *simulate(place, fit, 10 * CELLS)
+        heat, _, half = hot(data, 0.98)
+        questions = {
+            "a 3-day spell": ["risk", fit, heat, half, "--duration=3"],
+            "return levels": ["return-levels", fit, "--above=tmax"],
+        }
+        for name, question in questions.items():
+            run(*question)
+            yield f"{name} from the saved fit: s", *run(*question, "--seed=1")
+        line = [sys.executable, "-c", FURTHER, fit, heat.rpartition("=")[2]]
+        found = subprocess.check_output(
+            line, cwd=place, env=os.environ | {"JAXEXT_CACHE_DIR": cache}
+        )
+        for name, seconds in zip(
+            ("threshold", "share"), np.array(found.split()[1:], float).reshape(2, 2), strict=True
+        ):
+            yield f"a further question with another {name}: s", seconds.mean(), np.nan
 
 
 def main() -> None:
@@ -78,7 +79,7 @@ def main() -> None:
             rows = []
             for turn in range(arguments.repeats):
                 for name, place in places[:: (-1) ** turn]:
-                    for figures in measure(place, data.resolve(), linear=name == "now"):
+                    for figures in measure(place, data.resolve()):
                         print(name, *figures, file=sys.stderr, flush=True)
                         rows.append((name, *figures))
             table = pd.DataFrame(rows, columns=["release", data.name, "time", "GB"])

@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import IO
 
 import jax
 import numpy as np
@@ -123,6 +124,7 @@ def run_jaxext(
     *arguments: object,
     watch: Callable[[], None] = lambda: None,
     release: Path | None = None,
+    out: IO[bytes] | int = subprocess.DEVNULL,
 ) -> dict[str, float]:
     """Time a command in a process of its own, calling ``watch`` as it runs.
 
@@ -134,23 +136,28 @@ def run_jaxext(
         [sys.executable, "-m", "jaxext", *map(str, arguments)],
         env=environment | {"JAXEXT_CACHE_DIR": cache},
         cwd=release,
-        stdout=subprocess.DEVNULL,
+        stdout=out,
         stderr=subprocess.PIPE,
         text=True,
     )
     with ThreadPoolExecutor(1) as reader, child:
-        messages = reader.submit(child.stderr.read)
+        messages = reader.submit(lambda: [(time.perf_counter(), x) for x in child.stderr])
         while not (ended := os.wait4(child.pid, os.WNOHANG))[0]:
             watch()
             time.sleep(0.05)
         child.returncode, usage = os.waitstatus_to_exitcode(ended[1]), ended[2]
         if child.returncode not in (0, 3):
-            raise SystemExit(f"jaxext exited with {child.returncode}:\n{messages.result()}")
+            said = "".join(line for _, line in messages.result())
+            raise SystemExit(f"jaxext exited with {child.returncode}:\n{said}")
+    now = time.perf_counter()
     return {
-        "seconds": time.perf_counter() - began,
+        "seconds": now - began,
         "processor seconds": usage.ru_utime + usage.ru_stime,
         "peak GB": gigabytes(usage),
         "exit": child.returncode,
+        "longest silence": float(
+            np.diff([began, *(when for when, _ in messages.result()), now]).max()
+        ),
     }
 
 

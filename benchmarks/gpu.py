@@ -1,8 +1,9 @@
 """The same work on the CPU and on a GPU: `python -m benchmarks.gpu`.
 
-It fits the paper's study and a wide network, checks gradients, answers a risk and simulates days, all on
-simulated data. It prints the times, compilation included, and fails if the two devices disagree.
-Without a GPU, a second CPU device stands in for one, and runs the chains as one batch as a GPU would.
+It fits the paper's study and a wide network, checks gradients, answers risks at stations and on a grid, and
+simulates days and years, all on simulated data. It prints the times, compilation included, and fails if the
+two devices disagree. Without a GPU, a second CPU device stands in for one, and runs the chains as one batch
+as a GPU would.
 """
 
 import argparse
@@ -16,7 +17,7 @@ import jax
 import numpy as np
 
 import jaxext as jx
-from benchmarks import common, seasonal_records
+from benchmarks import common, grids, seasonal_records
 from jaxext.fitted.from_params import paper_study
 from jaxext.runtime.workers import Workers
 
@@ -68,11 +69,30 @@ def risk_and_days(device: Any) -> Found:
     return Found(np.array([risk.probability, days.mean()]), np.array(errors))
 
 
+def on_a_grid(device: Any) -> Found:
+    risk = jx.risk(
+        grids.grid(40), jx.Event(above={"tmax": 33}, share=0.5), months=[6, 7, 8], device=device
+    )
+    return Found(np.array([risk.probability]), risk.monte_carlo_error)
+
+
+def years(device: Any) -> Found:
+    fit = jx.fit(
+        seasonal_records.record(0, "ours", 20), method="pairwise", num_samples=5, device=device
+    )
+    hottest = fit.simulate(years=10_000, estimate_only=True, device=device)["tmax"].max(
+        ["day", "site"]
+    )
+    return Found(np.array([hottest.mean()]), float(hottest.std()) / 100)
+
+
 TASKS: dict[str, Callable[[Any], Found]] = {
     "the paper's study": study,
     "a wide network": wide,
     "gradients": gradients,
     "a risk, and 200,000 days": risk_and_days,
+    "a risk on 1,600 cells": on_a_grid,
+    "10,000 years": years,
 }
 
 

@@ -34,10 +34,14 @@ def num_cores() -> int:
 
 
 class _SingleThreadedBlas:
-    """BLAS threads spin against the chains' threads. The limit holds while any task runs."""
+    """BLAS threads spin against the chains' threads. The limit holds while any task runs.
+
+    Only the thread that set it can lift it, so whoever starts other threads should come first.
+    """
 
     def __init__(self) -> None:
         self._lock, self._users = threading.Lock(), 0
+        self._limit = contextlib.ExitStack()
 
     @functools.cached_property
     def _controller(self) -> ThreadpoolController:
@@ -46,14 +50,14 @@ class _SingleThreadedBlas:
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
-                self._limit = self._controller.limit(limits=1, user_api="blas")
+                self._limit.enter_context(self._controller.limit(limits=1, user_api="blas"))
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._users -= 1
             if not self._users:
-                self._limit.restore_original_limits()
+                self._limit.close()
 
 
 SINGLE_THREADED_BLAS = _SingleThreadedBlas()

@@ -11,7 +11,17 @@ import jaxext as jx
 
 PACKAGE = Path(jx.__file__).parent
 PUBLIC = {"__init__", "__main__", "marginal"}
-EVERYONES = {"cache", "errors", "files", "imports", "limits", "messages", "spelling"}
+EVERYONES = {
+    "cache",
+    "cgroups",
+    "cores",
+    "errors",
+    "files",
+    "imports",
+    "limits",
+    "messages",
+    "spelling",
+}
 LAYERS = {
     "cli": "__init__ pages plot answers inference results fitted model runtime readers margins stations",
     "pages": "plot answers inference results questions diagnostics margins runtime stations model",
@@ -99,7 +109,11 @@ def test_samplers_know_nothing_of_workers_files_or_progress():
     used = {x for name, others in IMPORTS.items() if name[0] == "samplers" for x in others}
     machinery = {x for x in used if x[0] in ("runtime", "files")}
     assert {x[-1] for x in machinery} == {"compilation", "jobs", "records", "seeds", "splitmix"}
-    assert {x[-1] for name in machinery for x in IMPORTS[name]} == {"devices", "records", "traces"}
+    assert {x[-1] for name in machinery for x in IMPORTS[name]} == {
+        "devices",
+        "records",
+        "executables",
+    }
 
 
 def test_tests_mirror_the_folders():

@@ -23,6 +23,7 @@ from jaxext.results.fit_file import is_fit
 from jaxext.results.loading import load
 from jaxext.results.study import Study
 from jaxext.runtime.checkpoint import digest
+from jaxext.runtime.progress import progress
 from jaxext.runtime.workers import Workers
 from jaxext.stations import windows
 
@@ -115,10 +116,13 @@ def fit_for(
             )
         return data, ask(data.study, data.fitted.asked_months(months))
     count, trend = refit_count(num_resamples), model.get("trend")
-    study = study_for(
-        data, choices, {**model, "trend": True if trend is None and when.needs_trend else trend}
-    )
-    question = ask(study, months)
+    with progress(where.progress_bar) as report:
+        report("fitting the margins", 0, 2)
+        study = study_for(
+            data, choices, {**model, "trend": True if trend is None and when.needs_trend else trend}
+        )
+        report("checking the question", 1, 2)
+        question = ask(study, months)
     return announce(fit_seasons(study, plan(study, question), count, seed, where)), question
 
 

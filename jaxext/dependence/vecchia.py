@@ -6,6 +6,7 @@ Each place's is drawn given its nearest among all those before it, from the coar
 """
 
 import functools
+from operator import itemgetter
 from typing import NamedTuple
 
 import jax
@@ -170,7 +171,10 @@ class Vecchia(NamedTuple):
         return keep(kriged + keep(keep(take(rows, self.row[0])).transpose(2, 0, 1)))
 
     def network_mean(self, weights: np.ndarray) -> GaussianMean:
-        return GaussianMean.of(_with_means(self, weights.astype(np.float32)), weights)
+        seasons = (jax.tree.map(itemgetter([i]), self) for i in range(len(self.weights)))
+        return GaussianMean.of(
+            np.array([_with_means(x, weights.astype(np.float32)) for x in seasons]), weights
+        )
 
     def noise_by_field(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         shares = self.joint.noise_by_field(places)[1]
@@ -178,13 +182,14 @@ class Vecchia(NamedTuple):
 
 
 def _covariance_with_means(field: Vecchia, weights: Array) -> Array:
-    """(seasons, f, places, f). The scores are linear in the noise, so this is the map after its transpose."""
-    seasons, fields = len(field.weights), weights.shape[1]
-    season = jnp.arange(seasons).repeat(fields)
-    means = jnp.tile(jnp.eye(fields, dtype=weights.dtype)[:, None] * weights, (seasons, 1, 1))
-    blank = jnp.zeros((len(season), field.dimension), weights.dtype)
-    (slopes,) = jax.vjp(lambda x: field.normal_scores(x, season), blank)[1](means)
-    return field.normal_scores(slopes, season).reshape(seasons, fields, *weights.shape)
+    """(f, places, f) in one season. Scores are linear in the noise: this is the map after its transpose."""
+    fields = weights.shape[1]
+    scores = functools.partial(field.normal_scores, season=jnp.zeros(fields, int))
+    blank, means = (
+        jnp.zeros((fields, field.dimension), weights.dtype),
+        jnp.eye(fields, dtype=weights.dtype),
+    )
+    return scores(*jax.vjp(scores, blank)[1](means[:, None] * weights))
 
 
 _with_means = Program(_covariance_with_means, brief=True)

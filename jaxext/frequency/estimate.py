@@ -1,7 +1,8 @@
 """From a fit to a ladder's curves: splitting for single steps, simulated years for the rest, and the tie."""
 
+import weakref
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,15 +11,20 @@ from jaxext.frequency import splitting, tie
 from jaxext.frequency.curve import Bootstrap, Curve, ModelRates
 from jaxext.frequency.extrapolation import Extrapolated, Tally, extrapolate
 from jaxext.frequency.interval import probit
-from jaxext.frequency.ladder import Ladder
+from jaxext.frequency.ladder import PROBITS, Ladder
 from jaxext.frequency.record import Series
 from jaxext.frequency.splitting import Depth, RareEvent
 from jaxext.frequency.years import QuestionYears, Simulated, needs_years
 from jaxext.questions.question import Question
+from jaxext.runtime.checkpoint import digest
 from jaxext.runtime.workers import Workers
 
 # A curve is followed this many times further than the rarest rate that is asked for.
 _FURTHER = 300
+# A ladder of one threshold is followed this far at least, so that the usual questions to it share their work.
+_USUAL_RUNG = float(np.searchsorted(PROBITS, 4))
+# What each fit has given on such ladders.
+_KNOWN: weakref.WeakKeyDictionary[FittedModel, dict[Any, Any]] = weakref.WeakKeyDictionary()
 
 
 class Curves(NamedTuple):
@@ -117,6 +123,39 @@ def by_splitting(
     return ModelRates(rates, estimate.noise, others.change_in(question.fitted_fields))
 
 
+def _name(ladder: Ladder) -> str | None:
+    """What tells a ladder from others to one fit, whichever threshold on it was asked for."""
+    question = ladder.question
+    event, *given = question.events
+    c, *others = event.conditions
+    if given or others or question.is_derived or c.by_site is not None:
+        return None
+    described = digest(
+        repr((c.field, c.sign, c.is_quantile, event.share)), event.sites, *ladder.edges
+    )
+    level = event._replace(conditions=[c._replace(value=0.0)])
+    return question._replace(description=described, events=[level]).fingerprint
+
+
+def _in_model(
+    model: FittedModel,
+    ladder: Ladder,
+    first_month: int,
+    depth: Depth,
+    spells: bool,
+    seed: int,
+    workers: Workers,
+) -> tuple[ModelRates | None, Simulated | None]:
+    question, steps, simulated = ladder.question, None, None
+    years = QuestionYears.of(model, question, seed) if spells and needs_years(question) else None
+    if not question.is_derived:
+        with workers.preparing(years.ensemble.prepare if years else tuple):
+            steps = by_splitting(model, question, depth, seed, workers)
+    if years:
+        (simulated,) = years.simulate(years.classifier([ladder]), [first_month], workers)
+    return steps, simulated
+
+
 def curves(
     model: FittedModel,
     ladder: Ladder,
@@ -127,12 +166,10 @@ def curves(
     spells: bool = True,
 ) -> Curves:
     """A ladder's curves with their resamples. Any years that its ``spells`` need may be ``simulated``."""
-    question, series, steps, years = ladder.question, Series.on_ladder(ladder), None, None
-    if spells and simulated is None and needs_years(question):
-        years = QuestionYears.of(model, question, seed)
-    if not question.is_derived:
-        with workers.preparing(years.ensemble.prepare if years else tuple):
-            steps = by_splitting(model, question, depth, seed, workers)
-    if years:
-        (simulated,) = years.simulate(years.classifier([ladder]), [series.first_month], workers)
-    return tied(ladder, series, steps, simulated, bootstrap(model, question))
+    series, name, known = Series.on_ladder(ladder), _name(ladder), _KNOWN.setdefault(model, {})
+    if name:
+        depth = depth._replace(through=max(depth.through, _USUAL_RUNG))
+    key = series.first_month, depth, spells and simulated is None, seed
+    if name is None or (found := known.get((name, key))) is None:
+        found = known[name, key] = _in_model(model, ladder, *key, workers)
+    return tied(ladder, series, found[0], simulated or found[1], bootstrap(model, ladder.question))

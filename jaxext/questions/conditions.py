@@ -86,7 +86,8 @@ class Condition(NamedTuple):
     def series(self, record: Record, sites: np.ndarray) -> np.ndarray:
         """The record (n, sites), on the scale of the value."""
         every = record.tied_scores if self.is_quantile else record.values
-        return self.relative(every[:, sites, self.field])
+        is_all = np.array_equal(sites, np.arange(every.shape[1]))
+        return self.relative(every[:, slice(None) if is_all else sites, self.field])
 
     def edges(self, sites: np.ndarray, dates: np.ndarray) -> np.ndarray:
         """The edge for each date and site."""

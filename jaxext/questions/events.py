@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtr
 
+from jaxext.cores import in_blocks
 from jaxext.errors import InputError
 from jaxext.margins import site_levels
 from jaxext.margins.fitted import Margins
@@ -25,6 +26,8 @@ from jaxext.stations.time_step import one_year, steps_per_year
 
 # A sample of an event's sites has so many on the smaller side of its share.
 _SAMPLED = 75
+# Thresholds are worked out for about so many dates and sites at once.
+_BLOCK_CELLS = 2**13
 SIGNS = {"above": 1, "below": -1}
 # In years. It is already a hundred times a long record.
 LONGEST_PERIOD = 10_000
@@ -187,8 +190,16 @@ class Resolved(NamedTuple):
 
     def on(self, margins: Sequence[Margin], dates: np.ndarray) -> "Dated":
         """The event with its thresholds as normal scores on some dates."""
-        each = [c.normal(margins, self.sites, dates) for c in self.conditions]
-        return Dated(self, np.array(np.broadcast_arrays(*each)))
+
+        def on_some(block: slice) -> np.ndarray:
+            return np.array(
+                np.broadcast_arrays(
+                    *(c.normal(margins, self.sites, dates[block]) for c in self.conditions)
+                )
+            )
+
+        size = max(_BLOCK_CELLS // len(self.sites), 1)
+        return Dated(self, np.concatenate(in_blocks(on_some, len(dates), size), axis=-2))
 
 
 class Dated(NamedTuple):
@@ -286,18 +297,14 @@ def resolve(event: Event, margins: Margins, baseline: Margins | None = None) -> 
     return Resolved(found, sites, event.share)
 
 
-def _of_record(event: Resolved, record: Record) -> tuple[SiteShare, np.ndarray]:
-    """The event's statistic with its stated thresholds, and the record's values for it."""
-    values = np.stack([c.series(record, event.sites) for c in event.conditions]).transpose(1, 2, 0)
-    thresholds = np.array([[np.full(len(event.sites), c.value)] for c in event.conditions])
-    return event.statistic(range(len(thresholds)), thresholds), values
-
-
 def passing(event: Resolved, record: Record) -> tuple[np.ndarray, np.ndarray]:
     """Which of the event's sites (n, sites) passed every threshold, and which reported."""
-    statistic, values = _of_record(event, record)
-    excess = statistic.excess(values, 0)
-    return excess > 0, ~np.isnan(excess)
+    passed, reported = np.ones((2, len(record.times), len(event.sites)), bool)
+    for c in event.conditions:
+        values = c.series(record, event.sites)
+        passed &= values > c.value if c.sign > 0 else values < c.value
+        reported &= ~np.isnan(values)
+    return passed, reported
 
 
 def by_site(event: Resolved, record: Record, months: Sequence[int] | None) -> np.ndarray:

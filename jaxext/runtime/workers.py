@@ -177,6 +177,7 @@ def start_workers(
         raise InputError("With an executor, give the device by name, such as 'gpu:0'.")
     with contextlib.ExitStack() as stack:
         stack.enter_context(jax.default_device(devices[0]))
+        stack.enter_context(SINGLE_THREADED_BLAS)
         if executor is None:
             batched = len(devices) > 1 or devices[0].platform != "cpu"
             threads = 1 if batched and not host_bound else num_cores()

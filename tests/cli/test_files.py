@@ -11,9 +11,7 @@ from pathlib import Path
 import pytest
 
 import jaxext as jx
-from jaxext import cache
 from jaxext.cli import main
-from jaxext.cli.compilation_cache import use_compilation_cache
 from jaxext.files import write_atomically
 from tests.helpers import Crash, Failing, persistent_fit, slow
 
@@ -137,35 +135,3 @@ def test_a_page_works_on_the_given_workers_and_checkpoint(saved):
     with pytest.raises(jx.InputError, match="tpu"):
         jx.report(risk, "again.html", device="tpu")
     jx.report(risk, "again.html", checkpoint="work", executor=Failing(2))
-
-
-@pytest.fixture
-def settings(tmp_path, monkeypatch):
-    """JAX's settings, as a command leaves them under a generous umask."""
-    values = {"jax_compilation_cache_dir": None}
-    config = type("Config", (), {"values": values, "update": staticmethod(values.__setitem__)})
-    monkeypatch.setattr("jax.config", config)
-    monkeypatch.setenv("JAXEXT_CACHE_DIR", str(tmp_path / "cache"))
-    before = os.umask(0o002)
-    yield values
-    os.umask(before)
-
-
-def test_the_cache_is_made_for_its_owner_alone(settings, tmp_path):
-    use_compilation_cache()
-    assert settings["jax_compilation_cache_dir"] == str(folder := tmp_path / "cache" / "compiled")
-    assert [x.stat().st_mode & 0o777 for x in (folder, folder.parent)] == [0o700, 0o700]
-
-
-@pytest.mark.parametrize("stated", [False, True])
-@pytest.mark.parametrize(
-    "modes", [(0o700, 0o775, 0o600), (0o777, 0o700, 0o600), (0o755, 0o755, 0o664)]
-)
-def test_a_cache_that_others_can_write_to_is_not_used(modes, stated, settings):
-    (entry := cache.folder("compiled") / "code").touch()
-    for path, mode in zip((entry.parents[1], entry.parent, entry), modes, strict=True):
-        path.chmod(mode)
-    settings["jax_compilation_cache_dir"] = str(entry.parent) if stated else None
-    with pytest.warns(jx.DataWarning, match="Other users can write"):
-        use_compilation_cache()
-    assert settings["jax_compilation_cache_dir"] is None

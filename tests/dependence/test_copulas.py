@@ -137,9 +137,11 @@ def test_a_departure_reaches_its_correlations_and_stays_valid_at_new_places(size
     west = np.tile(stations[:, 0] < 0.5, 2)
     wanted = base * (west[:, None] == west)
     departure = Departure.towards(stations, base, wanted)
-    found = departure.correlations(params, Places(stations, np.arange(size)), [0, 1])
+    found, every = (
+        FactorDependence(params, None, departure)._at_stations(x)
+        for x in (stations, np.vstack([stations, new]))
+    )
     assert abs(found.reshape(base.shape) - wanted).max() < 0.01 < abs(base - wanted).max() / 30
-    every = departure.correlations(params, Places(np.vstack([stations, new]), None), [0, 1])
     np.testing.assert_allclose(every[:, :size, :, :size], found, atol=1e-3)
     assert np.linalg.eigvalsh(every.reshape(2 * (size + 30), -1)).min() > 0
     # Given the stations, the new places are the paper's field.

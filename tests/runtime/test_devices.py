@@ -11,7 +11,7 @@ import pytest
 import jaxext as jx
 from jaxext.inference.prepare import prepare
 from jaxext.model.inversion import invert
-from jaxext.runtime import compilation, traces
+from jaxext.runtime import compilation, executables
 from jaxext.runtime.seeds import generator
 from jaxext.runtime.workers import start_workers
 from jaxext.samplers import batches, paper
@@ -98,10 +98,10 @@ def test_forty_days_over_several_devices_in_one_batch_give_the_single_device_res
 
 @slow
 @quiet
-def test_the_posterior_is_the_same_with_no_tuning_and_no_stored_traces(converged, monkeypatch):
+def test_the_posterior_is_the_same_with_no_tuning_and_nothing_stored(converged, monkeypatch):
     monkeypatch.setenv("JAXEXT_PLAIN_XLA", "1")
     monkeypatch.setattr(compilation, "cpu_options", pytest.fail)
-    monkeypatch.setattr(traces, "program", pytest.fail)
+    monkeypatch.setattr(executables, "stored", pytest.fail)
     tuned, plain = converged.summary(), jx.fit(small_data(), margins="uniform", seed=1).summary()
     error = np.hypot(*(x["sd"] / x["ess_bulk"] ** 0.5 for x in (tuned, plain)))
     assert np.all(abs(tuned["mean"] - plain["mean"]) < 4.5 * error)
@@ -134,3 +134,34 @@ with SINGLE_THREADED_BLAS, ThreadPoolExecutor(count) as pool:
 def test_more_chains_than_cores_invert_large_matrices_without_deadlock():
     """With one batched LAPACK call in their place, this never ends."""
     subprocess.run([sys.executable, "-c", CROWDED], check=True, timeout=300)
+
+
+ON_THE_SECOND = """
+import sys, warnings, jax, jaxext as jx
+from jaxext.runtime import compilation
+from benchmarks import seasonal_records
+
+warnings.simplefilter("ignore")
+used, compile = set(), compilation._on_one_device
+def noted(source, function, arguments, device, brief):
+    used.add((device.id, source.__name__))
+    return compile(source, function, arguments, device, brief)
+compilation._on_one_device = noted
+
+data, own = seasonal_records.record(0, "ours", 6)[["tmax"]].isel(site=slice(4)), {"device": "cpu:1"}
+risk = jx.risk(data, jx.Event(above={"tmax": 33}), num_resamples=5, months=[7], **own)
+jx.report(risk.fit, sys.argv[1], **own)
+jx.report(risk, sys.argv[1], **own)
+jx.validate(data, **own)
+risk.fit.predict(data.isel(time=[200]), grid=3, **own)
+risk.fit.simulate(years=2, **own)
+risk.fit.simulate(5, **own)
+assert len(used) > 8 and not [x for x in used if x[0] != 1], sorted(used)
+"""
+
+
+@slow
+def test_every_program_runs_on_the_device_that_was_asked_for(tmp_path):
+    command = [sys.executable, "-c", ON_THE_SECOND, tmp_path / "page.html"]
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
+    subprocess.run(command, env=environment, cwd=Path(__file__).parents[2], check=True)

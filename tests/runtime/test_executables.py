@@ -8,61 +8,87 @@ import numpyro.distributions as dist
 import pytest
 
 import jaxext as jx
-from jaxext.runtime import traces
+from jaxext import cache
+from jaxext.runtime import executables
+from jaxext.runtime.compilation import Program
 
-pytestmark = pytest.mark.usefixtures("x64")
+TRACED = []
+
+
+def total(tree):
+    TRACED.append(1)
+    return sum(x.sum() for x in jax.tree.leaves(tree))
+
+
+def is_traced(argument):
+    """Run a new program of an argument, as another process would."""
+    TRACED.clear()
+    assert Program(total)(argument) == pytest.approx(
+        sum(x.sum() for x in jax.tree.leaves(argument))
+    )
+    return bool(TRACED)
 
 
 @pytest.fixture
-def tracings(tmp_path, monkeypatch):
-    """``count(argument)`` runs a program of it, and says whether that took tracing."""
-    values = jax.config.values | {"jax_compilation_cache_dir": str(tmp_path)}
-    monkeypatch.setattr(type(jax.config), "values", values)
-
-    def count(argument):
-        calls, leaves = [], jax.tree.leaves(argument)
-        program = traces.program(
-            "total",
-            lambda tree: calls.append(1) or sum(x.sum() for x in jax.tree.leaves(tree)),
-            (argument,),
-            "cpu",
-        )
-        assert program.call(*leaves) == pytest.approx(sum(x.sum() for x in leaves))
-        return len(calls)
-
-    return count
+def folder(tmp_path, monkeypatch, x64):
+    monkeypatch.setenv("JAXEXT_CACHE_DIR", str(tmp_path / "cache"))
+    before = os.umask(0o002)
+    yield tmp_path / "cache" / "compiled"
+    os.umask(before)
 
 
 def prior(**model):
     return jx.model.make_prior("ab", np.eye(2), **model)
 
 
-def test_a_trace_is_used_again_unless_the_form_or_the_code_changes(tracings, tmp_path, monkeypatch):
-    assert [tracings(prior()), tracings(prior()), tracings(prior(covariance="matern32"))] == [
-        1,
-        0,
-        1,
-    ]
-    for path in tmp_path.glob("*.trace"):
+def test_a_program_is_used_again_unless_the_form_or_the_code_changes(folder, monkeypatch):
+    settings = dict(jax.config.values)
+    assert is_traced(prior()) and not is_traced(prior())
+    assert (
+        is_traced(prior(covariance="matern32")) and is_traced(np.ones(2)) and is_traced(np.ones(3))
+    )
+    for path in folder.iterdir():
         path.write_bytes(path.read_bytes()[:-9])
-    assert [tracings(prior()), tracings(prior())] == [1, 0], "a damaged one is replaced"
-    monkeypatch.setattr(traces, "_CODE", b"edited")
-    assert tracings(prior()) == 1
+    assert is_traced(prior()) and not is_traced(prior()), "a damaged one is replaced"
+    monkeypatch.setattr(executables, "_CODE", b"edited")
+    assert is_traced(prior()) and jax.config.values == settings
+    assert [x.stat().st_mode & 0o777 for x in (folder, folder.parent)] == [0o700, 0o700]
 
 
 @pytest.mark.parametrize(
     "model", [{"covariance": lambda h: 1 / (1 + h)}, {"priors": {"alpha": dist.Gamma(2.0, 3.0)}}]
 )
-def test_what_the_name_cannot_cover_is_never_stored(tracings, tmp_path, model):
-    assert tracings(prior(**model)) == 1 and not list(tmp_path.glob("*.trace"))
+def test_what_the_name_cannot_cover_is_never_stored(folder, model):
+    assert is_traced(prior(**model)) and not list(folder.iterdir())
 
 
-def test_every_process_gives_the_default_prior_the_same_name():
-    code = (
-        "import jax, numpy, jaxext.model as m; from jaxext.runtime import traces; "
-        "print(traces._describe(jax.tree.structure(m.make_prior('ab', numpy.eye(2)))))"
+@pytest.mark.parametrize(
+    "modes", [(0o700, 0o775, 0o600), (0o777, 0o700, 0o600), (0o755, 0o755, 0o664)]
+)
+def test_a_cache_that_others_can_write_to_is_not_used(modes, folder):
+    (entry := cache.folder("compiled") / "code").touch()
+    for path, mode in zip((folder.parent, folder, entry), modes, strict=True):
+        path.chmod(mode)
+    with pytest.warns(jx.DataWarning, match="Other users can write"):
+        assert is_traced(np.ones(2))
+    assert list(folder.iterdir()) == [entry]
+
+
+ELSEWHERE = """
+import jax, numpy as np, jaxext.model as m
+from jaxext.runtime.compilation import Program
+def root(prior, x):
+    print("traced")
+    return jax.numpy.linalg.cholesky(x)[0, 0]
+print(Program(root)(m.make_prior("ab", np.eye(2)), 4 * np.eye(9)))
+"""
+
+
+def test_another_process_runs_a_stored_program_that_calls_lapack(folder):
+    first, second = (
+        subprocess.check_output(
+            [sys.executable, "-c", ELSEWHERE], env=os.environ | {"PYTHONHASHSEED": x}, text=True
+        )
+        for x in "12"
     )
-    other = subprocess.check_output(
-        [sys.executable, "-c", code], env=os.environ | {"PYTHONHASHSEED": "1"}, text=True
-    )
-    assert other.strip() == traces._describe(jax.tree.structure(prior())) != "None"
+    assert first.split() == ["traced", "2.0"] and second.split() == ["2.0"]
