@@ -6,6 +6,7 @@ import functools
 import numpy as np
 import pandas as pd
 
+from jaxext.cores import in_blocks
 from jaxext.frequency import spells
 from jaxext.frequency.counts import Counts
 from jaxext.frequency.ladder import Ladder
@@ -27,6 +28,8 @@ _LEAST_OF_A_YEAR = 0.7
 # A month's part in the event's chances is taken at thresholds of this probit, on about so many dates.
 _TYPICAL = 2.0
 _DATES = 48
+
+_BLOCK_SITES = 200
 
 
 def step_counts(
@@ -184,15 +187,29 @@ def site_passes(
 ) -> np.ndarray:
     """(n, sites): how many of a condition's ``edges`` (rungs, sites) each value passes."""
     (_, margins, record, *_), fields = question.observed, question.observed.fields
-    values = c.series(record, sites)
-    if not c.is_quantile and (lattice := margins.rounding(fields[c.field])).step:
-        recorded, at_atom = record.values[:, sites, c.field], record.sides[:, sites, c.field] != 0
-        values = c.relative(
-            np.where(at_atom, recorded, lattice.unrounded(recorded, spread_evenly(len(recorded))))
-        )
-    each = zip(np.broadcast_to(edges, (len(edges), len(sites))).T, values.T, strict=True)
-    passes = np.transpose([np.searchsorted(c.sign * rungs, c.sign * x) for rungs, x in each])
-    return np.where(np.isnan(values), UNKNOWN, passes)
+    lattice, edges = (
+        margins.rounding(fields[c.field]),
+        np.broadcast_to(edges, (len(edges), len(sites))),
+    )
+
+    def at(block: slice) -> np.ndarray:
+        own, chosen = c.among(np.arange(len(sites))[block]), sites[block]
+        values = own.series(record, chosen)
+        if not c.is_quantile and lattice.step:
+            recorded, at_atom = (
+                record.values[:, chosen, c.field],
+                record.sides[:, chosen, c.field] != 0,
+            )
+            values = own.relative(
+                np.where(
+                    at_atom, recorded, lattice.unrounded(recorded, spread_evenly(len(recorded)))
+                )
+            )
+        each = zip(edges[:, block].T, values.T, strict=True)
+        passes = np.transpose([np.searchsorted(c.sign * rungs, c.sign * x) for rungs, x in each])
+        return np.where(np.isnan(values), UNKNOWN, passes).astype(np.int16)
+
+    return np.hstack(in_blocks(at, len(sites), _BLOCK_SITES))
 
 
 def _event_passes(question: Question, event: Resolved, edges: np.ndarray) -> np.ndarray:
