@@ -7,11 +7,12 @@ from jaxext.errors import ConvergenceWarning, DataWarning, InputError, MisfitWar
 
 if TYPE_CHECKING:
     from jaxext import marginal, mcmc, model, plot
-    from jaxext.answers.attribution import attribute
+    from jaxext.answers.attribution import Attribution, attribute
     from jaxext.answers.backtest import validate
-    from jaxext.answers.losses.loss import loss
-    from jaxext.answers.return_levels import return_levels
-    from jaxext.answers.risk import risk
+    from jaxext.answers.backtest_table import Backtest
+    from jaxext.answers.losses.loss import Loss, loss
+    from jaxext.answers.return_levels import ReturnLevels, return_levels
+    from jaxext.answers.risk import Risk, risk
     from jaxext.diagnostics.chi import chi
     from jaxext.fitted.example import example
     from jaxext.fitted.from_params import simulate
@@ -32,13 +33,18 @@ if TYPE_CHECKING:
     from jaxext.results.loading import load
 
 __all__ = [
+    "Attribution",
+    "Backtest",
     "ConvergenceWarning",
     "DataWarning",
     "Event",
     "Fit",
     "InputError",
+    "Loss",
     "MisfitWarning",
     "Params",
+    "ReturnLevels",
+    "Risk",
     "adjust",
     "attribute",
     "check_gradients",
@@ -72,17 +78,18 @@ _HOMES = {
     "questions.events": ("Event",),
     "inference.fit_margins": ("fit_margins",),
     "inference.adjust": ("adjust",),
-    "answers.attribution": ("attribute",),
+    "answers.attribution": ("Attribution", "attribute"),
     "diagnostics.chi": ("chi",),
     "inference.compare": ("compare",),
     "fitted.example": ("example",),
     "inference.extend": ("extend",),
     "inference.fit": ("fit",),
     "inference.gradient_check": ("check_gradients",),
-    "answers.losses.loss": ("loss",),
+    "answers.losses.loss": ("Loss", "loss"),
     "inference.mode": ("find_mode",),
-    "answers.return_levels": ("return_levels",),
-    "answers.risk": ("risk",),
+    "answers.return_levels": ("ReturnLevels", "return_levels"),
+    "answers.risk": ("Risk", "risk"),
+    "answers.backtest_table": ("Backtest",),
     "inference.select.ranking": ("select",),
     "fitted.from_params": ("simulate",),
     "model.params": ("Params",),

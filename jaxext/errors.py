@@ -5,16 +5,28 @@ from collections.abc import Iterable
 from typing import Any
 
 from jaxext.limits import MOST_LISTED
-from jaxext.spelling import spelled
+from jaxext.spelling import Message
 
 
 class _Spelled(Exception):
-    def __str__(self) -> str:
-        return spelled(super().__str__())
+    """``options`` has the names of the arguments that it is about."""
+
+    def __init__(self, text: str = "") -> None:
+        message = Message(text)
+        super().__init__(str(message))
+        self.written, self.options = message.written, message.options
 
 
 class InputError(_Spelled, ValueError):
-    """Data or settings that cannot be used. The message names the cause and the way out."""
+    """Data or settings that cannot be used. The message names the cause and the way out.
+
+    Attributes:
+        options: the names of the arguments that it is about.
+    """
+
+
+class UnknownOption(InputError, TypeError):
+    """An argument that the function does not have."""
 
 
 class DataWarning(_Spelled, UserWarning):

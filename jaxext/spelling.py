@@ -1,8 +1,6 @@
-"""Options as their caller spells them: messages are written with flags, and respelled for Python."""
+"""Messages that name options. They are written with flags, and Python shows the arguments in their place."""
 
-import contextlib
 import re
-from collections.abc import Iterator
 
 # The flags whose argument has the same name, with underscores.
 _ALIKE = (
@@ -20,6 +18,7 @@ _ARGUMENTS = {
     **{f"{role}-column": f'columns["{role}"]' for role in _ROLES.split()},
     "missing-code": "missing_codes",
     "resamples": "num_resamples",
+    "draws": "num_samples",
     "scheduler": "executor",
     "no-trend": "trend=False",
 }
@@ -34,18 +33,6 @@ _FLAG = re.compile(
     r"| (?P<name>[\w:]+)=(?P<value>[\w.+-]*\w))?"
 )
 _COMMAND = re.compile(r"`jaxext (?P<verb>[a-z-]+)(?P<data> DATA)?(?: (?P<option>--[^`]*))?`")
-_on_command_line = False
-
-
-@contextlib.contextmanager
-def command_line() -> Iterator[None]:
-    """Leave messages as they are written, during a command."""
-    global _on_command_line
-    before, _on_command_line = _on_command_line, True
-    try:
-        yield
-    finally:
-        _on_command_line = before
 
 
 def _argument(match: re.Match[str]) -> str:
@@ -67,8 +54,23 @@ def _call(match: re.Match[str]) -> str:
     return f"`{name}(data, ...)`" if match["data"] else f"`{name}`"
 
 
-def spelled(message: str) -> str:
-    """The message with functions and arguments in place of commands and flags, outside a command."""
-    if _on_command_line:
+class Message(str):
+    """Text as Python shows it, with its ``written`` form for the command line and the ``options`` in it."""
+
+    written: str
+    options: tuple[str, ...]
+
+    def __new__(cls, text: str) -> "Message":
+        written = as_written(text)
+        message = super().__new__(cls, _FLAG.sub(_argument, _COMMAND.sub(_call, written)))
+        names = (
+            _ARGUMENTS[x["flag"]].partition("=")[0].partition("[")[0]
+            for x in _FLAG.finditer(written)
+        )
+        message.written, message.options = written, tuple(dict.fromkeys(names))
         return message
-    return _FLAG.sub(_argument, _COMMAND.sub(_call, message))
+
+
+def as_written(text: object) -> str:
+    """Any text, error or warning as the command line shows it."""
+    return str(getattr(text, "written", text))

@@ -15,6 +15,8 @@ EVERYONES = {
     "cache",
     "cgroups",
     "cores",
+    "keywords",
+    "options",
     "errors",
     "files",
     "imports",
@@ -25,7 +27,7 @@ EVERYONES = {
 LAYERS = {
     "cli": "__init__ pages plot answers inference results fitted model runtime readers margins stations",
     "pages": "plot answers inference results questions diagnostics margins runtime stations model",
-    "plot": "answers diagnostics fitted stations model",
+    "plot": "answers results diagnostics runtime fitted stations model",
     "answers": "inference results frequency questions diagnostics fitted generator dependence runtime "
     "readers margins stations",
     "inference": "results questions diagnostics fitted samplers dependence runtime readers margins "
@@ -65,9 +67,10 @@ def imported(tree):
 
 
 IMPORTS = {name: set(imported(tree)) for name, tree in MODULES.items()}
-# `Fit.risk` is the one way up: a method that hands its fit to `risk`.
-FIT = "results", "fit"
+# There are two ways up: `Fit.risk` hands its fit to `risk`, and a result hands itself over to be shown.
+FIT, RESULT = ("results", "fit"), ("results", "result")
 IMPORTS[FIT].remove(("answers", "risk"))
+IMPORTS[RESULT].remove(("pages", "shown"))
 
 
 def test_the_top_level_holds_only_the_public_surface_and_shared_helpers():
@@ -91,7 +94,7 @@ def test_there_is_no_circle_and_only_commands_import_late():
     for name, tree in MODULES.items():
         functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
         late = [node.name for node in functions if any(imported(node))]
-        assert name[0] == "cli" or late == ["risk"] * (name == FIT), name
+        assert name[0] == "cli" or late == {FIT: ["risk"], RESULT: ["_shown"]}.get(name, []), name
 
 
 def test_nothing_reaches_for_another_modules_private_members():

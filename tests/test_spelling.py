@@ -23,8 +23,18 @@ from jaxext import spelling
 def test_messages_spell_an_option_as_their_caller_does(written, in_python):
     for message in (pickle.loads(pickle.dumps(jx.InputError(written))), jx.DataWarning(written)):
         assert str(message) == in_python
-        with spelling.command_line():
-            assert str(message) == written
+        assert spelling.as_written(message) == written
+
+
+def test_an_error_carries_the_names_of_its_options():
+    with pytest.raises(jx.InputError) as raised:
+        jx.read("stations.csv", century=1950)
+    assert raised.value.options == ("century",)
+    assert jx.InputError("Give --resamples, --no-trend or --x-column.").options == (
+        "num_resamples",
+        "trend",
+        "columns",
+    )
 
 
 def test_every_flag_in_a_message_has_its_argument():
@@ -36,9 +46,8 @@ def test_every_flag_in_a_message_has_its_argument():
             )
     assert len(flags) > 30
     # These are named only where a command was run, or beside the variable that Python uses.
-    assert {x for x in flags if spelling.spelled(x) == x} == {
+    assert {x for x in flags if spelling.Message(x) == x} == {
         "--help",
-        "--json",
         "--param",
         "--threads",
     }

@@ -8,16 +8,22 @@ import dataclasses
 import math
 import warnings
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from jaxext.answers import checks, climates, compared_years, remarks
-from jaxext.answers.fitting import answering, behind_functions, fit_for, opened, study_for, warn_of
+from jaxext.answers.fitting import (
+    answering,
+    behind_functions,
+    fit_for,
+    model_of,
+    opened,
+    study_for,
+    warn_of,
+)
 from jaxext.errors import DataWarning, InputError, check_seed
-from jaxext.files import PathLike
 from jaxext.fitted.when import When
 from jaxext.frequency import each_site, estimate, interval, ladder, levels, peaks, sizes
 from jaxext.frequency.curve import between
@@ -25,14 +31,18 @@ from jaxext.frequency.estimate import Curves
 from jaxext.frequency.ladder import Ladder
 from jaxext.frequency.record import Series
 from jaxext.inference.placement import Placement
+from jaxext.keywords import with_options
 from jaxext.messages import show_time
+from jaxext.options import (
+    Asking,
+)
 from jaxext.questions.events import Event, with_derived
 from jaxext.questions.question import Question
 from jaxext.questions.sizing import Sizing
 from jaxext.results.fit import Fit
+from jaxext.results.result import Answer
 from jaxext.results.study import Study
 from jaxext.runtime.workers import Workers
-from jaxext.spelling import spelled
 from jaxext.stations.calendar import year_of
 from jaxext.stations.jumps import are_amounts
 
@@ -49,8 +59,8 @@ LIMITS = (
 )
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Attribution:
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Attribution(Answer):
     """An event in one ``climate``, against the same in a ``baseline``. All intervals are 95%.
 
     Attributes:
@@ -84,15 +94,15 @@ class Attribution:
     return_period_interval: tuple[float, float]
     baseline_spell_return_period_years: float
     baseline_return_period_interval: tuple[float, float]
-    thresholds: dict[str, dict[str, Any]] = dataclasses.field(repr=False)
-    curves: pd.DataFrame = dataclasses.field(repr=False)
-    series: pd.DataFrame = dataclasses.field(repr=False)
-    checks: pd.DataFrame = dataclasses.field(repr=False)
+    thresholds: dict[str, dict[str, Any]]
+    curves: pd.DataFrame
+    series: pd.DataFrame
+    checks: pd.DataFrame
     model: str
     notes: list[str]
     warnings: list[str]
-    fit: Any = dataclasses.field(default=None, repr=False)
-    question: Any = dataclasses.field(default=None, repr=False)
+    fit: Any = None
+    question: Any = None
 
 
 def _over(a: float, b: float) -> float:
@@ -252,6 +262,7 @@ def _assess(
     )
 
 
+@with_options
 def attribute(
     data: Any,
     event: Event,
@@ -267,11 +278,7 @@ def attribute(
     derived: Any = None,
     num_resamples: int | None = None,
     seed: int = 0,
-    progress_bar: bool = True,
-    device: Any = None,
-    checkpoint: PathLike | None = None,
-    executor: Executor | None = None,
-    **model: Any,
+    **options: Unpack[Asking],
 ) -> Attribution:
     """An event's return periods in two climates, their ratio, and its change in intensity.
 
@@ -289,8 +296,9 @@ def attribute(
     Warns:
         MisfitWarning: as for ``risk``.
     """
+    model = model_of(options)
     data, when, whole = opened(data), When(year, warming, baseline), None
-    seed, where = check_seed(seed), Placement(progress_bar, device, checkpoint, executor)
+    seed, where = check_seed(seed), Placement.of(options)
     event, sizing = with_derived(event, derived), Sizing.of_risk(duration, volume, bridge)
     choices = behind_functions(data, event, None, model)
     if not isinstance(data, Fit) and model.get("trend") is None:
@@ -323,9 +331,7 @@ def attribute(
         )
     elif event.on is not None:
         result.notes.append(
-            spelled(
-                "The event's own year is in the fit; --leave-out-year shows how much it sways it."
-            )
+            "The event's own year is in the fit; --leave-out-year shows how much it sways it."
         )
     warn_of(result.warnings)
     return result

@@ -1,17 +1,16 @@
 """``validate``: fit as ``risk`` does on some years, and count on the others."""
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 
 from jaxext.answers import left_out, reliability
+from jaxext.answers.backtest_table import Backtest
 from jaxext.dependence.protocol import Dependence
 from jaxext.diagnostics import year_checks
 from jaxext.errors import InputError, check_seed
-from jaxext.files import PathLike
 from jaxext.fitted import estimators
 from jaxext.fitted.draws import Draws
 from jaxext.fitted.model import FittedModel
@@ -26,11 +25,16 @@ from jaxext.inference.pairwise import one_season
 from jaxext.inference.pairwise.windows import Plan, plan
 from jaxext.inference.placement import Placement
 from jaxext.inference.prepare import prepare
+from jaxext.keywords import stated, with_options
 from jaxext.margins.estimate import refitted
 from jaxext.margins.fitted import Margins
 from jaxext.margins.record import Record
 from jaxext.margins.resamples import Resamples
 from jaxext.messages import some, warn
+from jaxext.options import (
+    Fitting,
+    Model,
+)
 from jaxext.questions.question import Question, pose
 from jaxext.results.study import Study
 from jaxext.runtime import records
@@ -231,6 +235,7 @@ def backtest(
     return table
 
 
+@with_options
 def validate(
     data: Any,
     coords: Any = None,
@@ -238,30 +243,24 @@ def validate(
     held_out: Sequence[int] | None = None,
     leave_out: str = "years",
     seed: int = 0,
-    progress_bar: bool = True,
-    device: Any = None,
-    checkpoint: PathLike | None = None,
-    executor: Executor | None = None,
-    **model: Any,
-) -> pd.DataFrame:
+    **options: Unpack[Fitting],
+) -> Backtest:
     """Backtest ``risk`` on a record: fit on some years, and count a grid of events on the others.
 
-    Takes the data, model and running arguments of ``fit``, but for ``fix`` and ``priors``.
+    It takes no ``fix`` and no ``priors``.
 
     Args:
         held_out: the years to count on, each from the December before. By default every second one,
             or in a record of under two years every second run of days.
         leave_out: "years"; or "stations", to judge the margins at places with no station. Each station's
-            seasonal 2% and 98% ``point`` is then ``predicted`` from the others, and ``attrs`` has a
-            ``summary`` of the errors.
+            seasonal 2% and 98% ``point`` is then ``predicted`` from the others.
 
     Returns:
         A row for each event, at half the sites: the ``predicted`` and ``observed`` frequencies, the
         range ``low`` to ``high`` in which a sound prediction falls 19 times in 20, and the frequency
-        in the ``fitted_years`` and by the ``model`` before it is tied to them. ``attrs`` has the
-        ``verdict``, and what was ``held_out``. Its ``years`` are the checks of simulated years, for
-        ``plot.years``, with their ``years_verdict``.
+        in the ``fitted_years`` and by the ``model`` before it is tied to them.
     """
+    model = stated(Model, options)
     if model.get("fix") or model.get("priors"):
         raise InputError(
             "validate fits each event's own fields, so it takes no --fix and no priors."
@@ -270,7 +269,7 @@ def validate(
         raise InputError("--leave-out takes years or stations, and only years go with --held-out.")
     seed, years = check_seed(seed), None if held_out is None else [int(x) for x in held_out]
     study = prepare(data, coords, **model, pairwise=True)
-    where = Placement(progress_bar, device, checkpoint, executor)
+    where = Placement.of(options)
     if leave_out == "stations":
-        return left_out.stations(study, seed, where)
-    return backtest(study, years, seed, where, years=True)
+        return Backtest.of(left_out.stations(study, seed, where))
+    return Backtest.of(backtest(study, years, seed, where, years=True))

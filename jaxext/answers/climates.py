@@ -10,7 +10,6 @@ from jaxext.margins.fitted import Margins
 from jaxext.margins.forcing import FUTURES, Climate
 from jaxext.messages import some
 from jaxext.questions.question import Question
-from jaxext.spelling import spelled
 from jaxext.stations import resampling
 from jaxext.stations.calendar import dated, year_of
 
@@ -66,7 +65,7 @@ def _of_change(locations: Locations, months: Sequence[int] | None) -> Iterator[s
     if change := local_change.in_words(locations, months):
         yield f"On average over these places and months, against the record's average, {change}."
     if climate and forcing and not climate.scenario and forcing.beyond(climate.forcing) > _FAR:
-        yield spelled(
+        yield (
             "That lies far beyond the record, whose slope is drawn towards 0 where it is unsure. "
             f"Climate models know more: see {FUTURES}."
         )
@@ -101,7 +100,7 @@ def of_thresholds(question: Question) -> Iterator[str]:
     conditions = [c for event in question.events for c in event.conditions]
     relative = any(c.is_quantile or (c.by_site and c.by_site.years) for c in conditions)
     if relative and question.baseline and (climate := question.baseline.locations.climate):
-        yield spelled(
+        yield (
             f"Thresholds that are quantiles or return levels are those of {climate.name}; --baseline sets "
             "another year."
         )

@@ -15,6 +15,8 @@ from jaxext.inference.pairwise.bootstrap import fit_seasons, refit_count
 from jaxext.inference.pairwise.windows import Asked, plan
 from jaxext.inference.placement import Placement
 from jaxext.inference.prepare import as_dataset, prepare
+from jaxext.keywords import declared, stated
+from jaxext.options import Asking, Running
 from jaxext.questions import functions
 from jaxext.questions.conditions import is_quantile
 from jaxext.questions.events import Event, fields_of
@@ -31,6 +33,11 @@ T = TypeVar("T")
 Q = TypeVar("Q", bound=Asked)
 
 
+def model_of(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options of a question that say what to fit."""
+    return {name: x for name, x in stated(Asking, options).items() if name not in declared(Running)}
+
+
 def fields_to_fit(event: Event, given: Event | None, model: Mapping[str, Any]) -> list[list[str]]:
     """The fields behind a question; and then its own, for data that hold a sum but not its parts.
 
@@ -38,10 +45,10 @@ def fields_to_fit(event: Event, given: Event | None, model: Mapping[str, Any]) -
     so it is then fitted as a field. So it is where the model's options name it.
     """
     names = fields_of(event, given)
-    stated = [
+    thresholds = [
         x for each in (event, given) if each for x in (*each.above.items(), *each.below.items())
     ]
-    own = {name for name, threshold in stated if is_quantile(threshold)}
+    own = {name for name, threshold in thresholds if is_quantile(threshold)}
     options = " ".join(k for option in ("bounds", "fix", "priors") for k in model.get(option) or ())
     behind = [x if x in own or x in options else windows.parse(x).field for x in names]
     return [list(dict.fromkeys(behind)), names][: 1 + (behind != names)]

@@ -12,7 +12,6 @@ from jaxext.margins.record import Record
 from jaxext.messages import amount, some
 from jaxext.questions import events
 from jaxext.questions.question import Question
-from jaxext.spelling import spelled
 from jaxext.stations.calendar import months_held, show_months
 
 # So many dates show how a quantile moves through the year.
@@ -89,7 +88,7 @@ def _unsuited(
         reasons.append(f"its persistence follows the mean of other sites, {some(names, 3)}")
         advice = _ONE_STEP
     if reasons:
-        yield f"This fit does not suit the question well: {'; '.join(reasons)}. {spelled(advice)}"
+        yield f"This fit does not suit the question well: {'; '.join(reasons)}. {advice}"
     yield from model.margins.remarks()
 
 
@@ -114,6 +113,14 @@ def extrapolation(
                     f"{fields[c.field]} was never {c.in_words(c.value)} {where}: the record falls "
                     f"short by up to {gaps[beyond].max():.3g}."
                 )
+
+
+def share(question: Question, usual: float) -> Iterator[str]:
+    """Which share of the sites was taken, if that is the ``usual`` one. A risk and a level differ in it."""
+    event = question.events[0]
+    if event.share == usual and len(event.sites) > 1:
+        taken = "All" if usual == 1 else f"At least {event.needed:,} of the"
+        yield f"{taken} {len(event.sites):,} sites must pass at once; --share sets another share."
 
 
 def moving_thresholds(question: Question) -> Iterator[str]:
@@ -167,7 +174,7 @@ def bounds(margins: Margins, question: Question) -> Iterator[str]:
             yield (
                 f"{field} is taken to be {ends.explained}, so it is "
                 f"{'never' if c.sign * c.edge > 0 else 'always'} {'above' if c.sign > 0 else 'below'} "
-                f"{c.value:g}. {spelled('--bounds')} sets another range."
+                f"{c.value:g}. --bounds sets another range."
             )
 
 

@@ -2,17 +2,15 @@
 
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from jaxext.answers import checks, climates, design_life, level_question, remarks
-from jaxext.answers.fitting import answering, behind_functions, fit_for, opened, warn_of
+from jaxext.answers.fitting import answering, behind_functions, fit_for, model_of, opened, warn_of
 from jaxext.answers.level_question import STAND_IN
 from jaxext.errors import InputError, check_seed, listed
-from jaxext.files import PathLike
 from jaxext.fitted.when import When
 from jaxext.frequency import each_site, estimate, ladder, levels, peaks, sizes
 from jaxext.frequency.curve import between
@@ -21,13 +19,19 @@ from jaxext.frequency.estimate import Curves
 from jaxext.frequency.ladder import Ladder
 from jaxext.generator.splitting import SMALLEST
 from jaxext.inference.placement import Placement
+from jaxext.keywords import stated, with_options
 from jaxext.messages import some
+from jaxext.options import (
+    AskingAhead,
+    Outlook,
+)
 from jaxext.questions import inside_atoms
 from jaxext.questions.conditions import Condition
 from jaxext.questions.events import LONGEST_PERIOD, Event
 from jaxext.questions.question import Question
 from jaxext.questions.sizing import Sizing
 from jaxext.results.fit import Fit
+from jaxext.results.result import Answer
 from jaxext.results.study import Study
 from jaxext.runtime.workers import Workers
 from jaxext.stations import resampling
@@ -43,8 +47,8 @@ _RAREST = 1e5
 Posing = Callable[[Study, Sequence[int] | None, When], Question]
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class ReturnLevels:
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class ReturnLevels(Answer):
     """The thresholds that are passed in one spell in so many ``years``.
 
     Attributes:
@@ -63,22 +67,25 @@ class ReturnLevels:
         climate: the one that they are for, in words. With a trend, the ``record`` is moved to it.
         warnings: where the model is far off at the end of the record.
         checks: the model alone beside the record, at the longest period's level and at milder ones.
+        counts: for each row of one field's table, the ``count`` of the record's spells beyond the level, the
+            number ``expected``, and whether the model alone ``disagrees``. For each site, so has ``checks``.
     """
 
     description: str
     thresholds: list[str]
     units: list[str]
     table: pd.DataFrame
-    curve: pd.DataFrame = dataclasses.field(repr=False)
-    record: pd.DataFrame = dataclasses.field(repr=False)
+    curve: pd.DataFrame
+    record: pd.DataFrame
     model: str
     notes: list[str]
-    fit: Any = dataclasses.field(default=None, repr=False)
+    fit: Any = None
     duration: int = 1
     yearly: bool = False
     warnings: list[str] = dataclasses.field(default_factory=list)
-    checks: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame, repr=False)
+    checks: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
     climate: str = ""
+    counts: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
 
 
 def _notes(each: Sequence[Curves], periods: np.ndarray) -> Iterator[str]:
@@ -154,6 +161,19 @@ def _in_words(fit: Fit, question: Question, notes: list[str]) -> ReturnLevels:
     )
 
 
+def _counts(curves: Curves, periods: np.ndarray) -> pd.DataFrame:
+    """The record's spells beyond the level of each period, beside the number that is expected."""
+    curve, wanted = curves.spells, curves.question.rate_of(periods)
+    positions = curve.positions(wanted)[0]
+    columns = {
+        "years": periods,
+        "expected": wanted * curve.counts.exposure.sum(),
+        "count": between(positions, curve.counts.events()).round().astype(int),
+        "disagrees": np.array([checks.disagrees(curve, x) for x in positions], bool),
+    }
+    return pd.DataFrame(columns)[: None if curve.is_tied else 0]
+
+
 def of_event(
     fit: Fit, question: Question, periods: Sequence[float], seed: int, workers: Workers
 ) -> ReturnLevels:
@@ -184,12 +204,13 @@ def of_event(
     at_longest = question._replace(events=[ladder.with_values(question, event, longest)])
     moved = checks.tied(middle.spells, position, f"a spell beyond the {asked[-1]:g}-year level")
     return dataclasses.replace(
-        _in_words(fit, question, [*_notes(each, asked), *moved]),
+        _in_words(fit, question, [*remarks.share(question, _HALF), *_notes(each, asked), *moved]),
         table=curve[curve["years"].isin(asked)].reset_index(drop=True),
         curve=curve.reset_index(drop=True),
         record=points,
         warnings=list(checks.doubts(middle.spells, position)),
         checks=checks.table(middle, at_longest, position),
+        counts=_counts(middle, asked if len(each) == 1 else asked[:0]),
     )
 
 
@@ -202,16 +223,13 @@ def at_each_site(
     frame = question.observed.locations.frame.dropna(axis=1, how="all")
     table = frame.iloc[np.repeat(sites, len(asked))].reset_index(drop=True)
     table[["years", "level", "low", "high"]] = np.concatenate([levels.band(x, asked) for x in each])
-    wanted, rows, factors, doubtful = question.rate_of(asked), list[tuple[Any, ...]](), [], []
-    for name, curve in zip(frame["site"].to_numpy()[sites], (x.spells for x in each), strict=True):
-        if curve.is_tied:
-            positions = curve.positions(wanted)[0]
-            counts = between(positions, curve.counts.events()).round().astype(int)
-            expected = wanted * curve.counts.exposure.sum()
-            disagrees = [checks.disagrees(curve, x) for x in positions]
-            rows += zip([name] * len(asked), asked, expected, counts, disagrees, strict=True)
-            factors.append(wanted[-1] / (curve.model_at(positions[-1]) or wanted[-1]))
-            doubtful += [name for _ in checks.doubts(curve, positions[-1])]
+    wanted, rows, factors, doubtful = question.rate_of(asked[-1]), [], [], []
+    for name, curves in zip(frame["site"].to_numpy()[sites], each, strict=True):
+        rows.append(_counts(curves, asked).assign(site=name))
+        if (curve := curves.spells).is_tied:
+            position = float(curve.positions(wanted)[0])
+            factors.append(wanted / (curve.model_at(position) or wanted))
+            doubtful += [name for _ in checks.doubts(curve, position)]
     notes, warnings = list(_notes(each, asked)), []
     if factors:
         notes.append(
@@ -223,9 +241,13 @@ def at_each_site(
             f"The model and the record disagree by far at {some(doubtful)}. The levels allow for that, "
             "but beyond the record the gap can only be guessed."
         )
-    checked = pd.DataFrame(rows, columns=["site", "years", "expected", "count", "disagrees"])
+    checked = pd.concat(rows, ignore_index=True)[
+        ["site", "years", "expected", "count", "disagrees"]
+    ]
     result = _in_words(fit, question, notes)
-    return dataclasses.replace(result, table=table, warnings=warnings, checks=checked)
+    return dataclasses.replace(
+        result, table=table, warnings=warnings, checks=checked, counts=checked
+    )
 
 
 def _with_design_life(
@@ -259,12 +281,12 @@ def _with_design_life(
 
 def _thresholds(given: str | Sequence[str] | Mapping[str, Any], of: str | None) -> dict[str, Any]:
     """The fields with any thresholds, which the size of a spell needs and a level does not."""
-    stated = (
+    named = (
         dict(given)
         if isinstance(given, Mapping)
         else dict.fromkeys([given] if isinstance(given, str) else given)
     )
-    for field, threshold in stated.items():
+    for field, threshold in named.items():
         if of and threshold is None:
             raise InputError(
                 f"A spell's {of} needs a threshold for {field}, such as --below wind=3."
@@ -274,9 +296,10 @@ def _thresholds(given: str | Sequence[str] | Mapping[str, Any], of: str | None) 
                 f"Name {field} with no threshold, for its levels. With one, give --of, for the length or the "
                 "volume of its spells."
             )
-    return {str(field): x if of else STAND_IN for field, x in stated.items()}
+    return {str(field): x if of else STAND_IN for field, x in named.items()}
 
 
+@with_options
 def return_levels(
     data: Any,
     *,
@@ -292,20 +315,11 @@ def return_levels(
     each_site: bool = False,
     grid: Any = None,
     months: Sequence[int] | None = None,
-    year: int | None = None,
-    warming: float | None = None,
-    changes: Any = None,
-    projection: Any = None,
-    during: tuple[int, int] | None = None,
     duration: int = 1,
     yearly: bool = False,
     num_resamples: int | None = None,
     seed: int = 0,
-    progress_bar: bool = True,
-    device: Any = None,
-    checkpoint: PathLike | None = None,
-    executor: Executor | None = None,
-    **model: Any,
+    **options: Unpack[AskingAhead],
 ) -> ReturnLevels:
     """The thresholds that a share of the sites pass in one spell in so many years.
 
@@ -327,6 +341,7 @@ def return_levels(
     Warns:
         MisfitWarning: as for ``risk``, at the longest period's level.
     """
+    model = model_of(options)
     sizing = Sizing.checked(of, bridge) if of else None
     if sizing and (each_site or duration != 1):
         raise InputError(
@@ -361,8 +376,8 @@ def return_levels(
         weights=weights,
         grid=grid,
     )
-    when = When.of(year, warming, changes, projection, during)
-    if during and not sizing and len(high + low) > 1:
+    when = When.of(**stated(Outlook, options))
+    if when.during and not sizing and len(high + low) > 1:
         raise InputError(
             "--during goes with the levels of one field. For two, ask `jaxext risk` at a point."
         )
@@ -380,7 +395,7 @@ def return_levels(
         when,
         num_resamples,
         seed := check_seed(seed),
-        where := Placement(progress_bar, device, checkpoint, executor),
+        where := Placement.of(options),
         model,
     )
     if each_site:

@@ -3,16 +3,14 @@
 import dataclasses
 import math
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from jaxext.answers import checks, climates, design_life, remarks
-from jaxext.answers.fitting import answering, behind_functions, fit_for, opened, warn_of
+from jaxext.answers.fitting import answering, behind_functions, fit_for, model_of, opened, warn_of
 from jaxext.errors import InputError, check_seed
-from jaxext.files import PathLike
 from jaxext.fitted.when import When
 from jaxext.frequency import each_site, estimate, interval, joint, sizes
 from jaxext.frequency.curve import between
@@ -21,16 +19,22 @@ from jaxext.frequency.ladder import Ladder
 from jaxext.frequency.record import Series
 from jaxext.generator.splitting import SMALLEST
 from jaxext.inference.placement import Placement
+from jaxext.keywords import stated, with_options
+from jaxext.options import (
+    AskingAhead,
+    Outlook,
+)
 from jaxext.questions import inside_atoms
 from jaxext.questions.events import Event, with_derived
 from jaxext.questions.question import Question, check_seasons
 from jaxext.questions.sizing import Sizing
 from jaxext.results.fit import Fit
+from jaxext.results.result import Answer
 from jaxext.runtime.workers import Workers
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Risk:
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Risk(Answer):
     """How often an event happens, in one time step of the chosen months.
 
     Attributes:
@@ -71,14 +75,14 @@ class Risk:
     observed_days: int
     record_days: int
     days_per_year: float
-    shares: pd.DataFrame = dataclasses.field(repr=False)
+    shares: pd.DataFrame
     notes: list[str]
     observed_interval: tuple[float, float] = (math.nan, math.nan)
     time_step: str = "daily"
     step_days: float = 1.0
     model: str = ""
     warnings: list[str] = dataclasses.field(default_factory=list)
-    fit: Any = dataclasses.field(default=None, repr=False)
+    fit: Any = None
     duration: int = 1
     spells_per_year: float = math.nan
     spells_interval: tuple[float, float] = (math.nan, math.nan)
@@ -86,10 +90,10 @@ class Risk:
     spell_length_interval: tuple[float, float] = (math.nan, math.nan)
     observed_spells_per_year: float = math.nan
     spell_basis: str = ""
-    episodes: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame, repr=False)
-    question: Any = dataclasses.field(default=None, repr=False)
-    checks: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame, repr=False)
-    thresholds: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict, repr=False)
+    episodes: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    question: Any = None
+    checks: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    thresholds: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)
     climate: str = ""
     model_probability: float = math.nan
     observed_in_climate: float = math.nan
@@ -105,8 +109,18 @@ class Risk:
         return self.observed_days / self.record_days if self.record_days else math.nan
 
     @property
+    def is_of_spells(self) -> bool:
+        """Whether spells of some length or volume were asked for, and not single steps."""
+        return self.duration > 1 or self.question.plain is not None
+
+    @property
     def return_period_steps(self) -> float:
-        """The mean number of time steps, in the chosen months, from one of the event to the next."""
+        """The mean number of time steps, in the chosen months, from one time that it happens to the next.
+
+        With a ``duration`` or a volume, that is from one such spell to the next.
+        """
+        if self.is_of_spells and self.days_per_year > 0:
+            return self.spell_return_period_years * self.days_per_year / self.step_days
         return 1 / self.probability if self.probability else math.inf
 
     @property
@@ -186,7 +200,10 @@ def _with_spells(
 
 def _of_periods(question: Question, curves: Curves, position: float) -> Iterator[str]:
     plural = question.step.plural
-    yield f"Return periods in {plural} count {plural}, not episodes."
+    if question.duration == 1 and question.plain is None:
+        yield f"Return periods in {plural} count {plural}, not episodes."
+    else:
+        yield "The return period counts each spell once."
     if question.has_spells and question.follows_on:
         yield from checks.of_years(curves, position, "this one is")
     elif question.has_spells:
@@ -237,6 +254,7 @@ def assess(fit: Fit, question: Question, seed: int, workers: Workers) -> Risk:
         shares=table_of_shares(sites, question.events[0].needed, None if given else chance),
         notes=[
             " ".join(_of_periods(question, curves, position)),
+            *remarks.share(plain, 1.0),
             *remarks.moving_thresholds(plain),
             *question.notes,
             *remarks.gaps(plain, recorded.judged),
@@ -285,17 +303,13 @@ def _with_design_life(result: Risk, event: Event, when: When, seed: int, workers
     )
 
 
+@with_options
 def risk(
     data: Any,
     event: Event,
     *,
     given: Event | None = None,
     months: Sequence[int] | None = None,
-    year: int | None = None,
-    warming: float | None = None,
-    changes: Any = None,
-    projection: Any = None,
-    during: tuple[int, int] | None = None,
     baseline: int | None = None,
     duration: int = 1,
     volume: float | None = None,
@@ -303,29 +317,18 @@ def risk(
     derived: Any = None,
     num_resamples: int | None = None,
     seed: int = 0,
-    progress_bar: bool = True,
-    device: Any = None,
-    checkpoint: PathLike | None = None,
-    executor: Executor | None = None,
-    **model: Any,
+    **options: Unpack[AskingAhead],
 ) -> Risk:
     """The probability and return period of a joint event, in one step.
 
     The margins come from the whole record, and the dependence from the event's season, by a pairwise
-    likelihood. Takes the data, model and running arguments of ``fit``; ``fields`` defaults to the
+    likelihood. ``fields`` defaults to the
     event's. The result's ``fit`` can be saved, and asked again.
 
     Args:
         data: station data as for ``fit``, or a ``Fit`` or its file.
         given: an event to condition on.
         months: from 1 to 12. By default, those of the record.
-        year: the year whose climate is meant. By default the record's last, or with ``trend=False``
-            its average.
-        warming: in its place, a rise of the covariate above its mean of 1850 to 1900.
-        changes: in its place, a table with a ``month`` column, and for each field a shift in its units or a
-            change in a column such as "prcp (%)". They apply to the record's average.
-        projection: a climate model's run, whose change up to the ``year`` is taken; or a list of them.
-        during: the first and the last year of a design life, for the chance of a spell in it.
         baseline: the year whose climate quantiles and return levels belong to, where the margins
             change. By default, the record's average.
         duration: the least number of time steps in a row that count as a spell.
@@ -339,7 +342,8 @@ def risk(
     Warns:
         MisfitWarning: if the answer lies beyond the record, and the model is far off where that ends.
     """
-    when = When.of(year, warming, changes, projection, during, baseline)
+    model = model_of(options)
+    when = When.of(**stated(Outlook, options), baseline=baseline)
     event, sizing = with_derived(event, derived), Sizing.of_risk(duration, volume, bridge)
     fit, question = fit_for(
         data := opened(data),
@@ -351,7 +355,7 @@ def risk(
         when,
         num_resamples,
         seed := check_seed(seed),
-        where := Placement(progress_bar, device, checkpoint, executor),
+        where := Placement.of(options),
         model,
     )
     with answering(fit, where, question.fingerprint, when.during, seed) as workers:

@@ -3,13 +3,14 @@
 import atexit
 import gc
 import os
+import re
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from inspect import getdoc
 
-from cyclopts import App, CycloptsError, Parameter
+from cyclopts import App, CycloptsError, Group, Parameter
 
-from jaxext import spelling
 from jaxext.cli import guard, output
 from jaxext.cli.commands import (
     adjust,
@@ -34,6 +35,7 @@ from jaxext.cli.commands import (
     validate,
 )
 from jaxext.errors import ConvergenceWarning, DataWarning, InputError, MisfitWarning
+from jaxext.spelling import as_written
 
 app = App(
     name="jaxext",
@@ -41,30 +43,50 @@ app = App(
     help_format="plaintext",
     default_parameter=Parameter(negative=(), show_default=False),
 )
-_COMMANDS: tuple[Callable[..., int | None], ...] = (
-    demo.demo,
-    example.example,
-    download.download,
-    inspect.inspect,
-    risk.risk,
-    return_levels.return_levels,
-    loss.loss,
-    attribute.attribute,
-    validate.validate,
-    fit.fit,
-    summary.summary,
-    report.report,
-    chi.chi,
-    simulate.simulate,
-    predict.predict,
-    select.select,
-    compare.compare,
-    adjust.adjust,
-    extend.extend,
-    check_gradients.check_gradients,
-)
-for _order, _command in enumerate(_COMMANDS):
-    app.command(_command, sort_key=_order)
+# Each command with an example, by what a user wants.
+_HEAT = "stations.csv --above tmax=30 --share 0.5"
+_GROUPS: dict[str, dict[Callable[..., int | None], str]] = {
+    "Ask a question": {
+        risk.risk: f"{_HEAT} --months 7,8",
+        return_levels.return_levels: "stations.csv --above prcp --each-site --periods 10,100",
+        loss.loss: "stations.csv --exposure exposure.csv --damage prcp=curve.csv",
+        attribute.attribute: f"{_HEAT} --covariate global.csv",
+    },
+    "Make weather": {
+        simulate.simulate: "stations.csv --years 100 --out years.nc",
+        predict.predict: "stations.csv --fields prcp --out filled.nc",
+    },
+    "Get and check data": {
+        example.example: "",
+        download.download: "alabama --years 2020 --out stations",
+        inspect.inspect: "stations.csv",
+        validate.validate: "stations.csv --fields tmax,tmin",
+    },
+    "Fit and study the model": {
+        fit.fit: "stations.csv --fields tmax --start 2020 --out fit.nc",
+        summary.summary: "fit.nc",
+        report.report: "fit.nc",
+        chi.chi: "fit.nc --out chi.csv",
+        select.select: "stations.csv --fields tmax --start 2020",
+        compare.compare: "fit.nc",
+        extend.extend: "fit.nc --draws 100",
+        adjust.adjust: "fit.nc --out adjusted.nc",
+        check_gradients.check_gradients: "stations.csv --fields tmax --start 2020",
+        demo.demo: "",
+    },
+}
+_COMMANDS = [command for commands in _GROUPS.values() for command in commands]
+for _place, (_title, _examples) in enumerate(_GROUPS.items()):
+    _group = Group(_title, sort_key=_place)
+    for _order, (_command, _example) in enumerate(_examples.items()):
+        _name = f"jaxext {_command.__name__.replace('_', '-')}"
+        _about = re.sub(r"(?<=\S)\n(?=\S)", " ", getdoc(_command) or "").partition("Parameters -")[
+            0
+        ]
+        app.command(
+            _command, group=_group, sort_key=_order, usage=f"{_name} {_example}", help=_about
+        )
+app["--help"].group = app["--version"].group = Group("Help", sort_key=len(_GROUPS))
 
 
 def _collect_less_garbage() -> None:
@@ -78,7 +100,7 @@ def _shower() -> Callable[..., None]:
     shown = set[str]()
 
     def show(message: object, *_: object) -> None:
-        if (text := str(message)) not in shown:
+        if (text := as_written(message)) not in shown:
             shown.add(text)
             output.warn(text)
 
@@ -89,7 +111,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0 when done, 2 for bad input, 3 if not converged, 130 if interrupted."""
     if arguments is None:
         _collect_less_garbage()
-    with warnings.catch_warnings(), spelling.command_line():
+    with warnings.catch_warnings():
         warnings.showwarning = _shower()
         warnings.simplefilter("always", DataWarning)
         # The summary says these itself.
@@ -101,7 +123,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 guard.check(command, bound)
             return command(*bound.args, **bound.kwargs) or 0
         except (InputError, CycloptsError) as error:
-            output.say(f"error: {error}", error=True)
+            output.say(f"error: {as_written(error)}", error=True)
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 141

@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -47,7 +46,7 @@ def fit_of(
     if is_saved(data):
         return saved_fit(data, reading, model, resamples)
     return jx.fit(
-        reading.read(data), method="pairwise", num_samples=resamples, **model.arguments(), **where
+        reading.read(data), method="pairwise", num_resamples=resamples, **model.stated(), **where
     )
 
 
@@ -80,13 +79,13 @@ def source(
     """The arguments ``data`` and ``months``, those of the run, and for station data those of the model."""
     from jaxext.answers.fitting import fields_to_fit, with_fields
 
-    months, reading = parsing.split(reading.months, "--months", int), replace(reading, months=None)
+    months, reading = parsing.split(reading.months, "--months", int), reading.without("months")
     if is_saved(data):
         with running.arguments() as where:
             yield {"data": saved_fit(data, reading, model, resamples), "months": months, **where}
         return
-    dataset = with_fields(partial(reading.read, data), fields_to_fit(*events, model.arguments()))
-    chosen = {"fields": list(dataset.data_vars), "num_resamples": resamples} | model.arguments()
+    dataset = with_fields(partial(reading.read, data), fields_to_fit(*events, model.stated()))
+    chosen = {"fields": list(dataset.data_vars), "num_resamples": resamples} | model.stated()
     with running.arguments() as where:
         yield {"data": dataset, "months": months, **chosen, **where}
 

@@ -20,16 +20,13 @@ def load(path: Path) -> "jx.Fit":
 
 def show_summary(fit: "jx.Fit", json: bool, truth: Any = None, **more: object) -> None:
     """Print a fit's summary, with true values if they are known, and ``more`` in the JSON."""
-    from jaxext.pages.summary import summarise, tables
+    from jaxext.pages.summary import blocks, summarise
 
     found = summarise(fit, truth)
     if json:
         output.as_json(found._asdict() | more)
     else:
-        output.say(found.headline)
-        for title, table in tables(found):
-            output.table(table, title)
-        output.say("\n".join(["", *found.tails_in_words, "", found.convergence, *found.notes]))
+        output.show(blocks(found))
     for sentence in [*found.warnings, *[found.convergence] * (not fit.converged)]:
         output.warn(sentence)
 

@@ -3,283 +3,155 @@
 import contextlib
 import dataclasses
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar, get_origin
 
 from cyclopts import Group, Parameter
 
 import jaxext as jx
+from jaxext import options
 from jaxext.cli.guard import Writes
 from jaxext.cli.parsing import assignments, numbers_by_name, ranges, span, split
 from jaxext.errors import InputError
 from jaxext.imports import extra
+from jaxext.keywords import declared
+from jaxext.options import Option
 
+F = TypeVar("F", bound="_Flags")
+
+Resamples = Annotated[int | None, Parameter(help="The refits behind the intervals. Default: 40.")]
 Json = Annotated[bool, Parameter(help="Print JSON, for scripts.")]
 Seed = Annotated[int, Parameter(help="Decides every random number. Default: 0.")]
 Data = Annotated[Path, Parameter(help="Station files or folders. The format is detected.")]
 Saved = Annotated[Path, Parameter(help="A file written by `jaxext fit`.")]
 
 
-@Parameter(name="*", group=Group("Reading", sort_key=1))
-@dataclasses.dataclass(frozen=True)
-class Reading:
-    """How to read the data.
+# What takes the text of some options to their values.
+_PARSERS: dict[str, Callable[[Any, str], Any]] = {
+    "months": partial(split, kind=int),
+    "box": partial(split, kind=float),
+    "cuts": partial(split, kind=float),
+    "reverse": partial(split, kind=str),
+    "daily": lambda text, flag: assignments(text.split(","), flag) if "=" in text else text,
+    "pick": assignments,
+    "fix": numbers_by_name,
+    "bounds": ranges,
+    "historic": span,
+    "during": span,
+}
+_MAY_BE_NEGATIVE = ("missing_codes", "time_zone", "box")
+_ROLES = {
+    "site": "site",
+    "time": "time",
+    "lon": "longitude",
+    "lat": "latitude",
+    "x": "planar x",
+    "y": "planar y",
+    "hour": "hour of the day",
+    "variable": "variable, in a table with a row for each",
+    "value": "value, in such a table",
+}
 
-    Parameters
-    ----------
-    fields
-        The variables, separated by commas, in the model's order. Default: all that hold numbers.
-    sites
-        A file of site coordinates, where the data have none.
-    start
-        The first time to keep, such as 2020 or 2020-06-15.
-    end
-        The last time to keep.
-    months
-        The months to keep, such as 6,7,8.
-    only_sites
-        The sites to keep, separated by commas.
-    exclude_sites
-        The sites to leave out.
-    site_column
-        The name of the site column, if it is not recognised.
-    time_column
-        The same for the time.
-    lon_column
-        The same for the longitude.
-    lat_column
-        The same for the latitude.
-    x_column
-        The same for a planar x.
-    y_column
-        The same for a planar y.
-    hour_column
-        The same for the hour of the day.
-    variable_column
-        The same for the variable, in a table with a row for each.
-    value_column
-        The same for that variable's value.
-    date_format
-        dmy, mdy, ymd, excel, unix, year, number, a format such as %d.%m.%Y, or a count such as
-        "days since 1900-01-01".
-    decimal
-        The decimal mark, where the numbers do not show it.
-    encoding
-        The encoding of text files, if it is neither Unicode nor cp1252.
-    missing_code
-        A further value that means missing. Repeatable.
-    sheet
-        The one sheet of a workbook to read.
-    time_zone
-        The zone whose days count, such as Europe/London or +01:00, for times that state a zone.
-    century
-        That of the first year, such as 1900, where years have two digits.
-    daily
-        Daily values from hourly ones: mean, max, min or sum; or by field, as in temp=max,rain=sum.
-    min_coverage
-        The share of a day's values that --daily needs. Default: 0.75, or 1 for a sum.
-    box
-        The region whose sites or grid cells to keep: WEST,SOUTH,EAST,NORTH, such as -5,42,8,51.
-    thin
-        Of a grid, keep one row and one column in so many.
-    pick
-        DIMENSION=VALUE, for a further dimension of a NetCDF file, such as realization=1. Repeatable.
-    drop_impossible_dates
-        Leave out the 29 and 30 February of a model's calendar, where the real one lacks them.
-    """
 
-    fields: str | None = None
-    sites: Path | None = None
-    start: str | None = None
-    end: str | None = None
-    months: str | None = None
-    only_sites: str | None = None
-    exclude_sites: str | None = None
-    site_column: str | None = None
-    time_column: str | None = None
-    lon_column: str | None = None
-    lat_column: str | None = None
-    x_column: str | None = None
-    y_column: str | None = None
-    hour_column: str | None = None
-    variable_column: str | None = None
-    value_column: str | None = None
-    date_format: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    missing_code: Annotated[list[str] | None, Parameter(allow_leading_hyphen=True)] = None
-    sheet: str | None = None
-    time_zone: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None
-    century: int | None = None
-    daily: str | None = None
-    min_coverage: float | None = None
-    box: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None
-    thin: int = 1
-    pick: list[str] | None = None
-    drop_impossible_dates: bool = False
+class _Flags:
+    """A flag for each option of a ``group`` that has one, after any of the class's own."""
 
+    group: ClassVar[type]
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...
+
+    def stated(self) -> dict[str, Any]:
+        """The group's options that were given, as Python takes them."""
+        given = {}
+        for name, (_, option) in declared(self.group).items():
+            if (value := getattr(self, option.flag or name, None)) not in (None, option.default):
+                given[name] = _PARSERS[name](value, f"--{name}") if name in _PARSERS else value
+        return given
+
+
+def _flag(name: str, kind: Any, option: Option) -> tuple[Any, Any]:
+    """A flag's annotation and its default."""
+    kind = kind if option.typed is ... else option.typed
+    default = None if option.default == () else option.default
+    words = [
+        option.help,
+        option.form and f"As in {option.form}.",
+        "Repeatable." * (get_origin(kind) is list),
+    ]
+    parameter = Parameter(
+        help=" ".join(filter(None, words)),
+        negative=f"--no-{name.replace('_', '-')}" if kind == bool | None or default is True else (),
+        allow_leading_hyphen=name in _MAY_BE_NEGATIVE,
+    )
+    marks = [Writes()] * (name == "checkpoint")
+    return Annotated[kind | None if default is None else kind, parameter, *marks], default
+
+
+def _flags_of(
+    group: type, title: str, place: int, **more: tuple[Any, Option]
+) -> Callable[[type[F]], type[F]]:
+    """Makes a class the flags of a group of options, and of some ``more`` that Python does not have."""
+
+    def made(cls: type[F]) -> type[F]:
+        cls.group, annotations = group, {}
+        for name, (kind, option) in (more | declared(group) | more).items():
+            if option.typed is not None:
+                annotations[option.flag or name], default = _flag(name, kind, option)
+                setattr(cls, option.flag or name, default)
+        cls.__annotations__ = annotations
+        return Parameter(name="*", group=Group(title, sort_key=place))(
+            dataclasses.dataclass(frozen=True)(cls)
+        )
+
+    return made
+
+
+@_flags_of(
+    options.Reading,
+    "Reading",
+    1,
+    fields=(
+        str,
+        Option("The variables, in the model's order. Default: all that hold numbers.", form="A,B"),
+    ),
+    **{
+        f"{role}_column": (str, Option(f"The name of the column of the {words}."))
+        for role, words in _ROLES.items()
+    },
+)
+class Reading(_Flags):
     def read(self, paths: Sequence[Path], usual_fields: Sequence[str] | None = None) -> Any:
         if not paths:
             raise InputError("Name at least one data file.")
-        given = dataclasses.asdict(self)
-        columns = {x.removesuffix("_column"): given.pop(x) for x in list(given) if "_column" in x}
-        if self.daily and "=" in self.daily:
-            given["daily"] = assignments(self.daily.split(","), "--daily")
-        given |= {
-            "fields": usual_fields if self.fields is None else self.fields,
-            "months": split(self.months, "--months", int),
-            "box": split(self.box, "--box", float),
-            "pick": assignments(self.pick or (), "--pick"),
-            "missing_codes": given.pop("missing_code") or (),
-        }
+        columns = {role: name for role in _ROLES if (name := getattr(self, f"{role}_column"))}
         return jx.read(
-            list(paths), columns={role: name for role, name in columns.items() if name}, **given
+            list(paths),
+            usual_fields if self.fields is None else self.fields,
+            columns=columns,
+            **self.stated(),
         )
 
-
-@Parameter(name="*", group=Group("Model", sort_key=2))
-@dataclasses.dataclass(frozen=True)
-class Model:
-    """What to fit.
-
-    Parameters
-    ----------
-    margins
-        Default: shaped where dates span most of a year, else ranks.
-    trend
-        Let the margins follow the climate, as far as the record bears out. That is the default from five
-        years on, and --no-trend gives the record's average.
-    covariate
-        A file with a value for each year, such as global temperature, for the margins to follow instead.
-        FILE:COLUMN names its column.
-    smoothing
-        The years in the window that smooths the covariate, or 1 for none. Default: 15, or 1 if it swings.
-    bounds
-        FIELD=LOW,HIGH, such as rh=0,100 or flow=0,inf; or FIELD=none. Repeatable. Default: from the
-        field's units, name or values.
-    missing
-        Use every observed cell (the default), or only complete days.
-    fix
-        NAME=VALUE[,VALUE], such as alpha=2,2 or gamma[tmax]=0.4. Repeatable.
-    covariance
-        Default: exponential.
-    nugget
-        Add a nugget to each latent field. Default: only with the pairwise method.
-    anisotropy
-        Add geometric anisotropy.
-    reverse
-        The fields whose low extremes go with the others' high ones, separated by commas; or none.
-        Default: the pairwise method chooses, and a posterior reverses none.
-    pair_by_pair
-        Move each two series' correlation towards the record's. Default: with the pairwise method.
-    subset_factors
-        Give subsets of the fields factors of their own. Default: with the pairwise method.
-    dependence
-        The paper's factor copula (the default), or a Gaussian one with the record's correlations.
-    cuts
-        The levels between the cells of the pairwise likelihood. Default: 0.05,0.2,0.8,0.95.
-    tail_share
-        The share of the values in each season's Pareto tails. Default: 0.07, or 0.1 unless margins are
-        shaped.
-    historic
-        FIRST-LAST, such as 1825-1984: years of which the record holds only the largest values.
-    """
-
-    margins: Literal["shaped", "seasonal", "ranks", "pooled", "uniform"] | None = None
-    trend: Annotated[bool | None, Parameter(negative="--no-trend")] = None
-    covariate: Path | None = None
-    smoothing: int | None = None
-    bounds: list[str] | None = None
-    missing: Literal["integrate", "drop"] = "integrate"
-    fix: list[str] | None = None
-    covariance: Literal["exponential", "matern32", "matern52", "powered_exponential"] = (
-        "exponential"
-    )
-    nugget: Annotated[bool | None, Parameter(negative="--no-nugget")] = None
-    anisotropy: bool = False
-    reverse: str | None = None
-    pair_by_pair: Annotated[bool | None, Parameter(negative="--no-pair-by-pair")] = None
-    subset_factors: Annotated[bool | None, Parameter(negative="--no-subset-factors")] = None
-    dependence: Literal["factor", "gaussian"] = "factor"
-    cuts: str | None = None
-    tail_share: float | None = None
-    historic: str | None = None
-
-    def arguments(self) -> dict[str, Any]:
-        return dataclasses.asdict(self) | {
-            "fix": numbers_by_name(self.fix or (), "--fix"),
-            "bounds": ranges(self.bounds or (), "--bounds"),
-            "historic": span(self.historic, "--historic"),
-            "cuts": split(self.cuts, "--cuts", float),
-            "reverse": split(self.reverse, "--reverse", str),
-        }
+    def without(self, name: str) -> "Reading":
+        return type(self)(**vars(self) | {name: None})
 
 
-@Parameter(name="*", group=Group("Climate", sort_key=0))
-@dataclasses.dataclass(frozen=True)
-class Outlook:
-    """The climate that is meant.
-
-    Parameters
-    ----------
-    year
-        The year whose climate is meant, by --projection, --covariate or a trend. Default: the record's last.
-    warming
-        In place of --year, a rise of the covariate above its mean of 1850 to 1900, such as 2.
-    changes
-        A table with a month column, and for each field a shift in its units, or a column such as prcp (%).
-        They apply to the record's average.
-    projection
-        A climate model's file or folder, whose change up to --year is taken. Repeat it for an ensemble.
-    during
-        FIRST-LAST, such as 2031-2060: a design life, for the chance of at least one spell in it.
-    """
-
-    year: int | None = None
-    warming: float | None = None
-    changes: Path | None = None
-    projection: list[Path] | None = None
-    during: str | None = None
-
-    def arguments(self) -> dict[str, Any]:
-        return dataclasses.asdict(self) | {"during": span(self.during, "--during")}
+@_flags_of(options.Model, "Model", 2)
+class Model(_Flags):
+    pass
 
 
-@Parameter(name="*", group=Group("Sampling", sort_key=3))
-@dataclasses.dataclass(frozen=True)
-class Sampling:
-    """How long to sample.
+@_flags_of(options.Outlook, "Climate", 0)
+class Outlook(_Flags):
+    pass
 
-    Parameters
-    ----------
-    chains
-        Default: 4.
-    warmup
-        Iterations of adaptation per chain. Default: 80, or 200 for over two fields; 10,000 for the
-        paper's sampler.
-    draws
-        Draws per chain, or bootstrap refits. Default: until converged, up to 10,000 (the paper's
-        sampler: 50,000); or 40 refits.
-    adjust
-        Let a posterior allow for estimated margins and for days that follow each other. That is the
-        default, and --no-adjust gives the plain one.
-    """
 
-    chains: int = 4
-    warmup: int | None = None
-    draws: int | None = None
-    adjust: Annotated[bool, Parameter(negative="--no-adjust")] = True
-    seed: Seed = 0
-
-    def arguments(self) -> dict[str, Any]:
-        return {
-            "num_chains": self.chains,
-            "num_warmup": self.warmup,
-            "num_samples": self.draws,
-            "adjust": self.adjust,
-            "seed": self.seed,
-        }
+@_flags_of(options.Sampling, "Sampling", 3)
+class Sampling(_Flags):
+    pass
 
 
 def keep_to(device: str | None) -> None:
@@ -300,28 +172,17 @@ def _threads(count: int | None) -> Iterator[None]:
         os.environ["JAXEXT_THREADS"] = before
 
 
-@Parameter(name="*", group=Group("Running", sort_key=4))
-@dataclasses.dataclass(frozen=True)
-class Running:
-    """Where to run.
-
-    Parameters
-    ----------
-    checkpoint
-        A directory from which the same command resumes after an interruption.
-    scheduler
-        The address of a Dask scheduler to run on.
-    device
-        cpu, gpu or gpu:1; or gpu:all, to share a posterior's days. Default: a GPU, if there is one.
-    threads
-        The most threads to work on. Default: one for each core, as far as memory allows.
-    """
-
-    checkpoint: Annotated[Path | None, Writes()] = None
-    scheduler: str | None = None
-    device: str | None = None
-    threads: int | None = None
-
+@_flags_of(
+    options.Running,
+    "Running",
+    4,
+    scheduler=(str, Option("The address of a Dask scheduler to run on.")),
+    threads=(
+        int,
+        Option("The most threads to work on. Default: one for each core, as far as memory allows."),
+    ),
+)
+class Running(_Flags):
     @contextlib.contextmanager
     def arguments(self) -> Iterator[dict[str, Any]]:
         keep_to(self.device)

@@ -1,29 +1,17 @@
 """Text, tables, JSON and files out. Names from the data are never read as markup or formulas."""
 
 import contextlib
-import datetime
 import json
-import math
-import re
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
-
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 import jaxext as jx
 from jaxext.errors import InputError
 from jaxext.files import replacing, write_atomically, write_netcdf
-
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-
-
-def _printable(text: str) -> str:
-    return _CONTROL.sub("?", text)
+from jaxext.pages.printed.blocks import Block, Table, as_text, plain, printable
+from jaxext.spelling import as_written
 
 
 def say(text: str = "", *, error: bool = False) -> None:
@@ -32,67 +20,46 @@ def say(text: str = "", *, error: bool = False) -> None:
     encoding = stream.encoding or "utf-8"
     # That no one reads the remarks is no reason to lose the work.
     with contextlib.suppress(*[BrokenPipeError] * error):
-        print(
-            _printable(text).encode(encoding, "replace").decode(encoding), file=stream, flush=True
-        )
+        print(printable(text).encode(encoding, "replace").decode(encoding), file=stream, flush=True)
 
 
 def warn(text: str) -> None:
     """A warning, on standard error."""
-    say(f"warning: {text}", error=True)
+    say(f"warning: {as_written(text)}", error=True)
 
 
-def _cell(value: Any) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else ""
-    if isinstance(value, float):
-        return f"{value:.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
-    return "" if value is None else _printable(str(value))
+def show(blocks: Iterable[Block]) -> None:
+    """Some sentences and tables."""
+    say(as_text(blocks, as_written))
 
 
 def table(frame: Any, title: str = "") -> None:
-    """A DataFrame, less the columns that are empty. It is never cut to fit the terminal."""
-    rows = _plain(frame)
-    names = [name for name in (rows[0] if rows else ()) if any(_cell(row[name]) for row in rows)]
-    shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for name in names:
-        shown.add_column(
-            Text(_printable(name)), justify="left" if isinstance(rows[0][name], str) else "right"
-        )
-    for row in rows:
-        shown.add_row(*(Text(_cell(row[name])) for name in names))
-    say(f"\n{title}" if title else "")
-    Console(width=10_000).print(shown)
+    """One table, after a blank line."""
+    show([Table(title, frame)])
 
 
-def footing(found: Any) -> None:
-    """What follows an answer: the model behind it, and its notes."""
-    say("\n".join(["", f"Model: {found.model}.", *found.notes]))
+def answer(result: Any, warnings: Sequence[str], content: Mapping[str, Any] | None) -> None:
+    """An answer in words, or its ``content`` as JSON; and then its warnings."""
+    from jaxext.pages import shown
 
-
-def _plain(value: Any) -> Any:
-    """What JSON can hold: a DataFrame becomes its rows, and what is not finite becomes None."""
-    if hasattr(value, "columns"):
-        value = value.astype(object).where(value.notna(), None).to_dict("records")
-    if isinstance(value, datetime.datetime):
-        return value.isoformat().removesuffix("T00:00:00")
-    if isinstance(value, Mapping):
-        return {key: _plain(x) for key, x in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(x) for x in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if content is None:
+        show(shown.blocks(result))
+    else:
+        as_json({**content, "warnings": list(warnings), "converged": result.fit.converged})
+    for sentence in warnings:
+        warn(sentence)
 
 
 def as_json(content: Any) -> None:
     """Strict JSON, with null for what is not finite."""
-    print(json.dumps(_plain(content), indent=2, allow_nan=False))
+    print(json.dumps(plain(content), indent=2, allow_nan=False))
 
 
 def failure(error: Exception) -> str:
     """What went wrong with a file, as a sentence."""
     if isinstance(error, OSError):
         return f"{error.filename or 'input or output'}: {error.strerror or error}."
-    return str(error)
+    return as_written(error)
 
 
 def deliver(

@@ -86,9 +86,9 @@ class Draws:
     def positions(self) -> np.ndarray:
         return sites.positions(self.data)
 
-    def sampled(self) -> "Draws":
+    def sampled(self, most: int = _MOST_SITES) -> "Draws":
         """The same at a sample of a wide network's sites, which says as much of all their pairs."""
-        chosen = sampling.evenly(len(self.positions), _MOST_SITES)
+        chosen = sampling.evenly(len(self.positions), most)
         if len(chosen) == len(self.positions) or not self.estimate.is_spatial:
             return self
         margins = Margins(self.margins.dataset.isel(site=chosen))

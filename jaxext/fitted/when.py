@@ -47,11 +47,11 @@ class When:
     @classmethod
     def of(
         cls,
-        year: int | None,
-        warming: float | None,
-        changes: Any,
-        projection: Any,
-        during: Any,
+        year: int | None = None,
+        warming: float | None = None,
+        changes: Any = None,
+        projection: Any = None,
+        during: Any = None,
         baseline: int | None = None,
     ) -> "When":
         """From the arguments that users give."""

@@ -49,6 +49,8 @@ _FULL = Effort(cells=5e7, steps=1_100_000, years=1000, resamples=40)
 _MOST_YEARS = 20_000
 # A resample has no fewer years than this.
 _LEAST_YEARS = 20
+# So many resamples show the doubt of the persistence, where that is all that their years are for.
+_PERSISTENCES = 16
 # A season is simulated from this share of a year before its start.
 _LEAD_IN = 1 / 12
 
@@ -271,7 +273,9 @@ class QuestionYears:
         if resample:
             length = max(num_years // self.effort.resamples, _LEAST_YEARS)
             count = ensemble.model.num_resamples
-            count = count if question.is_derived else min(count, self.effort.resamples)
+            count = (
+                count if question.is_derived else min(count, self.effort.resamples, _PERSISTENCES)
+            )
             others = ensemble.reduce_resamples(plain, length, count, workers, question.is_derived)
             change = others.change_in(question.fitted_fields)
             for series, each in zip(tallies, others.stacked("counts").swapaxes(0, 1), strict=True):

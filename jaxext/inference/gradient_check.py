@@ -1,7 +1,7 @@
 """``check_gradients``: autodiff against finite differences."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import jax
 import numpy as np
@@ -10,8 +10,12 @@ from jax import Array
 
 from jaxext.errors import InputError, check_seed, whole
 from jaxext.inference.prepare import prepare
+from jaxext.keywords import with_options
 from jaxext.limits import MOST_LATENTS
 from jaxext.model import collapsed_log_posterior, log_posterior
+from jaxext.options import (
+    Model,
+)
 from jaxext.runtime.seeds import generator
 from jaxext.samplers import conditioning
 from jaxext.samplers.support import scatter
@@ -68,19 +72,19 @@ def compare(
     return [_compare(float(gradient[i]), along(i), float(centre)) for i in indices]
 
 
+@with_options
 def check_gradients(
-    data: Any, coords: Any = None, *, num_latents: int = 12, seed: int = 0, **model: Any
+    data: Any, coords: Any = None, *, num_latents: int = 12, seed: int = 0, **options: Unpack[Model]
 ) -> pd.DataFrame:
     """Compare autodiff with finite differences on these data, at a random point.
 
     Both samplers' log posteriors are checked, in every free parameter and in ``num_latents`` latents.
-    Takes the data and model arguments of ``fit``.
 
     Returns:
         One row per derivative, worst first. ``error`` is relative, or absolute for derivatives
         below 1; under 1e-4 is sound.
     """
-    study, rows = prepare(data, coords, **model), []
+    study, rows = prepare(data, coords, **options), []
     rng, (n, _, p) = generator(check_seed(seed)), study.record.scores.shape
     targets = {
         "paper": (log_posterior, "log_factors", 2 * p + 2),

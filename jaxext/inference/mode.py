@@ -1,7 +1,7 @@
 """``find_mode``: the best of several climbs, polished on the integrated likelihood."""
 
 import warnings
-from typing import Any
+from typing import Any, Unpack
 
 import jax
 import jax.numpy as jnp
@@ -13,9 +13,13 @@ from jaxext.inference import lbfgs, memory_needs
 from jaxext.inference.placement import Placement
 from jaxext.inference.posterior import starts
 from jaxext.inference.prepare import prepare
+from jaxext.keywords import with_options
 from jaxext.limits import MOST_STARTS
 from jaxext.model import integrated
 from jaxext.model.params import Params
+from jaxext.options import (
+    Model,
+)
 from jaxext.samplers.collapsed import plans, tuning
 from jaxext.samplers.problem import Chains, Problem
 
@@ -49,6 +53,7 @@ def _polished(problem: Problem, chain: Chains) -> tuple[np.ndarray, str]:
     return np.asarray(theta), lbfgs.reason(status)
 
 
+@with_options
 def find_mode(
     data: Any,
     coords: Any = None,
@@ -56,17 +61,17 @@ def find_mode(
     num_starts: int = 4,
     seed: int = 0,
     progress_bar: bool = True,
-    **model: Any,
+    **options: Unpack[Model],
 ) -> Params:
     """The highest posterior mode that Optax reaches from several starts, with the factors integrated out.
 
     It is the mode of the logarithms of positive parameters and, but for the last few percent of their
-    ranges, of bounded ones themselves. Takes the data and model arguments of ``fit``.
+    ranges, of bounded ones themselves.
 
     Warns:
         ConvergenceWarning: if the last search did not converge.
     """
-    study = prepare(data, coords, **model)
+    study = prepare(data, coords, **options)
     problem, count = study.problem("collapsed"), whole("num_starts", num_starts, 1, MOST_STARTS)
     need = memory_needs.sampling(study.record.scores, count)
     with Placement(progress_bar).workers(study, {}, need) as workers:

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 from jaxext.files import PathLike
 from jaxext.inference.identity import identity
+from jaxext.keywords import stated
+from jaxext.options import Running
 from jaxext.results.study import Study
 from jaxext.runtime import memory
 from jaxext.runtime.checkpoint import Checkpoint
@@ -22,6 +24,10 @@ class Placement(NamedTuple):
     device: Any = None
     checkpoint: PathLike | None = None
     executor: Executor | None = None
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Placement":
+        return cls(**stated(Running, options))
 
     @contextlib.contextmanager
     def workers(

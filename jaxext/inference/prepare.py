@@ -1,7 +1,7 @@
 """From the data and arguments that a user gives to a checked study. Every fit starts here."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import jax
 import numpy as np
@@ -11,10 +11,12 @@ from jaxext.diagnostics import opposite_tails
 from jaxext.errors import InputError
 from jaxext.inference.fit_margins import stated_trend
 from jaxext.inference.pairwise.arrangement import mixing_order
-from jaxext.margins.bounds import Stated
+from jaxext.keywords import with_defaults
 from jaxext.margins.estimate import estimate
 from jaxext.messages import some, warn
-from jaxext.model.covariance import Correlation
+from jaxext.options import (
+    Model,
+)
 from jaxext.readers import arrays
 from jaxext.readers.read import read
 from jaxext.results.study import DEPENDENCES, ModelChoice, Study
@@ -96,26 +98,8 @@ def prepare(
     data: Any,
     coords: Any = None,
     *,
-    fields: Sequence[str] | None = None,
-    margins: str | None = None,
-    trend: bool | None = None,
-    covariate: Any = None,
-    smoothing: int | None = None,
-    bounds: Stated | None = None,
-    missing: str = "integrate",
-    fix: Mapping[str, Any] | None = None,
-    priors: Mapping[str, Any] | None = None,
-    covariance: str | Correlation = "exponential",
-    nugget: bool | None = None,
-    anisotropy: bool = False,
-    reverse: str | Sequence[str] | None = None,
-    pair_by_pair: bool | None = None,
-    subset_factors: bool | None = None,
-    dependence: str = "factor",
-    cuts: Sequence[float] | None = None,
-    tail_share: float | None = None,
-    historic: tuple[int, int] | None = None,
     pairwise: bool | None = False,
+    **options: Unpack[Model],
 ) -> Study:
     """Check the data and the model once, and fit the margins. The arguments are those of ``fit``.
 
@@ -123,25 +107,26 @@ def prepare(
         pairwise: whether the study is for the pairwise method, which alone takes atoms or a single
             site. With None, it is if the ties are heavy, or if the model needs that method.
     """
+    chosen = with_defaults(Model, options)
+    missing, fix, priors, dependence, reverse = (
+        chosen[x] for x in ("missing", "fix", "priors", "dependence", "reverse")
+    )
     if missing not in ("integrate", "drop"):
         raise InputError(f"--missing takes integrate or drop, not {missing!r}.")
-    stated = {
-        "fix": fix,
-        "priors": priors,
-        "nugget": nugget,
-        "anisotropy": anisotropy,
-        "cuts": (cuts := _checked_cuts(cuts)),
-        "covariance": covariance != "exponential",
+    changed = {
+        x: chosen[x]
+        for x in ("fix", "priors", "nugget", "anisotropy", "pair_by_pair", "subset_factors")
+    } | {
+        "cuts": (cuts := _checked_cuts(chosen["cuts"])),
+        "covariance": chosen["covariance"] != "exponential",
         "dependence": dependence != "factor" and dependence,
         "reverse": reverse not in ("none", ["none"]) and reverse,
-        "pair_by_pair": pair_by_pair,
-        "subset_factors": subset_factors,
     }
     needs_pairwise = _check_dependence(
-        {k: x for k, x in stated.items() if x}, pairwise is not False
+        {k: x for k, x in changed.items() if x}, pairwise is not False
     )
-    change = stated_trend(trend, covariate, smoothing)
-    data, peaks = split(as_dataset(data, coords, fields), historic)
+    change = stated_trend(chosen["trend"], chosen["covariate"], chosen["smoothing"])
+    data, peaks = split(as_dataset(data, coords, chosen["fields"]), chosen["historic"])
     seen = ~np.isnan(cube(data))
     keep = (
         (seen | ~seen.any(axis=0)).all(axis=(1, 2)) if missing == "drop" else seen.any(axis=(1, 2))
@@ -158,7 +143,9 @@ def prepare(
         raise InputError(next(checks.obstacles(data)))
     for concern in checks.concerns(data):
         warn(concern)
-    fitted = estimate(data, margins, change, bounds, tail_share, censor, peaks)
+    fitted = estimate(
+        data, chosen["margins"], change, chosen["bounds"], chosen["tail_share"], censor, peaks
+    )
     usable = fitted.dataset["score"].notnull().any("time").sum("site")
     if usable.min() < 1:
         raise InputError(
@@ -172,15 +159,16 @@ def prepare(
     model = ModelChoice(
         fix=dict(fix or {}),
         priors=dict(priors or {}),
-        covariance=covariance,
-        nugget=bool(adds if nugget is None else nugget),
-        anisotropy=bool(anisotropy),
+        covariance=chosen["covariance"],
+        anisotropy=bool(chosen["anisotropy"]),
         dependence=dependence,
         cuts=cuts,
         reverse=reverse if arranges else reverse or [],
         order=mixing_order(fitted.dataset["score"].to_numpy(), names) if arranges else None,
-        pair_by_pair=bool(adds if pair_by_pair is None else pair_by_pair),
-        subset_factors=bool(adds if subset_factors is None else subset_factors),
+        **{
+            x: bool(adds if chosen[x] is None else chosen[x])
+            for x in ("nugget", "pair_by_pair", "subset_factors")
+        },
     )
     model.prior(names, sites.positions(data))
     numbers = {key: np.asarray(value, float).tolist() for key, value in model.fix.items()}

@@ -10,7 +10,6 @@ import xarray as xr
 
 from jaxext.errors import InputError
 from jaxext.messages import some
-from jaxext.spelling import spelled
 from jaxext.stations import windows
 
 Stated = Mapping[str, Sequence[float | None] | None]
@@ -50,7 +49,11 @@ class Bounds(NamedTuple):
 
     @property
     def explained(self) -> str:
-        return f"{self}, from {spelled(self.source)}" if self.source else str(self)
+        return (
+            f"{self}, from {self.source.replace('--bounds', 'the given bounds')}"
+            if self.source
+            else str(self)
+        )
 
 
 def _crowds(values: np.ndarray, high: float) -> bool:

@@ -1,7 +1,6 @@
 """``report``: backtest a record, and write the page of its fit or of an answer."""
 
-from concurrent.futures import Executor
-from typing import Any
+from typing import Unpack
 
 import pandas as pd
 
@@ -13,23 +12,22 @@ from jaxext.answers.risk import Risk
 from jaxext.errors import InputError
 from jaxext.files import PathLike, check_writable, write_atomically
 from jaxext.inference.placement import Placement
+from jaxext.keywords import with_options
+from jaxext.options import Running
 from jaxext.pages import attribution_page, fit_page, loss_page, risk_page
 from jaxext.results.fit import Fit
+from jaxext.spelling import as_written
 
 
+@with_options
 def report(
     fit: Fit | Risk | Loss | Attribution,
     path: PathLike,
     *,
     backtest: bool = True,
-    progress_bar: bool = True,
-    device: Any = None,
-    checkpoint: PathLike | None = None,
-    executor: Executor | None = None,
+    **options: Unpack[Running],
 ) -> None:
     """Write one self-contained HTML page, which opens with the verdict in plain words.
-
-    Takes ``progress_bar``, ``device``, ``checkpoint`` and ``executor`` as ``fit`` does.
 
     Args:
         fit: a fit; or the result of ``risk``, ``loss`` or ``attribute``, for a page that a reader needs
@@ -43,14 +41,14 @@ def report(
         return
     held_out: pd.DataFrame | str = "No years were held out; `jaxext validate` does that."
     risk, fit = (fit, fit.fit) if isinstance(fit, Risk) else (None, fit)
-    where = Placement(progress_bar, device, checkpoint, executor)
+    where = Placement.of(options)
     months, asked = (risk.question.months, risk.question.fingerprint) if risk else (None, None)
     if backtest:
         own = for_question(fit, where, "backtest", months)
         try:
             held_out = run_backtest(fit.study, None, fit.settings["seed"], own, months)
         except InputError as error:
-            held_out = f"No years could be held out. {error}"
+            held_out = f"No years could be held out. {as_written(error)}"
     with answering(fit, where, "page", asked) as workers:
         page = (
             risk_page.page(risk, held_out, workers)

@@ -9,6 +9,7 @@ import pandas as pd
 from jaxext.answers import climates, remarks
 from jaxext.model import tails
 from jaxext.model.params import Params, flatten
+from jaxext.pages.printed.blocks import Block, Table
 from jaxext.results import verdict
 from jaxext.results.fit import Fit, estimates, misfits
 from jaxext.results.fit_file import describe
@@ -189,12 +190,12 @@ def _by_season(table: pd.DataFrame, rows: list[str], values: str) -> pd.DataFram
     return table.pivot_table(values, rows, "season", sort=False).reset_index()
 
 
-def tables(found: Summary) -> Iterator[tuple[str, pd.DataFrame]]:
+def _tables(found: Summary) -> Iterator[tuple[str, pd.DataFrame]]:
     """The tables to print, with their titles. Long ones are shortened, and their titles say how."""
     title, table = f"Estimates (lengthscales in {found.distance_unit})", found.with_priors
     if len(table) > _MOST_ROWS and "estimate" in table:
         table = table[~table["parameter"].str.startswith("subset_")]
-        title, table = f"{title}; --json has more", _by_season(table, ["parameter"], "estimate")
+        title, table = f"{title}, by season", _by_season(table, ["parameter"], "estimate")
     yield title, table
     title, table = "Probability of asymptotic dependence", found.tail_classes
     if len(table) > _MOST_ROWS:
@@ -205,4 +206,11 @@ def tables(found: Summary) -> Iterator[tuple[str, pd.DataFrame]]:
     if len(table) <= _MOST_ROWS:
         yield title, table
     elif table["misfit"].any():
-        yield f"{title}, where it misfits; --json has all {len(table)} rows", table[table["misfit"]]
+        yield f"{title}, where it misfits, of {len(table)} rows", table[table["misfit"]]
+
+
+def blocks(summary: Summary) -> Iterator[Block]:
+    """The summary as it is printed."""
+    yield summary.headline
+    yield from map(Table._make, _tables(summary))
+    yield from ("", *summary.tails_in_words, "", summary.convergence, *summary.notes)

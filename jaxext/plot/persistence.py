@@ -79,7 +79,7 @@ def episodes(table: Any, field: str, *, ax: Axes | None = None) -> Axes:
     """The record's largest episode, beside the largest of a few simulated records of its length.
 
     Args:
-        table: ``attrs["episodes"]`` of the table of ``validate``.
+        table: the ``episodes`` of a ``Backtest``.
     """
     rows, ax = pd.DataFrame(table), style.axes(ax)
     for number, own in rows[rows["field"] == field].groupby("record"):

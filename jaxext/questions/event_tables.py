@@ -20,7 +20,6 @@ from jaxext.questions.events import Event
 from jaxext.readers.by_site import read_by_site
 from jaxext.readers.points import read_points
 from jaxext.readers.small_tables import Column
-from jaxext.spelling import spelled
 from jaxext.stations import areas, names, sites, windows
 from jaxext.stations.dataset import field_names
 
@@ -90,7 +89,7 @@ def _by_area(event: Event, every: Locations) -> tuple[Event, list[str]]:
         ]
     ratio = weights.max() / weights.min()
     note = f"The weights are equal, but cells differ in area by up to {ratio:.2g} times: see --weights area."
-    return event, [spelled(note)] if ratio > _UNLIKE_AREAS else []
+    return event, [note] if ratio > _UNLIKE_AREAS else []
 
 
 def _weights(event: Event, every: Locations) -> tuple[Event, Locations, list[str]]:

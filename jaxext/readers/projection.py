@@ -16,6 +16,7 @@ from jaxext.errors import InputError
 from jaxext.messages import amount, some
 from jaxext.readers.fields import same_field
 from jaxext.readers.read import read
+from jaxext.spelling import as_written
 from jaxext.stations import sites, windows
 from jaxext.stations.calendar import dated
 
@@ -70,7 +71,7 @@ def read_run(source: Any, number: int, places: pd.DataFrame, fields: Sequence[st
     try:
         data = _nearest_cells(source, places)
     except InputError as error:
-        said = re.sub(r"in \S*box.*? and north", "near the stations", str(error))
+        said = re.sub(r"in \S*box.*? and north", "near the stations", as_written(error))
         raise InputError(f"Cannot take a change from {name}. {said}") from error
     if not dated(data["time"].to_numpy()):
         raise InputError(f"{name} has no dates, so it cannot show a change.")

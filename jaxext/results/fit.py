@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import warnings
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -18,14 +18,17 @@ from jaxext.fitted import estimators, prediction, simulation, synthetic_years
 from jaxext.fitted.draws import Draws
 from jaxext.fitted.model import FittedModel
 from jaxext.fitted.when import When
+from jaxext.keywords import with_options
 from jaxext.margins.fitted import Margins
 from jaxext.margins.recipe import Coefficients
 from jaxext.margins.resamples import Resamples
 from jaxext.messages import warn
 from jaxext.model.params import Params
+from jaxext.options import RunningAhead
 from jaxext.questions.events import Event
 from jaxext.readers.points import read_points
 from jaxext.results import fit_file, scalars, verdict
+from jaxext.results.result import Result
 from jaxext.results.settings import Settings
 from jaxext.results.study import Study
 from jaxext.runtime.workers import on_all_cores
@@ -39,7 +42,7 @@ if TYPE_CHECKING:
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Result):
     """Draws of the parameters, with the data and margins behind them. ``fit`` and ``load`` make one.
 
     Attributes:
@@ -309,43 +312,43 @@ class Fit:
                 self.fitted, data, self._points(at), grid, level, num_draws, seed, workers
             )
 
+    @with_options
     def risk(
         self,
         event: Event,
         *,
         given: Event | None = None,
         months: Sequence[int] | None = None,
-        year: int | None = None,
-        warming: float | None = None,
-        changes: Any = None,
-        projection: Any = None,
-        during: tuple[int, int] | None = None,
         baseline: int | None = None,
         duration: int = 1,
         volume: float | None = None,
         bridge: int | str = 0,
         derived: Any = None,
         seed: int = 0,
-        device: Any = None,
+        **options: Unpack[RunningAhead],
     ) -> "Risk":
         """The probability and return period of an event, or its probability given another.
 
         Takes its arguments as ``risk`` does. The months default to those that the fit is for.
         """
-        # Questions are built on fits, so this one import points up the layout.
+        # Questions are built on fits, so this import points up the layout.
         from jaxext.answers.risk import risk
 
-        climate = {
-            "year": year,
-            "warming": warming,
+        asked: dict[str, Any] = {
+            "given": given,
+            "months": months,
             "baseline": baseline,
-            "changes": changes,
-            "projection": projection,
-            "during": during,
+            "duration": duration,
         }
-        asked: dict[str, Any] = {"given": given, "months": months, "duration": duration, **climate}
-        asked |= {"volume": volume, "bridge": bridge, "derived": derived}
-        return risk(self, event, **asked, seed=seed, device=device, progress_bar=False)
+        asked |= {
+            "volume": volume,
+            "bridge": bridge,
+            "derived": derived,
+            "seed": seed,
+            "progress_bar": False,
+        }
+        asked.update(options)
+        return risk(self, event, **asked)
 
     def log_likelihood(
         self, data: xr.Dataset | None = None, *, device: Any = None, progress_bar: bool = True
@@ -367,10 +370,6 @@ class Fit:
     def save(self, path: PathLike) -> None:
         """Write a NetCDF file that ``load`` and ArviZ open. A failure leaves an old file intact."""
         write_netcdf(fit_file.to_tree(contents(self)), path)
-
-    def __repr__(self) -> str:
-        headline = verdict.headline(self.study, self.posterior, self.settings, list(self.seasons))
-        return f"<Fit: {headline} {verdict.convergence(self.problems, self.fitted.estimator)}>"
 
 
 def _draws(fit: Fit) -> Draws:

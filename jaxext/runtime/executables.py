@@ -111,6 +111,9 @@ def stored(
             code, inputs, outputs, device.client, [device]
         )
     compiled = make()
+    # A program that came out of JAX's own cache would be written without its machine code.
+    if jax.config.values["jax_compilation_cache_dir"]:
+        return compiled
     with contextlib.suppress(OSError, InputError, ValueError, jax.errors.JaxRuntimeError):
         write_atomically(
             path, zlib.compress(pickle.dumps(serialize_executable.serialize(compiled)), 1)

@@ -10,7 +10,6 @@ import xarray as xr
 
 from jaxext.errors import InputError
 from jaxext.messages import some, warn
-from jaxext.spelling import spelled
 from jaxext.stations.calendar import dated, year_of
 from jaxext.stations.dataset import cube
 
@@ -79,7 +78,7 @@ def _named(data: xr.Dataset, lone: np.ndarray) -> Iterator[str]:
     if lone.any():
         years = year_of(data["time"].to_numpy()[lone.any(axis=(1, 2))])
         sites = data["site"].to_numpy()[lone.any(axis=(0, 2))].tolist()
-        yield spelled(
+        yield (
             f"The early years at {some(sites, 3)} hold only large peaks: {lone.sum()} from "
             f"{years.min()} to {years.max()}. They are no ordinary years, so fits leave them out. If "
             f"they are the largest of some span of years, give it, as in --historic "

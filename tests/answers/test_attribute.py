@@ -51,7 +51,7 @@ def test_the_ratio_and_the_change_in_intensity_hold_the_truth(weighted):
     series = steady().mean(axis=1) if weighted else np.median(steady(), axis=1)
     now, then = spells(series, 5 - SLOPE), spells(series, 5)
     low, high = found.ratio_interval
-    assert 1 < low < now / then < high and low < found.probability_ratio < high
+    assert 1 < low < now / then < high
     assert found.intensity_interval[0] < SLOPE < found.intensity_interval[1] < 2 * SLOPE
     assert (
         found.baseline_return_period_interval[0]

@@ -265,6 +265,7 @@ def test_it_resumes_and_knows_one_function_from_another(tmp_path, monkeypatch):
     assert len(list(tmp_path.glob("answer-*"))) == 2
 
 
+@pytest.mark.slow
 def test_the_command_writes_tables_a_hazard_set_and_a_page(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     persistent_fit().save("fit.nc")

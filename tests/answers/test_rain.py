@@ -22,7 +22,7 @@ from tests.helpers import (
     summer,
 )
 
-pytestmark = [pairwise_shape, pytest.mark.slow]
+pytestmark = [pairwise_shape]
 WINTER = [12, 1, 2]
 EVENTS = [
     jx.Event(above={"prcp": 8, "gust": 20}, share=0.5),
@@ -51,6 +51,7 @@ def test_joint_risks_are_recovered_from_censored_rain(storm, data):
     assert f"prcp is 0 on {(data['prcp'] == 0).mean():.0%} of days" in storm.model
 
 
+@pytest.mark.slow
 def test_the_saved_fit_gives_dry_days_and_chi_and_refuses_what_it_cannot(storm, data, tmp_path):
     storm.fit.save(tmp_path / "fit.nc")
     fit = jx.load(tmp_path / "fit.nc")
@@ -82,6 +83,7 @@ def test_a_tail_inside_the_atom_gets_a_way_out(data, side):
         jx.risk(data, jx.Event(**side))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "call",
     [
@@ -96,6 +98,7 @@ def test_methods_that_need_continuous_margins_name_one_that_does_not(data, call)
         call(data.isel(time=slice(400)))
 
 
+@pytest.mark.slow
 def test_a_small_atom_leaves_the_posterior_its_ranks_and_warns(data):
     calm = (data[["gust"]].isel(time=slice(200)) - 6).clip(0)
     with pytest.warns(jx.DataWarning, match=r"gust is 0 on \d+% of days.*method=.pairwise"):
@@ -103,6 +106,7 @@ def test_a_small_atom_leaves_the_posterior_its_ranks_and_warns(data):
     assert prepare(calm, pairwise=True).margins.censored
 
 
+@pytest.mark.slow
 def test_fit_picks_the_pairwise_method_and_the_commands_take_its_file(
     data, tmp_path, monkeypatch, capsys
 ):
@@ -152,6 +156,7 @@ def test_fit_picks_the_pairwise_method_and_the_commands_take_its_file(
     assert "no field 'prcp:sum3'" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_page_of_a_risk_is_self_contained_and_names_stay_text(data, tmp_path):
     field, site = r"<script>$\nosuch$", r"<b>$\x$"
     named = (
@@ -168,6 +173,7 @@ def test_the_page_of_a_risk_is_self_contained_and_names_stay_text(data, tmp_path
     assert f"{risk.observed_days} of the 620 days" in text and "Expect this about " in text
 
 
+@pytest.mark.slow
 def test_validate_and_both_reports_take_rain(storm, data, tmp_path):
     table = jx.validate(data.sel(time=data["time"].dt.season == "DJF"))
     assert "prcp below 0.1 and gust below" in " ".join(table["event"])
@@ -178,6 +184,7 @@ def test_validate_and_both_reports_take_rain(storm, data, tmp_path):
     assert "fitted without every second year" in parse_page(tmp_path / "risk.html")[1]
 
 
+@pytest.mark.slow
 def test_one_station_is_enough_for_a_risk(data):
     lone = data.isel(site=[0])
     for event in (EVENTS[0], jx.Event(above={"prcp": 8})):
@@ -186,6 +193,7 @@ def test_one_station_is_enough_for_a_risk(data):
         assert len(risk.fit.summary()) and risk.fit.converged
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::jaxext.DataWarning")
 def test_frances_winter_rain_with_high_water():
     event = jx.Event(above={"prcp": 5, "discharge": "q0.75"}, share=0.5)
@@ -193,6 +201,7 @@ def test_frances_winter_rain_with_high_water():
     assert risk.observed_days >= 20 and 1 / 1.5 < risk.probability / risk.observed < 1.5
 
 
+@pytest.mark.slow
 def test_coarse_rounding_leaves_a_risk_as_it_was():
     """Steps of a standard deviation. Unless they count as blur, this risk falls by a seventh."""
     times = days_of(1960, 60)

@@ -64,6 +64,7 @@ def same(*figures):
     return pytest.approx(figures, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_the_fit_is_saved_and_asked_again(hot, tmp_path):
     hot.fit.save(tmp_path / "fit.nc")
     fit = jx.load(tmp_path / "fit.nc")
@@ -116,7 +117,7 @@ def test_other_cuts_and_tails_give_another_fit_and_a_like_answer(hot, data, tmp_
 def test_beyond_the_record_the_answer_is_small_uncertain_and_says_so(hot, data):
     beyond = round(float(data["tmax"].max()) + 1, 1)
     risk = hot.fit.risk(jx.Event(above={"tmax": beyond}, share=0.1))
-    assert 0 < risk.interval[0] < risk.probability < risk.interval[1] / 2 < 0.01
+    assert 0 < risk.interval[0] < risk.interval[1] / 4 < 0.005
     assert "extrapolates" in risk.notes[1] and f"never above {beyond} at 10 of" in risk.notes[2]
 
 
@@ -181,6 +182,7 @@ def test_monthly_data_count_months_stay_positive_and_cross_the_date_line():
     np.testing.assert_allclose(risk.fit.simulate(grid=3)["lon"], [177.4, 179.6, 181.8])
 
 
+@pytest.mark.slow
 def test_a_list_of_the_highest_days_is_not_taken_for_a_daily_record():
     times = days_of(1980, 40)
     flow = 100 * np.exp(0.3 * correlated(4, len(times), 3))

@@ -12,7 +12,7 @@ from jaxext.inference.prepare import prepare
 from jaxext.margins.kriging import Kriging
 from tests.helpers import WEAK, days_of, known_fit, record, summer
 
-pytestmark = [pytest.mark.xdist_group("mountains"), pytest.mark.slow]
+pytestmark = [pytest.mark.xdist_group("mountains")]
 RNG = np.random.default_rng(0)
 LON, HEIGHT, OWN = RNG.uniform(5, 7, 12), RNG.uniform(0, 2000, 12), RNG.normal(0, 0.5, 12)
 TIMES = days_of(2000, 8)
@@ -65,11 +65,14 @@ def test_krigings_errors_are_as_large_as_it_says():
             kriging.error_root(points),
             kriging.weights(points) @ values[:30] - values[30:],
         )
-        spread = np.std([kriging.error(root, values[:30], rng) for _ in range(200)], axis=0)
+        spread = np.std(
+            [kriging.error(root, values[:30], i, np.arange(20)) for i in range(200)], axis=0
+        )
         inside.append(np.mean(abs(missed) < 1.96 * spread))
     assert abs(np.mean(inside) - 0.95) < 4 * np.std(inside) / 12**0.5 < 0.1
 
 
+@pytest.mark.slow
 def test_years_follow_the_elevation_and_a_station_is_its_own():
     station = pd.DataFrame({"site": ["copy"], "lon": [LON[3]], "lat": [45.0]})
     years = fit().simulate(years=40, at=pd.concat([PLACES, station]), estimate_only=True)
@@ -87,6 +90,7 @@ def test_years_follow_the_elevation_and_a_station_is_its_own():
         np.testing.assert_allclose(found.at([2]).to_values(scores, TIMES[:2]), expected, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["ranks", "seasonal", "pooled"])
 def test_plain_margins_are_interpolated_too(kind):
     network = prepare(mountains()[["t"]], margins=kind).network
@@ -107,6 +111,7 @@ def test_a_risk_there_holds_the_truth_in_an_interval_that_is_wider_than_a_statio
     assert np.divide(*there.interval[::-1]) > 1.3 * np.divide(*here.interval[::-1])
 
 
+@pytest.mark.slow
 def test_a_loss_there_holds_the_truth():
     curve = {"t": [(-12, 1), (-6, 0)]}
     found = jx.loss(fit(), exposure=PLACES.assign(value=1), damage=curve, years=400, periods=[10])
@@ -119,6 +124,7 @@ def test_a_loss_there_holds_the_truth():
     assert found.places["share"][1] > 0.95
 
 
+@pytest.mark.slow
 def test_maps_in_degrees():
     with pytest.warns(jx.DataWarning, match="Elevation matters for t.* is missing"):
         days = fit().simulate(3, grid=4, scale="data")
@@ -131,6 +137,7 @@ def test_maps_in_degrees():
     assert jx.plot.level_map(levels).collections[0].get_array().shape == (4, 4)
 
 
+@pytest.mark.slow
 def test_a_day_is_predicted_in_degrees_at_a_station_that_was_left_out():
     data = mountains().assign(
         rain=mountains()["t"] * 0 + np.random.default_rng(0).normal(size=(len(TIMES), 12))
@@ -171,6 +178,7 @@ def test_two_stations_are_too_few():
         network.locate(PLACES).margins()
 
 
+@pytest.mark.slow
 def test_stations_that_are_left_out_are_missed_by_their_own_oddness():
     table = jx.validate(mountains()[["t"]], leave_out="stations")
     errors = pd.DataFrame(table.attrs["summary"])["error"]

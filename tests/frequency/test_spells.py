@@ -7,7 +7,7 @@ import jaxext as jx
 from jaxext.cli import main
 from tests.helpers import count_spells, persistent, persistent_fit, slow
 
-pytestmark = [pytest.mark.xdist_group("years shape"), pytest.mark.slow]
+pytestmark = [pytest.mark.xdist_group("years shape")]
 
 
 @pytest.fixture(scope="module")
@@ -23,7 +23,10 @@ def at_half(values):
     return np.sort(values)[..., values.shape[-1] // 2]
 
 
-@pytest.mark.parametrize(("level", "duration"), [(3.5, 1), (3.5, 3), (2.0, 10)])
+@pytest.mark.parametrize(
+    ("level", "duration"),
+    [pytest.param(3.5, 1, marks=slow), (3.5, 3), pytest.param(2.0, 10, marks=slow)],
+)
 def test_spells_are_those_of_simulated_years_and_of_the_process(fit, level, duration):
     risk = spells(fit, level, duration)
     years = fit.simulate(years=1000, estimate_only=True, seed=3)["a"].to_numpy()
@@ -38,11 +41,14 @@ def test_spells_are_those_of_simulated_years_and_of_the_process(fit, level, dura
     assert np.log(high / low) < 1.25 * (1 + 4 * 0.25) * np.ptp(plain), (
         "not far wider than a plain count's interval"
     )
-    assert risk.spell_length_interval[0] < risk.spell_length < risk.spell_length_interval[1]
+    assert risk.return_period_years == pytest.approx(
+        1 / (risk.spells_per_year if duration > 1 else 365.2425 * risk.probability), rel=1e-3
+    )
     assert len(risk.episodes) == count_spells(at_half(fit.data["a"].to_numpy()) > level, duration)
     assert risk.observed_spells_per_year == pytest.approx(len(risk.episodes) / 30, rel=0.02)
 
 
+@pytest.mark.slow
 def test_means_come_from_the_years_of_a_daily_fit(fit):
     risk = spells(fit, 3.0, field="a:mean5")
     years = fit.simulate(years=1000, estimate_only=True, seed=3)["a"].to_numpy().reshape(-1, 3)
@@ -59,6 +65,7 @@ def test_means_come_from_the_years_of_a_daily_fit(fit):
     assert abs(given.probability * risk.probability - alone.probability) < alone.monte_carlo_error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("field", ["a", "a:mean3"])
 def test_harder_is_rarer_in_threshold_share_and_duration(fit, field):
     rates = [spells(fit, level, 4, field=field).spells_per_year for level in np.arange(3, 6.1, 0.2)]
@@ -82,6 +89,7 @@ def test_no_spell_outlasts_its_months(fit):
     assert spells(fit, -6, 40, months=[12, 1]).spells_per_year > 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("field", "duration"),
     [("a", 1), pytest.param("a", 5, marks=slow), pytest.param("a:mean10", 1, marks=slow)],
@@ -98,6 +106,7 @@ def test_the_risk_at_a_return_level_gives_back_its_period(fit, field, duration):
     assert "extrapolated" in risk.notes[0] and "extrapolated" in found.notes[0]
 
 
+@pytest.mark.slow
 def test_yearly_levels_are_quantiles_of_each_years_lowest_mean(fit):
     found = jx.return_levels(fit, below="a:mean7", sites="A", periods=[2, 10], yearly=True)
     series = fit.simulate(years=1001, estimate_only=True, seed=3)["a"].to_numpy()[..., 0].ravel()

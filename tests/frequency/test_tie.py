@@ -38,11 +38,11 @@ def test_a_gap_that_grows_is_followed_in_the_record_and_carried_beyond_it(power)
 
 def test_intervals_hold_a_truth_that_is_drawn_like_the_models_error():
     rng, held, rung = np.random.default_rng(0), [], 14
-    for seed in range(60):
+    for seed in range(150):
         truth = MODEL * (MODEL / MODEL[0]) ** rng.normal(0, 0.05)
         low, high = interval.ends(tied(truth, seed, DRAWS)[:, rung], YEARS)
         held.append(low < np.log(truth / MODEL)[rung] < high)
-    assert sum(held) >= stats.binom.ppf(0.005, 60, 0.95)
+    assert sum(held) >= stats.binom.ppf(0.005, 150, 0.95) > stats.binom.isf(0.005, 150, 0.8)
 
 
 def test_with_no_record_the_model_stands():

@@ -37,6 +37,7 @@ def test_ranked_data_are_adjusted_by_default_and_keep_their_chains(ranked, tmp_p
     assert jx.adjust(plain, 40).posterior.equals(ranked.posterior)
 
 
+@pytest.mark.slow
 def test_known_scores_of_independent_days_are_left_as_they_are(converged):
     assert converged.plain is converged and not summary.notes(converged)
     assert summary.priors(converged)["alpha[a]"] == "Exponential(rate=1)"

@@ -35,6 +35,7 @@ def test_each_season_has_the_records_correlations_although_rain_is_censored(fit)
     assert not fit.tail_classes()["probability_ad"].any() and not fit.misfit()["misfit"].any()
 
 
+@pytest.mark.slow
 def test_its_risks_are_near_the_truth_and_the_same_from_its_file(fit, tmp_path):
     z = correlated(2, 400_000, 8, 0.7) > stats.norm.ppf(0.8)
     risk = fit.risk(EVENT, months=[1, 2])

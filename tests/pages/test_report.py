@@ -5,6 +5,7 @@ from jaxext.model.examples import PAPER_STUDY
 from tests.helpers import known_fit, pairwise_shape, parse_page, slow, temperatures
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backtest", [False, pytest.param(True, marks=[slow, pairwise_shape])])
 def test_report_is_self_contained_and_names_stay_text(backtest, tmp_path):
     field = r"<script>$\nosuch$"

@@ -1,10 +1,10 @@
 import pytest
 
-from jaxext import spelling
+import jaxext as jx
 
 
 @pytest.fixture(autouse=True)
-def advice_in_flags():
+def advice_in_flags(monkeypatch):
     """These tests read each message as a command prints it. ``test_spelling`` covers Python's form."""
-    with spelling.command_line():
-        yield
+    for kind in (jx.InputError, jx.DataWarning):
+        monkeypatch.setattr(kind, "__str__", lambda error: error.written)

@@ -33,6 +33,7 @@ def test_a_fit_keeps_every_draw_and_margin_also_when_saved_again(name, tmp_path)
     assert fit.data["a"].attrs == ({"units": "degC"} if name == "tails" else {})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [FITS[0], *(pytest.param(x, marks=slow) for x in FITS[1:])])
 def test_a_fit_gives_its_summary_its_risk_and_days_in_units(name):
     fit, stored = jx.load(FIRST / f"{name}.nc"), RELEASE.expected(name)

@@ -30,6 +30,7 @@ def test_a_fit_keeps_every_season_draw_and_margin_also_when_saved_again(name, tm
     assert fit.margins.kind == "shaped" and len(fit.seasons) == (4 if name == "pairwise" else 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FITS)
 def test_a_fit_gives_its_summary_and_its_risk(name):
     fit = jx.load(SECOND / f"{name}.nc")

@@ -11,6 +11,7 @@ import jaxext as jx
 from jaxext import cache
 from jaxext.runtime import executables
 from jaxext.runtime.compilation import Program
+from tests.helpers import slow
 
 TRACED = []
 
@@ -92,3 +93,13 @@ def test_another_process_runs_a_stored_program_that_calls_lapack(folder):
         for x in "12"
     )
     assert first.split() == ["traced", "2.0"] and second.split() == ["2.0"]
+
+
+@slow
+def test_nothing_is_stored_beside_jaxs_own_cache(folder, tmp_path):
+    own = {
+        "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax"),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
+    subprocess.run([sys.executable, "-c", ELSEWHERE], env=os.environ | own, check=True)
+    assert list((tmp_path / "jax").iterdir()) and not list(folder.iterdir())

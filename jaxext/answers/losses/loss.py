@@ -2,16 +2,15 @@
 
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from jaxext.answers import checks, climates, design_life, remarks
-from jaxext.answers.fitting import answering, behind_functions, fit_for, opened, warn_of
+from jaxext.answers.fitting import answering, behind_functions, fit_for, model_of, opened, warn_of
 from jaxext.answers.losses import annual, event_curve, footprints, parts, tables
 from jaxext.answers.losses.damage import CurveDamage
 from jaxext.answers.losses.event_curve import TiedYears
@@ -25,13 +24,18 @@ from jaxext.errors import InputError, check_seed, listed, whole
 from jaxext.files import PathLike, check_not_input, check_writable, write_netcdf
 from jaxext.fitted.when import When
 from jaxext.inference.placement import Placement
+from jaxext.keywords import stated, with_options
 from jaxext.limits import MOST, MOST_LISTED
+from jaxext.options import (
+    AskingAhead,
+    Outlook,
+)
 from jaxext.questions import functions
 from jaxext.questions.events import LONGEST_PERIOD, Event
 from jaxext.readers.curve import read_curves
+from jaxext.results.result import Answer
 from jaxext.runtime import memory
 from jaxext.runtime.workers import Workers
-from jaxext.spelling import spelled
 
 PERIODS = (2.0, 10.0, 50.0, 100.0, 200.0)
 # A share of the loss beyond a curve's rows is told of from this size on.
@@ -41,8 +45,8 @@ _BYTES_A_STEP = 150
 _BYTES_A_GROUP = 40
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Loss:
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Loss(Answer):
     """The losses of a year, in one ``climate``. They are net of any deductibles and limits.
 
     Attributes:
@@ -81,28 +85,28 @@ class Loss:
     observed_annual_mean: float
     observed_annual_mean_in_climate: float
     table: pd.DataFrame
-    curve: pd.DataFrame = dataclasses.field(repr=False)
-    places: pd.DataFrame = dataclasses.field(repr=False)
+    curve: pd.DataFrame
+    places: pd.DataFrame
     beyond_curve: dict[str, dict[str, float]]
-    events: pd.DataFrame = dataclasses.field(repr=False)
-    annual: pd.DataFrame = dataclasses.field(repr=False)
-    record: pd.DataFrame = dataclasses.field(repr=False)
+    events: pd.DataFrame
+    annual: pd.DataFrame
+    record: pd.DataFrame
     window: int
     time_step: str
-    checks: pd.DataFrame = dataclasses.field(repr=False)
+    checks: pd.DataFrame
     model: str
     notes: list[str]
     warnings: list[str]
-    hazard: Any = dataclasses.field(default=None, repr=False)
-    fit: Any = dataclasses.field(default=None, repr=False)
-    portfolio: Any = dataclasses.field(default=None, repr=False)
+    hazard: Any = None
+    fit: Any = None
+    portfolio: Any = None
     during: tuple[int, int] | None = None
     gross_annual_mean: float = np.nan
-    groups: dict[str, Part] = dataclasses.field(default_factory=dict, repr=False)
-    layer: Part | None = dataclasses.field(default=None, repr=False)
+    groups: dict[str, Part] = dataclasses.field(default_factory=dict)
+    layer: Part | None = None
     layer_terms: tuple[float, float] | None = None
     scenario: float | None = None
-    footprints: Any = dataclasses.field(default=None, repr=False)
+    footprints: Any = None
 
     @property
     def simulated_years(self) -> int:
@@ -218,7 +222,7 @@ def _assess(
         time_step=portfolio.step.name,
         checks=tied.curve.checks(per_year),
         model=remarks.chosen(model),
-        notes=[spelled(x) for x in notes],
+        notes=notes,
         warnings=list(checks.doubts(tied.curve.curve, position)),
         portfolio=portfolio,
         footprints=Footprints(simulation, tied.costliest, kept),
@@ -258,6 +262,7 @@ def _num_years(simulation: PortfolioYears, years: int | None, longest: float) ->
     return count
 
 
+@with_options
 def loss(
     data: Any,
     function: Callable[[xr.Dataset], Any] | None = None,
@@ -273,21 +278,11 @@ def loss(
     at: Any = None,
     grid: Any = None,
     months: Sequence[int] | None = None,
-    year: int | None = None,
-    warming: float | None = None,
-    changes: Any = None,
-    projection: Any = None,
-    during: tuple[int, int] | None = None,
     years: int | None = None,
     hazard: PathLike | bool | None = None,
-    fields: Sequence[str] | None = None,
     num_resamples: int | None = None,
     seed: int = 0,
-    progress_bar: bool = True,
-    device: Any = None,
-    checkpoint: PathLike | None = None,
-    executor: Executor | None = None,
-    **model: Any,
+    **options: Unpack[AskingAhead],
 ) -> Loss:
     """The mean annual loss, and the losses that are passed in one year out of so many.
 
@@ -316,6 +311,8 @@ def loss(
     Warns:
         MisfitWarning: as for ``risk``, at the longest period's loss.
     """
+    model = model_of(options)
+    fields = model.pop("fields", None)
     if (function is None) == (damage is None) or not (function is None or callable(function)):
         raise InputError(
             "Give either --damage with --exposure, or in Python a function of the days."
@@ -336,7 +333,7 @@ def loss(
             int(np.ceil(asked.max())),
             MOST["years"],
         )
-    when, terms = When.of(year, warming, changes, projection, during), parts.checked_layer(layer)
+    when, terms = When.of(**stated(Outlook, options)), parts.checked_layer(layer)
     if scenario is not None:
         scenario = _checked_scenario(scenario, years or LONGEST_PERIOD)
     if path := None if isinstance(hazard, bool) else hazard:
@@ -344,7 +341,7 @@ def loss(
         tables = (
             exposure,
             at,
-            changes,
+            options.get("changes"),
             *when.projections,
             model.get("covariate"),
             *dict(damage or {}).values(),
@@ -369,12 +366,12 @@ def loss(
     )
     data, event = opened(data), names and Event(above=dict.fromkeys(names, 0), derived=derived)
     choices = behind_functions(data, event, None, model) if event else [None]
-    seed, where = check_seed(seed), Placement(progress_bar, device, checkpoint, executor)
+    seed, where = check_seed(seed), Placement.of(options)
     fit, portfolio = fit_for(data, ask, choices, months, when, num_resamples, seed, where, model)
     simulation = PortfolioYears.of(fit.fitted, portfolio, seed)
     count, identity = (
         _num_years(simulation, years, max(asked.max(), scenario or 0)),
-        checkpoint and portfolio.fingerprint,
+        where.checkpoint and portfolio.fingerprint,
     )
     with answering(
         fit, where, "events", identity, asked.tolist(), when.during, count, seed

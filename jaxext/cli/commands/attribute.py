@@ -1,6 +1,5 @@
 """``jaxext attribute``."""
 
-import math
 from functools import partial
 from typing import Any
 
@@ -8,47 +7,13 @@ import jaxext as jx
 from jaxext.cli import asking, fit_files, output
 from jaxext.cli.asking import Source
 from jaxext.cli.guard import FitFile, PageFile
-from jaxext.cli.options import Json, Model, Reading, Running, Seed
+from jaxext.cli.options import Json, Model, Reading, Resamples, Running, Seed
 
 
-def _with_interval(value: float, ends: tuple[float, float], unit: str = "") -> str:
-    from jaxext.messages import amount
-
-    low, high = map(amount, ends)
-    if math.isnan(value):
-        return "unknown"
-    if math.isinf(value):
-        return f"at least {low} {unit}".rstrip()
-    if ends[0] == 0 and not unit:
-        return f"at most {high}"
-    return f"{amount(value)} {unit}".rstrip() + (
-        f" (at least {low})" if high == "inf" else f" ({low} to {high})"
-    )
-
-
-def _show(found: Any, warnings: list[str], json: bool) -> None:
-    if json:
-        shown = {k: x for k, x in vars(found).items() if k not in ("fit", "question", "curves")}
-        output.as_json(shown | {"warnings": warnings, "converged": found.fit.converged})
-    else:
-        ratio, (low, high) = found.probability_ratio, found.ratio_interval
-        ratio = math.inf if math.isinf(high) and low > 1 else ratio
-        now = found.spell_return_period_years, found.return_period_interval
-        then = found.baseline_spell_return_period_years, found.baseline_return_period_interval
-        change = found.intensity_change, found.intensity_interval, found.units
-        percent = _with_interval(found.intensity_percent, found.intensity_percent_interval, "%")
-        percent = "" if percent == "unknown" else f", or {percent.replace(' %', '%')}"
-        output.say(
-            f"Event: {found.description}.\n\n"
-            f"Probability ratio:   {_with_interval(ratio, found.ratio_interval)}\n"
-            f"Change in intensity: {_with_interval(*change)}{percent}\n"
-            f"Return period:       {_with_interval(*now, 'years')} in {found.climate}\n"
-            f"                     {_with_interval(*then, 'years')} in {found.baseline}\n\n"
-            "The intervals are 95%, and a spell counts once."
-        )
-        output.footing(found)
-    for sentence in warnings:
-        output.warn(sentence)
+def _content(result: Any) -> dict[str, Any]:
+    return {
+        name: x for name, x in vars(result).items() if name not in ("fit", "question", "curves")
+    }
 
 
 def attribute(
@@ -68,7 +33,7 @@ def attribute(
     leave_out_year: bool = False,
     out: FitFile = None,
     report: PageFile = None,
-    resamples: int | None = None,
+    resamples: Resamples = None,
     reading: Reading = Reading(),
     model: Model = Model(),
     running: Running = Running(),
@@ -111,8 +76,6 @@ def attribute(
         A file for the fit, which can be asked again.
     report
         An HTML file for a page on this attribution, which a reader needs no statistics for.
-    resamples
-        The refits behind the intervals. Default: 40.
     """
     event = asking.event(above, below, at, share, weights=weights, on=on)
     with asking.source(data, (event, None), reading, model, running, resamples) as source:
@@ -130,7 +93,11 @@ def attribute(
         )
         saved = asking.is_saved(data)
         output.deliver(
-            lambda: _show(found, [*found.warnings, *asking.doubts(found.fit, saved)], json),
+            lambda: output.answer(
+                found,
+                [*found.warnings, *asking.doubts(found.fit, saved)],
+                _content(found) if json else None,
+            ),
             (out, partial(fit_files.save, found.fit)),
             (report, partial(output.write_page, found, asking.placement(source))),
         )

@@ -15,7 +15,7 @@ def check_gradients(
     json: Json = False,
 ) -> int:
     """Compare autodiff with finite differences on your data. Exits with 1 if they disagree."""
-    found = jx.check_gradients(reading.read(data), seed=seed, **model.arguments())
+    found = jx.check_gradients(reading.read(data), seed=seed, **model.stated())
     worst = found.iloc[0]
     sound = bool(worst["error"] < _SOUND_GRADIENT)
     if json:

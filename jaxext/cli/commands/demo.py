@@ -7,13 +7,14 @@ from typing import Annotated
 import jaxext as jx
 from jaxext.cli import fit_files, output
 from jaxext.cli.guard import Writes
-from jaxext.cli.options import Json, Sampling
+from jaxext.cli.options import Json, Sampling, Seed
 
 
 def demo(
     *,
     out: Annotated[Path | None, Writes(inside=lambda: ("scores.csv", "fit.nc"))] = None,
     sampling: Sampling = Sampling(),
+    seed: Seed = 0,
     json: Json = False,
 ) -> int:
     """Simulate the paper's study, fit it, and show the truth beside the estimates.
@@ -26,8 +27,8 @@ def demo(
     from jaxext.fitted.from_params import paper_study
     from jaxext.model.examples import PAPER_STUDY
 
-    data = paper_study(sampling.seed)
-    result = jx.fit(data, margins="uniform", **sampling.arguments())
+    data = paper_study(seed)
+    result = jx.fit(data, margins="uniform", seed=seed, **sampling.stated())
     output.deliver(
         partial(fit_files.show_summary, result, json, PAPER_STUDY),
         (out and out / "scores.csv", partial(output.write_dataset, data)),

@@ -5,6 +5,7 @@ import warnings
 from jaxext.cli import output
 from jaxext.cli.options import Data, Json, Reading
 from jaxext.errors import DataWarning
+from jaxext.spelling import as_written
 
 
 def inspect(*data: Data, reading: Reading = Reading(), json: Json = False) -> None:
@@ -19,7 +20,7 @@ def inspect(*data: Data, reading: Reading = Reading(), json: Json = False) -> No
             warnings.simplefilter("always", DataWarning)
             dataset = reading.read(data)
     finally:
-        for sentence in (said := list(dict.fromkeys(str(x.message) for x in caught))):
+        for sentence in (said := list(dict.fromkeys(as_written(x.message) for x in caught))):
             output.warn(sentence)
     found = overview.describe(dataset)
     found.fields["bounds"] = [x.explained for x in bounds.choose(dataset, None, infer=True)]

@@ -9,27 +9,9 @@ import jaxext as jx
 from jaxext.cli import asking, fit_files, output, parsing
 from jaxext.cli.asking import Source
 from jaxext.cli.guard import FitFile, PageFile, Writes
-from jaxext.cli.options import Json, Model, Outlook, Reading, Running, Seed
+from jaxext.cli.options import Json, Model, Outlook, Reading, Resamples, Running, Seed
 
-# The places with the largest shares are printed.
-_SHOWN = 5
 _MAPS = "scenarios.png"
-
-
-def _levels(table: Any, kind: str) -> Any:
-    from jaxext.messages import amount
-
-    columns = {
-        "years": table["years"],
-        "loss": table[kind].map(amount),
-        "95% interval": [" to ".join(map(amount, ends)) for ends in table[f"{kind}_interval"]],
-        "mean beyond": table[f"{kind}_mean_beyond"].map(amount),
-        "record": table[f"observed_{kind}_in_climate"].map(amount, na_action="ignore"),
-    }
-    if (name := f"{kind}_chance_during") in table:
-        each = zip(table[name], table[f"{name}_interval"], strict=True)
-        columns["chance during"] = [f"{x:.2g} ({low:.2g} to {high:.2g})" for x, (low, high) in each]
-    return table[[]].assign(**columns)
 
 
 def _listed(part: Any) -> dict[str, Any]:
@@ -37,86 +19,15 @@ def _listed(part: Any) -> dict[str, Any]:
     return {k: x for k, x in vars(part).items() if k not in unlisted}
 
 
-def _scenarios(found: Any) -> Any:
-    return (
-        found.scenarios(found.scenario)[["loss", "month", "length", "date"]]
-        .to_dataframe()
-        .reset_index()
-    )
+def _content(loss: Any) -> dict[str, Any]:
+    from jaxext.pages.printed.loss import scenarios
 
-
-def _show_parts(found: Any) -> None:
-    from jaxext.messages import amount, show_time
-
-    if found.groups:
-        years = found.table["years"].max()
-        rows = [
-            {"group": name, "loss a year": amount(x.annual_mean)}
-            | {
-                f"{years:g}-year {kind}": amount(x.table[kind].iloc[-1])
-                for kind in ("occurrence", "aggregate")
-            }
-            for name, x in found.groups.items()
-        ]
-        output.table(rows, "Each group by itself")
-    if found.layer:
-        attachment, width, mean, low, high = map(
-            amount, (*found.layer_terms, found.layer.annual_mean, *found.layer.annual_mean_interval)
-        )
-        title = f"The layer of {width} above {attachment} pays {mean} a year ({low} to {high}), and in all"
-        output.table(_levels(found.layer.table, "aggregate"), title)
-    if found.scenario:
-        table = _scenarios(found)
-        table = table.assign(
-            loss=table["loss"].map(amount), date=table["date"].map(show_time, "ignore")
-        )
-        output.table(
-            table, f"Events near the {found.scenario:g}-year loss; --report draws their maps"
-        )
-
-
-def _show(found: Any, warnings: list[str], json: bool) -> None:
-    from jaxext.messages import amount, percent
-
-    if json:
-        more = {
-            "groups": {name: _listed(x) for name, x in found.groups.items()},
-            "layer": found.layer and _listed(found.layer),
-            "scenarios": _scenarios(found) if found.scenario else None,
-            "simulated_years": found.simulated_years,
-            "converged": found.fit.converged,
-        }
-        output.as_json(_listed(found) | more | {"warnings": warnings})
-    else:
-        low, high = map(amount, found.annual_mean_interval)
-        moved = ", moved to this climate," if found.portfolio.locations.climate else ""
-        output.say(
-            f"Losses {found.description}.\n\nMean annual loss: "
-            f"{amount(found.annual_mean)} (95% interval {low} to {high}; in the record{moved} "
-            f"{amount(found.observed_annual_mean_in_climate).replace('nan', 'unknown')})"
-        )
-        if found.portfolio.has_terms:
-            gross = amount(found.gross_annual_mean)
-            output.say(f"All losses are net of deductibles and limits. The gross mean is {gross}.")
-        output.table(
-            _levels(found.table, "occurrence"), "Occurrence loss: the year's largest event"
-        )
-        output.table(_levels(found.table, "aggregate"), "Aggregate loss: the year's sum")
-        _show_parts(found)
-        if len(found.places) > 1:
-            largest = found.places.nlargest(_SHOWN, "annual_mean")
-            columns = {
-                "value": largest["value"].map(amount),
-                "loss a year": largest["annual_mean"].map(amount),
-                "share": largest["share"].map(percent, na_action="ignore"),
-                f"beyond {found.table['years'].max():g} years": largest["share_beyond"].map(
-                    percent, "ignore"
-                ),
-            }
-            output.table(largest[["site"]].assign(**columns), "The largest shares")
-        output.footing(found)
-    for sentence in warnings:
-        output.warn(sentence)
+    return _listed(loss) | {
+        "groups": {name: _listed(x) for name, x in loss.groups.items()},
+        "layer": loss.layer and _listed(loss.layer),
+        "scenarios": scenarios(loss) if loss.scenario else None,
+        "simulated_years": loss.simulated_years,
+    }
 
 
 def _table_files() -> list[str]:
@@ -157,7 +68,7 @@ def loss(
     hazard: Annotated[Path | None, Writes((".nc",))] = None,
     report: PageFile = None,
     save_fit: FitFile = None,
-    resamples: int | None = None,
+    resamples: Resamples = None,
     reading: Reading = Reading(),
     model: Model = Model(),
     running: Running = Running(),
@@ -197,8 +108,6 @@ def loss(
         An HTML file for a page on these losses, which a reader needs no statistics for.
     save_fit
         A file for the fit, which can be asked again.
-    resamples
-        The refits behind the intervals. Default: 40.
     """
     curves = {field: Path(x) for field, x in parsing.assignments(damage, "--damage").items()}
     fields = jx.Event(above=dict.fromkeys(curves, 0)), None
@@ -212,14 +121,18 @@ def loss(
             sum_days=sum_days,
             layer=parsing.split(layer, "--layer", float),
             scenario=scenario,
-            **outlook.arguments(),
+            **outlook.stated(),
             years=years,
             hazard=hazard is not None,
             seed=seed,
         )
         saved = asking.is_saved(data)
         output.deliver(
-            lambda: _show(found, [*found.warnings, *asking.doubts(found.fit, saved)], json),
+            lambda: output.answer(
+                found,
+                [*found.warnings, *asking.doubts(found.fit, saved)],
+                _content(found) if json else None,
+            ),
             *_tables(found, out),
             (save_fit, partial(fit_files.save, found.fit)),
             (hazard, partial(output.write_dataset, found.hazard)),

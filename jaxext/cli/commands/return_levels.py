@@ -2,39 +2,27 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import jaxext as jx
 from jaxext.cli import asking, fit_files, output, parsing
 from jaxext.cli.asking import Source
-from jaxext.cli.guard import FigureFile, TableFile
-from jaxext.cli.options import Json, Model, Outlook, Reading, Running, Seed
-
-_MOST_ROWS = 1000
+from jaxext.cli.guard import FigureFile, Writes
+from jaxext.cli.options import Json, Model, Outlook, Reading, Resamples, Running, Seed
 
 
-def _show(found: Any, warnings: list[str], json: bool) -> None:
-    if json:
-        shown = {k: x for k, x in vars(found).items() if k not in ("fit", "curve")}
-        output.as_json(shown | {"warnings": warnings, "converged": found.fit.converged})
+def _content(levels: Any) -> dict[str, Any]:
+    return {name: x for name, x in vars(levels).items() if name not in ("fit", "curve")}
+
+
+def _write(levels: Any, path: Path) -> None:
+    """The levels with their checks."""
+    if path.suffix.lower() == ".nc":
+        output.write_dataset(levels.to_dataset(), path)
     else:
-        output.say(f"Event: {found.description}.")
-        columns = ["level"] if len(found.thresholds) == 1 else ["level_1", "level_2"]
-        title = (
-            "Levels, with 95% intervals"
-            if len(columns) == 1
-            else "Points on the joint return curves"
+        output.write_csv(
+            levels.table.merge(levels.counts, "left") if len(levels.counts) else levels.table, path
         )
-        if len(found.table) > _MOST_ROWS:
-            title += (
-                f": the first {_MOST_ROWS} rows of {len(found.table):,}, all of which --out writes"
-            )
-        each = zip(columns, found.thresholds, found.units, strict=True)
-        names = {column: f"{name} ({unit})" if unit else name for column, name, unit in each}
-        output.table(found.table[:_MOST_ROWS].rename(columns=names), title)
-        output.footing(found)
-    for sentence in warnings:
-        output.warn(sentence)
 
 
 def _draw(found: Any, path: Path) -> None:
@@ -60,9 +48,9 @@ def return_levels(
     outlook: Outlook = Outlook(),
     duration: int = 1,
     yearly: bool = False,
-    out: TableFile = None,
+    out: Annotated[Path | None, Writes((".csv", ".nc"))] = None,
     plot: FigureFile = None,
-    resamples: int | None = None,
+    resamples: Resamples = None,
     reading: Reading = Reading(),
     model: Model = Model(),
     running: Running = Running(),
@@ -103,11 +91,9 @@ def return_levels(
         Give the levels of each year's highest or lowest value, as for a design value. The 7Q10 is
         --below flow:mean7 --yearly --periods 10.
     out
-        A CSV file for the table.
+        A .csv or .nc file for the levels and their checks. A grid's are over its latitudes and longitudes.
     plot
         A PNG, SVG or PDF file for the return plot.
-    resamples
-        The refits behind the intervals. Default: 40.
     """
     high, low = (
         parsing.thresholds(
@@ -135,15 +121,19 @@ def return_levels(
             weights=weights,
             each_site=each_site,
             grid=parsing.grid(grid),
-            **outlook.arguments(),
+            **outlook.stated(),
             duration=duration,
             yearly=yearly,
             seed=seed,
         )
     saved = asking.is_saved(data)
     output.deliver(
-        lambda: _show(found, [*found.warnings, *asking.doubts(found.fit, saved)], json),
-        (out, lambda path: output.write_csv(found.table, path)),
+        lambda: output.answer(
+            found,
+            [*found.warnings, *asking.doubts(found.fit, saved)],
+            _content(found) if json else None,
+        ),
+        (out, partial(_write, found)),
         (plot, partial(_draw, found)),
     )
     return 0 if saved else fit_files.status(found.fit)

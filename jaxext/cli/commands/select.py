@@ -5,7 +5,7 @@ from typing import Any
 import jaxext as jx
 from jaxext.cli import fit_files, output, parsing
 from jaxext.cli.guard import FitFile, TableFile
-from jaxext.cli.options import Data, Json, Model, Reading, Running, Sampling
+from jaxext.cli.options import Data, Json, Model, Reading, Running, Sampling, Seed
 
 
 def select(
@@ -18,6 +18,7 @@ def select(
     model: Model = Model(),
     sampling: Sampling = Sampling(),
     running: Running = Running(),
+    seed: Seed = 0,
     json: Json = False,
 ) -> int:
     """Try a grid of fixed values, rank them by chi error, and sample the best.
@@ -34,13 +35,13 @@ def select(
         The level at which chi is compared. Default: 0.9.
     """
     settings: dict[str, Any] = (
-        model.arguments()
-        | sampling.arguments()
+        model.stated()
+        | sampling.stated()
         | {"grid": parsing.numbers_by_name(grid, "--grid") if grid else None}
     )
     dataset = reading.read(data)
     with running.arguments() as where:
-        found = jx.select(dataset, threshold=threshold, **settings, **where)
+        found = jx.select(dataset, threshold=threshold, seed=seed, **settings, **where)
     ranking = found.table.reset_index()
 
     def show() -> None:

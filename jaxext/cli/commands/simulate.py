@@ -1,7 +1,6 @@
 """``jaxext simulate``."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -9,7 +8,7 @@ import jaxext as jx
 from jaxext.cli import asking, fit_files, output, parsing
 from jaxext.cli.asking import Source
 from jaxext.cli.guard import DatasetFile
-from jaxext.cli.options import Model, Outlook, Reading, Running, Seed
+from jaxext.cli.options import Model, Outlook, Reading, Resamples, Running, Seed
 from jaxext.errors import InputError, check_seed
 
 
@@ -28,7 +27,7 @@ def _write_years(fit: "jx.Fit", asked: Mapping[str, Any], outlook: Outlook, out:
     from jaxext.stations.sites import axes_of
 
     at = asked["at"] and read_points(asked["at"], axes_of(fit.data))
-    places, when = (at, asked["grid"], asked["scale"] or "data"), When.of(**outlook.arguments())
+    places, when = (at, asked["grid"], asked["scale"] or "data"), When.of(**outlook.stated())
     wanted = synthetic_years.request(
         fit.fitted,
         asked["years"],
@@ -52,7 +51,7 @@ def simulate(
     grid: str | None = None,
     scale: Literal["uniform", "data"] | None = None,
     param: list[str] | None = None,
-    resamples: int | None = None,
+    resamples: Resamples = None,
     reading: Reading = Reading(),
     model: Model = Model(),
     running: Running = Running(),
@@ -80,8 +79,6 @@ def simulate(
         Uniform scores, or the data's units. Default: uniform for days, data for years.
     param
         NAME=VALUE[,VALUE], in place of data. Repeatable. --fields and --covariance go with it.
-    resamples
-        The refits that the draws come from. Default: 40.
     """
     if years is None and (outlook != Outlook() or estimate_only):
         raise InputError("Another climate and --estimate-only are for whole years. Give --years.")
@@ -93,11 +90,11 @@ def simulate(
     with running.arguments() as where:
         if not data:
             others = (
-                replace(reading, fields=None),
-                replace(model, covariance=Model.covariance),
-                resamples,
+                reading.without("fields") != Reading()
+                or model.stated().keys() - {"covariance"}
+                or resamples
             )
-            if years is not None or scale == "data" or others != (Reading(), Model(), None):
+            if years is not None or scale == "data" or others:
                 raise InputError(
                     "Given parameters have no margins and no persistence, so --years, --scale data and "
                     "the options for reading and modelling need station data or a fit file."
@@ -118,7 +115,7 @@ def simulate(
         if years is not None and out.suffix.lower() != ".csv":
             _write_years(fit, asked, outlook, out)
         else:
-            drawn = fit.simulate(days, **asked, **outlook.arguments())
+            drawn = fit.simulate(days, **asked, **outlook.stated())
             _say_climate(drawn.attrs)
             output.write_dataset(drawn, out)
     return 0 if asking.is_saved(data) else fit_files.status(fit)

@@ -13,17 +13,8 @@ from jaxext.cli.options import Data, Json, Model, Reading, Running, Seed
 def _draw(table: Any, path: Path) -> None:
     from jaxext.plot.persistence import COLUMNS, year_panels
 
-    panels = year_panels(table.attrs.get("years", []), table.attrs.get("episodes", []))
+    panels = year_panels(table.years, table.episodes)
     output.write_figure([*panels, partial(jx.plot.reliability, table)], path, COLUMNS)
-
-
-def _show_stations(table: Any, json: bool) -> None:
-    if json:
-        output.as_json(table.attrs | {"points": table})
-    else:
-        title = f"Root mean square errors, leaving out {table.attrs['held_out']}"
-        output.table(table.attrs["summary"], title)
-        output.say(f"\n{table.attrs['verdict']} --out lists them.")
 
 
 def _draw_stations(table: Any, path: Path) -> None:
@@ -34,17 +25,13 @@ def _draw_stations(table: Any, path: Path) -> None:
     )
 
 
-def _show(table: Any, json: bool) -> None:
+def _show(backtest: Any, json: bool) -> None:
+    from jaxext.pages.printed.backtest import blocks
+
     if json:
-        output.as_json(table.attrs | {"events": table})
+        output.as_json(backtest.attrs | {"points" if len(backtest.errors) else "events": backtest})
     else:
-        output.table(table, f"Events at half the sites, counted on {table.attrs['held_out']}")
-        output.say(
-            f"\n{table.attrs['verdict']}\nA sound prediction lies between low and high 19 times in "
-            "20. The gap between observed and fitted_years shows the record's own noise."
-        )
-        if "years" in table.attrs:
-            output.say(f"\nSimulated years: {table.attrs['years_verdict']} --plot draws them.")
+        output.show(blocks(backtest))
 
 
 def validate(
@@ -76,11 +63,11 @@ def validate(
     dataset = reading.read(data)
     with running.arguments() as where:
         table = jx.validate(
-            dataset, held_out=years, leave_out=leave_out, seed=seed, **model.arguments(), **where
+            dataset, held_out=years, leave_out=leave_out, seed=seed, **model.stated(), **where
         )
-    show, draw = (_show, _draw) if leave_out == "years" else (_show_stations, _draw_stations)
+    draw = _draw if leave_out == "years" else _draw_stations
     output.deliver(
-        lambda: show(table, json),
+        lambda: _show(table, json),
         (out, lambda path: output.write_csv(table, path)),
         (plot, partial(draw, table)),
     )

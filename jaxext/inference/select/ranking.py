@@ -2,8 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from concurrent.futures import Executor
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import jax
 import numpy as np
@@ -12,16 +11,21 @@ import pandas as pd
 from jaxext.dependence.factor import FactorDependence
 from jaxext.diagnostics import exceedances, tail_dependence
 from jaxext.errors import InputError
-from jaxext.files import PathLike
 from jaxext.inference import memory_needs
 from jaxext.inference.identity import resumed_margins, with_warmup
 from jaxext.inference.placement import Placement
 from jaxext.inference.posterior.sample import sample_posterior
 from jaxext.inference.prepare import prepare
 from jaxext.inference.select.candidates import Candidates
+from jaxext.keywords import stated, with_defaults, with_options
 from jaxext.messages import warn
 from jaxext.model.examples import ALABAMA, PUBLISHED
 from jaxext.model.params import labels
+from jaxext.options import (
+    Model,
+    Sampled,
+    Sampling,
+)
 from jaxext.results.fit import Fit, announce
 from jaxext.results.settings import Reporting, Rival
 from jaxext.results.study import Study
@@ -98,39 +102,34 @@ def _with_published(table: pd.DataFrame, study: Study, threshold: float) -> pd.D
     return table.assign(note=np.where(np.all(chosen, axis=0), note, ""))
 
 
+@with_options
 def select(
     data: Any,
     coords: Any = None,
     *,
     grid: Mapping[str, Sequence[float]] | None = None,
     threshold: float = 0.9,
-    num_chains: int = 4,
-    num_warmup: int | None = None,
-    num_samples: int | None = None,
-    adjust: bool = True,
     seed: int = 0,
-    progress_bar: bool = True,
-    device: Any = None,
-    checkpoint: PathLike | None = None,
-    executor: Executor | None = None,
-    **model: Any,
+    **options: Unpack[Sampled],
 ) -> Selection:
     """The paper's two steps: fix some parameters on a grid, estimate the rest, and choose by chi.
 
     Every candidate is screened by optimisation, and the best is sampled. Its point estimate is its own,
     but its draws are shared among the candidates by their ``weight``, which says how well each
-    fits chi beside that measure's own noise. Takes the data, model and sampler arguments of ``fit``.
+    fits chi beside that measure's own noise.
 
     Args:
         grid: the values to try, by name or label; each field of a name varies on its own. By default
             the paper's: alpha in (0.5, 2, 5) and each delta in (0.3, 0.6, 0.9).
         threshold: the level at which chi is compared.
     """
-    schedule = make_schedule("collapsed", num_chains, num_warmup, num_samples, 1, seed)
+    model, sampling = stated(Model, options), with_defaults(Sampling, options)
+    adjust = sampling.pop("adjust")
+    schedule = make_schedule("collapsed", **sampling, thinning=1, seed=seed)
     tail_dependence.check_thresholds(threshold)
-    model |= resumed_margins(model.get("margins"), model.get("trend"), checkpoint)
+    model |= resumed_margins(model.get("margins"), model.get("trend"), options.get("checkpoint"))
     study = prepare(data, coords, **model)
-    schedule = with_warmup(schedule, num_warmup, study, checkpoint)
+    schedule = with_warmup(schedule, sampling["num_warmup"], study, options.get("checkpoint"))
     candidates = _candidates(study, grid)
     priors = [
         jax.device_get(study.with_fixed(fix).sampler_prior("collapsed")) for fix in candidates
@@ -138,7 +137,7 @@ def select(
     settings = {"grid": candidates, "threshold": threshold, **schedule._asdict()}
     need = memory_needs.sampling(study.record.scores, schedule.num_chains)
     need = need._replace(tasks=max(need.tasks, len(candidates)))
-    where = Placement(progress_bar, device, checkpoint, executor)
+    where = Placement.of(options)
     with where.workers(study, settings, need) as workers:
         observations = study.with_fixed(candidates[0]).problem("collapsed").data
         rows, theta = Candidates(study, priors, threshold, schedule.seed).judged(

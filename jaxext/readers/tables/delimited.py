@@ -11,6 +11,7 @@ from jaxext.readers.options import Options
 from jaxext.readers.parsed import NoRecords, Table
 from jaxext.readers.tables import blocks, header, rows
 from jaxext.readers.text import Text
+from jaxext.spelling import as_written
 
 
 def _fixed_width(text: Text, at: int) -> Iterator[tuple[int, list[str]]]:
@@ -68,7 +69,7 @@ def parse(text: Text, options: Options) -> Table:
         ) from error
     except InputError as error:
         if prose:
-            raise NoRecords(str(error)) from error
+            raise NoRecords(as_written(error)) from error
         raise
     if cells.empty:
         raise NoRecords(f"{text.name} has a header but no rows.")

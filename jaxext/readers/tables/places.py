@@ -11,6 +11,7 @@ from jaxext.readers import units
 from jaxext.readers.options import Options
 from jaxext.readers.parsed import LISTED, Labels, Places, Table
 from jaxext.readers.tables import columns, numbers, rows
+from jaxext.spelling import as_written
 from jaxext.stations import names
 
 _PART = r"(\d+(?:[.,]\d+)?)"
@@ -83,7 +84,7 @@ def _elevations(table: Table, sites: Labels, options: Options) -> np.ndarray | N
             try:
                 given = numbers.parse(table, name, options)
             except InputError as error:
-                warn(f"The elevations were left out. {error}")
+                warn(f"The elevations were left out. {as_written(error)}")
                 return None
             by_site = pd.Series(units.in_metres(given, unit)).groupby(sites.codes).median()
             return by_site.reindex(range(len(sites.distinct))).to_numpy()

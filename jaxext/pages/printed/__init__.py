@@ -1,0 +1,1 @@
+"""What each result says of itself, for a terminal and for a notebook."""
