@@ -24,3 +24,17 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 autodoc_preserve_defaults = True
 napoleon_use_ivar = True
+
+
+def _without_shared_options(_app, _kind, name, _object, _options, lines):
+    """Those that many functions share are listed under a few of them."""
+    if (
+        name.rpartition(".")[2] not in ("read", "fit")
+        and name != "jaxext.risk"
+        and "Keyword Args:" in lines
+    ):
+        del lines[lines.index("Keyword Args:") :]
+
+
+def setup(app):
+    app.connect("autodoc-process-docstring", _without_shared_options, priority=100)

@@ -58,11 +58,7 @@ def _labelled(dataset: xr.Dataset, answer: Any) -> xr.Dataset:
 def of_fit(fit: Fit) -> xr.Dataset:
     """Each parameter's ``estimate`` with its interval, by season where there are several."""
     table = estimates(fit).rename(columns={"2.5%": "estimate_low", "97.5%": "estimate_high"})
-    table = (
-        table.assign(estimate=table.get("estimate", table["mean"]))
-        .drop(columns="mean")
-        .dropna(axis=1, how="all")
-    )
+    table = table.assign(estimate=table.get("estimate", table["mean"])).drop(columns="mean")
     if "season" in table:
         table = table.set_index("season", append=True)
     dataset = table.to_xarray()

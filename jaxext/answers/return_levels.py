@@ -204,7 +204,7 @@ def of_event(
     at_longest = question._replace(events=[ladder.with_values(question, event, longest)])
     moved = checks.tied(middle.spells, position, f"a spell beyond the {asked[-1]:g}-year level")
     return dataclasses.replace(
-        _in_words(fit, question, [*remarks.share(question, _HALF), *_notes(each, asked), *moved]),
+        _in_words(fit, question, [*_notes(each, asked), *moved, *remarks.share(question, _HALF)]),
         table=curve[curve["years"].isin(asked)].reset_index(drop=True),
         curve=curve.reset_index(drop=True),
         record=points,

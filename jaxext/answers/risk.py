@@ -254,7 +254,6 @@ def assess(fit: Fit, question: Question, seed: int, workers: Workers) -> Risk:
         shares=table_of_shares(sites, question.events[0].needed, None if given else chance),
         notes=[
             " ".join(_of_periods(question, curves, position)),
-            *remarks.share(plain, 1.0),
             *remarks.moving_thresholds(plain),
             *question.notes,
             *remarks.gaps(plain, recorded.judged),
@@ -263,6 +262,7 @@ def assess(fit: Fit, question: Question, seed: int, workers: Workers) -> Risk:
             *inside_atoms.notes(plain.observed.record, plain.observed.fields, plain),
             *inside_atoms.whole_months(plain.observed.record, plain.observed.fields, plain),
             *remarks.extrapolation(actual, fields, question, chance, recorded.judged),
+            *remarks.share(plain, 1.0),
             *climates.notes(question.locations, question.months),
             *_of_tie(curves, position, chance, untied),
             *climates.of_thresholds(plain),

@@ -57,9 +57,12 @@ def test_its_fit_is_saved_whole_and_has_a_summary_years_and_levels(risk, tmp_pat
     fit = jx.load(tmp_path / "fit.nc")
     assert fit.risk(HEAT).interval == risk.interval
     assert len(fit.misfit()) == 4
-    years = fit.simulate(years=30, progress_bar=False)["tmax"]
+    years = fit.simulate(years=100, estimate_only=True, progress_bar=False)["tmax"]
     summers = fit.data["tmax"].sel(time=fit.data["time"].dt.month.isin([7, 8]))
-    assert np.corrcoef(years.mean(["year", "day"]), summers.mean("time"))[0, 1] > 0.9
+    # Each cell's mean, about that of the grid, is the record's within the error of 12 summers.
+    pattern = (summers - summers.mean("site")).groupby("time.year").mean()
+    gaps = (years - years.mean("site")).mean(["year", "day"]) - pattern.mean("year")
+    assert gaps.std() < 2 * pattern.std("year").mean() / 12**0.5
     assert years.std().item() == pytest.approx(summers.std().item(), rel=0.1)
     levels = jx.return_levels(
         fit, above="tmax", each_site=True, periods=[10], progress_bar=False

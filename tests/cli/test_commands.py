@@ -165,4 +165,4 @@ def test_alabama_end_to_end(run):
         ["fit", str(shared("data/alabama_2020.csv")), "--fields", "tmax,tmin", "--out", "fit.nc"]
     )
     assert status == 0 and "366 days" in out and "Converged" in out
-    assert "shaped margins" in out and "serially dependent" in out
+    assert "shaped margins" in out and "days follow each other" in out

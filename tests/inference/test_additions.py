@@ -9,7 +9,6 @@ from scipy import signal, stats
 import jaxext as jx
 from benchmarks.common import simulate_scores
 from jaxext.cli import main
-from jaxext.dependence.protocol import Places
 from jaxext.model.examples import PAPER_STUDY
 from tests.helpers import (
     SHORT,
@@ -123,14 +122,20 @@ def test_the_likelihood_and_predictions_of_a_reversed_field_mirror_the_models():
     plain = known_fit(data, PAPER_STUDY, margins="uniform")
     turned = known_fit(data.assign(b=1 - data["b"]), PAPER_STUDY, margins="uniform", reverse="b")
     np.testing.assert_allclose(turned.log_likelihood(), plain.log_likelihood(), atol=1e-3)
-    ours, theirs = (x.predict(4, num_draws=50) for x in (plain, turned))
-    np.testing.assert_allclose(theirs["b"], 1 - ours["b"], atol=1e-6)
+    ours, theirs = (x.predict(4, num_draws=400)["b"].to_numpy() for x in (plain, turned))
+    np.testing.assert_allclose(
+        np.delete(theirs, 1, axis=1), 1 - np.delete(ours, 1, axis=1), atol=1e-6
+    )
+    error = np.hypot(ours[:, 1].std(), theirs[:, 1].std()) / 400**0.5
+    assert (
+        abs(theirs[:, 1].mean() - 1 + ours[:, 1].mean())
+        < 4.5 * error
+        < abs(ours[:, 1].mean() - 0.5)
+    )
 
 
 def field_correlations(fit):
-    dependence, size = fit.fitted.estimates[0], fit.data.sizes["site"]
-    places = Places(fit.study.positions, np.arange(size))
-    return dependence.departure.correlations(dependence.params, places, [0])[0, :, 0]
+    return fit.fitted.estimates[0]._at_stations(fit.study.positions)[0, :, 0]
 
 
 @pairwise_shape

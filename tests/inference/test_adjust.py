@@ -76,9 +76,12 @@ def test_ctrl_c_during_the_adjustment_keeps_the_draws(ranked):
 @slow
 def test_a_fit_by_algorithm_1_is_adjusted_too():
     fit = jx.fit(small_data(), sampler="paper", num_chains=2, num_warmup=2000, num_samples=3000)
-    assert (fit.summary()["sd"] / fit.plain.summary()["sd"]).between(
-        0.9, 4
-    ).all() and fit.plain is not fit
+    # A stretched logarithm gives a range a long tail, which would rule its standard deviation.
+    wide, plain = (
+        x.scalars.map(lambda draws: np.ptp(np.quantile(draws, [0.25, 0.75])))
+        for x in (fit, fit.plain)
+    )
+    assert (wide / plain).between(0.9, 4).all() and fit.plain is not fit
 
 
 @pytest.mark.parametrize("in_blocks", [False, True])

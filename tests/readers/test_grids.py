@@ -81,6 +81,7 @@ def test_choices_that_mean_nothing(source, options, cause):
 
 def test_the_limits_name_the_box_and_thinning(monkeypatch):
     large = grid(np.arange(80) / 4, np.arange(80) / 4)
+    monkeypatch.setattr(checks, "MAX_SITES", 5000)
     assert any("--box" in x and "--thin" in x for x in checks.obstacles(jx.read(large)))
     monkeypatch.setattr("jaxext.readers.netcdf.layouts.MAX_CELLS", 10_000)
     with pytest.raises(jx.InputError, match="--box or --thin"):

@@ -21,7 +21,7 @@ WET = jx.Event(above={"prcp": 20}, share=0.5)
 @pytest.fixture(scope="module")
 def fit():
     """Six cells of a grid, of which one has a name that looks like markup."""
-    data = jx.read(jx.example()["stations"], ["prcp"], start=2013).isel(site=slice(6))
+    data = jx.read(jx.example()["stations"], ["prcp"], start=2011).isel(site=slice(6))
     cells = {
         "lon": ("site", [8.0, 9, 10] * 2),
         "lat": ("site", np.repeat([49.0, 48], 3)),
@@ -91,7 +91,7 @@ def test_the_command_line_prints_the_same_but_for_the_options_names(fit, tmp_pat
     assert main(["risk", str(tmp_path / "fit.nc"), "--above", "prcp=5"]) == 0
     printed, risk = capsys.readouterr().out.strip(), fit.risk(jx.Event(above={"prcp": 5}))
     assert "All 6 sites must pass at once; --share" in printed and str(risk) == Message(printed)
-    assert "`share`" in pickle.loads(pickle.dumps(risk.notes))[1]
+    assert "`share`" in " ".join(pickle.loads(pickle.dumps(risk.notes)))
 
 
 @slow
@@ -119,7 +119,7 @@ def test_levels_lie_over_a_grids_axes_or_over_the_sites_and_their_files_have_the
         )
     for saved in (xr.load_dataset(tmp_path / "levels.nc"), pd.read_csv(tmp_path / "levels.csv")):
         assert (
-            np.asarray(saved["expected"])[0] == pytest.approx(8 / 2, rel=0.05) and "count" in saved
+            np.asarray(saved["expected"])[0] == pytest.approx(10 / 2, rel=0.05) and "count" in saved
         )
 
 

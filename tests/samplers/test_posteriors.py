@@ -68,7 +68,9 @@ def test_papers_study_then_new_data_without_recompiling(study):
 
 @quiet
 def test_alabama_scores():
-    fit = jx.fit(shared("data/alabama_scores.csv"), margins="uniform", num_samples=500)
+    fit = jx.fit(
+        shared("data/alabama_scores.csv"), margins="uniform", num_samples=500, adjust=False
+    )
     assert_matches(
         fit if fit.converged else jx.extend(fit),
         reference(shared("reference/alabama_posterior.json")),
@@ -77,16 +79,20 @@ def test_alabama_scores():
 
 @quiet
 def test_nuts_and_both_samplers_agree_with_missing_cells():
-    model = {"margins": "uniform", "fix": {"alpha": 1, "delta_upper": 0.8, "delta_lower": 0.6}}
+    model = {
+        "margins": "uniform",
+        "fix": {"alpha": 1, "delta_upper": 0.8, "delta_lower": 0.6},
+    }
     fits = [
-        jx.fit(tiny_data(), **model, num_chains=2, num_samples=1200),
+        jx.fit(tiny_data(), **model, num_chains=2, num_samples=1200, adjust=False),
         jx.fit(
             tiny_data(),
             **model,
             num_chains=2,
             sampler="paper",
             num_warmup=2000,
-            num_samples=1500,
+            num_samples=3000,
+            adjust=False,
             thinning=15,
         ),
     ]
@@ -94,7 +100,7 @@ def test_nuts_and_both_samplers_agree_with_missing_cells():
     prior, data = prepare(tiny_data(), **model).problem("paper")
     with jax.enable_x64(True):
         sampler = numpyro.infer.NUTS(jx.model.numpyro_model, max_tree_depth=5)
-        nuts = numpyro.infer.MCMC(sampler, num_warmup=200, num_samples=800, progress_bar=False)
+        nuts = numpyro.infer.MCMC(sampler, num_warmup=200, num_samples=1400, progress_bar=False)
         nuts.run(jax.random.key(0), data, prior)
     draws.append(
         np.concatenate(
