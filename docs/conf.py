@@ -3,6 +3,8 @@
 The source is the repository's root, so that the site holds the notebooks, and a link works in both.
 """
 
+from typing import Any
+
 project = "jaxext"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "docs/index"
@@ -22,11 +24,12 @@ nb_execution_raise_on_error = True
 nb_merge_streams = True
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
-autodoc_preserve_defaults = True
 napoleon_use_ivar = True
 
 
-def _without_shared_options(_app, _kind, name, _object, _options, lines):
+def _without_shared_options(
+    _app: Any, _kind: str, name: str, _object: Any, _options: Any, lines: list[str]
+) -> None:
     """Those that many functions share are listed under a few of them."""
     if (
         name.rpartition(".")[2] not in ("read", "fit")
@@ -36,5 +39,5 @@ def _without_shared_options(_app, _kind, name, _object, _options, lines):
         del lines[lines.index("Keyword Args:") :]
 
 
-def setup(app):
+def setup(app: Any) -> None:
     app.connect("autodoc-process-docstring", _without_shared_options, priority=100)

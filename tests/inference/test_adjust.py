@@ -76,12 +76,13 @@ def test_ctrl_c_during_the_adjustment_keeps_the_draws(ranked):
 @slow
 def test_a_fit_by_algorithm_1_is_adjusted_too():
     fit = jx.fit(small_data(), sampler="paper", num_chains=2, num_warmup=2000, num_samples=3000)
-    # A stretched logarithm gives a range a long tail, which would rule its standard deviation.
-    wide, plain = (
-        x.scalars.map(lambda draws: np.ptp(np.quantile(draws, [0.25, 0.75])))
-        for x in (fit, fit.plain)
+    own, collapsed = (
+        np.log(x.posterior["lengthscale"]).std(["chain", "draw"])
+        / np.log(x.plain.posterior["lengthscale"]).std(["chain", "draw"])
+        for x in (fit, jx.fit(small_data(), num_samples=600))
     )
-    assert (wide / plain).between(0.9, 4).all() and fit.plain is not fit
+    # Algorithm 1 has about four effective draws, so the logarithm of its spread has an error of 0.35.
+    assert (own > 1.3).all() and (abs(np.log(own / collapsed)) < 2 * 0.35).all()
 
 
 @pytest.mark.parametrize("in_blocks", [False, True])

@@ -16,7 +16,9 @@ from rich.text import Text
 from jaxext.spelling import as_written
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-_LEFT = ' style="text-align: left"'
+# Styles are inline, since notebooks and sites differ in what they keep of a style sheet.
+_CELL = "padding: 0.1em 0.7em; border-bottom: 1px solid #8884; text-align: "
+_BOX = "font-size: 0.9em; border-left: 3px solid #8886; padding-left: 1em; overflow-x: auto"
 
 
 class Table(NamedTuple):
@@ -99,7 +101,8 @@ def as_text(blocks: Iterable[Block], spell: Callable[[str], str]) -> str:
 
 
 def _element(tag: str, text: str, is_left: bool = False) -> str:
-    return f"<{tag}{_LEFT * is_left}>{html.escape(printable(text))}</{tag}>"
+    style = _CELL + ("left" if is_left else "right") if tag in ("th", "td") else "margin: 0.3em 0"
+    return f'<{tag} style="{style}">{html.escape(printable(text))}</{tag}>'
 
 
 def _rows_as_html(rows: Iterable[Iterable[str]]) -> str:
@@ -124,4 +127,4 @@ def _as_html(block: Block, spell: Callable[[str], str]) -> Iterator[str]:
 def as_html(blocks: Iterable[Block], spell: Callable[[str], str]) -> str:
     """The same for a notebook, which is told to read no formula into a dollar sign."""
     parts = "".join(part for block in blocks for part in _as_html(block, spell))
-    return f'<div class="tex2jax_ignore mathjax_ignore">{parts}</div>'
+    return f'<div class="tex2jax_ignore mathjax_ignore" style="{_BOX}">{parts}</div>'
