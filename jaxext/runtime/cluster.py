@@ -17,9 +17,11 @@ _LARGE = 2**19
 
 
 def _run(task: bytes, *parts: Any) -> Any:
-    reader = pickle.Unpickler(io.BytesIO(task))
-    reader.persistent_load = parts.__getitem__  # type: ignore[method-assign]
-    function, arguments = reader.load()
+    class Reader(pickle.Unpickler):
+        def persistent_load(self, number: int) -> Any:
+            return parts[number]
+
+    function, arguments = Reader(io.BytesIO(task)).load()
     return function(*arguments)
 
 
@@ -53,7 +55,8 @@ class Cluster(Executor):
                 return len(handles) - 1
             return None
 
-        writer = extra("cloudpickle", "dask", "A Dask cluster").Pickler(task := io.BytesIO())
-        writer.persistent_id = apart
-        writer.dump((function, arguments))
+        # Dask's own way of pickling also takes a user's lambdas.
+        base = extra("cloudpickle", "dask", "A Dask cluster").Pickler
+        writer = type("Writer", (base,), {"persistent_id": staticmethod(apart)})
+        writer(task := io.BytesIO()).dump((function, arguments))
         return self._executor.submit(_run, task.getvalue(), *handles)
