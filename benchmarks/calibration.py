@@ -30,6 +30,8 @@ def ranks(seed: int) -> dict[str, int]:
     )
     scores, each = common.simulate_scores(rng, truth, positions, DAYS), -(-DRAWS // 4)
     settings = {"num_samples": each, "thinning": THINNING, "seed": seed, "progress_bar": False}
+    # Days that look dependent by chance must not widen the draws, since the sampler is on trial.
+    settings["adjust"] = False
     draws = jx.fit(scores, positions, margins="uniform", **settings).scalars
     return {
         label: int((x.ravel()[:DRAWS] < true).sum())

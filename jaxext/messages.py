@@ -1,5 +1,6 @@
 """Warnings about the data, and the lists and times that messages hold."""
 
+import inspect
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -10,9 +11,12 @@ import pandas as pd
 from jaxext.errors import DataWarning
 
 
-def warn(message: str) -> None:
-    """Tell the user about something in the data."""
-    warnings.warn(message, DataWarning, stacklevel=2)
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Tell the user about something, at the line of theirs that called jaxext."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "jaxext":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def some(names: Sequence[object], most: int = 6) -> str:

@@ -51,3 +51,10 @@ def test_every_flag_in_a_message_has_its_argument():
         "--param",
         "--threads",
     }
+
+
+def test_a_warning_points_at_the_callers_own_line():
+    table = jx.example()["stations"].groupby("site").head(30)
+    with pytest.warns(jx.DataWarning, match="no values at all") as caught:
+        jx.read(table.assign(flow=table["lat"].where(table["site"] != "simulated_1")), ["flow"])
+    assert caught[0].filename == __file__

@@ -16,6 +16,7 @@ from jaxext.inference.pairwise.windows import Asked, plan
 from jaxext.inference.placement import Placement
 from jaxext.inference.prepare import as_dataset, prepare
 from jaxext.keywords import declared, stated
+from jaxext.messages import warn
 from jaxext.options import Asking, Running
 from jaxext.questions import functions
 from jaxext.questions.conditions import is_quantile
@@ -153,4 +154,4 @@ def answering(fit: Fit, where: Placement, *asked: object) -> Iterator[Workers]:
 def warn_of(sentences: Iterable[str]) -> None:
     """Raise an answer's warnings, at the line that called the question's function."""
     for sentence in sentences:
-        warnings.warn(sentence, MisfitWarning, stacklevel=3)
+        warn(sentence, MisfitWarning)

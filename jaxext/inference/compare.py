@@ -1,6 +1,5 @@
 """``compare``: rank fits, and the Gaussian copula, by leave-one-day-out likelihood."""
 
-import warnings
 from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
@@ -16,6 +15,7 @@ from jaxext.errors import ConvergenceWarning, InputError, whole
 from jaxext.inference import lbfgs, memory_needs
 from jaxext.inference.placement import Placement
 from jaxext.limits import MOST
+from jaxext.messages import warn
 from jaxext.model import gaussian
 from jaxext.results.fit import Fit
 from jaxext.results.study import Study
@@ -95,10 +95,9 @@ def compare(
                 f"{name} was fitted to other scores. Use the same data, fields and margins."
             )
         if not fit.converged:
-            warnings.warn(
+            warn(
                 f"{name} has not converged, so its place may be wrong. Extend it first.",
                 ConvergenceWarning,
-                stacklevel=2,
             )
     need = memory_needs.integrating(study.record.scores, count)
     with Placement(progress_bar).workers(study, {}, need) as workers:
@@ -106,11 +105,10 @@ def compare(
             gaussian_copula, gaussian_baseline(study).problem("paper"), [(count, seed)]
         )
         if plain.failure:
-            warnings.warn(
+            warn(
                 f"The {_BASELINE}'s place may be wrong, since the search for its mode did not settle: "
                 f"{plain.failure}.",
                 ConvergenceWarning,
-                stacklevel=2,
             )
         models = {}
         for i, (name, fit) in enumerate(named.items(), 1):

@@ -1,6 +1,5 @@
 """``find_mode``: the best of several climbs, polished on the integrated likelihood."""
 
-import warnings
 from typing import Any, Unpack
 
 import jax
@@ -15,6 +14,7 @@ from jaxext.inference.posterior import starts
 from jaxext.inference.prepare import prepare
 from jaxext.keywords import with_options
 from jaxext.limits import MOST_STARTS
+from jaxext.messages import warn
 from jaxext.model import integrated
 from jaxext.model.params import Params
 from jaxext.options import (
@@ -81,5 +81,5 @@ def find_mode(
         ((theta, failure),) = workers.map(_polished, problem, [(best,)])
     if failure:
         message = f"The search stopped short of the mode: {failure}. Try another seed."
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warn(message, ConvergenceWarning)
     return study.params_at(problem.prior, theta)

@@ -102,8 +102,7 @@ def _across_fields(fit: Fit) -> Iterator[str]:
         model, record = row["model"], row["empirical"]
         said = (
             f"When {row['field_1']} is in its {'highest' if row['tail'] == 'upper' else 'lowest'} tenth, "
-            f"so is "
-            f"{row['field_2']} with a chance (chi) of {model:.2f} in the model, and {record:.2f} (se "
+            f"so is {row['field_2']} with a chance (chi) of {model:.2f} in the model, and {record:.2f} (se "
             f"{row['se']:.2f}) in the record."
         )
         if fit.fitted.estimator.sampled and abs(model - record) > max(

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -174,7 +173,7 @@ class Fit(Result):
     def summary(self) -> pd.DataFrame:
         """Each parameter's mean, sd, 95% interval, ESS and R-hat. Warns if the tails are misfitted."""
         for sentence in misfits(self):
-            warnings.warn(sentence, MisfitWarning, stacklevel=2)
+            warn(sentence, MisfitWarning)
         return estimates(self)
 
     def tail_classes(self) -> pd.DataFrame:
@@ -418,7 +417,5 @@ def contents(fit: Fit) -> fit_file.Contents:
 def announce(fit: Fit) -> Fit:
     """Warn about a fit that has not converged."""
     if not fit.converged:
-        warnings.warn(
-            f"The fit has not converged. {' '.join(fit.problems)}", ConvergenceWarning, stacklevel=3
-        )
+        warn(f"The fit has not converged. {' '.join(fit.problems)}", ConvergenceWarning)
     return fit
