@@ -93,7 +93,7 @@ def of_risk(risk: Risk) -> xr.Dataset:
         | _figure("observed", risk.observed_in_climate, risk.observed_in_climate_interval, "1")
         | _figure("spells_per_year", risk.spells_per_year, risk.spells_interval, "year-1")
         | _figure(
-            "spell_length", risk.spell_length, risk.spell_length_interval, risk.question.step.plural
+            "spell_length", risk.spell_length, risk.spell_length_interval, risk.question.step.noun
         )
         | _figure("chance_during", risk.chance_during, risk.chance_during_interval, "1")
         | _figure("at_least", risk.shares["at_least"], None, "1", "sites")

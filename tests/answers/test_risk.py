@@ -193,6 +193,7 @@ def test_a_list_of_the_highest_days_is_not_taken_for_a_daily_record():
     assert abs(np.log(risk.return_period_years)) < 4.5 / 40**0.5
 
 
+@pytest.mark.slow
 def test_the_command_takes_data_or_its_own_fit(data, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     data.assign(rain=xr.zeros_like(data["tmax"])).isel(site=slice(4)).to_netcdf(
@@ -212,6 +213,7 @@ def test_the_command_takes_data_or_its_own_fit(data, tmp_path, monkeypatch, caps
     assert "give the station data" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_validate_counts_on_the_years_that_it_did_not_fit(data, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     summers = data[["tmax"]].sel(time=data["time"].dt.season == "JJA")

@@ -103,6 +103,7 @@ def test_conditional_draws_are_calibrated_with_censored_values_and_at_new_places
     assert ((drawn[:, :, :5] - seen) * known)[:, abs(known) == 1].max() < 0.01
 
 
+@pytest.mark.slow
 def test_the_particles_density_is_the_lattices_and_a_censored_one_is_its_mean():
     rng, positions = np.random.default_rng(0), np.random.default_rng(1).random((5, 2))
     scores = random_fields.draw(rng, PAPER_STUDY, positions, 60)

@@ -85,6 +85,7 @@ print(Program(root)(m.make_prior("ab", np.eye(2)), 4 * np.eye(9)))
 """
 
 
+@pytest.mark.slow
 def test_another_process_runs_a_stored_program_that_calls_lapack(folder):
     first, second = (
         subprocess.check_output(
