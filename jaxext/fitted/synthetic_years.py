@@ -1,11 +1,10 @@
 """Synthetic years from a fit, as a labelled Dataset or as a file."""
 
-import contextlib
 import dataclasses
 import itertools
 import shutil
 import threading
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,9 +25,8 @@ from jaxext.generator.years import Years
 from jaxext.limits import MOST
 from jaxext.messages import warn
 from jaxext.runtime import memory
-from jaxext.runtime.progress import progress
 from jaxext.runtime.seeds import generator
-from jaxext.runtime.workers import Workers, start_workers
+from jaxext.runtime.workers import Workers, on_all_cores
 from jaxext.stations.calendar import DAY, dated, month_of
 from jaxext.stations.time_step import calendar_year, selected
 
@@ -224,15 +222,6 @@ def _cf_labels(wanted: Request) -> tuple[xr.Dataset, dict[str, dict[str, Any]]]:
     }
 
 
-@contextlib.contextmanager
-def _workers(device: Any, progress_bar: bool) -> Iterator[Workers]:
-    with (
-        progress(progress_bar) as report,
-        start_workers(None, device, report, host_bound=True) as workers,
-    ):
-        yield workers
-
-
 def in_memory(wanted: Request, time_axis: bool, device: Any, progress_bar: bool) -> xr.Dataset:
     """The years over (year, day, ...) or over a ``time_axis``, if the memory can hold them."""
     if wanted.num_bytes > (free := memory.available() / 2):
@@ -243,7 +232,7 @@ def in_memory(wanted: Request, time_axis: bool, device: Any, progress_bar: bool)
     sizes, places, data = wanted.sizes, wanted.points.sizes, wanted.model.data
     shape, dtype = (sizes["year"] * sizes["day"], *places.values()), wanted.dtype
     variables = {field: np.empty(shape, dtype) for field in wanted.model.fields}
-    with _workers(device, progress_bar) as workers:
+    with on_all_cores(device, progress_bar) as workers:
         _fill(wanted, variables, workers)
     if time_axis:
         labels, attrs = _cf_labels(wanted)
@@ -259,7 +248,7 @@ def in_memory(wanted: Request, time_axis: bool, device: Any, progress_bar: bool)
 
 def write(wanted: Request, path: PathLike, device: Any, progress_bar: bool) -> dict[Hashable, Any]:
     """Write the years to a CF file as they are made, if the disk can hold them. Returns its attributes."""
-    with replacing(path) as partial, _workers(device, progress_bar) as workers:
+    with replacing(path) as partial, on_all_cores(device, progress_bar) as workers:
         if wanted.num_bytes > (free := shutil.disk_usage(Path(partial).parent).free):
             raise InputError(
                 f"Those years need {wanted.num_bytes / 1e9:,.1f} GB, and the disk of {path} has "

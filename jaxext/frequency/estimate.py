@@ -170,6 +170,7 @@ def curves(
     if name:
         depth = depth._replace(through=max(depth.through, _USUAL_RUNG))
     key = series.first_month, depth, spells and simulated is None, seed
-    if name is None or (found := known.get((name, key))) is None:
-        found = known[name, key] = _in_model(model, ladder, *key, workers)
-    return tied(ladder, series, found[0], simulated or found[1], bootstrap(model, ladder.question))
+    steps, years = known.get((name, key)) or _in_model(model, ladder, *key, workers)
+    if name:
+        known[name, key] = steps, years
+    return tied(ladder, series, steps, simulated or years, bootstrap(model, ladder.question))

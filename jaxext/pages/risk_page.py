@@ -21,6 +21,7 @@ from jaxext.pages.wording import (
     roughly,
 )
 from jaxext.plot.checks import milder_versions
+from jaxext.plot.results import mark_of
 from jaxext.plot.returns import level_labels
 from jaxext.runtime.workers import Workers
 from jaxext.stations.time_step import Step
@@ -98,15 +99,12 @@ def _returns(risk: Risk, seed: int, workers: Workers) -> Iterator[str]:
     if not question.has_spells:
         return
     found = return_levels.of_event(fit, question, return_levels.PERIODS, seed, workers)
-    mark = [c.value for c in question.events[0].conditions[:2]]
     yield html.text("h2", "Milder and harsher events")
-    if len(mark) == 1:
-        years = risk.spell_return_period_years
+    if len(question.events[0].conditions) == 1:
         caption = (
             "The further right, the rarer. The line is the model, the shading its range, and the dots "
             "are the record's most extreme spells."
         )
-        shown = [years, *mark] if 0.05 < years < 1e4 else None
     else:
         caption = (
             "Each line joins thresholds that are passed together equally often. Each grey dot is a time "
@@ -114,9 +112,8 @@ def _returns(risk: Risk, seed: int, workers: Workers) -> Iterator[str]:
         )
         if len(question.events[0].conditions) > 2:
             caption += " The other thresholds stay as asked."
-        shown = mark
-    yield html.small_figure(partial(plot.return_levels, found, mark=shown), caption)
-    if len(mark) == 1:
+    yield html.small_figure(partial(plot.return_levels, found, mark=mark_of(risk)), caption)
+    if len(question.events[0].conditions) == 1:
         written = "{:.6g}".format if found.units[0] == "quantile" else amount
         table = found.table
         columns = {

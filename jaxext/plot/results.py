@@ -31,6 +31,15 @@ def of_fit(fit: Fit, *, ax: Axes | None = None) -> Axes:
     )
 
 
+def mark_of(risk: Risk) -> list[float] | None:
+    """Where a risk's event lies on its return plot, unless that is far off the plot."""
+    levels = [c.value for c in risk.question.events[0].conditions[:2]]
+    if len(levels) > 1:
+        return levels
+    years = risk.spell_return_period_years
+    return [years, *levels] if 0.05 < years < 1e4 else None
+
+
 def of_risk(risk: Risk, *, ax: Axes | None = None) -> Axes:
     """The event among milder and harsher ones; or where it has no return period, beside the record."""
     question = risk.question
@@ -38,13 +47,7 @@ def of_risk(risk: Risk, *, ax: Axes | None = None) -> Axes:
         return milder_versions(risk.checks, question.step.plural, ax=ax)
     with on_all_cores(None, False) as workers:
         levels = of_event(risk.fit, question, PERIODS, risk.fit.settings["seed"], workers)
-    mark, years = (
-        [c.value for c in question.events[0].conditions[:2]],
-        risk.spell_return_period_years,
-    )
-    if len(mark) == 1:
-        mark = [years, *mark] if 0.05 < years < 1e4 else []
-    return return_levels(levels, mark=mark or None, ax=ax)
+    return return_levels(levels, mark=mark_of(risk), ax=ax)
 
 
 def of_backtest(backtest: Backtest, *, ax: Axes | None = None) -> Axes:

@@ -176,10 +176,10 @@ def _shifted(
 def odd_series(data: xr.Dataset) -> Iterator[str]:
     """Those that match most of their nearest neighbours only in other units, or a step earlier or later."""
     for field, variable in data.data_vars.items():
-        present = np.flatnonzero(variable.count("time").to_numpy() >= 0.8 * _LEAST_SHARED)
+        steps = np.arange(len(variable)) // _STRETCH % (1 + variable.size // _MOST_CELLS) == 0
+        present = np.flatnonzero(variable[steps].count("time").to_numpy() >= 0.8 * _LEAST_SHARED)
         if len(present) < 2:
             continue
-        steps = np.arange(len(variable)) // _STRETCH % (1 + variable.size // _MOST_CELLS) == 0
         values, names = (
             variable.to_numpy()[np.ix_(steps, present)],
             data["site"].to_numpy()[present],
